@@ -1,0 +1,88 @@
+"""Types shared by all layers, and checks that turn arguments into them or name what is wrong."""
+
+import difflib
+import math
+from collections.abc import Callable, Iterable
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError, InputTypeError
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.intp]
+Bools: TypeAlias = NDArray[np.bool_]
+Model: TypeAlias = Callable[[Floats], ArrayLike]
+Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | np.random.BitGenerator | None
+
+
+def as_count(name: str, value: object, *, least: int = 0) -> int:
+    """A whole number. Floats such as 1e6 are welcome."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputTypeError(f"{name} must be a whole number, not {value!r}.")
+    if not (isinstance(value, Integral) or float(value).is_integer()) or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value}.")
+    return math.floor(value)
+
+
+def as_number(
+    name: str, value: object, *, above: float = -math.inf, below: float = math.inf
+) -> float:
+    """A finite number, strictly between `above` and `below`."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputTypeError(f"{name} must be a number, not {value!r}.")
+    if not above < float(value) < below:
+        bounds = [f" above {above:g}"] * (above > -math.inf)
+        bounds += [f" below {below:g}"] * (below < math.inf)
+        raise InputError(f"{name} must be a finite number{' and'.join(bounds)}, not {value}.")
+    return float(value)
+
+
+def as_choice(name: str, value: object, choices: Iterable[str]) -> str:
+    """One of a few words."""
+    choices = list(choices)
+    if isinstance(value, str) and value in choices:
+        return value
+    close = difflib.get_close_matches(str(value), choices, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise InputError(f"{name} must be one of {listing(map(repr, choices))}; got {value!r}.{hint}")
+
+
+def as_floats(name: str, values: Any) -> Floats:
+    """A row-major array of doubles, copied only if it is not one yet. Masked entries become NaN."""
+    try:
+        if np.ma.isMaskedArray(values):
+            values = values.astype(np.float64).filled(np.nan)
+        array = np.asarray(values)
+        if array.dtype.kind in "cmM":
+            raise TypeError(f"its type is {array.dtype}")
+        array = np.asarray(array, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputTypeError(f"{name} must be an array of real numbers: {error}.") from None
+    return array if array.flags.aligned else array.copy()
+
+
+def as_generator(rng: Seed) -> np.random.Generator:
+    """The generator for an `rng` argument (SPEC 7)."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputTypeError(
+            f"rng must be a non-negative integer, a NumPy Generator or None, not {rng!r}."
+        ) from None
+
+
+def frozen(values: ArrayLike) -> Floats:
+    """A read-only copy, for arrays that an object hands out."""
+    array = np.array(values, dtype=np.float64, order="C")
+    array.flags.writeable = False
+    return array
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Items for a message, cut short if there are many."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest

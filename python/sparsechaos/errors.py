@@ -1,0 +1,48 @@
+"""The exceptions and the warning that sparsechaos raises."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class ChaosError(Exception):
+    """Base of every error of this package."""
+
+
+class InputError(ChaosError, ValueError):
+    """An argument has a value that cannot be used."""
+
+
+class InputTypeError(ChaosError, TypeError):
+    """An argument is of the wrong kind."""
+
+
+class SizeError(InputError):
+    """A result would pass one of the limits that `sparsechaos.limits` sets."""
+
+
+class FormatError(InputError):
+    """A file is damaged, of another kind, or from a newer release."""
+
+
+class ConvergenceError(ChaosError, RuntimeError):
+    """An iteration ended without an answer."""
+
+
+class _CarriesRuns(BaseException):
+    x: NDArray[np.float64] = np.empty((0, 0))
+    y: NDArray[np.float64] = np.empty(0)
+
+
+class ModelError(ChaosError, _CarriesRuns, RuntimeError, ValueError):
+    """The model raised, or gave values that cannot be used.
+
+    `x` and `y` hold the runs that had finished.
+    """
+
+
+class Interrupted(_CarriesRuns, KeyboardInterrupt):
+    """Ctrl-C stopped a study. `x` and `y` hold the runs that had finished."""
+
+
+class ChaosWarning(UserWarning):
+    """A result is usable, but needs care."""

@@ -1,0 +1,1 @@
+"""Running models, and keeping the runs that have been paid for."""

@@ -1,0 +1,108 @@
+"""Calling a model with its answers checked, and remembering them."""
+
+from types import TracebackType
+from typing import Self
+
+import numpy as np
+
+from .._checks import Bools, Floats, Model, as_floats
+from ..errors import ChaosError, InputTypeError, Interrupted, ModelError
+
+
+def call_model(model: Model, x: Floats) -> Floats:
+    """The model's values at the rows of `x`, as `(N,)` or `(N, K)`. Failed runs hold NaN."""
+    try:
+        answer = model(x.copy())
+    except ChaosError:
+        raise
+    except Exception as error:
+        raise ModelError(f"The model raised {type(error).__name__}: {error}") from error
+    y = as_floats("The model's result", answer)
+    if y.ndim not in (1, 2) or len(y) != len(x) or (len(x) and not y.size):
+        raise ModelError(
+            f"The model gave shape {y.shape} for {len(x)} points; it must give ({len(x)},) or "
+            f"({len(x)}, K). Wrap a function of one point in sparsechaos.Runner."
+        )
+    return y
+
+
+def succeeded(y: Floats) -> Bools:
+    """Which runs gave a finite value for every output."""
+    return np.asarray(np.isfinite(y).all(axis=tuple(range(1, y.ndim))))
+
+
+class Ledger:
+    """A model that runs each point once and keeps every run.
+
+    Use it as a context manager around a study: whatever exception ends the study leaves with the
+    finished runs in its attributes `x` and `y`.
+    """
+
+    def __init__(self, model: Model, dim: int) -> None:
+        if not callable(model):
+            raise InputTypeError(f"model must be callable, not {type(model).__name__}.")
+        self._model = model
+        self._dim = dim
+        self._runs: dict[bytes, Floats] = {}
+
+    def __len__(self) -> int:
+        """The number of runs so far, failed ones included."""
+        return len(self._runs)
+
+    def __call__(self, x: Floats) -> Floats:
+        """Values at the rows of `x`, from one call of the model on the rows that are new."""
+        keys = _keys(x)
+        new = {key: row for row, key in enumerate(keys) if key not in self._runs}
+        if new:
+            points = x[list(new.values())]
+            try:
+                values = call_model(self._model, points)
+            except (ModelError, Interrupted) as error:
+                if error.x.shape[1:] == (self._dim,):
+                    self.record(error.x, error.y)
+                raise
+            self.record(points, values)
+        return np.array([self._runs[key] for key in keys])
+
+    def record(self, x: Floats, y: Floats) -> None:
+        """Add runs that were made elsewhere."""
+        shape = next((value.shape for value in self._runs.values() if succeeded(value[None])), None)
+        if shape is not None and y.shape[1:] != shape:
+            if succeeded(y).any():
+                raise ModelError(f"The model gave shape {y.shape[1:]} a run, after {shape} before.")
+            y = np.full((len(x), *shape), np.nan)
+        elif shape is None:
+            # A model whose runs have all failed cannot know how many outputs it has.
+            self._runs = dict.fromkeys(self._runs, np.full(y.shape[1:], np.nan))
+        self._runs.update(zip(_keys(x), y.copy(), strict=True))
+
+    @property
+    def x(self) -> Floats:
+        """The points of all runs, in the order they were made."""
+        return np.frombuffer(b"".join(self._runs)).reshape(-1, self._dim).copy()
+
+    @property
+    def y(self) -> Floats:
+        """The values of all runs."""
+        return np.array(list(self._runs.values()))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: object, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        if error is None:
+            return
+        carrier = Interrupted() if type(error) is KeyboardInterrupt else error
+        good = succeeded(self.y)
+        vars(carrier).update(x=self.x[good], y=self.y[good])
+        if good.any():
+            carrier.add_note(f"{good.sum()} finished runs are in this exception's x and y.")
+        if carrier is not error:
+            raise carrier.with_traceback(traceback) from None
+
+
+def _keys(x: Floats) -> list[bytes]:
+    # Adding zero turns -0.0 into 0.0.
+    return [row.tobytes() for row in x + 0.0]

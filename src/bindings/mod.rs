@@ -1,0 +1,69 @@
+//! The `sparsechaos._core` module. Bindings only convert; the work is in the kernels.
+
+mod quadrature;
+mod sequences;
+
+use numpy::{PyArray2, PyArrayMethods};
+use pyo3::exceptions::PyKeyboardInterrupt;
+use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
+
+use crate::error::{Error, Result, area};
+use crate::pool::{self, Job};
+
+pyo3::import_exception!(sparsechaos.errors, InputError);
+pyo3::import_exception!(sparsechaos.errors, SizeError);
+
+impl From<Error> for PyErr {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Invalid(message) => InputError::new_err(message),
+            Error::TooLarge(message) => SizeError::new_err(message),
+            Error::Interrupted => PyKeyboardInterrupt::new_err(()),
+        }
+    }
+}
+
+/// Runs a kernel of about `work` operations, detached from the interpreter and answering signals.
+fn detached<R: Send>(
+    py: Python<'_>,
+    work: usize,
+    kernel: impl FnOnce(&Job) -> Result<R> + Send,
+) -> PyResult<R> {
+    let mut signal = Ok(());
+    let result = py.detach(|| {
+        let interrupted = || {
+            signal = Python::attach(|py| py.check_signals());
+            signal.is_err()
+        };
+        pool::run(work, interrupted, kernel)
+    });
+    signal?;
+    Ok(result?)
+}
+
+/// A new row-major matrix, every entry of which `kernel` must write.
+///
+/// NumPy allocates it: that gets huge pages, and a `MemoryError` in place of an abort.
+fn computed_matrix<'py>(
+    py: Python<'py>,
+    (rows, columns): (usize, usize),
+    work: usize,
+    kernel: impl FnOnce(&Job, &mut [f64]) -> Result<()> + Send,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    static EMPTY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    area(rows, columns)?;
+    let matrix = EMPTY.import(py, "numpy", "empty")?.call1(((rows, columns),))?;
+    let matrix = matrix.cast_into::<PyArray2<f64>>()?;
+    let mut borrowed = matrix.readwrite();
+    let entries = borrowed.as_slice_mut()?;
+    detached(py, work, |job| kernel(job, entries))?;
+    Ok(matrix)
+}
+
+#[pymodule]
+fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    quadrature::register(module)?;
+    sequences::register(module)
+}

@@ -1,0 +1,135 @@
+//! Where kernels run: one private thread pool, and a way to stop them.
+//!
+//! Kernels reach threads only through a [`Job`]. They cut their work into pieces that do not depend
+//! on the number of threads, so neither do their results.
+
+use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+
+use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::error::{Error, Result};
+
+/// Below this many operations, waking the pool costs more than it saves.
+const THREADED_WORK: usize = 200_000;
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+
+/// A running kernel's access to the threads, and to the request that it stop.
+#[derive(Debug, Default)]
+pub struct Job {
+    threaded: bool,
+    stopped: AtomicBool,
+}
+
+impl Job {
+    /// A job that stays on the calling thread.
+    pub fn serial() -> Self {
+        Self::default()
+    }
+
+    /// Fails once the caller has been interrupted. Long serial loops call this now and then.
+    pub fn check(&self) -> Result<()> {
+        if self.stopped.load(Ordering::Relaxed) {
+            return Err(Error::Interrupted);
+        }
+        Ok(())
+    }
+
+    /// Applies `work` to each piece, and returns the results in order.
+    pub fn map<T: Send, R: Send>(
+        &self,
+        pieces: impl IntoIterator<Item = T>,
+        work: impl Fn(T) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        self.map_with(pieces, || (), |(), piece| work(piece))
+    }
+
+    /// Like [`Job::map`], with scratch space that is reused from piece to piece.
+    pub fn map_with<T: Send, S, R: Send>(
+        &self,
+        pieces: impl IntoIterator<Item = T>,
+        scratch: impl Fn() -> S + Sync,
+        work: impl Fn(&mut S, T) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        let checked = |space: &mut S, piece| self.check().and_then(|()| work(space, piece));
+        if self.threaded {
+            let pieces: Vec<T> = pieces.into_iter().collect();
+            pieces.into_par_iter().map_init(&scratch, checked).collect()
+        } else {
+            let mut space = scratch();
+            pieces.into_iter().map(|piece| checked(&mut space, piece)).collect()
+        }
+    }
+}
+
+/// Runs a kernel of about `work` operations, asking `interrupted` every so often whether to stop.
+///
+/// The calling thread only waits and asks, because signals can be seen from that thread alone.
+pub fn run<R: Send>(
+    work: usize,
+    mut interrupted: impl FnMut() -> bool,
+    kernel: impl FnOnce(&Job) -> Result<R> + Send,
+) -> Result<R> {
+    let Some(pool) = (work >= THREADED_WORK).then(pool).flatten() else {
+        return kernel(&Job::serial());
+    };
+    let job = &Job { threaded: true, ..Job::default() };
+    let (sender, receiver) = mpsc::channel();
+    pool.in_place_scope(|scope| {
+        scope.spawn(move |_| drop(sender.send(kernel(job))));
+        loop {
+            match receiver.recv_timeout(POLL_INTERVAL) {
+                Ok(result) => return job.check().and(result),
+                Err(RecvTimeoutError::Disconnected) => return Err(Error::Interrupted),
+                Err(RecvTimeoutError::Timeout) => {
+                    if job.check().is_ok() && interrupted() {
+                        job.stopped.store(true, Ordering::Relaxed);
+                    }
+                }
+            }
+        }
+    })
+}
+
+/// This process's pool, or `None` if the system grants no threads.
+///
+/// A forked child inherits its parent's pool but not the threads, so the pool is keyed by process
+/// id. No lock guards it, since a child could inherit that locked.
+fn pool() -> Option<&'static ThreadPool> {
+    static CURRENT: AtomicPtr<(u32, ThreadPool)> = AtomicPtr::new(std::ptr::null_mut());
+    let process = std::process::id();
+    loop {
+        let seen = CURRENT.load(Ordering::Acquire);
+        // SAFETY: a pointer stored in CURRENT comes from a Box and is never freed.
+        match unsafe { seen.as_ref() } {
+            Some((owner, pool)) if *owner == process => return Some(pool),
+            _ => {}
+        }
+        let fresh = Box::into_raw(Box::new((process, ThreadPoolBuilder::new().build().ok()?)));
+        if CURRENT.compare_exchange(seen, fresh, Ordering::AcqRel, Ordering::Acquire).is_err() {
+            // SAFETY: another thread was first, so `fresh` was never shared.
+            drop(unsafe { Box::from_raw(fresh) });
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn threaded_results_keep_their_order() {
+        let squares = run(usize::MAX, || false, |job| job.map(0..1000, |i: u64| Ok(i * i)));
+        assert_eq!(squares, Ok((0..1000).map(|i| i * i).collect()));
+    }
+
+    #[test]
+    fn an_endless_kernel_stops_when_interrupted() {
+        let endless = |job: &Job| loop {
+            job.check()?;
+        };
+        assert_eq!(run::<()>(usize::MAX, || true, endless), Err(Error::Interrupted));
+    }
+}

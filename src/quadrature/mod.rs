@@ -1,0 +1,1 @@
+//! One-dimensional rules and their Smolyak assembly.

@@ -1,0 +1,1 @@
+//! Low-discrepancy sequences on the unit cube.
