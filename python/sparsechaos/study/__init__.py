@@ -1,0 +1,1 @@
+"""Study files, tables of runs and the command line."""
