@@ -1,12 +1,16 @@
 """Calling a model with its answers checked, and remembering them."""
 
 from types import TracebackType
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from .._checks import Bools, Floats, Model, as_floats
 from ..errors import ChaosError, InputTypeError, Interrupted, ModelError
+from .runner import Runner
+
+if TYPE_CHECKING:
+    from ..inputs import Inputs
 
 
 def call_model(model: Model, x: Floats) -> Floats:
@@ -35,12 +39,15 @@ class Ledger:
     """A model that runs each point once and keeps every run.
 
     Use it as a context manager around a study: whatever exception ends the study leaves with the
-    finished runs in its attributes `x` and `y`.
+    finished runs in its attributes `x` and `y`. A Runner is told the `inputs`, so that it can
+    refuse a journal written for others.
     """
 
-    def __init__(self, model: Model, dim: int) -> None:
+    def __init__(self, model: Model, dim: int, inputs: "Inputs | None" = None) -> None:
         if not callable(model):
             raise InputTypeError(f"model must be callable, not {type(model).__name__}.")
+        if inputs is not None and isinstance(model, Runner):
+            model._expect(inputs)
         self._model = model
         self._dim = dim
         self._runs: dict[bytes, Floats] = {}

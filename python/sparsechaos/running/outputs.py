@@ -1,0 +1,150 @@
+"""Numbers from what a solver prints or writes: plain numbers, labelled text, JSON or CSV."""
+
+import codecs
+import csv
+import json
+import re
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+from .._checks import listing
+from ..errors import FormatError
+
+_NUMBER = (
+    # Fortran writes D for E, drops the letter before three digits, and stars out what won't fit.
+    r"[-+]?(?:(?:\d+\.\d*|\.\d+)(?:[eEdD][-+]?\d+|[-+]\d{3})?|\d+(?:[eEdD][-+]?\d+)?"
+    r"|(?i:nan|inf(?:inity)?))"
+)
+_WHOLE_NUMBER = re.compile(_NUMBER, re.ASCII)
+_SEPARATORS = re.compile(r"[\s,;]+")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark declares."""
+    return next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+
+
+def parse_number(word: str) -> float | None:
+    """The value of a number as C or Fortran writes it, or None for any other word."""
+    if not _WHOLE_NUMBER.fullmatch(word):
+        return None
+    try:
+        return float(word)
+    except ValueError:
+        return float(re.sub(r"[dD]|(?<=[\d.])(?=[-+])", "e", word))
+
+
+def read_output(data: bytes, suffix: str, select: Sequence[str]) -> list[float]:
+    """The numbers in a solver's output: all of them, or those that `select` names."""
+    text = data.decode(marked_encoding(data) or "utf-8", errors="replace").strip()
+    if not text:
+        raise FormatError("it is empty")
+    lines = text.splitlines()
+    if suffix == ".csv":
+        return _from_csv(lines, select)
+    for candidate in (text, lines[-1].strip()):
+        if suffix == ".json" or candidate.startswith(("{", "[")):
+            try:
+                return _from_json(json.loads(candidate, parse_int=float), select)
+            except (json.JSONDecodeError, RecursionError) as error:
+                if suffix == ".json":
+                    raise FormatError(f"it is not JSON: {error}") from None
+    return [_after(label, text) for label in select] if select else _from_text(lines)
+
+
+def _numbers(line: str) -> list[float]:
+    """The numbers of a line that holds nothing else."""
+    words = [word for word in _SEPARATORS.split(line) if word]
+    values = [parse_number(word) for word in words]
+    numbers = [value for value in values if value is not None]
+    if numbers and all(
+        v is not None or not w.strip("*") for v, w in zip(values, words, strict=True)
+    ):
+        return [float("nan") if value is None else value for value in values]
+    return []
+
+
+def _from_text(lines: list[str]) -> list[float]:
+    rows = [_numbers(line) for line in lines if line.strip()]
+    blocks = [list(block) for numeric, block in groupby(rows, bool) if numeric]
+    if len(blocks) == 1 or (blocks and rows[-1] and len(blocks[-1]) == 1):
+        if any(re.fullmatch(r"\s*\*+\s*", line) for line in lines[-1:]):
+            raise FormatError("its last number overflowed its field")
+        return [number for row in blocks[-1] for number in row]
+    words = re.split(r"[\s=:]+", " ".join(lines))
+    found = [number for word in words if (number := parse_number(word)) is not None]
+    if len(found) == 1 and any(re.search(rf"[=:]\s*{_NUMBER}(?!\S)", line) for line in lines):
+        return found
+    if not found:
+        raise FormatError(f"it holds no number (it ends with {lines[-1][-60:]!r})")
+    raise FormatError("it is not clear which number is the result; give its label as `select`")
+
+
+def _after(label: str, text: str) -> float:
+    """The number after the last mention of a label, since solvers print their final value last."""
+    edge = r"(?!\w)" if re.match(r"\w", label[-1:]) else ""
+    mentions = list(re.finditer(rf"(?<!\w){re.escape(label)}{edge}[ \t]*([=:]?)[ \t]*(\S*)", text))
+    for mention in reversed(mentions):
+        number = parse_number(mention[2].rstrip(",;)"))
+        if number is not None:
+            return number
+        if mention[1] or mention[2].startswith("*"):
+            raise FormatError(f"{label!r} is followed by {mention[2][:40]!r}, not by a number")
+    raise FormatError(f"it has no number after {label!r}")
+
+
+def _from_json(document: Any, select: Sequence[str]) -> list[float]:
+    return _flatten([_lookup(document, path) for path in select] if select else document)
+
+
+def _lookup(item: Any, path: str) -> Any:
+    for step in [path] if isinstance(item, dict) and path in item else path.split("."):
+        try:
+            item = item[int(step)] if isinstance(item, list) else item[step]
+        except (LookupError, TypeError, ValueError):
+            keys = f" (its keys are {listing(item)})" if isinstance(item, dict) else ""
+            raise FormatError(f"it has no {path!r}{keys}") from None
+    return item
+
+
+def _flatten(item: Any) -> list[float]:
+    if isinstance(item, float):
+        return [item]
+    if isinstance(item, dict | list) and item:
+        members = item.values() if isinstance(item, dict) else item
+        return [number for member in members for number in _flatten(member)]
+    raise FormatError(f"it has {json.dumps(item)[:40]} where a number should be; see `select`")
+
+
+def _from_csv(lines: list[str], select: Sequence[str]) -> list[float]:
+    lines = [line for line in lines if line.strip() and not line.startswith("#")] or [""]
+    delimiter = next((mark for mark in ";\t" if mark in lines[-1]), ",")
+    try:
+        rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter)]
+    except csv.Error as error:
+        raise FormatError(f"it is not CSV: {error}") from None
+    if delimiter != ",":
+        rows[1:] = [[cell.replace(",", ".") for cell in row] for row in rows[1:]]
+    header = [] if _numbers(" ".join(rows[0])) else rows.pop(0)
+    if missing := [name for name in select if name not in header]:
+        raise FormatError(f"it has no column {missing[0]!r} (its header is {listing(header)})")
+    if not rows or any(len(row) != len(header or rows[0]) for row in rows):
+        raise FormatError("it has no rows, or rows of unequal length")
+    columns = [header.index(name) for name in select]
+    columns = columns or [j for j in range(len(rows[0])) if any(row[j] for row in rows)]
+    numbers = []
+    for cell in (row[column] for column in columns for row in rows):
+        if (number := parse_number(cell)) is None:
+            raise FormatError(f"it has {cell[:40]!r} where a number should be; see `select`")
+        numbers.append(number)
+    if not numbers:
+        raise FormatError("it holds no number")
+    return numbers

@@ -1,0 +1,275 @@
+"""A slow function of one point, made into a model."""
+
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Floats, as_choice, as_count, as_floats, as_number, frozen, listing
+from ..errors import InputError, InputTypeError, Interrupted, ModelError
+from .backends import Backend, Borrowed, Processes
+from .batch import Batch
+from .command import Command
+from .identity import identify_inputs, identify_model
+from .journal import Journal, key_of
+from .worker import Outcome, Simulate
+
+if TYPE_CHECKING:
+    from ..inputs import Inputs
+
+# How many runs an executor of unknown size is given at a time.
+_WINDOW = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Failure:
+    """A run that gave no usable value: its point `x`, a one-line `reason`, and any traceback."""
+
+    x: Floats
+    reason: str
+    details: str = field(default="", repr=False)
+
+
+class Runner:
+    """A model made from `simulate`, which takes one point `(M,)` and gives a number or `(K,)`.
+
+    Called on `(N, M)` points it gives `(N,)` or `(N, K)` in the same order, for N runs less those
+    found in the journal. A run fails if it raises, crashes, times out or gives NaN. If a call ends
+    early, its ModelError or KeyboardInterrupt has the finished runs in `x` and `y`.
+
+    Parameters
+    ----------
+    workers
+        Processes to run in; -1 for one a core. With 1, runs take place in this process, unless a
+        time-out needs one that can be killed. With an executor, a number above 1 caps the runs
+        handed to it at a time.
+    executor
+        A `concurrent.futures` executor or a Dask client to run on. It is never shut down.
+    journal
+        A file in which each run is committed as it finishes, and from which it is taken when the
+        same point is asked for again.
+    timeout, retries
+        The seconds that an attempt may take, and the further attempts that a failed run gets.
+    on_failure
+        `"raise"` stops at a failed run. `"skip"` gives NaN for it and lists it in `failures`.
+    progress
+        Whether to show a bar with the time left; by default, if standard error is a terminal.
+    inputs
+        The inputs of the study, for the journal to check. `adapt` and its like supply them.
+    trust_journal
+        Accept a journal that was written for another model or for other inputs.
+    retry_failed
+        With `"skip"`, run again the points that the journal lists as failed.
+
+    >>> import sparsechaos as sc
+    >>> model = sc.Runner(lambda x: 1 / float(x[0]), on_failure="skip")
+    >>> model([[2.0], [0.0], [4.0]]).tolist()
+    [0.5, nan, 0.25]
+    >>> model.failures[0].x
+    array([0.])
+    """
+
+    def __init__(
+        self,
+        simulate: Simulate,
+        *,
+        workers: int = 1,
+        executor: Any = None,
+        journal: str | os.PathLike[str] | None = None,
+        timeout: float | None = None,
+        retries: int = 0,
+        on_failure: str = "raise",
+        progress: bool | None = None,
+        inputs: "Inputs | None" = None,
+        trust_journal: bool = False,
+        retry_failed: bool = False,
+    ) -> None:
+        if not callable(simulate):
+            raise InputTypeError(f"simulate must be a function of one point, not {simulate!r}.")
+        if not isinstance(journal, str | os.PathLike | None):
+            raise InputTypeError(f"journal must be the path of a file, not {journal!r}.")
+        self._simulate = simulate
+        self._backend = _backend(simulate, workers, executor, timeout)
+        self._path = None if journal is None else Path(journal).expanduser().absolute()
+        self._retries = as_count("retries", retries)
+        self._skip = as_choice("on_failure", on_failure, ("raise", "skip")) == "skip"
+        self._progress, self._trust, self._retry_failed = progress, trust_journal, retry_failed
+        self._lock = threading.RLock()
+        self._shape: tuple[int, ...] | None = None
+        self._failures: dict[bytes, Failure] = {}
+        self._unsaved: dict[bytes, Outcome] = {}
+        self._n_runs = self._n_reused = 0
+        self._inputs: Inputs | None = None
+        if inputs is not None:
+            self._expect(inputs)
+
+    @property
+    def failures(self) -> tuple[Failure, ...]:
+        """The points asked for whose runs have failed, with the reasons."""
+        return tuple(self._failures.values())
+
+    @property
+    def n_runs(self) -> int:
+        """How many runs this Runner has made, failed ones included."""
+        return self._n_runs
+
+    @property
+    def n_reused(self) -> int:
+        """How many runs it has taken from the journal instead."""
+        return self._n_reused
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        """The values at the rows of `x`."""
+        points = _as_points(x if self._inputs is None else self._inputs.as_points(x))
+        with self._lock, self._journal() as journal:
+            batch = Batch(points, journal, self._shape)
+            progress = sys.stderr.isatty() if self._progress is None else self._progress
+            try:
+                batch.recall(failures=self._skip and not self._retry_failed)
+                batch.run(
+                    self._backend, retries=self._retries, persist=self._skip, progress=progress
+                )
+                self._raise_for(batch)
+            except KeyboardInterrupt as error:
+                raise _carrying(Interrupted(), batch).with_traceback(error.__traceback__) from None
+            except ModelError as error:
+                _carrying(error, batch)
+                raise
+            finally:
+                self._account(batch)
+        return batch.values()
+
+    def close(self) -> None:
+        """End the worker processes now. They start again when needed."""
+        with self._lock:
+            self._backend.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        name = getattr(self._simulate, "__name__", None) or repr(self._simulate)
+        return (
+            f"<Runner of {name}: {self._n_runs:,} runs made, {self._n_reused:,} reused, "
+            f"{len(self._failures):,} failed>"
+        )
+
+    def _expect(self, inputs: "Inputs") -> None:
+        """Learn which inputs the points to come belong to."""
+        if not hasattr(inputs, "marginals"):
+            raise InputTypeError(f"inputs must be an Inputs, not {type(inputs).__name__}.")
+        if isinstance(self._simulate, Command):
+            names = self._simulate.names
+            if names != inputs.names and set(names) == set(inputs.names):
+                raise InputError(
+                    f"The Command's names ({listing(names)}) are in another order than the inputs "
+                    f"({listing(inputs.names)}). Give it names=inputs.names."
+                )
+        self._inputs = inputs
+        self._inputs_identity = identify_inputs(inputs) if self._path else {}
+
+    @contextmanager
+    def _journal(self) -> Iterator[Journal | None]:
+        if self._path is None:
+            yield None
+            return
+        with closing(Journal(self._path)) as journal:
+            before = identify_model(self._simulate)
+            if self._inputs is not None:
+                journal.claim("other inputs", self._inputs_identity, trust=self._trust)
+            journal.claim("another model", before, trust=self._trust)
+            for key in list(self._unsaved):
+                journal.add(key, self._unsaved[key])
+                del self._unsaved[key]
+            try:
+                yield journal
+            finally:
+                # What a model changes by running (a counter, a cache) does not define it.
+                after = identify_model(self._simulate)
+                with suppress(OSError):
+                    changed = [name for name, _ in before.items() ^ after.items()]
+                    journal.disregard("another model", changed)
+
+    def _raise_for(self, batch: Batch) -> None:
+        if batch.disk_error:
+            kept = "Every finished run is in it."
+            if batch.unsaved:
+                kept = f"It lacks {len(batch.unsaved)} of the finished runs, until the next call."
+            raise ModelError(f"{batch.disk_error} {kept} Free some space and run again.")
+        for row, (value, reason, details, _) in sorted(batch.outcomes.items()):
+            if value is None and not self._skip:
+                error = ModelError(
+                    f"The run at ({listing(batch.x[row].tolist(), 6)}) failed. "
+                    f'{reason.rstrip(".")}. With on_failure="skip" a study goes on without it.'
+                )
+                if details:
+                    error.add_note(details)
+                raise error
+
+    def _account(self, batch: Batch) -> None:
+        self._shape = batch.shape
+        self._unsaved.update(batch.unsaved)
+        self._n_reused += batch.n_reused
+        self._n_runs += len(batch.outcomes) - batch.n_reused
+        for row, (value, reason, details, _) in sorted(batch.outcomes.items()):
+            if value is None:
+                self._failures[key_of(batch.x[row])] = Failure(
+                    frozen(batch.x[row]), reason, details
+                )
+            elif self._failures:
+                self._failures.pop(key_of(batch.x[row]), None)
+
+
+def _backend(simulate: Simulate, workers: int, executor: Any, timeout: float | None) -> Backend:
+    if workers == -1:
+        from loky import cpu_count
+
+        workers = cpu_count()
+    workers = as_count("workers", workers, least=1)
+    if timeout is not None:
+        timeout = as_number("timeout", timeout, above=0)
+        if isinstance(simulate, Command):  # It can end its solver wherever it runs.
+            simulate, timeout = simulate._within(timeout), None
+    if executor is not None:
+        return Borrowed(
+            simulate, _as_executor(executor), workers if workers > 1 else _WINDOW, timeout
+        )
+    return Processes(simulate, workers, timeout) if workers > 1 or timeout else Backend(simulate)
+
+
+def _as_executor(executor: Any) -> Executor:
+    if hasattr(executor, "get_executor"):
+        # Left to itself, Dask would answer a retry with the first attempt's result.
+        return executor.get_executor(pure=False)
+    if isinstance(executor, type) or not hasattr(executor, "submit"):
+        raise InputTypeError(
+            f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
+        )
+    return executor
+
+
+def _as_points(x: ArrayLike) -> Floats:
+    points = as_floats("x", x)
+    if points.ndim != 2:
+        raise InputError(f"x must have shape (N, M), one point a row, not {points.shape}.")
+    if (rows := np.flatnonzero(~np.isfinite(points).all(axis=1))).size:
+        raise InputError(f"x must be finite, but has NaN or inf in rows {listing(rows)}.")
+    return points
+
+
+def _carrying(error: ModelError | Interrupted, batch: Batch) -> BaseException:
+    y = batch.values()
+    good = np.isfinite(y).all(axis=tuple(range(1, y.ndim)))
+    error.x, error.y = batch.x[good], y[good]
+    return error
