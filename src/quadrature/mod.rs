@@ -1,1 +1,16 @@
 //! One-dimensional rules and their Smolyak assembly.
+
+mod diagram;
+mod gauss;
+mod grid;
+mod ladder;
+mod rules;
+mod tables;
+mod walk;
+
+pub use diagram::Diagram;
+pub use gauss::gauss;
+pub use grid::Grid;
+pub use ladder::{Ladder, Rung};
+pub use rules::{Rule, clenshaw_curtis, trapezoid};
+pub use tables::{GENZ_KEISTER, PATTERSON};

@@ -1,0 +1,80 @@
+//! The rules of one input, from coarse to fine, with their nodes numbered.
+
+use std::ops::Range;
+
+use crate::error::{Error, Result};
+use crate::require;
+
+/// A rule of `size` nodes: the ladder's first `shared` nodes, then nodes that no earlier rule has.
+#[derive(Debug, Clone, Copy)]
+pub struct Rung {
+    pub size: usize,
+    pub shared: usize,
+}
+
+/// Which rule has which nodes. This is all that the size of a grid depends on.
+#[derive(Debug, Clone)]
+pub struct Ladder {
+    rungs: Vec<Rung>,
+    /// The numbers of the nodes that each rung brings. Such a block is in a rule whole or not at all.
+    blocks: Vec<Range<usize>>,
+    /// Where each rung starts in the list of all rungs' weights, and where that list ends.
+    starts: Vec<usize>,
+    nested: bool,
+}
+
+impl Ladder {
+    pub fn new(rungs: Vec<Rung>) -> Result<Self> {
+        require!(rungs.first().is_some_and(|rung| rung.size == 1), "a ladder starts at one node");
+        let (mut blocks, mut starts) = (Vec::<Range<usize>>::new(), vec![0_usize]);
+        for (k, &Rung { size, shared }) in rungs.iter().enumerate() {
+            let whole = shared == 0 || blocks.iter().any(|block| block.end == shared);
+            require!(whole && shared <= size, "rung {k} cannot share {shared} nodes");
+            require!(k == 0 || size > 1 || shared == 1, "rung {k} needs more nodes");
+            let end = starts[k].checked_add(size);
+            starts.push(end.ok_or_else(|| Error::TooLarge("a rule has too many nodes".into()))?);
+            let first = blocks.last().map_or(0, |block| block.end);
+            blocks.push(first..first + (size - shared));
+        }
+        let nested = rungs.windows(2).all(|pair| pair[1].shared == pair[0].size);
+        Ok(Self { rungs, blocks, starts, nested })
+    }
+
+    pub(super) fn height(&self) -> usize {
+        self.rungs.len()
+    }
+
+    pub(super) fn is_nested(&self) -> bool {
+        self.nested
+    }
+
+    pub(super) fn node_count(&self) -> usize {
+        self.blocks.last().map_or(0, |block| block.end)
+    }
+
+    pub(super) fn block(&self, block: usize) -> Range<usize> {
+        self.blocks[block].clone()
+    }
+
+    /// The blocks of a rung's rule, each with the place of its first weight.
+    pub(super) fn blocks_of(&self, rung: usize) -> impl Iterator<Item = (usize, usize)> {
+        let (start, shared) = (self.starts[rung], self.rungs[rung].shared);
+        let earlier = (0..rung).take_while(move |&block| self.blocks[block].end <= shared);
+        earlier
+            .map(move |block| (block, start + self.blocks[block].start))
+            .chain([(rung, start + shared)])
+            .filter(|&(block, _)| !self.blocks[block].is_empty())
+    }
+
+    /// The weights that a grid multiplies: the rules' own, or if nested, their differences.
+    pub(super) fn factors(&self, weights: &[f64]) -> Result<Vec<f64>> {
+        let needed = self.starts[self.height()];
+        require!(weights.len() == needed, "a ladder needs {needed} weights, not {}", weights.len());
+        let mut factors = weights.to_vec();
+        for pair in self.starts.windows(2).take(self.height() - 1).filter(|_| self.nested) {
+            let coarser = &weights[pair[0]..pair[1]];
+            factors[pair[1]..].iter_mut().zip(coarser).for_each(|(fine, coarse)| *fine -= coarse);
+        }
+        Ok(factors)
+    }
+}
