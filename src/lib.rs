@@ -1,6 +1,12 @@
 //! Kernels for polynomial chaos: arrays in, arrays out. Every choice is made by the caller.
 
+pub mod basis;
 pub mod error;
+pub mod indices;
+pub mod lanes;
+pub mod moments;
+pub mod path;
+pub mod polynomials;
 pub mod pool;
 pub mod quadrature;
 pub mod sequences;

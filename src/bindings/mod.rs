@@ -1,5 +1,7 @@
 //! The `sparsechaos._core` module. Bindings only convert; the work is in the kernels.
 
+mod basis;
+mod indices;
 mod quadrature;
 mod sequences;
 
@@ -64,6 +66,8 @@ fn computed_matrix<'py>(
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    basis::register(module)?;
+    indices::register(module)?;
     quadrature::register(module)?;
     sequences::register(module)
 }

@@ -1,0 +1,115 @@
+"""Versioned zip files of one JSON header and `.npy` arrays. Reading one never runs code."""
+
+import io
+import json
+import lzma
+import math
+import os
+import secrets
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._limits import check_limit
+from .errors import FormatError, InputTypeError, SizeError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+Arrays: TypeAlias = dict[str, NDArray[Any]]
+
+_HEADER = "header.json"
+# All that zipfile, json and NumPy raise on bytes that are not what they should be, and all that
+# building objects from a header with missing or mistyped entries raises.
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError, tokenize.TokenError, SyntaxError),
+    *(ArithmeticError, AttributeError, EOFError, LookupError, RuntimeError, TypeError, ValueError),
+)
+
+
+def as_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputTypeError(f"path must be a string or a Path, not {type(path).__name__}.")
+    return Path(path)
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is wholly on disk."""
+    target = as_path(path).resolve()
+    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        if error.filename == str(draft):
+            raise type(error)(error.errno, error.strerror, str(path)) from None
+        raise
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_archive(
+    path: PathLike,
+    kind: str,
+    version: int,
+    header: Mapping[str, Any],
+    arrays: Mapping[str, NDArray[Any]],
+) -> None:
+    """Write an archive. If that fails, a file already at `path` stays whole."""
+    text = json.dumps({"format": f"sparsechaos {kind}", "version": version, **header}, indent=1)
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        # A bare ZipInfo has a fixed date, so equal contents give equal files.
+        archive.writestr(zipfile.ZipInfo(_HEADER), text)
+        for name, array in arrays.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def read_archive(path: PathLike, kind: str, version: int) -> tuple[dict[str, Any], Arrays]:
+    """The header and the arrays of an archive of this kind, and of at most this version."""
+    with as_path(path).open("rb") as file, reading(path, kind), zipfile.ZipFile(file) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        check_limit("file_bytes", size, f"{path} unpacks to {{}} bytes", "It may be damaged.")
+        header = json.loads(archive.read(_HEADER))
+        if header["format"] != f"sparsechaos {kind}":
+            raise FormatError(f"{path} holds a {header['format']}, not a sparsechaos {kind}.")
+        if header["version"] not in range(1, version + 1):
+            raise FormatError(
+                f"{path} has format version {header['version']}, and this release reads up to "
+                f"version {version}. Upgrade sparsechaos."
+            )
+        names = [name for name in archive.namelist() if name.endswith(".npy")]
+        return header, {name[:-4]: _array(archive.read(name)) for name in names}
+
+
+@contextmanager
+def reading(path: PathLike, kind: str) -> Iterator[None]:
+    """Report whatever goes wrong inside as damage to the file."""
+    try:
+        yield
+    except (FormatError, SizeError):
+        raise
+    except (*_DAMAGE, OSError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise FormatError(f"{path} is damaged, or is not a saved {kind}: {cause}") from error
+
+
+def _array(data: bytes) -> NDArray[Any]:
+    """A view of `.npy` bytes. Unlike `np.load`, it allocates nothing on the header's word."""
+    stream = io.BytesIO(data)
+    if np.lib.format.read_magic(stream) != (1, 0):
+        raise ValueError("an array is not in .npy format 1.0")
+    shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
+    if dtype.kind not in "bif" or math.prod(shape) * dtype.itemsize != len(data) - stream.tell():
+        raise ValueError("an array has the wrong type or length")
+    flat = np.frombuffer(data, dtype, offset=stream.tell())
+    return flat.reshape(shape, order="F" if fortran else "C")

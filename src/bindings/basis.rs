@@ -1,0 +1,142 @@
+//! Bindings of the kernels that work on a basis.
+
+use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
+use pyo3::prelude::*;
+
+use super::indices::Pairs;
+use super::{computed_matrix, detached};
+use crate::basis::{Affine, Basis};
+use crate::error::area;
+use crate::moments;
+use crate::path::{self, Rule, Stopping};
+use crate::polynomials::Recurrence;
+
+type Matrix<'py> = Bound<'py, PyArray2<f64>>;
+type Vector<'py> = PyReadonlyArray1<'py, f64>;
+
+#[pyclass(frozen, name = "Basis", module = "sparsechaos._core")]
+struct PyBasis(Basis);
+
+/// The terms in order of entry, and the refits along the way.
+#[pyclass(frozen, get_all, name = "Path", module = "sparsechaos._core")]
+struct PyPath {
+    terms: Vec<usize>,
+    r_transposed: Py<PyArray2<f64>>,
+    projections: Vec<f64>,
+    loo: Vec<f64>,
+    corrected_loo: Vec<f64>,
+}
+
+#[pymethods]
+impl PyBasis {
+    #[new]
+    fn new(pairs: Pairs<'_>, recurrences: Vec<(Vector<'_>, Vector<'_>)>) -> PyResult<Self> {
+        let convert =
+            |(a, b): &(Vector, Vector)| Ok(Recurrence::new(a.as_slice()?, b.as_slice()?)?);
+        let recurrences = recurrences.iter().map(convert).collect::<PyResult<_>>()?;
+        Ok(Self(Basis::new(pairs.terms()?, recurrences)?))
+    }
+
+    /// Ψᵀ, terms by points.
+    fn transposed<'py>(&self, py: Python<'py>, z: PyReadonlyArray2<f64>) -> PyResult<Matrix<'py>> {
+        let z = z.as_array();
+        let shape = (self.0.len(), z.nrows());
+        computed_matrix(py, shape, self.0.work(z.nrows()), |job, out| self.0.matrix(job, z, out))
+    }
+
+    /// The values, and whether the points lay in the ranges of `maps` (shift, scale, lower, upper).
+    fn evaluate<'py>(
+        &self,
+        py: Python<'py>,
+        points: PyReadonlyArray2<f64>,
+        coefficients: PyReadonlyArray2<f64>,
+        maps: Option<Vector<'py>>,
+    ) -> PyResult<(Matrix<'py>, bool)> {
+        let (points, coefficients) = (points.as_array(), coefficients.as_array());
+        let affine = |m: &[f64]| Affine { shift: m[0], scale: m[1], lower: m[2], upper: m[3] };
+        let maps: Option<Vec<Affine>> = match maps {
+            Some(maps) => Some(maps.as_slice()?.chunks_exact(4).map(affine).collect()),
+            None => None,
+        };
+        let shape = (points.nrows(), coefficients.nrows());
+        let mut inside = true;
+        let values =
+            computed_matrix(py, shape, self.0.work(area(shape.0, shape.1)?), |job, out| {
+                inside = self.0.evaluate(job, points, maps.as_deref(), coefficients, out)?;
+                Ok(())
+            })?;
+        Ok((values, inside))
+    }
+
+    /// Points by (inputs times outputs).
+    fn gradient<'py>(
+        &self,
+        py: Python<'py>,
+        z: PyReadonlyArray2<f64>,
+        coefficients: PyReadonlyArray2<f64>,
+    ) -> PyResult<Matrix<'py>> {
+        let (z, coefficients) = (z.as_array(), coefficients.as_array());
+        let shape = (z.nrows(), area(z.ncols(), coefficients.nrows())?);
+        let work = self.0.work(area(z.nrows(), 2 * coefficients.nrows())?);
+        computed_matrix(py, shape, work, |job, out| self.0.gradient(job, z, coefficients, out))
+    }
+
+    /// Ψᵀr as one row.
+    fn correlate<'py>(
+        &self,
+        py: Python<'py>,
+        z: PyReadonlyArray2<f64>,
+        r: Vector<'py>,
+    ) -> PyResult<Matrix<'py>> {
+        let (z, r) = (z.as_array(), r.as_slice()?);
+        let work = self.0.work(r.len());
+        computed_matrix(py, (1, self.0.len()), work, |job, out| self.0.correlate(job, z, r, out))
+    }
+
+    fn path(
+        &self,
+        z: PyReadonlyArray2<f64>,
+        y: Vector<'_>,
+        least_angle: bool,
+        max_steps: usize,
+        patience: usize,
+    ) -> PyResult<PyPath> {
+        let (py, z, y) = (y.py(), z.as_array(), y.as_slice()?);
+        let rule = if least_angle { Rule::LeastAngle } else { Rule::Pursuit };
+        let stopping = Stopping { max_steps, patience };
+        // Threads pay only if a single step is large; many small steps still need Ctrl-C.
+        let work = self.0.work(y.len()).saturating_mul(max_steps.min(8));
+        let (terms, refits) =
+            detached(py, work, |job| path::follow(job, &self.0, z, y, rule, stopping))?;
+        let size = refits.r.len();
+        let r = computed_matrix(py, (size, size), 0, |_, out| {
+            for (row, column) in out.chunks_mut(size).zip(&refits.r) {
+                row.fill(0.0);
+                row[..column.len()].copy_from_slice(column);
+            }
+            Ok(())
+        })?;
+        let path::Refits { projections, loo, corrected_loo, .. } = refits;
+        Ok(PyPath { terms, r_transposed: r.unbind(), projections, loo, corrected_loo })
+    }
+}
+
+#[pyfunction]
+fn higher_moments(
+    pairs: Pairs<'_>,
+    coefficients: Vector<'_>,
+    tables: Vec<PyReadonlyArray3<f64>>,
+    work_limit: usize,
+) -> PyResult<Option<(f64, f64)>> {
+    let (py, terms, coefficients) = (coefficients.py(), pairs.terms()?, coefficients.as_slice()?);
+    let tables: Vec<_> = tables.iter().map(|table| table.as_array()).collect();
+    detached(py, work_limit, |job| {
+        moments::third_and_fourth(job, terms, coefficients, &tables, work_limit)
+    })
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<PyBasis>()?;
+    module.add_function(wrap_pyfunction!(higher_moments, module)?)?;
+    module.add_class::<PyPath>()
+}

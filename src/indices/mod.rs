@@ -1,0 +1,90 @@
+//! Sets of multi-indices, each stored as its non-zero (input, degree) pairs.
+
+mod count;
+mod hyperbolic;
+
+pub use count::Count;
+pub use hyperbolic::Hyperbolic;
+
+use std::ops::Range;
+
+use crate::error::Result;
+use crate::require;
+
+/// Term `t` has the pairs `offsets[t]..offsets[t + 1]` of `inputs` and `degrees`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct IndexSet {
+    pub offsets: Vec<i64>,
+    pub inputs: Vec<i32>,
+    pub degrees: Vec<i32>,
+}
+
+impl IndexSet {
+    pub fn view(&self) -> Terms<'_> {
+        Terms { offsets: &self.offsets, inputs: &self.inputs, degrees: &self.degrees }
+    }
+}
+
+/// A borrowed index set whose offsets are known to be sound.
+#[derive(Debug, Clone, Copy)]
+pub struct Terms<'a> {
+    offsets: &'a [i64],
+    inputs: &'a [i32],
+    degrees: &'a [i32],
+}
+
+impl<'a> Terms<'a> {
+    pub fn new(offsets: &'a [i64], inputs: &'a [i32], degrees: &'a [i32]) -> Result<Self> {
+        require!(inputs.len() == degrees.len(), "each input of a term needs one degree");
+        require!(
+            offsets.first() == Some(&0)
+                && offsets.is_sorted()
+                && offsets.last() == Some(&(inputs.len() as i64)),
+            "offsets must rise from 0 to the number of pairs"
+        );
+        require!(
+            inputs.iter().all(|&input| input >= 0) && degrees.iter().all(|&degree| degree > 0),
+            "a pair needs an input of 0 or more and a degree of 1 or more"
+        );
+        Ok(Self { offsets, inputs, degrees })
+    }
+
+    pub fn len(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Where a term's pairs lie among all the pairs.
+    pub fn span(&self, term: usize) -> Range<usize> {
+        self.offsets[term] as usize..self.offsets[term + 1] as usize
+    }
+
+    /// The (input, degree) pairs of all terms, one term after another.
+    pub fn pairs(&self) -> impl ExactSizeIterator<Item = (usize, usize)> + use<'a> {
+        self.inputs.iter().zip(self.degrees).map(|(&i, &d)| (i as usize, d as usize))
+    }
+
+    /// The order that sorts the terms by total degree, then with earlier inputs first. It is stable,
+    /// and equal terms end up side by side.
+    pub fn graded_order(&self) -> Vec<i64> {
+        let total = |term| self.degrees[self.span(term)].iter().map(|&d| i64::from(d)).sum();
+        let totals: Vec<i64> = (0..self.len()).map(total).collect();
+        let key = |term| self.span(term).map(|pair| (self.inputs[pair], -self.degrees[pair]));
+        let mut order: Vec<usize> = (0..self.len()).collect();
+        order.sort_by(|&s, &t| totals[s].cmp(&totals[t]).then_with(|| key(s).cmp(key(t))));
+        order.into_iter().map(|term| term as i64).collect()
+    }
+
+    /// For each term, the first term that equals it.
+    pub fn first_occurrences(&self) -> Vec<i64> {
+        let mut seen = std::collections::HashMap::with_capacity(self.len());
+        let key = |term| (&self.inputs[self.span(term)], &self.degrees[self.span(term)]);
+        (0..self.len()).map(|term| *seen.entry(key(term)).or_insert(term as i64)).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,101 @@
+//! A block of points side by side, and the loops over such blocks.
+//!
+//! The compiler turns these loops into whatever vector instructions [`vectorised!`] has enabled.
+//! Sums are taken in a fixed order, so every instruction set gives the same bits.
+
+use std::ops::{Add, Mul, Sub};
+
+pub const WIDTH: usize = 32;
+
+#[derive(Debug, Clone, Copy)]
+#[repr(C, align(64))]
+pub struct Lanes(pub [f64; WIDTH]);
+
+/// Evaluates an expression with the best instruction set of this processor. Only code that is
+/// inlined into the expression benefits.
+#[macro_export]
+macro_rules! vectorised {
+    ($body:expr) => {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+
+impl Lanes {
+    pub const ZERO: Self = Self([0.0; WIDTH]);
+    pub const ONE: Self = Self([1.0; WIDTH]);
+
+    #[inline(always)]
+    pub fn sum(self) -> f64 {
+        let mut partial = [0.0; 4];
+        for quartet in self.0.chunks_exact(4) {
+            for (sum, value) in partial.iter_mut().zip(quartet) {
+                *sum += value;
+            }
+        }
+        (partial[0] + partial[2]) + (partial[1] + partial[3])
+    }
+}
+
+macro_rules! lanewise {
+    ($trait:ident, $method:ident) => {
+        impl $trait for Lanes {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(mut self, other: Self) -> Self {
+                for lane in 0..WIDTH {
+                    self.0[lane] = self.0[lane].$method(other.0[lane]);
+                }
+                self
+            }
+        }
+
+        impl $trait<f64> for Lanes {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: f64) -> Self {
+                self.$method(Self([other; WIDTH]))
+            }
+        }
+    };
+}
+lanewise!(Add, add);
+lanewise!(Sub, sub);
+lanewise!(Mul, mul);
+
+/// Values in blocks, the last one padded with zeros.
+pub fn blocks(values: &[f64]) -> Vec<Lanes> {
+    let padded = |chunk: &[f64]| {
+        let mut block = Lanes::ZERO;
+        block.0[..chunk.len()].copy_from_slice(chunk);
+        block
+    };
+    values.chunks(WIDTH).map(padded).collect()
+}
+
+#[inline(always)]
+pub fn dot(left: &[Lanes], right: &[Lanes]) -> f64 {
+    let mut sum = Lanes::ZERO;
+    for (&left, &right) in left.iter().zip(right) {
+        sum = sum + left * right;
+    }
+    sum.sum()
+}
+
+/// `target += factor * source`
+#[inline(always)]
+pub fn add_scaled(target: &mut [Lanes], factor: f64, source: &[Lanes]) {
+    for (target, &source) in target.iter_mut().zip(source) {
+        *target = *target + source * factor;
+    }
+}
+
+/// `target *= source`, entry by entry.
+#[inline(always)]
+pub fn multiply(target: &mut [Lanes], source: &[Lanes]) {
+    for (target, &source) in target.iter_mut().zip(source) {
+        *target = *target * source;
+    }
+}

@@ -1,0 +1,192 @@
+//! Greedy paths through the terms of a basis, with a least-squares refit at every step.
+//!
+//! Ψ is never formed: a step costs one Ψᵀr from the table, and one new column of a QR
+//! factorisation. The intercept is always in the fit, and is not a step.
+
+mod factorisation;
+
+use ndarray::ArrayView2;
+
+pub use self::factorisation::Refits;
+use self::factorisation::{COLLINEAR, Factorisation};
+use crate::basis::{Basis, Table};
+use crate::error::{Result, filled};
+use crate::lanes::{self, Lanes};
+use crate::pool::Job;
+use crate::{require, vectorised};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Rule {
+    /// Least angle regression (Efron, Hastie, Johnstone and Tibshirani, 2004).
+    LeastAngle,
+    /// Orthogonal matching pursuit: the term most correlated with the refit's residual.
+    Pursuit,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Stopping {
+    pub max_steps: usize,
+    /// Steps allowed past the best corrected leave-one-out error.
+    pub patience: usize,
+}
+
+/// Returns the terms in their order of entry, and the refit after each.
+pub fn follow(
+    job: &Job,
+    basis: &Basis,
+    points: ArrayView2<'_, f64>,
+    y: &[f64],
+    rule: Rule,
+    stopping: Stopping,
+) -> Result<(Vec<usize>, Refits)> {
+    require!(y.len() == points.nrows() && !y.is_empty(), "y needs one value for each point");
+    let ones = lanes::blocks(&vec![1.0; y.len()]);
+    let mut candidates = Candidates::new(job, Table::new(job, basis, points)?, &ones, y.len())?;
+    let mut fit = Factorisation::new(&ones, y);
+    let mut correlations = filled(0.0, basis.len())?;
+    candidates.correlate(job, fit.residual(), &mut correlations)?;
+    let mut angle = Equiangular::new(ones.len(), basis.len())?;
+    let mut entered = Vec::new();
+
+    while entered.len() < stopping.max_steps && fit.may_improve(stopping.patience) {
+        let next = match rule {
+            Rule::LeastAngle if !entered.is_empty() => {
+                angle.advance(&candidates, &mut correlations)
+            }
+            _ => candidates.most_correlated(&correlations),
+        };
+        let Some(term) = next else { break };
+        let scale = std::mem::take(&mut candidates.scales[term]);
+        let mut column = ones.clone();
+        vectorised!(candidates.table.multiply_by_term(&mut column, term));
+        if !fit.push(job, column)? {
+            continue;
+        }
+        entered.push(term);
+        match rule {
+            Rule::LeastAngle => angle.turn(job, &candidates, &fit, correlations[term], scale)?,
+            Rule::Pursuit => candidates.correlate(job, fit.residual(), &mut correlations)?,
+        }
+    }
+    Ok((entered, fit.refits))
+}
+
+/// The columns of Ψ, centred and scaled to unit length.
+struct Candidates<'a> {
+    table: Table<'a>,
+    /// One over each centred column's length; zero for a column that is constant or used up.
+    scales: Vec<f64>,
+}
+
+impl<'a> Candidates<'a> {
+    fn new(job: &Job, table: Table<'a>, ones: &[Lanes], n: usize) -> Result<Self> {
+        let (mut sums, mut scales) = (filled(0.0, table.terms())?, filled(0.0, table.terms())?);
+        table.correlate(job, ones, &mut sums)?;
+        table.squared()?.correlate(job, ones, &mut scales)?;
+        for (entry, sum) in scales.iter_mut().zip(sums) {
+            let centred = *entry - sum * sum / n as f64;
+            *entry = if centred > *entry * COLLINEAR { centred.sqrt().recip() } else { 0.0 };
+        }
+        Ok(Self { table, scales })
+    }
+
+    /// Each column's product with a vector of zero mean.
+    fn correlate(&self, job: &Job, vector: &[Lanes], products: &mut [f64]) -> Result<()> {
+        products.fill(0.0);
+        self.table.correlate(job, vector, products)?;
+        for (product, scale) in products.iter_mut().zip(&self.scales) {
+            *product *= scale;
+        }
+        Ok(())
+    }
+
+    /// The open term with the least `cost`. Rounding does not break ties: the earlier term wins.
+    #[inline(always)]
+    fn cheapest(&self, cost: impl Fn(usize) -> f64) -> Option<(usize, f64)> {
+        let (mut best, mut bar) = (None, f64::INFINITY);
+        for (term, &scale) in self.scales.iter().enumerate() {
+            let cost = cost(term);
+            if cost < bar && scale > 0.0 {
+                (best, bar) = (Some((term, cost)), cost - 1e-12 * cost.abs());
+            }
+        }
+        best
+    }
+
+    fn most_correlated(&self, correlations: &[f64]) -> Option<usize> {
+        self.cheapest(|term| -correlations[term].abs()).map(|best| best.0)
+    }
+}
+
+/// The direction along which all active columns lose correlation at unit rate.
+struct Equiangular {
+    direction: Vec<Lanes>,
+    /// The direction's coordinates in Q.
+    coordinates: Vec<f64>,
+    /// The rate at which each column loses correlation.
+    rates: Vec<f64>,
+    /// The absolute correlation that the active columns share.
+    level: f64,
+}
+
+impl Equiangular {
+    fn new(width: usize, terms: usize) -> Result<Self> {
+        let (direction, rates) = (filled(Lanes::ZERO, width)?, filled(0.0, terms)?);
+        Ok(Self { direction, coordinates: vec![0.0], rates, level: 0.0 })
+    }
+
+    /// Takes in the column that has just entered, by one more row of Rᵀ coordinates = signs.
+    fn turn(
+        &mut self,
+        job: &Job,
+        candidates: &Candidates<'_>,
+        fit: &Factorisation,
+        correlation: f64,
+        scale: f64,
+    ) -> Result<()> {
+        let (q, r) = fit.newest();
+        let known: f64 = self.coordinates.iter().zip(r).map(|(z, r)| z * r).sum();
+        let coordinate = (correlation.signum() / scale - known) / r[r.len() - 1];
+        self.coordinates.push(coordinate);
+        self.level = correlation.abs();
+        vectorised!(lanes::add_scaled(&mut self.direction, coordinate, q));
+        candidates.correlate(job, &self.direction, &mut self.rates)
+    }
+
+    /// Moves until another column is as correlated as the active ones, and returns that column.
+    fn advance(&mut self, candidates: &Candidates<'_>, correlations: &mut [f64]) -> Option<usize> {
+        let meeting = |gap: f64, speed: f64| match speed > 1e-12 {
+            true => gap.max(0.0) / speed,
+            false => f64::INFINITY,
+        };
+        let (term, step) = candidates.cheapest(|term| {
+            let (c, rate) = (correlations[term], self.rates[term]);
+            meeting(self.level - c, 1.0 - rate).min(meeting(self.level + c, 1.0 + rate))
+        })?;
+        for (correlation, rate) in correlations.iter_mut().zip(&self.rates) {
+            *correlation -= step * rate;
+        }
+        self.level -= step;
+        Some(term)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::basis::tests::{chebyshev_basis, closed_form, scattered};
+
+    #[test]
+    fn both_rules_recover_a_sparse_polynomial_and_then_stop() {
+        let ((basis, set), points) = (chebyshev_basis(5, 3), scattered(45, 5));
+        let psi = closed_form(&set, &points);
+        let y = (&psi.column(2) * 3.0 - psi.column(17) + &psi.column(40) * 0.5 + 7.0).to_vec();
+        for rule in [Rule::LeastAngle, Rule::Pursuit] {
+            let stopping = Stopping { max_steps: 40, patience: 40 };
+            let (terms, refits) =
+                follow(&Job::serial(), &basis, points.view(), &y, rule, stopping).unwrap();
+            assert!([2, 17, 40].iter().all(|term| terms.contains(term)) && terms.len() < 15);
+            assert!(refits.corrected_loo[terms.len()] < 1e-20);
+        }
+    }
+}
