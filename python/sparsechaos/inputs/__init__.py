@@ -1,0 +1,26 @@
+"""Uncertain inputs: their laws, their polynomials and their dependence."""
+
+from .conversion import as_marginal
+from .families import Family
+from .joint import Inputs
+from .laws import beta, empirical, gamma, gumbel, lognormal, normal, triangular, uniform, weibull
+from .marginal import Marginal
+from .nataf import copula_correlation, pearson_correlation
+
+__all__ = [
+    "Family",
+    "Inputs",
+    "Marginal",
+    "as_marginal",
+    "beta",
+    "copula_correlation",
+    "empirical",
+    "gamma",
+    "gumbel",
+    "lognormal",
+    "normal",
+    "pearson_correlation",
+    "triangular",
+    "uniform",
+    "weibull",
+]

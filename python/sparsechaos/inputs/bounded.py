@@ -1,0 +1,129 @@
+"""Laws on an interval."""
+
+import math
+
+import numpy as np
+from scipy.special import betainc, betaincinv, betaln, xlogy
+
+from .._checks import Floats, as_number
+from ..errors import InputError
+from ._parameters import bounds, require_finite
+from .families import Family, Jacobi, Legendre
+from .marginal import ByTails
+
+
+class Uniform(ByTails):
+    kind = "uniform"
+
+    def __init__(self, lower: float, upper: float) -> None:
+        self.lower, self.upper = bounds(lower, upper)
+        self._parameters = {"lower": self.lower, "upper": self.upper}
+        self._width = self.upper - self.lower
+        self.mean, self.std = self.lower + self._width / 2, self._width / math.sqrt(12)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return (x - self.lower) / self._width
+
+    def _sf(self, x: Floats) -> Floats:
+        return (self.upper - x) / self._width
+
+    def _ppf(self, p: Floats) -> Floats:
+        return self.lower + self._width * p
+
+    def _isf(self, p: Floats) -> Floats:
+        return self.upper - self._width * p
+
+    def _pdf(self, x: Floats) -> Floats:
+        return 0 * x + 1 / self._width
+
+    def _classical(self) -> tuple[Family, float, float]:
+        return Legendre(), self.mean, self._width / 2
+
+
+class Beta(ByTails):
+    kind = "beta"
+
+    def __init__(self, mean: float, std: float, lower: float, upper: float) -> None:
+        self.lower, self.upper = lower, upper = bounds(lower, upper)
+        self.mean = mean = as_number("mean", mean, above=lower, below=upper)
+        widest = math.sqrt(mean - lower) * math.sqrt(upper - mean)
+        self.std = std = as_number("std", std, above=0, below=widest)
+        self._parameters = {"mean": mean, "std": std, "lower": lower, "upper": upper}
+        self._width = upper - lower
+        total = (mean - lower) / std * (upper - mean) / std - 1
+        self._p = total * (mean - lower) / self._width
+        self._q = total * (upper - mean) / self._width
+        require_finite(self, self._p, self._q, total * total)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return betainc(self._p, self._q, (x - self.lower) / self._width)
+
+    def _sf(self, x: Floats) -> Floats:
+        return betainc(self._q, self._p, (self.upper - x) / self._width)
+
+    def _ppf(self, p: Floats) -> Floats:
+        return self.lower + self._width * _beta_quantile(self._p, self._q, p)
+
+    def _isf(self, p: Floats) -> Floats:
+        return self.upper - self._width * _beta_quantile(self._q, self._p, p)
+
+    def _pdf(self, x: Floats) -> Floats:
+        left = xlogy(self._p - 1, (x - self.lower) / self._width)
+        right = xlogy(self._q - 1, (self.upper - x) / self._width)
+        return np.exp(left + right - betaln(self._p, self._q)) / self._width
+
+    def _classical(self) -> tuple[Family, float, float]:
+        return Jacobi(self._p, self._q), self.lower + self._width / 2, self._width / 2
+
+
+def _beta_quantile(a: float, b: float, p: Floats) -> Floats:
+    t = betaincinv(a, b, p)
+    if (lost := np.isnan(t)).any():
+        # SciPy gives up far out in the tail, where the leading term of the series is enough.
+        t = np.where(lost, np.exp((np.log(p * a) + betaln(a, b)) / a), t)
+    return t
+
+
+class Triangular(ByTails):
+    kind = "triangular"
+
+    def __init__(self, lower: float, mode: float, upper: float) -> None:
+        self.lower, self.upper = lower, upper = bounds(lower, upper)
+        self._mode = mode = as_number("mode", mode)
+        if not lower <= mode <= upper:
+            raise InputError(f"mode must be from lower={lower} to upper={upper}, not {mode}.")
+        self._parameters = {"lower": lower, "mode": mode, "upper": upper}
+        self._width = upper - lower
+        self._left, self._right = (mode - lower) / self._width, (upper - mode) / self._width
+        self.mean = lower + self._width * (1 + self._left) / 3
+        self.std = self._width * math.sqrt((1 - self._left * self._right) / 18)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return _ramp_area((x - self.lower) / self._width, self._left)
+
+    def _sf(self, x: Floats) -> Floats:
+        return _ramp_area((self.upper - x) / self._width, self._right)
+
+    def _ppf(self, p: Floats) -> Floats:
+        return self.lower + self._width * _ramp_length(p, self._left)
+
+    def _isf(self, p: Floats) -> Floats:
+        return self.upper - self._width * _ramp_length(p, self._right)
+
+    def _pdf(self, x: Floats) -> Floats:
+        rise, fall = (x - self.lower) / self._left, (self.upper - x) / self._right
+        return 2 * (np.fmin(rise, fall) / self._width) / self._width
+
+    def _kinks(self) -> Floats:
+        return self.to_normal([self._mode])
+
+
+def _ramp_area(t: Floats, peak: float) -> Floats:
+    """The cdf of a triangular law on (0, 1), in a form that is exact near 0 wherever it peaks."""
+    area = np.where(t < peak, t * t / peak, (t * (2 - t) - peak) / (1 - peak))
+    return np.where(t == 1, 1.0, area)
+
+
+def _ramp_length(p: Floats, peak: float) -> Floats:
+    beyond = (p + peak * (1 - p)) / (1 + np.sqrt((1 - p) * (1 - peak)))
+    return np.where(p < peak, np.sqrt(p * peak), beyond)

@@ -1,0 +1,163 @@
+"""From the correlation that a user gives to the Gaussian copula and its factor."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._checks import Floats, Ints, as_floats, as_number, listing
+from .._limits import check_matrix
+from ..errors import InputError, InputTypeError
+from ._parameters import about
+from .marginal import Marginal
+from .nataf import hermite_coefficients, invert
+
+KINDS = ("pearson", "spearman", "copula")
+# A discrete law is near enough to continuous for a copula if no value is likelier than this.
+_HEAVIEST_VALUE = 0.1
+
+
+def gaussian_copula(
+    names: Sequence[str], laws: Sequence[Marginal], correlation: Any, kind: str
+) -> tuple[Ints, Floats]:
+    """The inputs that are correlated with any other, and the correlation of their scores."""
+    if correlation is None:
+        return np.empty(0, dtype=np.intp), np.empty((0, 0))
+    check_matrix(len(names), len(names), "The correlation matrix", "Use fewer inputs.")
+    read = _from_pairs if isinstance(correlation, Mapping) else _from_matrix
+    matrix = read(names, correlation)
+    tied = np.flatnonzero(np.count_nonzero(matrix, axis=0) > 1)
+    names, laws = [names[i] for i in tied], [laws[i] for i in tied]
+    for name, law in zip(names, laws, strict=True):
+        _check_law(name, law)
+    matrix = matrix[np.ix_(tied, tied)]
+    if kind == "copula" or not tied.size:
+        return tied, matrix
+    cholesky(names, matrix, "The correlation matrix")
+    rows, columns = np.nonzero(np.triu(matrix, 1))
+    if kind == "spearman":
+        values = 2 * np.sin(np.pi / 6 * matrix[rows, columns])
+    else:
+        values = _corrected(names, laws, rows, columns, matrix[rows, columns])
+    matrix[rows, columns] = matrix[columns, rows] = values
+    return tied, matrix
+
+
+def cholesky(names: Sequence[str], matrix: Floats, what: str) -> Floats:
+    """The lower factor, or an error that names the first input to have no variance of its own."""
+    factor, failed_at = lapack.dpotrf(matrix, lower=True, clean=True)
+    if not failed_at and (weak := np.flatnonzero(np.diag(factor) < 1e-7)).size:
+        failed_at = weak[0] + 1
+    if failed_at:
+        k = failed_at - 1
+        partners = listing(repr(names[i]) for i in np.flatnonzero(matrix[k, :k]))
+        raise InputError(
+            f"{what} is not positive definite (its least eigenvalue is "
+            f"{np.linalg.eigvalsh(matrix)[0]:.3g}): the correlations of {names[k]!r} with "
+            f"{partners} contradict the others, or leave it no variance of its own."
+        )
+    return np.ascontiguousarray(factor)
+
+
+def embedded(block: Floats, tied: Ints, dim: int) -> Floats:
+    """The identity matrix, with `block` in the rows and columns of the correlated inputs."""
+    if block.shape != (len(tied), len(tied)):
+        raise InputError(f"A matrix for {len(tied)} inputs cannot have shape {block.shape}.")
+    check_matrix(dim, dim, "The correlation matrix", "Use fewer inputs.")
+    matrix = np.eye(dim)
+    matrix[np.ix_(tied, tied)] = block
+    return matrix
+
+
+def checked_factor(factor: Any, dim: int, tied: Ints, copula: Floats) -> Floats:
+    """The correlated inputs' part of a user's square root of the copula."""
+    matrix = as_floats("factor", factor)
+    if matrix.shape != (dim, dim):
+        raise InputError(f"factor must have shape ({dim}, {dim}), not {matrix.shape}.")
+    block, rest = matrix[np.ix_(tied, tied)], matrix - np.eye(dim)
+    rest[np.ix_(tied, tied)] = 0
+    if not (np.abs(rest) < 1e-12).all():
+        raise InputError("factor must be the identity on inputs that are not correlated.")
+    if not ((np.abs(block) < 2).all() and (np.abs(block @ block.T - copula) < 1e-9).all()):
+        raise InputError("factor @ factor.T must be the correlation of the normal scores.")
+    return block
+
+
+def _corrected(
+    names: Sequence[str], laws: Sequence[Marginal], rows: Ints, columns: Ints, pearson: Floats
+) -> Floats:
+    known: dict[Marginal, Floats] = {}
+    for name, law in zip(names, laws, strict=True):
+        if law not in known:
+            with about(f"Input {name!r}"):
+                known[law] = hermite_coefficients(law)
+    table = np.column_stack([known[law] for law in laws])
+    table = table[: 1 + np.flatnonzero(np.abs(table).max(axis=1) > 1e-8).max()]
+    return invert(
+        lambda pairs: table.take(rows[pairs], axis=1) * table.take(columns[pairs], axis=1),
+        pearson,
+        lambda k: f"Inputs {names[rows[k]]!r} and {names[columns[k]]!r}",
+    )
+
+
+def _check_law(name: str, law: Marginal) -> None:
+    if law.atoms[1].max(initial=0) > _HEAVIEST_VALUE:
+        raise InputError(
+            f"Input {name!r} is {law!r} and cannot be correlated: that needs a continuous law, or "
+            f"a discrete one with no value likelier than {_HEAVIEST_VALUE}."
+        )
+    if law._chosen not in (None, "hermite"):
+        raise InputError(
+            f"Input {name!r} is correlated, so its family is 'hermite' and not {law._chosen!r}."
+        )
+
+
+def _from_pairs(names: Sequence[str], pairs: Mapping[Any, Any]) -> Floats:
+    position = {name: i for i, name in enumerate(names)}
+    matrix = np.eye(len(names))
+    for pair, value in pairs.items():
+        if not (isinstance(pair, tuple) and len(pair) == 2):
+            raise InputTypeError(f"The keys of correlation must be pairs of names, not {pair!r}.")
+        if unknown := [name for name in pair if name not in position]:
+            raise InputError(f"correlation names {unknown[0]!r}; the inputs are {listing(names)}.")
+        i, j = position[pair[0]], position[pair[1]]
+        if i == j:
+            raise InputError(f"correlation pairs {pair[0]!r} with itself.")
+        rho = as_number(f"The correlation of {pair}", value, above=-1, below=1)
+        if pairs.get(pair[::-1], value) != value:
+            raise InputError(f"correlation has two values for {pair[0]!r} and {pair[1]!r}.")
+        matrix[i, j] = matrix[j, i] = rho
+    return matrix
+
+
+def _from_matrix(names: Sequence[str], correlation: Any) -> Floats:
+    if hasattr(correlation, "loc") and any(isinstance(c, str) for c in correlation.keys()):  # noqa: SIM118
+        try:
+            correlation = correlation.loc[list(names), list(names)]
+        except KeyError:
+            raise InputError(
+                f"The rows and columns of correlation must be labelled {listing(names)}."
+            ) from None
+    matrix, dim = as_floats("correlation", correlation), len(names)
+    if matrix.shape != (dim, dim):
+        raise InputError(
+            f"correlation must have shape ({dim}, {dim}) or be a dict of pairs of names, "
+            f"but its shape is {matrix.shape}."
+        )
+
+    def refuse(faults: Any, rule: str) -> None:
+        if faults.any():
+            i, j = np.argwhere(faults)[0]
+            raise InputError(
+                f"correlation must {rule}, but has {matrix[i, j]} for {names[i]!r} and {names[j]!r}."
+            )
+
+    # The margin admits a matrix that was computed in single precision.
+    refuse(~(np.abs(matrix) <= 1 + 1e-6), "be from -1 to 1")
+    refuse(np.diag(np.abs(np.diag(matrix) - 1) > 1e-6), "have ones on its diagonal")
+    refuse(np.abs(matrix - matrix.T) > 1e-6, "be symmetric")
+    matrix = (matrix + matrix.T) / 2
+    matrix[np.abs(matrix) < 1e-15] = 0
+    np.fill_diagonal(matrix, 1)
+    return matrix

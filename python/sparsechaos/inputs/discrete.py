@@ -1,0 +1,97 @@
+"""Laws with a list of values: discrete, empirical and fixed inputs."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from .._checks import Floats, as_floats, frozen
+from ..errors import InputError
+from .marginal import Marginal, _applied
+
+
+class Discrete(Marginal):
+    """Increasing `values`, with probabilities in proportion to `weights`.
+
+    The normal score of a value is that of the middle of its step in the cdf. Between values it is
+    interpolated.
+    """
+
+    kind = "discrete"
+    discrete = True
+    _stacks = False
+
+    def __init__(self, values: ArrayLike, weights: ArrayLike) -> None:
+        values, weights = frozen(as_floats("values", values)), frozen(as_floats("weights", weights))
+        if values.ndim != 1 or not values.size or weights.shape != values.shape:
+            raise InputError("values and weights must be lists of one length, and not empty.")
+        if not ((np.abs(values) < 1e150).all() and (np.diff(values) > 0).all()):
+            raise InputError("values must be increasing, finite and below 1e150 in size.")
+        if not ((weights > 1e-305) & (weights < 1e18)).all():
+            raise InputError("weights must be positive and below 1e18.")
+        self._parameters = {"values": values, "weights": weights}
+        self.values, self.probabilities = values, frozen(weights / weights.sum())
+        self.lower, self.upper = float(values[0]), float(values[-1])
+        self.mean = float(self.probabilities @ values)
+        self.std = math.sqrt(self.probabilities @ (values - self.mean) ** 2)
+        # The probability of the first k values, and that of the others, for k = 0, 1, ...
+        below, above = np.cumsum(weights), np.cumsum(weights[::-1])[::-1]
+        self._below, self._above = np.r_[0, below / below[-1]], np.r_[above / above[0], 0]
+        below, above = ((tail[:-1] + tail[1:]) / 2 for tail in (self._below, self._above))
+        self._scores = np.where(below <= above, ndtri(below), -ndtri(above))
+
+    @property
+    def atoms(self) -> tuple[Floats, Floats]:
+        return self.values, self.probabilities
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return _applied(lambda x: self._step(self._below, x), "x", x)
+
+    def sf(self, x: ArrayLike) -> Floats:
+        return _applied(lambda x: self._step(self._above, x), "x", x)
+
+    def _step(self, heights: Floats, x: Floats) -> Floats:
+        return np.where(np.isnan(x), x, heights[np.searchsorted(self.values, x, side="right")])
+
+    def _pdf(self, x: Floats) -> Floats:
+        at = np.searchsorted(self.values[:-1], x)
+        return np.where(self.values[at] == x, self.probabilities[at], 0 * x)
+
+    def _ppf(self, p: Floats) -> Floats:
+        return self.values[np.searchsorted(self._below[1:-1], p)]
+
+    def _isf(self, p: Floats) -> Floats:
+        return self.values[np.searchsorted(-self._above[1:-1], -p)]
+
+    def _score(self, x: Floats) -> Floats:
+        return np.interp(x, self.values, self._scores)
+
+    def _value(self, u: Floats) -> Floats:
+        tail = ndtr(-np.abs(u))
+        return np.where(u > 0, self._isf(tail), np.where(u <= 0, self._ppf(tail), u))
+
+    def _score_slope(self, x: Floats) -> Floats:
+        slopes = np.diff(self._scores) / np.diff(self.values)
+        return slopes[np.searchsorted(self.values[1:-1], x)]
+
+    def _value_slope(self, u: Floats) -> Floats:
+        return np.zeros_like(u)
+
+    def _nearest(self, x: Floats) -> Floats:
+        middles = (self.values[:-1] + self.values[1:]) / 2
+        return np.where(np.isnan(x), x, self.values[np.searchsorted(middles, x)])
+
+    def _discretised(self, degree: int) -> tuple[Floats, Floats]:
+        return self.to_standard(self.values), self.probabilities
+
+    @cached_property
+    def _max_degree(self) -> int:
+        # Values that differ only by rounding, such as 0.3 and 0.1 + 0.2, add no degree.
+        return int(np.count_nonzero(np.diff(self.values) > 1e-12 * self.std))
+
+    def __repr__(self) -> str:
+        if len(self.values) == 1:
+            return f"fixed({self.mean:.6g})"
+        return f"discrete({len(self.values):,} values, mean={self.mean:.6g}, std={self.std:.6g})"

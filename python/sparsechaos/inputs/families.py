@@ -1,0 +1,161 @@
+"""Families of orthonormal polynomials, each known by its three-term recurrence."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from .._checks import Floats, as_count
+from .._limits import check_limit, check_matrix
+from ..errors import InputError
+
+FAMILIES = ("hermite", "legendre", "laguerre", "jacobi", "computed")
+
+
+class Family(ABC):
+    """The polynomials that are orthonormal for the law of a standard variable z.
+
+    Families that compare equal have the same recurrence.
+    """
+
+    name: ClassVar[str]
+
+    @property
+    def max_degree(self) -> int | None:
+        """The highest degree that exists, or None if there is no highest."""
+        return None
+
+    def recurrence(self, degree: int) -> tuple[Floats, Floats]:
+        """`(a, b)`, each of length `degree + 1`.
+
+        b[k+1] p_{k+1} = (z - a[k]) p_k - b[k] p_{k-1}, with p_0 = 1 and b[0] = 1.
+        """
+        degree = as_count("degree", degree)
+        check_limit("degree", degree, "The polynomials have degree {}", "Lower the degree.")
+        if self.max_degree is not None and degree > self.max_degree:
+            raise InputError(
+                f"degree must be at most {self.max_degree} for {self!r}, not {degree}."
+            )
+        a, b = self._coefficients(np.arange(degree + 1.0))
+        b[0] = 1.0
+        return a, b
+
+    @abstractmethod
+    def _coefficients(self, k: Floats) -> tuple[Floats, Floats]:
+        """New arrays a[k] and b[k] for k = 0, 1, ...; b[0] is ignored."""
+
+
+@dataclass(frozen=True)
+class Hermite(Family):
+    """For a standard normal z."""
+
+    name = "hermite"
+
+    def _coefficients(self, k: Floats) -> tuple[Floats, Floats]:
+        return np.zeros_like(k), np.sqrt(k)
+
+
+@dataclass(frozen=True)
+class Legendre(Family):
+    """For z uniform on (-1, 1)."""
+
+    name = "legendre"
+
+    def _coefficients(self, k: Floats) -> tuple[Floats, Floats]:
+        return np.zeros_like(k), k / np.sqrt(np.abs(4 * k**2 - 1))
+
+
+@dataclass(frozen=True)
+class Laguerre(Family):
+    """For z with a density proportional to z^(shape - 1) exp(-z)."""
+
+    name = "laguerre"
+    shape: float
+
+    def _coefficients(self, k: Floats) -> tuple[Floats, Floats]:
+        return 2 * k + self.shape, np.sqrt(k * np.abs(k - 1 + self.shape))
+
+
+@dataclass(frozen=True)
+class Jacobi(Family):
+    """For z with a density proportional to (1 + z)^(p - 1) (1 - z)^(q - 1)."""
+
+    name = "jacobi"
+    p: float
+    q: float
+
+    def _coefficients(self, k: Floats) -> tuple[Floats, Floats]:
+        p, q, total = self.p, self.q, self.p + self.q
+        # The general terms are 0/0 at a[0] if p + q = 2, and at b[1] if p + q = 1.
+        a = np.full_like(k, (p - q) / total)
+        s = 2 * (k[1:] - 1) + total
+        a[1:] = (p - q) * (total - 2) / (s * (s + 2))
+        squares = np.full_like(k, 4 * (p / total) * (q / total) / (total + 1))
+        n, s = k[2:], s[1:]
+        squares[2:] = 4 * n * (n - 1 + p) / s * (n - 1 + q) / s * (n - 2 + total) / (s**2 - 1)
+        return a, np.sqrt(squares)
+
+
+class Measure(Protocol):
+    """A law that can stand for itself by weighted nodes."""
+
+    def _discretised(self, degree: int) -> tuple[Floats, Floats]: ...
+
+    @property
+    def _max_degree(self) -> int | None: ...
+
+
+class Computed(Family):
+    """For z = (x - mean) / std of any law, by the Lanczos process on a discretisation of it."""
+
+    name = "computed"
+
+    def __init__(self, law: Measure) -> None:
+        self._law = law
+        self._known: dict[int, tuple[Floats, Floats]] = {}
+
+    @property
+    def max_degree(self) -> int | None:
+        return self._law._max_degree
+
+    def _coefficients(self, k: Floats) -> tuple[Floats, Floats]:
+        # Sizes are rounded up so that few are computed, and none depends on earlier calls.
+        size = max(32, 1 << (len(k) - 1).bit_length())
+        if self.max_degree is not None:
+            size = min(size, self.max_degree + 1)
+        if size not in self._known:
+            self._known[size] = lanczos(*self._law._discretised(size), size)
+        a, b = self._known[size]
+        return a[: len(k)].copy(), b[: len(k)].copy()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Computed) and self._law == other._law
+
+    def __hash__(self) -> int:
+        return hash(self._law)
+
+    def __repr__(self) -> str:
+        return f"Computed({self._law!r})"
+
+
+def lanczos(nodes: Floats, weights: Floats, size: int) -> tuple[Floats, Floats]:
+    """The first `size` recurrence coefficients of a discrete measure.
+
+    Without the reorthogonalisation, they go wrong as the degree nears the number of nodes, or
+    sooner if a node lies apart from the others.
+    """
+    check_matrix(size, len(nodes), "The table of an input's polynomials", "Lower the degree.")
+    a, b = np.zeros(size), np.ones(size)
+    vectors = np.empty((size, len(nodes)))
+    vector = np.sqrt(weights / weights.sum())
+    for k in range(size):
+        vectors[k] = vector
+        vector = nodes * vector
+        a[k] = vector @ vectors[k]
+        if k + 1 < size:
+            for known in (vectors[max(k - 1, 0) : k + 1], vectors[: k + 1]):
+                vector -= (known @ vector) @ known
+            b[k + 1] = np.linalg.norm(vector)
+            vector /= b[k + 1]
+    return a, b

@@ -1,0 +1,131 @@
+"""Inputs as plain data: this package's own form, and SALib's."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._checks import as_choice, as_floats, as_number, listing
+from ..errors import FormatError, InputError, InputTypeError
+from ._parameters import about
+from .bounded import Beta, Triangular, Uniform
+from .conversion import as_marginal
+from .dependence import embedded
+from .discrete import Discrete
+from .gaussian import Lognormal, Normal, TruncatedNormal
+from .marginal import Marginal
+from .skewed import Gamma, Gumbel, Weibull
+from .tabulated import Tabulated
+
+_CLASSES = (Normal, Lognormal, TruncatedNormal, Uniform, Beta, Triangular, Gamma, Gumbel, Weibull)
+_LAWS: dict[str, Callable[..., Marginal]] = {c.kind: c for c in (*_CLASSES, Discrete, Tabulated)}
+
+
+def read_dict(data: Any) -> dict[str, Any]:
+    """The arguments of `Inputs` from the result of `to_dict`. Nothing in `data` is run."""
+    if not isinstance(data, Mapping) or set(data) != {"names", "marginals", "copula", "groups"}:
+        raise FormatError("They must be a dict of names, marginals, copula and groups.")
+    names, laws, copula = data["names"], data["marginals"], data["copula"]
+    if not (isinstance(names, list) and isinstance(laws, list) and len(names) == len(laws)):
+        raise FormatError("names and marginals must be lists of one length.")
+    check_distinct(names)
+    marginals = {name: _read_law(name, law) for name, law in zip(names, laws, strict=True)}
+    arguments = {"marginals": marginals, "groups": data["groups"]}
+    if copula is not None:
+        check_distinct(copula["names"])
+        position = {name: i for i, name in enumerate(names)}
+        tied = np.array([position[name] for name in copula["names"]], dtype=np.intp)
+        arguments["correlation"] = embedded(as_floats("matrix", copula["matrix"]), tied, len(names))
+        if "factor" in copula:
+            arguments["factor"] = embedded(as_floats("factor", copula["factor"]), tied, len(names))
+    return arguments
+
+
+def _read_law(name: str, data: Any) -> Marginal:
+    with about(f"Input {name!r}"):
+        parameters = {**data}
+        kind = as_choice("law", parameters.pop("law", None), _LAWS)
+        family = parameters.pop("family", None)
+        law = _LAWS[kind](**parameters)
+        return law if family is None else law.with_family(family)
+
+
+def check_distinct(names: Any) -> None:
+    """Refuse names that are not text, are empty or are repeated."""
+    seen = set()
+    for name in names:
+        if not isinstance(name, str):
+            raise InputTypeError(f"The names of inputs must be strings, not {name!r}.")
+        if not name or name in seen:
+            raise InputError(f"Names must be distinct and not empty, but {name!r} is not.")
+        seen.add(name)
+
+
+def read_salib(problem: Any) -> dict[str, Any]:
+    """The arguments of `Inputs` from a SALib problem."""
+    if not isinstance(problem, Mapping) or "bounds" not in problem:
+        raise InputTypeError(f"problem must be a dict with names and bounds, not {problem!r}.")
+    dim = len(_column(problem, "bounds", []))
+    defaults = {"names": [f"x{i + 1}" for i in range(dim)], "bounds": [], "dists": ["unif"] * dim}
+    names, bounds, dists = (_column(problem, key, default) for key, default in defaults.items())
+    labels = _column(problem, "groups", [])
+    sizes = {"names": len(names), "dists": len(dists), "groups": len(labels) or dim}
+    for key, size in (sizes | {"num_vars": problem.get("num_vars", dim)}).items():
+        if size != dim:
+            raise InputError(f"problem has {dim} bounds, but its {key} make {size} inputs.")
+    check_distinct(names)
+    groups: dict[str, list[str]] = {}
+    for label, name in zip(labels, names, strict=False):
+        groups.setdefault(str(label), []).append(name)
+    laws = map(_salib_law, names, dists, bounds)
+    return {"marginals": dict(zip(names, laws, strict=True)), "groups": groups}
+
+
+def _column(problem: Mapping[str, Any], key: str, default: list[Any]) -> list[Any]:
+    if (values := problem.get(key)) is None:
+        return default
+    if isinstance(values, str) or not np.iterable(values):
+        raise InputTypeError(f"problem[{key!r}] must be a list, not {values!r}.")
+    return list(values)
+
+
+def _salib_law(name: str, kind: str, bounds: Any) -> Marginal:
+    with about(f"Input {name!r}"):
+        make, counts = _SALIB[as_choice("dists", kind, _SALIB)]
+        numbers = as_floats("bounds", bounds)
+        if numbers.ndim != 1 or len(numbers) not in counts:
+            raise InputError(f"{kind!r} takes {listing(counts)} numbers as bounds, not {bounds!r}.")
+        law = make(*numbers.tolist())
+    return as_marginal(law, name)
+
+
+def _salib_triangular(*numbers: float) -> Marginal:
+    """The last number is the peak's place as a share of the width. The start may be left out."""
+    lower, upper, share = (0.0, *numbers)[-3:]
+    if not 0 <= share <= 1:
+        raise InputError(f"The peak of 'triang' must be from 0 to 1, not {share}.")
+    return Triangular(lower, min(lower + share * (upper - lower), upper), upper)
+
+
+def _salib_lognormal(log_mean: float, log_std: float) -> Marginal:
+    variance = as_number("The logarithm's std", log_std, above=0, below=15) ** 2
+    mean = math.exp(as_number("The logarithm's mean", log_mean, below=300) + variance / 2)
+    return Lognormal(mean, mean * math.sqrt(math.expm1(variance)))
+
+
+def _scipy(name: str, *arguments: float) -> object:
+    from scipy import stats
+
+    return getattr(stats, name)(*arguments)
+
+
+_SALIB: dict[str, tuple[Callable[..., object], tuple[int, ...]]] = {
+    "unif": (Uniform, (2,)),
+    "norm": (Normal, (2,)),
+    "lognorm": (_salib_lognormal, (2,)),
+    "triang": (_salib_triangular, (2, 3)),
+    "truncnorm": (lambda lower, upper, mean, std: TruncatedNormal(mean, std, lower, upper), (4,)),
+    "logunif": (lambda lower, upper: _scipy("loguniform", lower, upper), (2,)),
+    "weibull": (lambda shape, scale, loc=0: _scipy("weibull_min", shape, loc, scale), (2, 3)),
+}

@@ -1,0 +1,82 @@
+"""Checks of the points that a user gives."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import Floats, as_floats, listing
+from ..errors import InputError
+
+
+def as_points(names: Sequence[str], x: Any, name: str) -> Floats:
+    """`x` as an `(N, M)` array, with the columns of a table matched by name."""
+    dim = len(names)
+    labelled = type(x) is not np.ndarray or x.dtype.names
+    points = as_floats(name, _by_name(names, x, name) if labelled else x)
+    if points.ndim == 2 and points.shape[1] == dim:
+        return points
+    if points.ndim < 2 and (dim == 1 or points.size == dim):
+        return points.reshape(-1, dim)
+    hint = " It may be transposed." if points.ndim == 2 and len(points) == dim else ""
+    raise InputError(
+        f"{name} must have shape (N, {dim}), a row for each point and a column for each input, "
+        f"but its shape is {points.shape}.{hint}"
+    )
+
+
+def _by_name(names: Sequence[str], x: Any, name: str) -> Any:
+    """The columns of a data frame, record array or dict, in order. Anything else is kept."""
+    if hasattr(x, "columns"):
+        labels = list(x.columns)
+    elif isinstance(x, Mapping) or (hasattr(x, "keys") and len(names) > 1):
+        labels = list(x.keys())
+    else:
+        labels = list(getattr(getattr(x, "dtype", None), "names", None) or ())
+    if not isinstance(x, Mapping) and not any(isinstance(label, str) for label in labels):
+        return x
+    present = set(labels)
+    if missing := [wanted for wanted in names if wanted not in present]:
+        raise InputError(
+            f"{name} has no column for {listing(map(repr, missing))}; its columns are "
+            f"{listing(map(repr, labels))}. Rename them, or pass a plain array."
+        )
+    columns = [as_floats(f"{name}[{wanted!r}]", x[wanted]) for wanted in names]
+    if repeated := [wanted for wanted, c in zip(names, columns, strict=True) if c.ndim > 1]:
+        raise InputError(f"{name} has more than one column for {listing(map(repr, repeated))}.")
+    if len(lengths := {len(column) for column in columns if column.ndim}) > 1:
+        raise InputError(f"The columns of {name} differ in length: {listing(sorted(lengths))}.")
+    return np.column_stack(np.broadcast_arrays(*columns))
+
+
+class Support:
+    """The box that holds the inputs, with room for values rounded to single precision."""
+
+    def __init__(self, names: Sequence[str], lower: Floats, upper: Floats) -> None:
+        self._names, self._lower, self._upper = names, lower, upper
+        room = np.where(upper > lower, 1e-3 * (upper - lower), np.inf)
+        largest = np.finfo(np.float64).max
+        self._least = np.maximum(lower - np.minimum(1.2e-7 * np.abs(lower), room), -largest)
+        self._most = np.minimum(upper + np.minimum(1.2e-7 * np.abs(upper), room), largest)
+
+    def check(self, points: Floats) -> None:
+        rows = max(1, (1 << 16) // len(self._names))
+        for start in range(0, len(points), rows):
+            if not self._holds(points[start : start + rows]).all():
+                raise InputError(self._complaint(points))
+
+    def _holds(self, points: Floats) -> Any:
+        return (points >= self._least) & (points <= self._most)
+
+    def _complaint(self, points: Floats) -> str:
+        faults = ~self._holds(points)
+        j, *others = np.flatnonzero(faults.any(axis=0))
+        column, name = points[:, j], self._names[j]
+        also = f" Also check {listing(repr(self._names[i]) for i in others)}." if others else ""
+        if (missing := np.flatnonzero(~np.isfinite(column))).size:
+            return f"Input {name!r} is NaN or infinite in rows {listing(missing)}.{also}"
+        return (
+            f"Input {name!r} has values from {column.min():.10g} to {column.max():.10g}, outside "
+            f"its support [{self._lower[j]:.10g}, {self._upper[j]:.10g}], in rows "
+            f"{listing(np.flatnonzero(faults[:, j]))}.{also}"
+        )

@@ -1,0 +1,218 @@
+"""Any continuous law, as a table of its quantiles.
+
+A table is quick to evaluate, is plain data, and comes back from a file or a pickle bit for bit.
+None of that holds for every SciPy object.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from .._checks import Floats, Ints, as_floats, frozen
+from ..errors import InputError
+from ._parameters import bounds
+from .marginal import FARTHEST, Marginal, normal_density, normal_panels
+
+_TOLERANCE = 1e-11  # on the normal score
+_MOST_KNOTS = 20_000
+
+
+class Functions(NamedTuple):
+    """The functions of a continuous law, each from arrays to arrays."""
+
+    pdf: Callable[[Floats], Floats]
+    cdf: Callable[[Floats], Floats]
+    sf: Callable[[Floats], Floats]
+    ppf: Callable[[Floats], Floats]
+    isf: Callable[[Floats], Floats]
+
+    def value(self, u: Floats) -> Floats:
+        """The quantiles at increasing normal scores."""
+        return np.concatenate([self.ppf(ndtr(u[u <= 0])), self.isf(ndtr(-u[u > 0]))])
+
+    def knots(self, x: Floats) -> Floats:
+        """Rows of normal scores, values, and slopes of the value against the score."""
+        u = ndtri(self.cdf(x))
+        if (far := ~(u < 1)).any():
+            u[far] = -ndtri(self.sf(x[far]))
+        return np.array([u, x, np.fmin(normal_density(u) / np.abs(self.pdf(x)), 1e300)])
+
+
+class _Curve:
+    """The rising piecewise cubic x(u) through knots. Two knots with one u span a gap in x."""
+
+    def __init__(self, u: Floats, x: Floats, slopes: Floats) -> None:
+        self.u, self.x, self.du, self.dx = u, x, np.diff(u), np.diff(x)
+        # Slopes of up to three times the chord's keep a cubic monotone (Fritsch and Carlson).
+        start, end = (np.fmin(s * self.du / self.dx, 3.0) for s in (slopes[:-1], slopes[1:]))
+        self._cubics = np.array([start, 3 - 2 * start - end, start + end - 2])
+
+    def rise(self, at: Ints, t: Floats) -> tuple[Floats, Floats]:
+        """The share of a piece's rise that is made at `t` in [0, 1], and its derivative."""
+        a, b, c = self._cubics[:, at]
+        return t * (a + t * (b + t * c)), a + t * (2 * b + 3 * t * c)
+
+    def value(self, u: Floats) -> Floats:
+        at = np.searchsorted(self.u[1:-1], u)
+        return self.x[at] + self.dx[at] * self.rise(at, (u - self.u[at]) / self.du[at])[0]
+
+    def score(self, x: Floats) -> tuple[Floats, Floats]:
+        """The inverse of `value`, and its derivative."""
+        at = np.searchsorted(self.x[1:-1], x.ravel())
+        share = (x.ravel() - self.x[at]) / self.dx[at]
+        t, slope, todo = share.copy(), np.empty_like(share), np.arange(len(share))
+        for _ in range(60):
+            old = t[todo]
+            reached, slope[todo] = self.rise(at[todo], old)
+            miss = reached - share[todo]
+            step = np.where(miss == 0, 0, miss / slope[todo])
+            # Newton's step, but at most half the way to an end of the piece.
+            t[todo] = np.clip(old - step, old / 2, (1 + old) / 2)
+            if not (todo := todo[np.abs(step) > 1e-9]).size:
+                break
+        u, slope = self.u[at] + self.du[at] * t, self.du[at] / (self.dx[at] * slope)
+        return u.reshape(x.shape), slope.reshape(x.shape)
+
+
+class Tabulated(Marginal):
+    """The law whose quantiles are `values` at the normal `scores`, with these `slopes`."""
+
+    kind = "tabulated"
+    _stacks = False
+
+    def __init__(
+        self,
+        scores: ArrayLike,
+        values: ArrayLike,
+        slopes: ArrayLike,
+        lower: float = -math.inf,
+        upper: float = math.inf,
+    ) -> None:
+        table = {"scores": scores, "values": values, "slopes": slopes}
+        self._parameters = {name: frozen(as_floats(name, row)) for name, row in table.items()}
+        u, x, rates = self._parameters.values()
+        self.lower, self.upper = bounds(lower, upper, infinite=True)
+        ends = {"lower": self.lower, "upper": self.upper}
+        self._parameters |= {name: end for name, end in ends.items() if math.isfinite(end)}
+        with np.errstate(all="ignore"):
+            self._check(u, x, rates)
+            self._curve = self._extended(u, x, rates)
+            self.mean, self.std = self._moments(u)
+
+    def _check(self, u: Floats, x: Floats, slopes: Floats) -> None:
+        if not (u.ndim == 1 and len(u) > 1 and u.shape == x.shape == slopes.shape):
+            raise InputError("scores, values and slopes must be lists of one length, 2 or more.")
+        rising = (np.diff(u) >= 0).all() and (np.diff(x) > 0).all() and (slopes >= 0).all()
+        inside = -30 < u[0] < 0 < u[-1] < 30 and self.lower < x[0] and x[-1] < self.upper
+        if not (rising and inside and np.abs(x).max() < 1e290 and np.isfinite(slopes).all()):
+            raise InputError("The law's quantiles must be finite, increasing and in its support.")
+
+    def _extended(self, u: Floats, x: Floats, slopes: Floats) -> _Curve:
+        """The curve, carried on to the bounds, or in a straight line where there is none."""
+        reach = np.array([-FARTHEST, FARTHEST])
+        outer = np.fmin(slopes[[0, -1]], 1e288)
+        ends = x[[0, -1]] + outer * (reach - u[[0, -1]])
+        low = self.lower if math.isfinite(self.lower) else min(ends[0], np.nextafter(x[0], -np.inf))
+        high = (
+            self.upper if math.isfinite(self.upper) else max(ends[1], np.nextafter(x[-1], np.inf))
+        )
+        rates = np.r_[outer[0], slopes, outer[1]]
+        return _Curve(np.r_[reach[0], u, reach[1]], np.r_[low, x, high], rates)
+
+    def _moments(self, scores: Floats) -> tuple[float, float]:
+        """The mean and std. A moment that has not settled by the end of the table has no value."""
+        u, weights = normal_panels(np.union1d(scores, np.linspace(-FARTHEST, FARTHEST, 151)))
+        median = float(self._value(np.zeros(1))[0])
+        x = self._value(u) - median
+        rim = (u < scores[0] + 0.5) & math.isinf(self.lower)
+        rim |= (u > scores[-1] - 0.5) & math.isinf(self.upper)
+        mean = float(weights @ x)
+        sizes, squares = weights * np.abs(x), weights * (x - mean) ** 2
+        if not sizes[rim].sum() < 0.01 * sizes.sum():
+            return math.nan, math.inf
+        settled = squares[rim].sum() < 0.01 * squares.sum()
+        return median + mean, math.sqrt(squares.sum()) if settled else math.inf
+
+    def _score(self, x: Floats) -> Floats:
+        u = self._curve.score(np.clip(x, self._curve.x[0], self._curve.x[-1]))[0]
+        return np.where(x <= self.lower, -np.inf, np.where(x >= self.upper, np.inf, u))
+
+    def _value(self, u: Floats) -> Floats:
+        return self._curve.value(np.clip(u, -FARTHEST, FARTHEST))
+
+    def _pdf(self, x: Floats) -> Floats:
+        # On a bound the density is the limit from inside, which the outermost knot stands for.
+        first, last = self._curve.x[[1, -2]]
+        x = np.where(x == self.lower, first, np.where(x == self.upper, last, x))
+        u, slope = self._curve.score(np.clip(x, self._curve.x[0], self._curve.x[-1]))
+        return np.where(np.isfinite(slope), normal_density(u) * slope, 0 * x)
+
+    def _kinks(self) -> Floats:
+        return self._curve.u
+
+    @cached_property
+    def _tail_growth(self) -> float:
+        """How much longer the worse tail is from score 3 to 6 than from 1.5 to 3.
+
+        That is 2 for a normal tail, up to 3.6 for an exponential one, and more for a heavy one.
+        """
+        tails = [sign for sign, end in ((-1, self.lower), (1, self.upper)) if math.isinf(end)]
+        steps = np.diff(self.from_normal(np.outer(tails, [1.5, 3, 6])))
+        with np.errstate(all="ignore"):
+            return float(np.max(steps[:, 1] / steps[:, 0], initial=0))
+
+    def _default_family(self) -> str:
+        return "computed" if self._tail_growth < 3.7 and math.isfinite(self.std) else "hermite"
+
+    @cached_property
+    def _max_degree(self) -> int | None:
+        # The table does not reach far enough to give the moments of a heavy tail.
+        return None if self._default_family() == "computed" else 0
+
+    def __repr__(self) -> str:
+        return f"tabulated(mean={self.mean:.6g}, std={self.std:.6g})"
+
+
+def tabulate(law: Functions, lower: float, upper: float) -> Tabulated:
+    """The table of a law: pieces are halved until they predict the knot in their middle."""
+    knots = _first_knots(law, lower, upper)
+    todo = np.arange(knots.shape[1] - 1)
+    while todo.size and knots.shape[1] + todo.size <= _MOST_KNOTS:
+        curve = _Curve(*knots)
+        du, dx, start = curve.du[todo], curve.dx[todo], curve.u[todo]
+        new = law.knots(curve.x[todo] + dx / 2)
+        sound = (curve.x[todo] < new[1]) & (new[1] < curve.x[todo + 1]) & ~np.isnan(new[0])
+        new[0] = np.clip(new[0], start, curve.u[todo + 1])
+        error = np.abs(curve.rise(todo, (new[0] - start) / du)[0] - 0.5)
+        # The slope shows a kink that happens to leave the middle value right.
+        slope = curve.rise(todo, (new[0] - start) / du)[1]
+        error = np.fmax(error, np.fmin(np.abs(slope - new[2] * du / dx) / 8, 1))
+        rounding = 4 * np.spacing(np.abs(new[1])) / dx
+        slight = (du < 0.01) & (du * normal_density(new[0]) < 1e-12)
+        split = sound & ((error - rounding) * du > _TOLERANCE) & ~slight
+        knots = np.insert(knots, todo[split] + 1, new[:, split], axis=1)
+        left = todo[split] + np.arange(split.sum())
+        todo = np.column_stack([left, left + 1]).ravel()
+    return Tabulated(knots[0], knots[1], knots[2], lower, upper)
+
+
+def _first_knots(law: Functions, lower: float, upper: float) -> Floats:
+    """Knots as far into the tails as the law's quantiles and probabilities agree."""
+    scores = np.arange(-12, 12.1, 0.25)
+    try:
+        x = law.value(scores)
+    except (ArithmeticError, RuntimeError, ValueError):
+        scores = scores[np.abs(scores) <= 6]
+        x = law.value(scores)
+    inside = (lower < x) & (x < upper) & (np.abs(x) < 1e280)
+    x, first = np.unique(x[inside], return_index=True)
+    knots = law.knots(x)
+    knots = knots[:, np.abs(knots[0] - scores[inside][first]) < 0.1]
+    if knots.shape[1] < 4:
+        raise InputError("The law's quantiles do not match its cdf. Check its parameters.")
+    return knots
