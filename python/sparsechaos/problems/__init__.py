@@ -1,0 +1,20 @@
+"""Benchmark models with their inputs and, where known, their answers."""
+
+from .analytic import hundred, ishigami, morris
+from .diffusion import diffusion
+from .engineering import borehole, oscillator, truss, wing
+from .frame import frame
+from .problem import Problem
+
+__all__ = [
+    "Problem",
+    "borehole",
+    "diffusion",
+    "frame",
+    "hundred",
+    "ishigami",
+    "morris",
+    "oscillator",
+    "truss",
+    "wing",
+]
