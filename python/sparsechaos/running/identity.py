@@ -16,7 +16,6 @@ from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.sparse
 
 from .shipping import is_users
 
@@ -77,8 +76,7 @@ class _Walk:
             self.add(f"{path}.{name}".lstrip("."), member, depth, enter=inner)
         if isinstance(item, FunctionType) and (enter or _own(item)):
             return _code(item.__code__)
-        name = getattr(item, "__name__", None) if callable(item) else None
-        return name if isinstance(name, str) else type(item).__name__
+        return str(getattr(item if callable(item) else None, "__name__", type(item).__name__))
 
     def _describe_collection(self, path: str, items: Any, depth: int) -> str:
         if isinstance(items, set | frozenset):
@@ -99,7 +97,7 @@ def _plain(item: Any) -> str | None:
         return repr(item.item())
     if item is None or isinstance(item, Number | str | bytes | PurePath | Enum | range | slice):
         return repr(item)
-    if scipy.sparse.issparse(item):
+    if hasattr(type(item), "tocoo"):  # A sparse matrix of SciPy.
         item = item.tocoo()
         return repr([_plain(array) for array in (item.data, *item.coords)])
     if isinstance(item, np.ndarray) or type(item).__name__ in ("DataFrame", "Series"):

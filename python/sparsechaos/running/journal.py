@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -23,7 +24,8 @@ CREATE TABLE IF NOT EXISTS runs (
     ndim INTEGER NOT NULL,   -- 0 for a number, 1 for a list
     reason TEXT NOT NULL,
     details TEXT NOT NULL,
-    seconds REAL NOT NULL
+    seconds REAL NOT NULL,
+    crc INTEGER NOT NULL     -- CRC-32 of x, y and a byte of ndim, as SQLite keeps no checksum
 );
 PRAGMA application_id = {_APPLICATION};
 PRAGMA user_version = {_VERSION};
@@ -134,18 +136,18 @@ class Journal:
     def first_run(self) -> tuple[int, tuple[int, ...]] | None:
         """The number of inputs and the shape of the value, if any run has succeeded."""
         with self._explained():
-            query = "SELECT length(x), y, ndim FROM runs WHERE y IS NOT NULL LIMIT 1"
+            query = "SELECT x, y, ndim, crc FROM runs WHERE y IS NOT NULL LIMIT 1"
             row = self._db.execute(query).fetchone()
-            return (row[0] // 8, _value(row[1], row[2]).shape) if row else None
+            return (len(row[0]) // 8, _value(*row).shape) if row else None
 
     def find(self, key: bytes) -> Outcome | None:
         """What came of the run at a point, if it has been made."""
         with self._explained():
-            query = "SELECT y, ndim, reason, details FROM runs WHERE x = ?"
+            query = "SELECT y, ndim, crc, reason, details FROM runs WHERE x = ?"
             if (row := self._db.execute(query, (key,)).fetchone()) is None:
                 return None
-            y, ndim, reason, details = row
-            return None if y is None else _value(y, ndim), str(reason), str(details), 0.0
+            y, ndim, crc, reason, details = row
+            return None if y is None else _value(key, y, ndim, crc), str(reason), str(details), 0.0
 
     def add(self, key: bytes, outcome: Outcome) -> None:
         """Commit one run."""
@@ -154,8 +156,8 @@ class Journal:
         texts = [text.encode(errors="replace").decode() for text in (reason, details)]
         with self._explained():
             self._db.execute(f"PRAGMA synchronous = {2 if seconds > _WORTH_A_SYNC else 1}")
-            row = (key, y, ndim, *texts, seconds)
-            self._db.execute("REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?)", row)
+            row = (key, y, ndim, *texts, seconds, _checksum(key, y or b"", ndim))
+            self._db.execute("REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", row)
 
     def reserve(self) -> None:
         """Hold back some disk space, for the runs that are under way when the disk fills."""
@@ -174,8 +176,11 @@ class Journal:
         self._db.close()
 
 
-def _value(blob: bytes, ndim: int) -> Floats:
-    value = np.frombuffer(blob, "<f8").astype(np.float64)
-    if not (value.size and np.isfinite(value).all()):
-        raise ValueError("a finished run has no finite value")
-    return value if ndim else value.reshape(())
+def _checksum(x: bytes, y: bytes, ndim: int) -> int:
+    return zlib.crc32(x + y + bytes([ndim]))
+
+
+def _value(x: bytes, y: bytes, ndim: int, crc: int) -> Floats:
+    if _checksum(x, y, ndim) != crc:
+        raise ValueError("a run does not match its checksum")
+    return np.frombuffer(y, "<f8").astype(np.float64).reshape((-1,) if ndim else ())

@@ -17,7 +17,7 @@ _NUMBER = (
     r"|(?i:nan|inf(?:inity)?))"
 )
 _WHOLE_NUMBER = re.compile(_NUMBER, re.ASCII)
-_SEPARATORS = re.compile(r"[\s,;]+")
+_SEPARATORS = re.compile(r"[\s,;()\[\]]+")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -106,6 +106,7 @@ class Runner:
         self._shape: tuple[int, ...] | None = None
         self._failures: dict[bytes, Failure] = {}
         self._unsaved: dict[bytes, Outcome] = {}
+        self._restless: set[str] = set()
         self._n_runs = self._n_reused = 0
         self._inputs: Inputs | None = None
         if inputs is not None:
@@ -188,6 +189,7 @@ class Runner:
             before = identify_model(self._simulate)
             if self._inputs is not None:
                 journal.claim("other inputs", self._inputs_identity, trust=self._trust)
+            journal.disregard("another model", self._restless)
             journal.claim("another model", before, trust=self._trust)
             for key in list(self._unsaved):
                 journal.add(key, self._unsaved[key])
@@ -197,9 +199,9 @@ class Runner:
             finally:
                 # What a model changes by running (a counter, a cache) does not define it.
                 after = identify_model(self._simulate)
+                self._restless.update(name for name, _ in before.items() ^ after.items())
                 with suppress(OSError):
-                    changed = [name for name, _ in before.items() ^ after.items()]
-                    journal.disregard("another model", changed)
+                    journal.disregard("another model", self._restless)
 
     def _raise_for(self, batch: Batch) -> None:
         if batch.disk_error:

@@ -29,14 +29,15 @@ GRACE = 0.5
 def attempt(simulate: Simulate, point: Any) -> Outcome:
     """One run. Whatever goes wrong in it becomes a reason."""
     start = time.perf_counter()
+    value, reason, details = None, "", ""
     try:
-        value, reason, details = _as_value(simulate(np.array(point))), "", ""
+        answer = simulate(np.array(point))
+        if not (reason := _fault(answer)):
+            value = np.array(answer, dtype=np.float64)
     except (Exception, SystemExit) as error:
-        value, reason, details = None, f"{type(error).__name__}: {error}", traceback.format_exc()
+        reason, details = f"{type(error).__name__}: {error}", traceback.format_exc()
         if type(error).__module__ == "sparsechaos.errors":
             reason, details = str(error), ""
-    if isinstance(value, str):
-        value, reason = None, value
     return value, reason, details, time.perf_counter() - start
 
 
@@ -56,12 +57,12 @@ def timed_out(timeout: float) -> Outcome:
     return None, f"It timed out after {timeout:g} s.", "", timeout
 
 
-def _as_value(answer: Any) -> Any:
-    """The answer as an array, or a sentence on why it is of no use."""
+def _fault(answer: Any) -> str:
+    """Why an answer is of no use; empty if it is sound."""
     try:
-        usable = np.asarray(answer).dtype.kind in "biufO" and answer is not None
-        value = np.ma.filled(np.ma.array(answer, dtype=np.float64, copy=True), np.nan)
-    except (TypeError, ValueError, np.exceptions.ComplexWarning):
+        if usable := np.asarray(answer).dtype.kind in "biufO" and answer is not None:
+            value = np.where(np.ma.getmask(answer), np.nan, np.asarray(answer, np.float64))
+    except (TypeError, ValueError):
         usable = False
     if not usable:
         return f"It returned {answer!r:.80}, not a real number or a list of them."
@@ -69,7 +70,7 @@ def _as_value(answer: Any) -> Any:
         return f"It returned shape {value.shape}, not a number or a flat list of numbers."
     if not np.isfinite(value).all():
         return f"It returned {value[~np.isfinite(value)].flat[0]}."
-    return value
+    return ""
 
 
 def serve(connection: Any, parent: int) -> None:

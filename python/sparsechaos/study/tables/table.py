@@ -1,0 +1,205 @@
+"""Finding the header and the runs in a table, and taking columns from it by name."""
+
+import difflib
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..._checks import Floats, as_choice, listing
+from ..._limits import check_matrix
+from ...errors import FormatError
+from .grids import Cell, Grid, Row, first_rows, read_grids
+from .headers import headings, match
+from .numerals import Numerals, is_number
+
+_SUMMARY = re.compile(
+    r"(grand |sub)?(totals?|sum|summe|somme|gesamt|mean|average|avg|moyenne|mittelwert|median"
+    r"|std|st\.? ?dev|standard deviation|variance|min|minimum|max|maximum|count)\.?:?"
+)
+# Columns that number the runs, and so are never taken for an output unasked.
+_COUNTER = re.compile(r"[#%]?\s*(|(eval|run|case|sample)[ _]?(id|no)?|id|index|no\.?|unnamed: \d+)")
+
+
+def read_table(
+    path: Path,
+    names: Sequence[str],
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> "Table":
+    """The table in a text file or a workbook whose header has all of `names`."""
+    if decimal is not None:
+        as_choice("The decimal mark", decimal, ".,")
+    grids = read_grids(path, names, sheet, encoding)
+    located = [(grid, *_locate_header(grid, names)) for grid in grids]
+    best = max((score for _, score, _ in located), default=0)
+    candidates = [(grid, header) for grid, score, header in located if score == best and header]
+    if not candidates:
+        raise FormatError(f"{path.name} is empty.")
+    if best < len(names):
+        widest = max(candidates, key=lambda each: len(each[1][1]))
+        raise FormatError(_lacking(path.name, names, headings(widest[1][1], widest[0])))
+    if len(sheets := [grid.sheet for grid, _ in candidates if grid.sheet]) > 1:
+        raise FormatError(f"{path.name} has runs on the sheets {listing(sheets)}. Use --sheet.")
+    errors = []
+    for grid, header in candidates:  # Text aligned with tabs is not tab-separated.
+        try:
+            return Table(path.name, grid, header, names, decimal)
+        except FormatError as error:
+            errors.append(error)
+        if grid.delimiter != "\t" or "" not in header[1][1:-1]:
+            break
+    raise errors[0]
+
+
+def _locate_header(grid: Grid, names: Sequence[str]) -> tuple[int, Row | None]:
+    """The row with the most names. Of several in succession, the last: the others are titles."""
+    best, header, adjacent = 0, None, False
+    for row in first_rows(grid):
+        score = len(match(names, headings(row[1], grid)))
+        adjacent = score > best or (adjacent and score == best)
+        if adjacent or header is None:
+            best, header = score, row
+        elif best == len(names):
+            break
+    return best, header
+
+
+def _lacking(file: str, names: Sequence[str], header: list[str]) -> str:
+    found = match(names, header)
+    missing = [name for name in names if name not in found]
+    if all(map(is_number, filter(None, header))):
+        return f"{file} has no header. Add a first row that names the columns: {listing(names)}."
+    spare = [word for column, word in enumerate(header) if [column] not in found.values()]
+    close = difflib.get_close_matches(missing[0], spare, n=1)
+    hint = f" Is {close[0]!r} meant to be {missing[0]!r}?" if close else ""
+    seen = listing(repr(word[:40]) for word in header)
+    return f"{file} has no column {listing(map(repr, missing))}. Its header has {seen}.{hint}"
+
+
+class Table:
+    """The rows below a header. `skipped` says which of them were not taken for runs."""
+
+    def __init__(
+        self, file: str, grid: Grid, header: Row, names: Sequence[str], decimal: str | None
+    ) -> None:
+        self._file, self._grid, self._decimal = file, grid, decimal
+        self._names = names
+        self.header = headings(header[1], grid)
+        self._columns = self._find(names)
+        self.skipped: list[str] = []
+        self._rows: list[Row] = []
+        for number, cells in grid:
+            if number > header[0] and self._is_run(number, cells):
+                self._rows.append((number, cells))
+        self._drop_summaries()
+        if not self._rows:
+            raise FormatError(f"{file} has a header and no runs below it.")
+        self._square()
+
+    @property
+    def lines(self) -> list[int]:
+        """The line or row of the file that each run is on."""
+        return [number for number, _ in self._rows]
+
+    def spare(self) -> list[str]:
+        """The headings of other columns of numbers, less those that count the runs."""
+        return [
+            heading
+            for column, heading in enumerate(self.header)
+            if column not in self._columns
+            and not _COUNTER.fullmatch(heading.casefold())
+            and self._has_numbers(column)
+        ]
+
+    def numbers(self, names: Sequence[str], *, gaps: bool = False) -> Floats:
+        """The named columns as `(N, len(names))`. With `gaps`, missing values become NaN."""
+        columns = self._find(names)
+        check_matrix(len(self._rows), len(columns), self._file, "Split it.")
+        evidence = (cells[j] for _, cells in self._rows for j in {*self._columns, *columns})
+        numerals = Numerals(evidence, self._decimal, "," if self._grid.delimiter == ";" else ".")
+        values = np.empty((len(self._rows), len(columns)))
+        for i, (number, cells) in enumerate(self._rows):
+            for j, column in enumerate(columns):
+                try:
+                    values[i, j] = numerals.read(cells[column])
+                except ValueError as error:
+                    raise FormatError(f"{self._at(number)}, column {names[j]}: {error}") from None
+        if not gaps and not np.isfinite(values).all():
+            i, j = np.argwhere(~np.isfinite(values))[0]
+            number, cells = self._rows[i]
+            what = f"it holds {cells[columns[j]]!r}" if cells[columns[j]] else "it is empty"
+            if self._grid.sheet and not cells[columns[j]]:
+                what += ", or a formula that was saved without its value"
+            raise FormatError(f"{self._at(number)}, column {names[j]} needs a number, but {what}.")
+        return values
+
+    def _at(self, number: int) -> str:
+        if self._grid.sheet:
+            return f"{self._file}, sheet {self._grid.sheet}, row {number}"
+        return f"{self._file}, line {number}"
+
+    def _find(self, names: Sequence[str]) -> list[int]:
+        found = match(list(dict.fromkeys([*self._names, *names])), self.header)
+        for name in names:
+            if name not in found:
+                raise FormatError(_lacking(self._file, names, self.header))
+            if len(found[name]) > 1:
+                places = listing(column + 1 for column in found[name])
+                raise FormatError(f"{self._file} has {name!r} in columns {places}. Keep one.")
+        return [found[name][0] for name in names]
+
+    def _is_run(self, number: int, cells: list[Cell]) -> bool:
+        first = str(cells[0])
+        if first.startswith(("#", "%", "//")) and self._is_comment(cells):
+            self.skipped.append(f"{number} (a comment)")
+            return False
+        if any(map(is_number, cells)):
+            return True
+        # Units stand right below the header. Further down, "12 mm" is a run, and a faulty one.
+        filled = [str(cell) for cell in cells if cell != ""]
+        numeric = sum(bool(re.match(r"[-+(]?[.,]?\d", cell)) for cell in filled)
+        if numeric > (0 if self._rows else len(filled) / 2):
+            return True
+        self.skipped.append(f"{number} (no numbers)")
+        return False
+
+    def _is_comment(self, cells: list[Cell]) -> bool:
+        """A run labelled #12 is no comment, nor is one that begins with #N/A."""
+        label = r"#[A-Z/0]+[!?]?" if 0 in self._columns else r"#\d+|#[A-Z/0]+[!?]?"
+        return len(cells) != len(self.header) or not re.fullmatch(label, str(cells[0]))
+
+    def _drop_summaries(self) -> None:
+        """Totals and means at the foot have a label in a column that the runs use otherwise."""
+
+        def labels(row: Row) -> set[int]:
+            return {j for j, cell in enumerate(row[1]) if _SUMMARY.fullmatch(str(cell).casefold())}
+
+        end = len(self._rows)
+        while end and labels(self._rows[end - 1]):
+            end -= 1
+        columns = {column for row in self._rows[end:] for column in labels(row)}
+        if columns and end and not any(labels(row) & columns for row in self._rows[:end]):
+            self.skipped += [f"{number} (a summary)" for number, _ in self._rows[end:]]
+            del self._rows[end:]
+
+    def _square(self) -> None:
+        """Give every row the header's length, unless its cells may have slipped sideways."""
+        width = len(self.header)
+        named = max(column for column, heading in enumerate(self.header) if heading) + 1
+        usual = max((j + 1 for j in range(named) if self._has_numbers(j)), default=0)
+        for number, cells in self._rows:
+            # Past the last heading a note is harmless, but a number shows a cell too many.
+            spills = any(cells[width:]) or any(map(is_number, cells[named:]))
+            if self._grid.delimiter and (spills or len(cells) < usual):
+                hint = " Are decimal commas unquoted?" * (spills and self._grid.delimiter == ",")
+                raise FormatError(
+                    f"{self._at(number)} has {len(cells)} cells, and the header {named}.{hint}"
+                )
+            cells.extend([""] * (width - len(cells)))
+
+    def _has_numbers(self, column: int) -> bool:
+        return any(column < len(cells) and is_number(cells[column]) for _, cells in self._rows)

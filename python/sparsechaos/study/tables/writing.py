@@ -1,0 +1,60 @@
+"""Tables at full precision, in which a name stays text whatever opens it."""
+
+import csv
+import math
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TextIO
+
+from ...errors import InputError
+from ..files import replacing
+from .grids import Cell
+
+
+def write_table(path: Path | None, header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> None:
+    """Write CSV, or TSV or a workbook if the suffix says so. With no path, print CSV."""
+    if path is None:
+        _write_text(sys.stdout, header, rows, ",")
+        return
+    suffix = path.suffix.lower()
+    with replacing(path) as draft:
+        if suffix == ".xlsx":
+            _write_workbook(draft, header, rows)
+            return
+        # Excel takes a file for UTF-8 only if it is marked, and the mark trips some other readers.
+        encoding = "utf-8" if "".join(header).isascii() else "utf-8-sig"
+        with draft.open("w", encoding=encoding, errors="replace", newline="") as file:
+            _write_text(file, header, rows, "\t" if suffix == ".tsv" else ",")
+
+
+def _write_text(
+    file: TextIO, header: Sequence[str], rows: Sequence[Sequence[Cell]], delimiter: str
+) -> None:
+    writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
+    for row in (header, *rows):
+        # A spreadsheet would take these for formulas.
+        writer.writerow(
+            f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@")) else cell
+            for cell in row
+        )
+
+
+def _write_workbook(path: Path, header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    if len(rows) >= 1 << 20 or len(header) > 1 << 14:
+        raise InputError(f"{len(rows):,} by {len(header):,} cells do not fit a sheet. Use .csv.")
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("runs")
+
+    def typed(value: Cell) -> object:
+        # Left to itself, openpyxl rounds to 16 digits and makes a formula of =1+1.
+        cell = WriteOnlyCell(sheet, str(value))
+        cell.data_type = "s" if isinstance(value, str) or not math.isfinite(value) else "n"
+        return cell
+
+    for row in (header, *rows):
+        sheet.append([typed(value) for value in row])
+    book.save(path)

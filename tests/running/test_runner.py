@@ -1,0 +1,252 @@
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from sparsechaos.errors import InputError, InputTypeError, Interrupted, ModelError
+from sparsechaos.running import Runner
+from sparsechaos.running.ledger import Ledger
+
+X = np.arange(16.0).reshape(8, 2)
+
+
+def fails_at_six(x):
+    if x[0] == 6:
+        raise ArithmeticError("no convergence")
+    return x.sum()
+
+
+@pytest.mark.parametrize(
+    ("simulate", "expected"),
+    [
+        (np.sum, X.sum(axis=1)),
+        (lambda x: [x[1]], X[:, 1:]),
+        (lambda x: (x[1], int(x[0])), X[:, ::-1]),
+    ],
+)
+def test_the_shape_follows_the_function(simulate, expected):
+    assert_array_equal(Runner(simulate)(X), expected, strict=True)
+
+
+def test_a_function_may_overwrite_its_point_and_reuse_its_result():
+    buffer = np.zeros(2)
+
+    def simulate(x):
+        buffer[:], x[:] = x, 0
+        return buffer
+
+    x = X.copy()
+    assert_array_equal(Runner(simulate)(x), X)
+    assert_array_equal(x, X)
+
+
+def test_no_points_cost_no_runs():
+    assert Runner(fails_at_six, workers=2)(np.empty((0, 2))).shape == (0,)
+
+
+def test_a_failure_raises_with_the_finished_runs():
+    with pytest.raises(
+        ModelError, match=r"\(6.0, 7.0\) failed. ArithmeticError: no conv"
+    ) as caught:
+        Runner(fails_at_six)(X)
+    assert_array_equal(caught.value.x, X[:3])
+    assert_array_equal(caught.value.y, [1, 5, 9])
+    assert "in fails_at_six" in caught.value.__notes__[0]
+
+
+@pytest.mark.parametrize(
+    ("bad", "reason"),
+    [
+        (lambda: np.nan, "returned nan"),
+        (lambda: None, "returned None"),
+        (lambda: "1.5", "not a real number"),
+        (lambda: 1j, "not a real number"),
+        (lambda: [1, [2]], "not a real number"),
+        (lambda: np.ma.masked, "returned nan"),
+        (lambda: np.eye(2), "shape (2, 2)"),
+        (lambda: [1.0, 2.0], "earlier runs ()"),
+        (lambda: sys.exit(4), "SystemExit: 4"),
+    ],
+)
+def test_skipped_runs_are_nan_and_listed(bad, reason):
+    runner = Runner(lambda x: bad() if x[0] == 4 else x[1], on_failure="skip")
+    assert_array_equal(runner(X), np.where(X[:, 0] == 4, np.nan, X[:, 1]))
+    (failure,) = runner.failures
+    assert_array_equal(failure.x, [4, 5])
+    assert reason in failure.reason
+    assert "8 runs made, 0 reused, 1 failed" in repr(runner)
+
+
+@pytest.mark.parametrize(("retries", "expected"), [(1, np.nan), (2, 7.0)])
+def test_retries_are_further_attempts(retries, expected):
+    answers = [7.0, np.nan, np.nan]
+    runner = Runner(lambda x: answers.pop(), retries=retries, on_failure="skip")
+    assert_array_equal(runner(X[:1]), [expected])
+    assert len(answers) == 2 - retries
+
+
+def test_ctrl_c_leaves_the_runs_of_every_call_with_a_ledger():
+    def simulate(x):
+        if x[0] == 10:
+            raise KeyboardInterrupt
+        return x[1]
+
+    ledger = Ledger(Runner(simulate), 2)
+    ledger(X[:3])
+    with pytest.raises(Interrupted) as caught, ledger:
+        ledger(X)
+    assert_array_equal(caught.value.x, X[:5])
+    assert_array_equal(caught.value.y, X[:5, 1])
+
+
+def test_workers_keep_the_order_persist_and_see_changes(monkeypatch):
+    monkeypatch.delenv("MKL_NUM_THREADS", raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", "3")
+    scale = 2
+
+    def simulate(x):
+        time.sleep(0.2 * (x[0] == 0))
+        threads = [int(os.environ[f"{name}_NUM_THREADS"]) for name in ("MKL", "OMP")]
+        return scale * x[0], os.getpid(), *threads
+
+    with Runner(simulate, workers=2) as runner:
+        first = runner(X)
+        scale = 3
+        second = runner(X)
+    assert_array_equal(first[:, 0], 2 * X[:, 0])
+    assert_array_equal(second[:, 0], 3 * X[:, 0])
+    workers = {*first[:, 1], *second[:, 1]}
+    assert len(workers - {os.getpid()}) == len(workers) <= 2
+    assert first[:, 2].max() <= max(1, os.cpu_count() // 2)
+    assert set(first[:, 3]) == {3}
+    for pid in workers:
+        with pytest.raises(ProcessLookupError):
+            os.kill(int(pid), 0)
+
+
+def test_a_script_needs_no_main_guard_and_exits_quietly(tmp_path):
+    (tmp_path / "study.py").write_text(
+        "from sparsechaos.running import Runner\n"
+        "k = 3\n"
+        "model = Runner(lambda x: k * x[0], workers=2)\n"
+        "print(model([[1], [2], [3]]).tolist())\n"
+    )
+    done = subprocess.run([sys.executable, tmp_path / "study.py"], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("[3.0, 6.0, 9.0]\n", "")
+
+
+def test_a_crash_or_a_hang_costs_one_run():
+    def simulate(x):
+        if x[0] == 2:
+            os.kill(os.getpid(), signal.SIGKILL)
+        if x[0] == 4:
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+            time.sleep(600)
+        return x[1]
+
+    with Runner(simulate, workers=2, timeout=1.5, on_failure="skip") as runner:
+        assert_array_equal(runner(X), [1, np.nan, np.nan, 7, 9, 11, 13, 15])
+    reasons = [failure.reason for failure in runner.failures]
+    assert reasons == ["Its process was killed by SIGKILL.", "It timed out after 1.5 s."]
+
+
+def test_runs_under_way_are_finished_after_a_failure():
+    started = threading.Barrier(2)
+
+    def simulate(x):
+        started.wait(10)
+        time.sleep(0.3 * (x[0] > 0))
+        return x[1] if x[0] else None
+
+    with ThreadPoolExecutor(2) as pool, pytest.raises(ModelError) as caught:
+        Runner(simulate, executor=pool, workers=2)(X)
+    assert_array_equal(caught.value.y, [3])
+
+
+def test_a_model_that_cannot_travel_is_explained():
+    lock = threading.Lock()
+    with pytest.raises(InputTypeError, match=r"cannot be sent.*lock"):
+        Runner(lambda x: lock.locked(), workers=2)(X)
+
+    class Homesick:
+        def __call__(self, x):
+            return 0
+
+        def __reduce__(self):
+            return int, ("home",)
+
+    with pytest.raises(ModelError, match="could not load the model: ValueError"):
+        Runner(Homesick(), timeout=60, on_failure="skip")(X)
+
+
+@pytest.mark.parametrize(
+    "make", [ThreadPoolExecutor, lambda n: ProcessPoolExecutor(n, get_context("spawn"))]
+)
+def test_an_executor_is_used_and_left_running(make):
+    with make(1) as pool:
+        with Runner(lambda x: fails_at_six(x), executor=pool, on_failure="skip") as runner:
+            assert_array_equal(runner(X), [1, 5, 9, np.nan, 17, 21, 25, 29])
+        assert pool.submit(abs, -1).result() == 1
+    with pytest.raises(ModelError, match="executor could not run"):
+        runner(X)
+
+
+def test_a_time_out_on_an_executor_does_not_count_the_wait_in_its_queue():
+    release = threading.Event()
+    with ThreadPoolExecutor(1) as pool:
+        runner = Runner(
+            lambda x: x[1] if x[0] else release.wait(),
+            executor=pool,
+            timeout=0.5,
+            on_failure="skip",
+        )
+        assert_array_equal(runner(X[:3]), [np.nan, 3, 5])
+    release.set()
+
+
+def test_calls_from_several_threads(tmp_path):
+    runner = Runner(np.sum, journal=tmp_path / "runs.db")
+    with ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(runner, [X + k for k in (0, 1, 0, 1)]))
+    assert_array_equal(results, [X.sum(axis=1) + k for k in (0, 2, 0, 2)])
+    assert runner.n_runs == 16
+
+
+def test_the_progress_bar_shows_the_time_left(capsys, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    Runner(fails_at_six, on_failure="skip", progress=True)(X)
+    shown = capsys.readouterr().err
+    assert "8/8" in shown
+    assert "left (1 failed)" in shown
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"workers": 0},
+        {"retries": -1},
+        {"timeout": 0},
+        {"on_failure": "ignore"},
+        {"executor": ThreadPoolExecutor},
+        {"journal": True},
+        {"inputs": ["a"]},
+    ],
+)
+def test_a_bad_option_is_named(options):
+    with pytest.raises((InputError, InputTypeError), match=f"^{next(iter(options))} must"):
+        Runner(np.sum, **options)
+
+
+@pytest.mark.parametrize(("x", "message"), [([1, 2], "shape"), ([[1], [np.nan]], "rows 1")])
+def test_bad_points_are_refused(x, message):
+    with pytest.raises(InputError, match=message):
+        Runner(np.sum)(x)
