@@ -1,6 +1,54 @@
 """Uncertainty quantification by sparse polynomial chaos."""
 
+from . import errors, problems, sampling
 from ._core import __version__
 from ._limits import limits
+from .adaptive import adapt
+from .basis import Basis, IndexSet, hyperbolic
+from .expansion import Diagnostics, Expansion, ShapleyEffects, SobolIndices, load
+from .inputs import (
+    Inputs,
+    Marginal,
+    beta,
+    empirical,
+    gamma,
+    gumbel,
+    lognormal,
+    normal,
+    triangular,
+    uniform,
+    weibull,
+)
+from .regression import fit
+from .running import Command, Runner
 
-__all__ = ["__version__", "limits"]
+__all__ = [
+    "Basis",
+    "Command",
+    "Diagnostics",
+    "Expansion",
+    "IndexSet",
+    "Inputs",
+    "Marginal",
+    "Runner",
+    "ShapleyEffects",
+    "SobolIndices",
+    "__version__",
+    "adapt",
+    "beta",
+    "empirical",
+    "errors",
+    "fit",
+    "gamma",
+    "gumbel",
+    "hyperbolic",
+    "limits",
+    "load",
+    "lognormal",
+    "normal",
+    "problems",
+    "sampling",
+    "triangular",
+    "uniform",
+    "weibull",
+]

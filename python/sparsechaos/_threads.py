@@ -1,0 +1,89 @@
+"""Running independent pieces of NumPy work side by side.
+
+BLAS is held to one thread meanwhile. Its threads would fight with ours for the cores, and its sums
+depend on their number, which a long iteration can magnify into a different answer.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from functools import cache
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
+
+
+def thread_count() -> int:
+    """`RAYON_NUM_THREADS` if it is set, as for the kernels, or else the usable cores."""
+    asked = os.environ.get("RAYON_NUM_THREADS", "")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return (int(asked) if asked.isdecimal() else 0) or cores or 1
+
+
+def fan_out(work: Callable[[T], R], items: Sequence[T], *, most: int | None = None) -> list[R]:
+    """`work` of each item, in order, on up to `most` threads. Nested calls stay on their thread."""
+    threads = min(thread_count(), len(items), most or len(items))
+    with _SERIAL_BLAS.held():
+        if threads < 2 or _stop.get() is not None:
+            return [work(item) for item in items]
+        stop = threading.Event()
+
+        def task(item: T) -> R:
+            _stop.set(stop)
+            return work(item)
+
+        pool = ThreadPoolExecutor(threads, "sparsechaos")
+        try:
+            futures = [pool.submit(copy_context().run, task, item) for item in items]
+            return [future.result() for future in futures]
+        finally:
+            stop.set()
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+def checkpoint() -> None:
+    """End this piece of work if its caller has given up. Long loops call this."""
+    if (stop := _stop.get()) is not None and stop.is_set():
+        raise CancelledError
+
+
+class _SerialBlas:
+    """The thread limit is process-wide: the first holder sets it, and the last one lifts it."""
+
+    def __init__(self) -> None:
+        self.reset()
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self.reset)
+
+    def reset(self) -> None:
+        self._lock, self._holders = threading.Lock(), 0
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            if not self._holders:
+                self._limit = _libraries().limit(limits=1, user_api="blas")
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders = max(self._holders - 1, 0)
+                if not self._holders:
+                    self._limit.restore_original_limits()
+
+
+@cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+_SERIAL_BLAS = _SerialBlas()

@@ -1,0 +1,5 @@
+"""Loops that choose the model's runs."""
+
+from .enrichment import adapt
+
+__all__ = ["adapt"]

@@ -1,0 +1,114 @@
+"""A study's growing design, its runs so far, and its record of progress."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from .._checks import Floats, Model, Seed
+from ..errors import ModelError
+from ..expansion import Expansion, Step
+from ..inputs import Inputs
+from ..running.ledger import Ledger, succeeded
+from ..sampling import Design
+
+# Discrete inputs have only so many points: this many batches with no new one end a study.
+_FRUITLESS_BATCHES = 20
+
+
+class Campaign:
+    """Spends at most `max_runs` runs of a model, failed ones included, and never one twice."""
+
+    def __init__(
+        self,
+        model: Model,
+        inputs: Inputs,
+        max_runs: int,
+        design: str,
+        rng: Seed,
+        callback: Callable[[Step], object] | None = None,
+    ) -> None:
+        self.inputs, self.max_runs = inputs, max_runs
+        self.ledger = Ledger(model, inputs.dim, inputs)
+        self.history: list[Step] = []
+        self._design = Design(design, inputs.dim, expected=min(max_runs, 10 * inputs.dim), rng=rng)
+        self._listeners = [callback] if callback else []
+        self._used_up = False
+
+    @property
+    def runs(self) -> tuple[Floats, Floats]:
+        """The points and values of the runs that succeeded."""
+        good = succeeded(y := self.ledger.y)
+        return self.ledger.x[good], y[good]
+
+    @property
+    def n_failed(self) -> int:
+        return int((~succeeded(self.ledger.y)).sum())
+
+    @property
+    def exhausted(self) -> bool:
+        return self._used_up or len(self.ledger) >= self.max_runs
+
+    def grow(self, size: int) -> None:
+        """Extend the design until there are `size` runs, or as many as the budget allows."""
+        size, fruitless = min(size, self.max_runs), 0
+        known = {point.tobytes() for point in self.ledger.x}
+        batch: list[Floats] = []
+        while len(known) < size and fruitless < _FRUITLESS_BATCHES:
+            before = len(known)
+            for point in self.inputs.from_unit(self._design.extend(size - before)) + 0.0:
+                if point.tobytes() not in known:
+                    known.add(point.tobytes())
+                    batch.append(point)
+            fruitless = fruitless + 1 if len(known) == before else 0
+        self._used_up = len(known) < size
+        if batch:
+            self.ledger(np.array(batch))
+        if len(self.ledger) - self.n_failed < 2:
+            raise ModelError(
+                f"Of {len(self.ledger)} distinct runs {self.n_failed} gave no value, which leaves "
+                "too few to fit."
+            )
+
+    def record(self, n_terms: int, error: float) -> None:
+        """Note the state of the study after a fit."""
+        self.history.append(Step(len(self.ledger), n_terms, float(error)))
+        for listener in self._listeners:
+            listener(self.history[-1])
+
+    def concluded(self, pce: Expansion, *, target_met: bool) -> Expansion:
+        """The expansion, with the study's record in its diagnostics."""
+        diagnostics = replace(
+            pce.diagnostics,
+            target_met=target_met,
+            history=tuple(self.history),
+            n_failed=self.n_failed,
+        )
+        return pce.replace(diagnostics=diagnostics)
+
+    @contextmanager
+    def running(self, *, progress: bool) -> Iterator[None]:
+        """Within this, any exception leaves with the finished runs. `progress` draws a bar."""
+        if not progress:
+            with self.ledger:
+                yield
+            return
+        from rich.console import Console
+        from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+        columns = (
+            "runs",
+            BarColumn(),
+            MofNCompleteColumn(),
+            TimeElapsedColumn(),
+            "{task.description}",
+        )
+        with self.ledger, Progress(*columns, console=Console(stderr=True)) as bar:
+            task = bar.add_task("", total=self.max_runs)
+            self._listeners.append(
+                lambda step: bar.update(
+                    task, completed=step.n_runs, description=f"error {step.error:.2g}"
+                )
+            )
+            yield

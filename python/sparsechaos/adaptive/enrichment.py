@@ -1,0 +1,150 @@
+"""`adapt`: growing a design until the expansion is accurate enough."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Floats, Model, Seed, as_choice, as_count, as_floats, as_generator, as_number
+from ..basis.basis import as_inputs
+from ..errors import InputError
+from ..expansion import Expansion, Step
+from ..expansion.diagnostics import PerOutput
+from ..inputs import Inputs
+from ..regression import fit
+from ..regression.least_squares import UnderdeterminedError
+from ..regression.methods import solver_named
+from ..regression.outputs import FEW_OUTPUTS
+from ..regression.solver import Truncation
+from .campaign import Campaign
+
+# The design grows by this factor, so that a study overshoots its need by a tenth on average.
+_GROWTH = 1.2
+# A new batch scores the fit before it, and is small: it may miss the target by this factor and
+# still earn the cross-validation.
+_BATCH_SLACK = 2.0
+
+
+def adapt(
+    model: Model,
+    inputs: Inputs,
+    *,
+    target: float = 0.999,
+    max_runs: int = 1000,
+    method: str = "auto",
+    q: float | None = None,
+    anisotropic: bool = False,
+    stop: str = "validated",
+    design: str = "auto",
+    batch: int | None = None,
+    x: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    output_names: Sequence[str] | None = None,
+    callback: Callable[[Step], object] | None = None,
+    progress: bool = False,
+    rng: Seed = 0,
+    **options: Any,
+) -> Expansion:
+    """Run a model in batches until the expansion's Q² reaches `target`, or `max_runs` are spent.
+
+    `diagnostics.target_met` says which. With `stop="validated"` the test is on the cross-validated
+    `error`; `stop="loo"` is the papers' rule, on the leave-one-out error, which flatters. Each of
+    a few outputs must meet the target; many must do so weighted by their variance.
+
+    The design grows by a fifth at a time, or by `batch` runs. `x` and `y` are runs in hand, which
+    count towards `max_runs`. A run that gives NaN is left out and counted in
+    `diagnostics.n_failed`. Whatever exception ends the study, Ctrl-C included, holds the finished
+    runs in its attributes `x` and `y`. `callback` is given a `Step` after each fit, and
+    `progress=True` draws a bar. Other keywords are as for `fit`.
+
+    >>> import sparsechaos as sc
+    >>> inputs = sc.Inputs({"a": sc.uniform(0, 1), "b": sc.uniform(0, 1)})
+    >>> pce = sc.adapt(lambda x: np.exp(x[:, 0] * x[:, 1]), inputs)
+    >>> pce.diagnostics.target_met, round(pce.mean, 2)
+    (True, 1.32)
+    """
+    tolerance = 1 - as_number("target", target, above=0, below=1)
+    max_runs = as_count("max_runs", max_runs, least=3)
+    validated = as_choice("stop", stop, ("validated", "loo")) == "validated"
+    batch = None if batch is None else as_count("batch", batch, least=1)
+    folds = as_count("folds", options.pop("folds", 8), least=2)
+    if anisotropic:
+        options["anisotropic"] = anisotropic
+    # Mistakes in the options must show before any run is paid for.
+    bounds = {name: options.pop(name, None) for name in ("degree", "max_interaction", "indices")}
+    Truncation.checked(as_inputs(inputs), q=q, **bounds)
+    solver_named(method, options)
+
+    generator = as_generator(rng)
+    campaign = Campaign(model, inputs, max_runs, design, generator, callback)
+    if x is not None or y is not None:
+        campaign.ledger.record(*_runs_in_hand(inputs, x, y))
+    settings = {"method": method, "q": q, "output_names": output_names, **bounds, **options}
+    refit = partial(fit, inputs, rng=int(generator.integers(2**63)), **settings)
+    with campaign.running(progress=progress):
+        pce, met = _enriched(campaign, refit, tolerance, validated, batch, folds)
+    return campaign.concluded(pce, target_met=met)
+
+
+def _enriched(
+    campaign: Campaign,
+    refit: Callable[..., Expansion],
+    tolerance: float,
+    validated: bool,
+    batch: int | None,
+    folds: int,
+) -> tuple[Expansion, bool]:
+    """Cross-validation is dear, so it waits until two cheap figures say that it may succeed."""
+    size = max(len(campaign.ledger), batch or min(2 * campaign.inputs.dim + 16, 100), 12)
+    pce = None
+    while True:
+        campaign.grow(size)
+        size = len(campaign.ledger) + (batch or max(10, math.ceil(size * (_GROWTH - 1))))
+        x, y = campaign.runs
+        unseen = 0.0 if pce is None else _error_on_new_runs(pce, x, y)
+        try:
+            pce = refit(x, y, folds=folds if campaign.exhausted else 0)
+        except UnderdeterminedError:
+            if campaign.exhausted:
+                raise
+            continue
+        loo = overall(pce.diagnostics.loo, y)
+        promising = loo <= tolerance and (not validated or unseen <= _BATCH_SLACK * tolerance)
+        if promising and not campaign.exhausted:
+            pce = refit(x, y, folds=folds)
+        error = overall(pce.error, y) if validated else loo
+        campaign.record(len(pce.indices), error if math.isfinite(error) else max(loo, unseen))
+        if error <= tolerance or campaign.exhausted:
+            return pce, error <= tolerance
+
+
+def overall(errors: PerOutput | None, y: Floats) -> float:
+    """One figure for all outputs: the worst of a few, or the variance-weighted mean of many."""
+    if errors is None:
+        return math.inf
+    if np.size(errors) <= FEW_OUTPUTS or not np.ptp(y, axis=0).any():
+        return float(np.max(errors))
+    return float(np.average(errors, weights=y.var(axis=0)))
+
+
+def _error_on_new_runs(pce: Expansion, x: Floats, y: Floats) -> float:
+    known = pce.diagnostics.n_runs
+    if known == len(x):
+        return math.inf
+    squares = np.mean((pce(x[known:]) - y[known:]) ** 2, axis=0)
+    return overall(squares / np.where(np.ptp(y, axis=0) > 0, y.var(axis=0), np.inf), y)
+
+
+def _runs_in_hand(
+    inputs: Inputs, x: ArrayLike | None, y: ArrayLike | None
+) -> tuple[Floats, Floats]:
+    if x is None or y is None:
+        raise InputError("Runs in hand need both x and y.")
+    points, values = inputs.as_points(x), as_floats("y", y)
+    inputs.check_support(points)
+    if values.ndim not in (1, 2) or len(values) != len(points):
+        raise InputError(f"x has {len(points)} rows, but y has shape {values.shape}.")
+    return points, values

@@ -1,0 +1,7 @@
+"""Sets of multi-indices, and the orthonormal polynomials that they name."""
+
+from .basis import Basis
+from .indices import IndexSet
+from .truncation import admissible, hyperbolic
+
+__all__ = ["Basis", "IndexSet", "admissible", "hyperbolic"]

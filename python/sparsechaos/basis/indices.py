@@ -1,0 +1,159 @@
+"""A set of multi-indices, stored as the non-zero (input, degree) pairs of each."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, Self, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from .. import _core
+from .._checks import Ints, as_count, as_floats
+from .._limits import check_limit, check_matrix
+from ..errors import InputError
+
+
+class IndexSet:
+    """The terms of an expansion: for each, the degree of every input.
+
+    Build one with `hyperbolic` or `IndexSet.from_array`. Term `t` has the non-zero degrees
+    `degrees[offsets[t]:offsets[t + 1]]`, in the inputs at the same positions of `inputs`.
+    """
+
+    def __init__(self, dim: int, offsets: ArrayLike, inputs: ArrayLike, degrees: ArrayLike) -> None:
+        self.dim = dim
+        self.offsets: NDArray[np.int64] = np.ascontiguousarray(offsets, np.int64)
+        self.inputs: NDArray[np.int32] = np.ascontiguousarray(inputs, np.int32)
+        self.degrees: NDArray[np.int32] = np.ascontiguousarray(degrees, np.int32)
+        for array in self._pairs:
+            array.flags.writeable = False
+
+    @classmethod
+    def from_array(cls, degrees: ArrayLike) -> Self:
+        """The set with one term for each row of a `(P, M)` array, in that order.
+
+        >>> IndexSet.from_array([[0, 0], [2, 1]])
+        IndexSet(2 terms in 2 inputs, total degree up to 3)
+        """
+        dense = as_floats("indices", degrees)
+        if dense.ndim != 2 or not dense.size:
+            raise InputError(f"indices must have one row for each term, not shape {dense.shape}.")
+        pairs = sparse.csr_array(dense)
+        return cls.from_pairs(dense.shape[1], pairs.indptr, pairs.indices, pairs.data)
+
+    @classmethod
+    def from_pairs(
+        cls, dim: int, offsets: ArrayLike, inputs: ArrayLike, degrees: ArrayLike
+    ) -> Self:
+        """The set with these compressed rows, which are checked. Inputs rise within a term."""
+        dim = as_count("dim", dim, least=1)
+        degrees = _whole("degrees", degrees)
+        check_limit("degree", degrees.max(initial=0), "A term has degree {}", "Lower it.")
+        terms = cls(dim, _whole("offsets", offsets), _whole("inputs", inputs), degrees)
+        repeats = np.flatnonzero(_core.first_occurrences(terms._pairs) != np.arange(len(terms)))
+        if len(repeats):
+            raise InputError(f"Term {repeats[0]} of the indices repeats an earlier one.")
+        rising = (np.diff(terms.inputs) > 0) | (np.diff(terms.owners) > 0)
+        if not rising.all() or terms.inputs.max(initial=0) >= dim:
+            raise InputError(f"The inputs of a term must rise, and stay below dim={dim}.")
+        return terms
+
+    @classmethod
+    def constant(cls, dim: int) -> Self:
+        """The set of the constant term alone."""
+        return cls(dim, [0, 0], [], [])
+
+    def to_array(self) -> Ints:
+        """The degrees as a dense `(P, M)` array."""
+        check_matrix(len(self), self.dim, "The dense index array", "Use inputs and degrees.")
+        dense = np.zeros((len(self), self.dim), np.intp)
+        dense[self.owners, self.inputs] = self.degrees
+        return dense
+
+    @cached_property
+    def orders(self) -> Ints:
+        """The number of inputs in each term."""
+        return np.diff(self.offsets)
+
+    @cached_property
+    def owners(self) -> Ints:
+        """The term of each pair."""
+        return np.repeat(np.arange(len(self)), self.orders)
+
+    @cached_property
+    def total_degrees(self) -> Ints:
+        """The sum of each term's degrees."""
+        return np.bincount(self.owners, self.degrees, len(self)).astype(np.intp)
+
+    @cached_property
+    def max_degrees(self) -> Ints:
+        """The highest degree of each input."""
+        highest = np.zeros(self.dim, np.int32)
+        np.maximum.at(highest, self.inputs, self.degrees)
+        return highest.astype(np.intp)
+
+    def graded(self) -> Ints:
+        """The order that sorts the terms by total degree, then with earlier inputs first."""
+        return _core.graded_order(self._pairs)
+
+    def union(self, *others: "IndexSet") -> "IndexSet":
+        """The terms that are in any of the sets, in graded order."""
+        joined = self._followed_by(*others)
+        distinct = joined[np.unique(_core.first_occurrences(joined._pairs))]
+        return distinct[distinct.graded()]
+
+    def positions(self, other: "IndexSet") -> Ints:
+        """The row in this set of each term of `other`, or -1 where it has none."""
+        rows = _core.first_occurrences(self._followed_by(other)._pairs)[len(self) :]
+        return np.where(rows < len(self), rows, -1)
+
+    def _followed_by(self, *others: "IndexSet") -> "IndexSet":
+        if any(other.dim != self.dim for other in others):
+            raise InputError("Index sets can be combined only if they have the same dimension.")
+        parts = [(part.orders, part.inputs, part.degrees) for part in (self, *others)]
+        orders, inputs, degrees = map(np.concatenate, zip(*parts, strict=True))
+        return IndexSet(self.dim, np.append(0, np.cumsum(orders)), inputs, degrees)
+
+    @property
+    def _pairs(self) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.int32]]:
+        return self.offsets, self.inputs, self.degrees
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @overload
+    def __getitem__(self, rows: int) -> tuple[int, ...]: ...
+    @overload
+    def __getitem__(self, rows: slice | list[int] | NDArray[Any]) -> "IndexSet": ...
+    def __getitem__(self, rows: Any) -> "tuple[int, ...] | IndexSet":
+        """One term's degrees, or the subset that a slice, a mask or an array of rows picks."""
+        if isinstance(rows, int | np.integer):
+            return tuple(self[[int(rows)]].to_array()[0].tolist())
+        starts, orders = self.offsets[:-1][rows], self.orders[rows]
+        offsets = np.append(0, np.cumsum(orders))
+        pairs = np.repeat(starts - offsets[:-1], orders) + np.arange(offsets[-1])
+        return IndexSet(self.dim, offsets, self.inputs[pairs], self.degrees[pairs])
+
+    def __iter__(self) -> Iterator[tuple[int, ...]]:
+        return (self[row] for row in range(len(self)))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, IndexSet):
+            return NotImplemented
+        arrays = zip(self._pairs, other._pairs, strict=True)
+        return self.dim == other.dim and all(np.array_equal(*pair) for pair in arrays)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.dim, *self._pairs)
+
+    def __repr__(self) -> str:
+        top = self.total_degrees.max(initial=0)
+        return f"IndexSet({len(self):,} terms in {self.dim} inputs, total degree up to {top})"
+
+
+def _whole(name: str, values: ArrayLike) -> Ints:
+    array = as_floats(name, values)
+    if array.ndim != 1 or not ((array >= 0) & (array < 2**31) & (array == np.round(array))).all():
+        raise InputError(f"The {name} of an index set must be whole numbers, 0 or more.")
+    return array.astype(np.intp)

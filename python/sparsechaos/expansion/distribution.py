@@ -1,0 +1,77 @@
+"""Statistics that take more than a sum of squares: shape, quantiles and conditional means."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import gammaln
+
+from .._checks import Floats, Seed
+from ..basis import Basis, IndexSet
+from ..basis.products import third_and_fourth_moments
+from ..sampling import Design
+from .coefficients import Coefficients
+from .partition import Partition
+
+# With more outputs than this, skewness and kurtosis are sampled.
+_EXACT_OUTPUTS = 16
+_SAMPLED_VALUES = 1 << 25
+
+
+def sample_size(basis: Basis, coefficients: Coefficients) -> int:
+    """A power of two, as large as a second or so and modest memory allow."""
+    columns = coefficients.left.shape[1]
+    most = min(1e9 / (len(basis) + 30 * basis.inputs.dim), _SAMPLED_VALUES / columns)
+    return 1 << int(np.clip(np.log2(min(most, 2e8 / coefficients.outputs)), 12, 20))
+
+
+def sampled(basis: Basis, coefficients: Coefficients, n: int, rng: Seed) -> Iterator[Floats]:
+    """Values at `n` Sobol' points, a block of outputs at a time."""
+    design = Design("sobol", basis.inputs.dim, expected=n, rng=rng)
+    values = np.empty((n, coefficients.left.shape[1]))
+    for block in np.array_split(values, 1 + n * basis.inputs.dim // (1 << 20)):
+        z = basis.inputs.standard_from_unit(design.extend(len(block)))
+        block[:] = basis.evaluate(z, coefficients.left)
+    outputs = Coefficients(values, coefficients.right)
+    return (outputs.columns(block) for block in outputs.blocks())
+
+
+def skewness_and_kurtosis(basis: Basis, partition: Partition) -> Floats:
+    """`(2, K)`: exact if the expansion's square is small enough to form, or else sampled."""
+    left, right = partition.coefficients.left, partition.coefficients.right
+    centred = left * (basis.indices.orders > 0)[:, None]
+    std = np.where(partition.constant, 1, np.sqrt(partition.variance))
+    scaled = Coefficients(centred / std) if right is None else Coefficients(centred, right / std)
+    moments = _exact_moments(basis, scaled)
+    if moments is None:
+        blocks = sampled(basis, scaled, sample_size(basis, scaled), 0)
+        moments = np.hstack([[np.mean(v * v * v, 0), np.mean((v * v) ** 2, 0)] for v in blocks])
+    return np.where(partition.constant, np.nan, moments - [[0], [3]])
+
+
+def _exact_moments(basis: Basis, coefficients: Coefficients) -> Floats | None:
+    if coefficients.outputs > _EXACT_OUTPUTS:
+        return None
+    found = []
+    for column in coefficients.columns(slice(None)).T:
+        used = np.union1d(np.flatnonzero(column), [0])
+        moments = third_and_fourth_moments(Basis(basis.inputs, basis.indices[used]), column[used])
+        if moments is None:
+            return None
+        found.append(moments)
+    return np.transpose(found)
+
+
+def conditional_mean(indices: IndexSet, coefficients: Floats, loadings: Floats) -> Floats:
+    """Coefficients of E[f | t] by degree, where t is the standard variables times `loadings`.
+
+    For Hermite polynomials and unit loadings l, E[ψ_α | t] = √(|α|! / α!) l^α p_|α|(t). An
+    independent input has one loading of 1, and the same formula picks its own terms.
+    """
+    degrees, owners, totals = indices.degrees, indices.owners, indices.total_degrees
+    factorials = gammaln(totals + 1) - np.bincount(owners, gammaln(degrees + 1), len(indices))
+    weights = np.exp(factorials / 2)
+    np.multiply.at(weights, owners, loadings[indices.inputs] ** degrees)
+    used = np.flatnonzero(weights)
+    by_degree = np.zeros((totals[used].max(initial=0) + 1, coefficients.shape[1]))
+    np.add.at(by_degree, totals[used], weights[used, None] * coefficients[used])
+    return by_degree

@@ -1,0 +1,289 @@
+"""A polynomial chaos expansion: a fast stand-in for a model, with its statistics."""
+
+import dataclasses
+import html
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._archive import PathLike, reading
+from .._checks import Floats, Seed, as_choice, as_count, as_floats, as_number, frozen, listing
+from .._limits import check_matrix
+from ..basis import Basis, IndexSet, hyperbolic
+from ..errors import InputError
+from ..inputs import Inputs
+from . import distribution, storage
+from .coefficients import Coefficients, LowRank
+from .diagnostics import Diagnostics, PerOutput
+from .partition import Partition, singles
+from .shapley import ShapleyEffects
+from .sobol import ChaosIndices, Interval, SobolIndices
+from .summary import summary
+from .uncertainty import Uncertainty
+
+
+class Expansion:
+    """y ≈ Σ coefficients[α] ψ_α(x), over the polynomials that `indices` names.
+
+    `fit`, `adapt`, `project` and the Galerkin solvers return one. It is itself a model: call it on
+    `(N, M)` points. With `(P,)` coefficients its statistics are numbers; with `(P, K)` they gain a
+    last axis of length K. Nothing here runs the model that it stands for.
+
+    `x` and `y` are the runs it was built from. `error` is its mean squared error over the output's
+    variance (1 - Q²) on runs that took no part in any choice, or None.
+
+    >>> import sparsechaos as sc
+    >>> inputs = sc.Inputs({"a": sc.normal(0, 1), "b": sc.normal(0, 1)})
+    >>> pce = sc.Expansion(inputs, sc.hyperbolic(2, 1), [1.0, 3.0, 4.0])
+    >>> print(pce([[1.0, 1.0]]), pce.std, pce.sobol().first)
+    [8.] 5.0 [0.36 0.64]
+    """
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        indices: IndexSet | ArrayLike,
+        coefficients: ArrayLike | LowRank,
+        *,
+        x: ArrayLike | None = None,
+        y: ArrayLike | None = None,
+        error: ArrayLike | None = None,
+        diagnostics: Diagnostics | None = None,
+        output_names: Sequence[str] | None = None,
+        uncertainty: Uncertainty | None = None,
+    ) -> None:
+        self.basis = Basis(inputs, indices)
+        self.inputs, self.indices = inputs, self.basis.indices
+        self._given = _checked_coefficients(coefficients, len(self.indices))
+        if isinstance(self._given, LowRank):
+            self._coefficients, self._shape = (
+                Coefficients(*self._given),
+                self._given.right.shape[1:],
+            )
+        else:
+            self._coefficients = Coefficients(self._given.reshape(len(self.indices), -1))
+            self._shape = self._given.shape[1:]
+        self.x = None if x is None else frozen(inputs.as_points(x))
+        self.y = None if y is None else frozen(as_floats("y", y))
+        if (
+            self.x is not None
+            and self.y is not None
+            and self.y.shape != (len(self.x), *self._shape)
+        ):
+            raise InputError(
+                f"y must have shape {(len(self.x), *self._shape)}, not {self.y.shape}."
+            )
+        self.error: PerOutput | None = None if error is None else self._figure("error", error)
+        self.diagnostics = diagnostics or Diagnostics()
+        self.output_names = as_output_names(output_names, self._shape)
+        if uncertainty is not None and len(uncertainty.floor) != self._coefficients.outputs:
+            raise InputError("The uncertainty is of another number of outputs.")
+        self._uncertainty = uncertainty
+
+    @property
+    def coefficients(self) -> Floats:
+        """`(P,)` or `(P, K)`, a row for each term of `indices`."""
+        if not isinstance(self._given, LowRank):
+            return self._given
+        check_matrix(len(self.indices), self._shape[0], "The coefficients", "Take pce.output(k).")
+        return self._given.left @ self._given.right
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        """Predictions at `(N, M)` physical points: `(N,)` or `(N, K)`."""
+        values = self.basis.evaluate_physical(self.inputs.as_points(x), self._coefficients.left)
+        return self._mixed(values)
+
+    def gradient(self, x: ArrayLike) -> Floats:
+        """Exact derivatives in the physical inputs: `(N, M)` or `(N, M, K)`."""
+        points = self.inputs.as_points(x)
+        slopes = self.basis.gradient(self.basis.standardised(points), self._coefficients.left)
+        return self._mixed(self.inputs.pull_back(points, slopes))
+
+    def predict_interval(self, x: ArrayLike, confidence: float = 0.95) -> Interval:
+        """Low and high ends that hold the model's value at each point with this probability."""
+        confidence = as_number("confidence", confidence, above=0, below=1)
+        if self._uncertainty is None:
+            raise InputError("Only an expansion from a regression (fit or adapt) has intervals.")
+        z = self.basis.standardised(self.inputs.as_points(x))
+        centre = self._mixed(self.basis.evaluate(z, self._coefficients.left))
+        half = self._uncertainty.std(z) * self._uncertainty.multiplier(confidence)
+        return centre - self._shaped(half), centre + self._shaped(half)
+
+    @property
+    def mean(self) -> PerOutput:
+        """The output's mean: the constant term."""
+        return self._shaped(self._partition.mean.copy())
+
+    @property
+    def variance(self) -> PerOutput:
+        """The sum of the other coefficients' squares."""
+        return self._shaped(np.where(self._partition.constant, 0, self._partition.variance))
+
+    @property
+    def std(self) -> PerOutput:
+        """The standard deviation."""
+        return self.variance**0.5
+
+    @property
+    def covariance(self) -> PerOutput:
+        """The outputs' `(K, K)` covariance; the variance, for one output."""
+        if not self._shape:
+            return self.variance
+        check_matrix(self._shape[0], self._shape[0], "The covariance", "Take fewer outputs.")
+        varying, mix = self._coefficients.left[self.indices.orders > 0], self._coefficients.mix
+        return mix(mix(varying.T @ varying).T)
+
+    @property
+    def skewness(self) -> PerOutput:
+        """Exact up to some thousands of terms and 16 outputs; sampled beyond."""
+        return self._shaped(self._skewness_and_kurtosis[0].copy())
+
+    @property
+    def kurtosis(self) -> PerOutput:
+        """The excess kurtosis, which is 0 for a normal law. Computed like `skewness`."""
+        return self._shaped(self._skewness_and_kurtosis[1].copy())
+
+    def quantile(self, p: ArrayLike, *, n: int | None = None, rng: Seed = 0) -> PerOutput:
+        """Quantiles with the shape of `p`, from the expansion at `n` Sobol' points (up to 2²⁰).
+
+        For a far tail use `failure_probability`.
+        """
+        levels = as_floats("p", p)
+        if not ((levels >= 0) & (levels <= 1)).all():
+            raise InputError(f"p must be from 0 to 1, not {levels}.")
+        if n is None:
+            n = distribution.sample_size(self.basis, self._coefficients)
+        n = as_count("n", n, least=1)
+        check_matrix(n, self._coefficients.left.shape[1], "The sample", "Lower n.")
+        blocks = distribution.sampled(self.basis, self._coefficients, n, rng)
+        return self._shaped(np.concatenate([np.quantile(v, levels, axis=0) for v in blocks], -1))
+
+    def main_effect(self, name: str) -> "Expansion":
+        """E[y | this input], as an expansion in that input alone: call it on `(n,)` values.
+
+        Other inputs follow their law given this one, so correlations count.
+        """
+        i = self.inputs.index(name)
+        tied = self.inputs.correlated[i]
+        loadings = self.inputs.factor[i] if tied else np.eye(1, self.inputs.dim, i)[0]
+        left = distribution.conditional_mean(self.indices, self._coefficients.left, loadings)
+        alone = Inputs({name: self.inputs.marginals[i]}, families={name: "hermite"} if tied else {})
+        indices = hyperbolic(1, len(left) - 1)
+        return Expansion(alone, indices, self._mixed(left), output_names=self.output_names)
+
+    def sobol(self, *, confidence: float = 0.95) -> SobolIndices:
+        """Sobol' indices, exact for the expansion. A regression's have intervals too."""
+        confidence = as_number("confidence", confidence, above=0, below=1)
+        self._partition.warn_if_constant("Sobol' indices")
+        groups = singles(self.inputs)
+        return ChaosIndices(self._partition, groups, self._shape, self._uncertainty, confidence)
+
+    def shapley(self, *, rng: Seed = 0) -> ShapleyEffects:
+        """Shapley effects of the physical inputs, correlated or not."""
+        self._partition.warn_if_constant("Shapley effects")
+        return ShapleyEffects(self.basis, self._partition, singles(self.inputs), self._shape, rng)
+
+    def output(self, which: int | str) -> "Expansion":
+        """The expansion of one output, by position or name."""
+        names = self.output_names
+        if isinstance(which, str):
+            which = names.index(as_choice("output", which, names))
+        if (k := as_count("output", which)) >= len(names):
+            raise InputError(f"There is no output {k}: the expansion has {len(names)}.")
+        if not self._shape:
+            return self
+        figures = vars(self.diagnostics).items()
+        picked: dict[str, Any] = {n: v[..., k][()] for n, v in figures if isinstance(v, np.ndarray)}
+        return self.replace(
+            coefficients=self._coefficients.columns(slice(k, k + 1))[:, 0],
+            y=None if self.y is None else self.y[:, k],
+            error=None if self.error is None else np.take(self.error, k),
+            diagnostics=dataclasses.replace(self.diagnostics, **picked),
+            output_names=[names[k]],
+            uncertainty=None if self._uncertainty is None else self._uncertainty.select(k),
+        )
+
+    def replace(self, **changes: Any) -> "Expansion":
+        """A copy with some of the constructor's arguments changed."""
+        return Expansion(**self._parts() | changes)
+
+    def save(self, path: PathLike) -> None:
+        """Write one file for `load`. If writing fails, a file already there stays whole."""
+        storage.write(path, self._parts())
+
+    def _parts(self) -> dict[str, Any]:
+        public = ("inputs", "indices", "x", "y", "error", "diagnostics", "output_names")
+        parts = {name: getattr(self, name) for name in public}
+        return parts | {"coefficients": self._given, "uncertainty": self._uncertainty}
+
+    @cached_property
+    def _partition(self) -> Partition:
+        return Partition(self.inputs, self.indices, self._coefficients)
+
+    @cached_property
+    def _skewness_and_kurtosis(self) -> Floats:
+        self._partition.warn_if_constant("skewness and kurtosis")
+        return distribution.skewness_and_kurtosis(self.basis, self._partition)
+
+    def _mixed(self, values: Floats) -> Floats:
+        if self._coefficients.right is not None:
+            rows = values.size // values.shape[-1]
+            check_matrix(rows, self._shape[0], "The result", "Take fewer points at a time.")
+        return self._shaped(self._coefficients.mix(values))
+
+    def _shaped(self, values: Floats) -> Any:
+        """Values with a last axis of outputs, which goes if `y` had none."""
+        if self._shape:
+            return values
+        return values[..., 0] if values.ndim > 1 else float(values[0])
+
+    def _figure(self, name: str, values: ArrayLike) -> PerOutput:
+        array = as_floats(name, values)
+        if array.shape not in ((), self._shape):
+            raise InputError(f"{name} must have shape {self._shape}, not {array.shape}.")
+        return frozen(np.broadcast_to(array, self._shape)) if self._shape else float(array)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Expansion, **self._parts()), ()
+
+    def __repr__(self) -> str:
+        return summary(self.indices, self.diagnostics, self.output_names, self._moments())
+
+    def _moments(self) -> dict[str, PerOutput | None]:
+        return {"mean": self.mean, "std": self.std, "error": self.error}
+
+    def _repr_html_(self) -> str:
+        table = "" if self._partition.constant.any() else self.sobol()._repr_html_()
+        return f"<pre>{html.escape(repr(self))}</pre>{table}"
+
+
+def load(path: PathLike) -> Expansion:
+    """Read what `Expansion.save` wrote. No content of a file can run code."""
+    contents = storage.read(path)
+    with reading(path, storage.KIND):
+        return Expansion(**storage.decoded(*contents))
+
+
+def as_output_names(names: Sequence[str] | None, shape: tuple[int, ...]) -> tuple[str, ...]:
+    if names is None:
+        return tuple(f"y{k}" for k in range(1, shape[0] + 1)) if shape else ("y",)
+    found = (names,) if isinstance(names, str) else tuple(map(str, names))
+    count = shape[0] if shape else 1
+    if len(found) != count or len(set(found)) != count:
+        raise InputError(f"output_names must be {count} distinct names, not {listing(found)}.")
+    return found
+
+
+def _checked_coefficients(coefficients: ArrayLike | LowRank, terms: int) -> Floats | LowRank:
+    given = coefficients if isinstance(coefficients, LowRank) else [coefficients]
+    left, *right = parts = [frozen(as_floats("coefficients", part)) for part in given]
+    chained = not right or (left.ndim == right[0].ndim == 2 and left.shape[1] == len(right[0]))
+    if left.shape[:1] != (terms,) or left.ndim > 2 or not chained or not parts[-1].size:
+        shapes = " times ".join(str(part.shape) for part in parts)
+        raise InputError(f"coefficients must have shape ({terms},) or ({terms}, K), not {shapes}.")
+    if not all(np.isfinite(part).all() for part in parts):
+        raise InputError("coefficients must be finite.")
+    return LowRank(left, right[0]) if right else left

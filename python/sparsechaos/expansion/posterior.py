@@ -1,0 +1,87 @@
+"""What the runs leave unknown about the coefficients of one regression."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from .._checks import Floats
+from ..basis import Basis, IndexSet
+from ..inputs import Inputs
+
+# The least noise, against the prior variance of a run, at which a Cholesky factor is safe.
+_JITTER = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """Independent normal coefficients with these variances, and independent noise on each run.
+
+    Least squares is the case of infinite variances.
+    """
+
+    indices: IndexSet
+    variances: Floats
+    noise: float
+
+    @classmethod
+    def flat(cls, indices: IndexSet, noise: float) -> "Prior":
+        return cls(indices, np.full(len(indices), np.inf), noise)
+
+
+class Posterior:
+    """The covariance of the coefficients given runs at `z`; the runs' values do not affect it."""
+
+    def __init__(self, inputs: Inputs, z: Floats, prior: Prior) -> None:
+        self.basis = Basis(inputs, prior.indices)
+        self._wide = len(z) < len(self.basis)
+        self._noise = prior.noise
+        self._spread = np.sqrt(prior.variances)
+        if self._wide:
+            self._scaled = self.basis.matrix(z) * self._spread
+            kernel = self._scaled @ self._scaled.T
+            self._noise = max(prior.noise, _JITTER * np.trace(kernel))
+            self._factor = np.linalg.cholesky(kernel + self._noise * np.eye(len(z)))
+        else:
+            ridge = np.diag(np.sqrt(prior.noise) / self._spread)
+            self._factor = triangular_factor(self.basis, z, ridge).T
+
+    def variance(self, z: Floats) -> Floats:
+        """The variance of a new run's departure from the prediction, at each point."""
+        return np.concatenate(
+            [self._variance(z[block]) for block in self.basis.blocks(len(z) or 1)]
+        )
+
+    def _variance(self, z: Floats) -> Floats:
+        psi = self.basis.matrix(z)
+        if not self._wide:
+            return self._noise * (1 + (self._solve(psi.T) ** 2).sum(axis=0))
+        psi *= self._spread
+        explained = (self._solve(self._scaled @ psi.T) ** 2).sum(axis=0)
+        return self._noise + np.maximum((psi**2).sum(axis=1) - explained, 0)
+
+    def deviations(self, n: int, generator: np.random.Generator) -> Floats:
+        """`(P, n)` draws of the coefficients less their mean."""
+        draws = generator.standard_normal((len(self.basis), n))
+        if not self._wide:
+            return np.sqrt(self._noise) * self._solve(draws, "T")
+        # A draw from the prior, less the fit to the runs that it would have given.
+        runs = self._scaled @ draws
+        runs += np.sqrt(self._noise) * generator.standard_normal(runs.shape)
+        return self._spread[:, None] * (
+            draws - self._scaled.T @ self._solve(self._solve(runs), "T")
+        )
+
+    def _solve(self, values: Floats, trans: str = "N") -> Floats:
+        return solve_triangular(self._factor, values, lower=True, trans=trans, check_finite=False)
+
+
+def triangular_factor(basis: Basis, z: Floats, top: Floats, y: Floats | None = None) -> Floats:
+    """R in the QR factorisation of `top` stacked on Ψ, or on [Ψ y], a block of rows at a time."""
+    size = max(4 * len(basis), (1 << 21) // len(basis))
+    for start in range(0, len(z), size):
+        rows = basis.matrix(z[start : start + size])
+        if y is not None:
+            rows = np.column_stack([rows, y[start : start + size]])
+        top = np.asarray(np.linalg.qr(np.vstack([top, rows]) if top.any() else rows, mode="r"))
+    return top

@@ -1,0 +1,133 @@
+"""Sobol' indices."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._checks import Floats, Ints, frozen
+from ..errors import InputError
+from .diagnostics import PerOutput
+from .partition import Groups, Partition, columns, first_and_total, members, parties
+from .ranking import Ranking
+from .uncertainty import Uncertainty
+
+Interval: TypeAlias = tuple[Floats, Floats]
+
+_DECORRELATED = (
+    "The inputs are correlated. These indices belong to the decorrelated variables, and change "
+    "with the inputs' order; shapley() gives shares of the physical inputs."
+)
+_NEEDS_EXPANSION = "{} needs an expansion's indices; these hold first-order and total ones alone."
+
+
+class Entry(NamedTuple):
+    first: PerOutput
+    total: PerOutput
+
+
+class SobolIndices(Ranking):
+    """Shares of the output's variance, per input.
+
+    `first` is the share that an input explains alone, and `total` adds its interactions. Both are
+    `(M,)`, or `(M, K)` for K outputs. `indices[name]` gives one input's pair. `note` is a warning
+    about what the indices refer to, or None.
+    """
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        first: Floats,
+        total: Floats,
+        *,
+        first_interval: Interval | None = None,
+        total_interval: Interval | None = None,
+    ) -> None:
+        self.names, self.first, self.total = tuple(names), frozen(first), frozen(total)
+        self._given = first_interval, total_interval
+
+    @property
+    def first_interval(self) -> Interval | None:
+        """The low and the high ends of `first`, or None if the method gives none."""
+        return self._intervals[0]
+
+    @property
+    def total_interval(self) -> Interval | None:
+        """The low and the high ends of `total`, or None if the method gives none."""
+        return self._intervals[1]
+
+    @cached_property
+    def _intervals(self) -> tuple[Interval | None, Interval | None]:
+        return self._given
+
+    def interaction(self, names: Sequence[str]) -> PerOutput:
+        """The share of the terms in exactly these inputs."""
+        raise InputError(_NEEDS_EXPANSION.format("interaction"))
+
+    def closed(self, names: Sequence[str]) -> PerOutput:
+        """The share of the terms in any of these inputs and no others."""
+        raise InputError(_NEEDS_EXPANSION.format("closed"))
+
+    def by_group(self, groups: Groups | None = None) -> "SobolIndices":
+        """Indices of the inputs' groups, or of these. An input in no group stands alone."""
+        raise InputError(_NEEDS_EXPANSION.format("by_group"))
+
+    def __getitem__(self, name: str) -> Entry:
+        return Entry(self.first[self._position(name)], self.total[self._position(name)])
+
+    def _figures(self) -> tuple[str, Mapping[str, Floats]]:
+        return "Sobol' indices", {"first": self.first, "total": self.total}
+
+
+class ChaosIndices(SobolIndices):
+    """Sobol' indices that are read from an expansion's coefficients."""
+
+    def __init__(
+        self,
+        partition: Partition,
+        groups: Mapping[str, Ints],
+        shape: tuple[int, ...],
+        uncertainty: Uncertainty | None,
+        confidence: float,
+    ) -> None:
+        self._partition, self._groups, self._shape = partition, groups, shape
+        self._uncertainty, self._confidence = uncertainty, confidence
+        shares = partition.shares(first_and_total(partition.indices, list(groups.values())))
+        super().__init__(list(groups), *shares.reshape(2, len(groups), *shape))
+        self.note = None if partition.inputs.independent else _DECORRELATED
+
+    @cached_property
+    def _intervals(self) -> tuple[Interval | None, Interval | None]:
+        if self._uncertainty is None:
+            return None, None
+        groups, estimates = list(self._groups.values()), np.stack([self.first, self.total])
+        ends = self._uncertainty.share_interval(self._partition, groups, self._confidence)
+        low, high = ends.reshape(2, *estimates.shape)
+        low, high = np.minimum(low, estimates), np.maximum(high, estimates)
+        return (low[0], high[0]), (low[1], high[1])
+
+    def interaction(self, names: Sequence[str]) -> PerOutput:
+        return self._share_within(names, whole=True)
+
+    def closed(self, names: Sequence[str]) -> PerOutput:
+        return self._share_within(names, whole=False)
+
+    def by_group(self, groups: Groups | None = None) -> SobolIndices:
+        found = parties(self._partition.inputs, groups)
+        return ChaosIndices(
+            self._partition, found, self._shape, self._uncertainty, self._confidence
+        )
+
+    def _share_within(self, names: Sequence[str], *, whole: bool) -> PerOutput:
+        indices = self._partition.indices
+        chosen = [self._columns(name) for name in ([names] if isinstance(names, str) else names)]
+        if not chosen:
+            raise InputError("Name at least one input.")
+        counts = members(indices, [np.unique(np.concatenate(chosen)), *chosen]).toarray()
+        terms = (counts[0] == indices.orders) & (counts[1:].all(axis=0) if whole else counts[0] > 0)
+        return self._partition.shares(terms[None] * 1.0).reshape(self._shape)[()]
+
+    def _columns(self, name: str) -> Ints:
+        known = isinstance(name, str) and name in self._groups
+        return self._groups[name] if known else columns(self._partition.inputs, name)

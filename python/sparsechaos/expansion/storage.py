@@ -1,0 +1,111 @@
+"""The file format of an expansion: the arguments of its constructor, as JSON and arrays."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from .._archive import Arrays, PathLike, read_archive, write_archive
+from .._checks import Floats, as_floats, as_number
+from ..basis import IndexSet
+from ..basis.basis import as_indices
+from ..inputs import Inputs
+from .coefficients import LowRank
+from .diagnostics import Diagnostics, Step
+from .posterior import Prior
+from .uncertainty import Uncertainty
+
+KIND = "expansion"
+_VERSION = 1
+_PAIRS = ("offsets", "inputs", "degrees")
+
+
+def write(path: PathLike, parts: Mapping[str, Any]) -> None:
+    figures = {f.name: getattr(parts["diagnostics"], f.name) for f in fields(Diagnostics)}
+    coefficients, uncertainty = parts["coefficients"], parts["uncertainty"]
+    arrays = {"x": parts["x"], "y": parts["y"], "out_of_fold": figures.pop("out_of_fold")}
+    arrays |= _index_arrays("indices", parts["indices"])
+    if isinstance(coefficients, LowRank):
+        arrays |= {"coefficients/left": coefficients.left, "coefficients/right": coefficients.right}
+    else:
+        arrays["coefficients"] = coefficients
+    header = {
+        "inputs": parts["inputs"].to_dict(),
+        "output_names": parts["output_names"],
+        "error": _plain(parts["error"]),
+        "diagnostics": {name: _plain(value) for name, value in figures.items()},
+        "noise": None if uncertainty is None else [prior.noise for prior in uncertainty.priors],
+    }
+    if uncertainty is not None:
+        for name in ("z", "mixing", "floor", "scores"):
+            arrays[f"uncertainty/{name}"] = getattr(uncertainty, name)
+        for r, prior in enumerate(uncertainty.priors):
+            arrays |= _index_arrays(f"uncertainty/{r}", prior.indices)
+            arrays[f"uncertainty/{r}/variances"] = prior.variances
+    present = {name: array for name, array in arrays.items() if array is not None}
+    write_archive(path, KIND, _VERSION, header, present)
+
+
+def read(path: PathLike) -> tuple[dict[str, Any], Arrays]:
+    return read_archive(path, KIND, _VERSION)
+
+
+def decoded(header: Mapping[str, Any], arrays: Arrays) -> dict[str, Any]:
+    inputs = Inputs.from_dict(header["inputs"])
+    figures: dict[str, Any] = {
+        name: np.array(value, np.float64) if isinstance(value, list) else value
+        for name, value in header["diagnostics"].items()
+    }
+    steps = figures.pop("history").reshape(-1, 3).tolist()
+    history = tuple(Step(int(runs), int(terms), error) for runs, terms, error in steps)
+    factors = [arrays.get(f"coefficients/{side}") for side in LowRank._fields]
+    return {
+        "inputs": inputs,
+        "indices": _index_set("indices", arrays, inputs),
+        "coefficients": arrays["coefficients"] if factors[0] is None else LowRank._make(factors),
+        "x": arrays.get("x"),
+        "y": arrays.get("y"),
+        "error": header["error"],
+        "diagnostics": Diagnostics(
+            **figures, history=history, out_of_fold=arrays.get("out_of_fold")
+        ),
+        "output_names": header["output_names"],
+        "uncertainty": _uncertainty(header["noise"], arrays, inputs),
+    }
+
+
+def _uncertainty(noises: list[float] | None, arrays: Arrays, inputs: Inputs) -> Uncertainty | None:
+    def checked(name: str, *shape: int | None) -> Floats:
+        array = as_floats(name, arrays[f"uncertainty/{name}"])
+        sizes = zip(array.shape, shape, strict=True)
+        if np.isnan(array).any() or any(wanted not in (None, size) for size, wanted in sizes):
+            raise ValueError(f"uncertainty/{name} has the wrong shape, or holds NaN")
+        return array
+
+    if noises is None:
+        return None
+    priors = []
+    for r, noise in enumerate(noises):
+        indices = _index_set(f"uncertainty/{r}", arrays, inputs)
+        variances = checked(f"{r}/variances", len(indices))
+        priors.append(Prior(indices, variances, as_number("noise", noise, above=0)))
+    floor = checked("floor", None)
+    mixing = checked("mixing", len(priors), len(floor))
+    scores = checked("scores", None, None) if "uncertainty/scores" in arrays else None
+    return Uncertainty(inputs, checked("z", None, inputs.dim), tuple(priors), mixing, floor, scores)
+
+
+def _index_arrays(folder: str, indices: IndexSet) -> Arrays:
+    return {f"{folder}/{name}": getattr(indices, name) for name in _PAIRS}
+
+
+def _index_set(folder: str, arrays: Arrays, inputs: Inputs) -> IndexSet:
+    pairs = (arrays[f"{folder}/{name}"] for name in _PAIRS)
+    return as_indices(IndexSet.from_pairs(inputs.dim, *pairs), inputs)
+
+
+def _plain(value: Any) -> Any:
+    return (
+        np.asarray(value).tolist() if isinstance(value, tuple | np.ndarray | np.generic) else value
+    )

@@ -1,0 +1,27 @@
+"""The solvers by name."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from .._checks import as_choice, listing
+from ..errors import InputTypeError
+from .least_squares import ols
+from .paths import lars, omp
+from .solver import Fit, Solver
+
+SOLVERS: dict[str, Callable[..., Fit]] = {"auto": lars, "lars": lars, "omp": omp, "ols": ols}
+# These choose no terms, so a repeated run cannot mislead them and keeps its full weight.
+KEEP_REPEATS = {"ols"}
+
+
+def solver_named(method: str, options: Mapping[str, Any]) -> Solver:
+    """A solver with its keyword options bound."""
+    solver = SOLVERS[as_choice("method", method, SOLVERS)]
+    parameters = inspect.signature(solver).parameters.values()
+    known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+    if unknown := [name for name in options if name not in known]:
+        offered = f"Its options are {listing(known)}." if known else "It has none."
+        raise InputTypeError(f"method={method!r} has no option {unknown[0]!r}. {offered}")
+    return partial(solver, **options)

@@ -1,0 +1,91 @@
+"""Checks of the runs that a user brings, and their division into folds."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import Floats, Ints, as_choice, as_floats, listing
+from ..errors import ChaosWarning, InputError
+from ..inputs import Inputs
+from ..running.ledger import succeeded
+
+# Squares of values, and sums of many of those, must not overflow.
+_LARGEST = 1e150
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Usable runs: `y` is `(N,)` or `(N, K)`, and runs at one point share a number in `points`."""
+
+    x: Floats
+    z: Floats
+    y: Floats
+    points: Ints
+    n_failed: int
+
+    @classmethod
+    def checked(cls, inputs: Inputs, x: Any, y: Any, on_missing: str) -> "Runs":
+        as_choice("on_missing", on_missing, ("raise", "drop"))
+        x, y = inputs.as_points(x), as_floats("y", y)
+        if y.ndim not in (1, 2) or len(y) != len(x) or 0 in y.shape[1:]:
+            n = len(x)
+            raise InputError(f"x has {n} rows, so y must be ({n},) or ({n}, K), not {y.shape}.")
+        usable = succeeded(y)
+        if on_missing == "drop":
+            usable &= succeeded(x)
+        elif not usable.all():
+            raise InputError(
+                f"y is NaN or infinite in rows {listing(np.flatnonzero(~usable), 20)}. "
+                'Pass on_missing="drop" to fit the others.'
+            )
+        # Dropped rows are masked, not removed, so that an error gives the user's own row numbers.
+        if usable.any():
+            inputs.check_support(np.where(usable[:, None], x, x[usable.argmax()]))
+        x, y = x[usable], y[usable]
+        if np.abs(y).max(initial=0) > _LARGEST:
+            raise InputError(f"y reaches {np.abs(y).max():.3g}, too large to square. Rescale it.")
+        keys = (x + 0.0).view(np.dtype((np.void, 8 * inputs.dim)))[:, 0]
+        first, points = np.unique(keys, return_index=True, return_inverse=True)[1:]
+        if len(first) < 2:
+            raise InputError(f"A fit needs runs at 2 or more distinct points, not {len(first)}.")
+        z = inputs.to_standard(x)
+        _warn_of_confounding(inputs, z)
+        return cls(x, z, y, np.argsort(np.argsort(first))[points], int((~usable).sum()))
+
+    def folds(self, count: int, generator: np.random.Generator) -> list[Ints]:
+        """The rows of each fold. Runs at one point stay together, lest one give the other away."""
+        distinct = self.points.max() + 1
+        fold = generator.permutation(distinct)[self.points] % count
+        return [np.flatnonzero(fold == k) for k in range(min(count, distinct))]
+
+
+def merged(z: Floats, y: Floats, points: Ints) -> tuple[Floats, Floats]:
+    """One run for each point, with the mean of its values."""
+    _, first, groups, counts = np.unique(points, True, True, True)
+    if len(first) == len(points):
+        return z, y
+    sums = np.zeros((len(first), y.shape[1]))
+    np.add.at(sums, groups, y - y[first][groups])
+    return z[first], y[first] + sums / counts[:, None]
+
+
+def _warn_of_confounding(inputs: Inputs, z: Floats) -> None:
+    if len(z) < 8:
+        return
+    still = np.ptp(z, axis=0) == 0
+    names = np.array(inputs.names)
+    if (stuck := still & (inputs.lower < inputs.upper)).any():
+        message = f"The runs never vary {listing(map(repr, names[stuck].tolist()))}"
+        warnings.warn(f"{message}, whose effect is therefore unknown.", ChaosWarning, stacklevel=4)
+    some = z[:: 1 + len(z) // 1000]
+    free = np.flatnonzero(np.ptp(some, axis=0) > 0)[:2000]
+    if len(free) > 1:
+        twins = np.argwhere(np.triu(np.abs(np.corrcoef(some[:, free].T)) > 1 - 1e-9, 1))
+        if len(twins):
+            one, other = names[free[twins[0]]].tolist()
+            message = f"In these runs {one!r} and {other!r} are collinear"
+            warnings.warn(
+                f"{message}: their effects cannot be told apart.", ChaosWarning, stacklevel=4
+            )

@@ -1,0 +1,107 @@
+"""What every solver is given, and what it gives back.
+
+A solver is a function `(sample, truncation, *, options) -> Fit` for one standardised output. It
+makes all its choices from that sample alone, so that cross-validation can repeat them in each fold.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Floats, Ints, as_count, as_number
+from ..basis import Basis, IndexSet
+from ..basis.basis import as_indices
+from ..basis.truncation import as_q
+from ..errors import InputError
+from ..expansion.posterior import Prior
+from ..inputs import Inputs
+
+# The least noise that a solver reports: rounding, against a variance of 1.
+LEAST_NOISE = 1e-30
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Runs in standard variables. The model's values are `offset + scale * y`."""
+
+    inputs: Inputs
+    z: Floats
+    y: Floats
+    offset: float = 0.0
+    scale: float = 1.0
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def take(self, rows: Ints) -> "Sample":
+        return replace(self, z=self.z[rows], y=self.y[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Truncation:
+    """The user's bounds on the terms. What is None is for the solver to choose."""
+
+    degree: float | None = None
+    q: float | None = None
+    max_interaction: int | None = None
+    indices: IndexSet | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        inputs: Inputs,
+        degree: float | None,
+        q: float | None,
+        max_interaction: int | None,
+        indices: IndexSet | ArrayLike | None,
+    ) -> "Truncation":
+        """q is 1 if only the degree is given, and `indices` gain the constant if they lack it."""
+        if indices is not None:
+            if (degree, q, max_interaction) != (None, None, None):
+                raise InputError("indices fix the terms; leave out degree, q and max_interaction.")
+            indices = as_indices(indices, inputs)
+            if indices.orders[0]:
+                indices = indices.union(IndexSet.constant(inputs.dim))
+            return cls(indices=indices)
+        if degree is not None and as_number("degree", degree) < 0:
+            raise InputError(f"degree must be 0 or more, not {degree}.")
+        if max_interaction is not None:
+            max_interaction = as_count("max_interaction", max_interaction, least=1)
+        q = as_q(q) if q is not None else None if degree is None else 1.0
+        return cls(degree, q, max_interaction)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A solver's answer, in the units of `Sample.y`. The constant is the first term.
+
+    `loo` is the mean squared leave-one-out residual with the terms and the prior held fixed, and
+    `freedom` the effective number of coefficients.
+    """
+
+    indices: IndexSet
+    coefficients: Floats
+    prior: Prior
+    loo: float
+    corrected_loo: float
+    freedom: float
+    degree: float | None = None
+    q: float | None = None
+
+    @classmethod
+    def least_squares(
+        cls, indices: IndexSet, coefficients: Floats, loo: float, corrected_loo: float
+    ) -> "Fit":
+        noise = float(np.clip(loo, LEAST_NOISE, 1e30))
+        return cls(
+            indices, coefficients, Prior.flat(indices, noise), loo, corrected_loo, len(indices)
+        )
+
+    def predict(self, inputs: Inputs, z: Floats) -> Floats:
+        return Basis(inputs, self.indices).evaluate(z, self.coefficients)
+
+
+Solver: TypeAlias = Callable[[Sample, Truncation], Fit]
