@@ -1,0 +1,5 @@
+"""Properties that vary at random in space, written in a finite number of inputs."""
+
+from .field import RandomField
+
+__all__ = ["RandomField"]

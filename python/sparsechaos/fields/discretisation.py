@@ -1,0 +1,127 @@
+"""Choosing how to find a kernel's modes, and how many of them to keep."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from .._checks import Floats
+from .._limits import check_matrix
+from ..errors import InputError, SizeError
+from .domains import DENSE_NODES, Box, Domain
+from .eigen import eigenpairs, eigh, ties
+from .kernels import Kernel, row_blocks
+from .modes import Distortion, Modes, Nodal, Product, Waves
+
+# The search for a variance error goes no further. `n_terms` may.
+_MOST_TERMS = 4096
+
+
+def by_count(
+    kernel: Kernel, domain: Domain, distortions: Sequence[Distortion | None], count: int
+) -> tuple[Modes, list[Floats], Floats]:
+    """The leading modes, each property's covariance in them, and the mean variance errors.
+
+    Error k is that of the first k + 1 terms, for the property that fares worst.
+    """
+    check_matrix(count, count, "The covariance of the field's terms", "Lower n_terms.")
+    modes = _solve(kernel, domain, count)
+    covariances = [np.diag(modes.values) if d is None else modes.project(d) for d in distortions]
+    return modes, covariances, _mean_errors(modes, covariances, domain)
+
+
+def by_error(
+    kernel: Kernel, domain: Domain, distortions: Sequence[Distortion | None], error: float
+) -> tuple[Modes, list[Floats], Floats]:
+    """As `by_count`, with the fewest terms whose mean variance error is at most `error`."""
+    most = int(min(domain.capacity, _MOST_TERMS))
+    count = min(32, most)
+    while True:
+        modes, covariances, errors = by_count(kernel, domain, distortions, count)
+        if errors.min() <= error:
+            count = int(np.argmax(errors <= error)) + 1
+            return modes.first(count), [c[:count, :count] for c in covariances], errors[:count]
+        reached = f"{count:,} terms leave a variance error of {errors[-1]:.3g}"
+        if count == domain.capacity or modes.values[-1] == 0:
+            raise InputError(f"error={error:g} cannot be reached: {reached}, and more add nothing.")
+        needed = _forecast(errors, modes.values[-1], error, kernel.rate(len(domain.low)))
+        if count == most or (needed > 2 * most and domain.capacity > most):
+            raise SizeError(
+                f"error={error:g} needs more than {most:,} terms: {reached}. Raise error or "
+                "lengths, take a smoother kernel, or set n_terms."
+            )
+        count = min(int(np.clip(1.15 * needed, 1.5 * count, 8 * count)), most)
+
+
+def root(covariance: Floats, values: Floats) -> Floats:
+    """The symmetric root of a covariance, less the negative part that a Nataf correction leaves.
+
+    Being symmetric, it ties term j to mode j in every property, so that correlating the terms of
+    two properties correlates their fields.
+    """
+    if np.array_equal(covariance, np.diag(values)):
+        return np.diag(np.sqrt(values))
+    spectrum, vectors = eigh(covariance)
+    result = (vectors * np.sqrt(np.maximum(spectrum, 0))) @ vectors.T
+    # Modes of tiny eigenvalue extrapolate wildly, so they may not gain much weight.
+    sizes = np.maximum(np.linalg.norm(result, axis=1), 1e-100)
+    return result * np.minimum(1, 10 * np.sqrt(values) / sizes)[:, None]
+
+
+def _forecast(errors: Floats, last_share: float, error: float, rate: float) -> float:
+    """A low estimate of the number of terms needed, if errors fall like its power -`rate`."""
+    count = len(errors)
+    # A thin domain does better at first than its dimension promises.
+    rate = max(rate, math.log2(errors[count // 2 - 1] / errors[-1]))
+    by_rate = count * 2 ** min(math.log2(errors[-1] / error) / rate, 100)
+    # No later term adds more than the last did.
+    return float(max(by_rate, count + (errors[-1] - error) / last_share))
+
+
+def _solve(kernel: Kernel, domain: Domain, count: int) -> Modes:
+    extent = domain.high - domain.low
+    if len(extent) > 1 and kernel.separable and (axes := domain.axes()):
+        return _solve_by_axis(kernel, axes, count)
+    if len(extent) == 1 and kernel.exponential and isinstance(domain, Box) and domain.gauss:
+        return Waves.solve(float(extent[0]), count)
+    if len(extent) == 1 and kernel.name == "gaussian":
+        size = max(5 * extent[0] + 128, 2 * count)
+    else:
+        size = max(np.prod(3 * extent + 1), 1024, 16 * count)
+    nodes, weights = domain.nodes(int(max(min(size, DENSE_NODES), 2 * count)))
+    values, functions = eigenpairs(kernel, nodes, weights, count)
+    return Nodal(kernel, values, nodes, weights[:, None] * functions)
+
+
+def _solve_by_axis(kernel: Kernel, axes: list[Domain], count: int) -> Product:
+    """Take more modes of each axis until none has its last among the leading products."""
+    most = np.array([min(axis.capacity, count) for axis in axes], dtype=np.intp)
+    sizes = np.minimum(2 * math.ceil(count ** (1 / len(axes))), most)
+    lines = [_solve(kernel, axis, int(size)) for axis, size in zip(axes, sizes, strict=True)]
+    while True:
+        values = reduce(np.multiply.outer, (line.values for line in lines)).ravel()
+        order = np.argsort(-values, kind="stable")
+        order = order[np.lexsort((order, ties(values[order])))][:count]
+        picks = np.array(np.unravel_index(order, tuple(sizes)))
+        alive = np.array([line.values[-1] > 0 for line in lines]) | (len(order) < count)
+        short = np.flatnonzero((picks.max(axis=1) + 1 == sizes) & (sizes < most) & alive)
+        if not len(short):
+            return Product(tuple(lines), picks).first(count)
+        for i in short:
+            sizes[i] = min(2 * sizes[i], most[i])
+            lines[i] = _solve(kernel, axes[i], int(sizes[i]))
+
+
+def _mean_errors(modes: Modes, covariances: list[Floats], domain: Domain) -> Floats:
+    """Measured away from the nodes of the eigenproblem, so that its own error is counted."""
+    points, weights = domain.check_points()
+    errors = np.zeros((len(covariances), len(modes.values)))
+    # Column k holds what term k adds to the variance, alone and with the terms before it.
+    additions = [np.triu(c) + np.triu(c, 1) for c in covariances]
+    for rows in row_blocks(len(points), len(modes.values)):
+        values = modes(points[rows])
+        for total, added in zip(errors, additions, strict=True):
+            variances = np.cumsum(values * (values @ added), axis=1)
+            total += weights[rows] @ np.maximum(1 - variances, 0)
+    return errors.max(axis=0)

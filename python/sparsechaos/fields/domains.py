@@ -1,0 +1,194 @@
+"""Where a field lives, and the weighted nodes that stand for that place in an eigenproblem."""
+
+import heapq
+import math
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.special import roots_legendre
+
+from .._checks import Floats, Ints, as_floats
+from ..errors import InputError
+from ..sampling import sobol
+
+# Up to this many nodes, a dense correlation matrix is affordable.
+DENSE_NODES = 5000
+_CHECK_POINTS = 4096
+
+
+@dataclass(frozen=True)
+class Box:
+    """A box, with Gauss-Legendre nodes or else nodes at the centres of equal cells."""
+
+    low: Floats
+    high: Floats
+    gauss: bool
+    capacity = math.inf
+
+    @property
+    def measure(self) -> float:
+        return float(np.prod(self.high - self.low))
+
+    def rescaled(self, origin: Floats, lengths: Floats) -> "Box":
+        return Box((self.low - origin) / lengths, (self.high - origin) / lengths, self.gauss)
+
+    def axes(self) -> list["Domain"] | None:
+        """The lines whose product this is."""
+        ends = zip(self.low[:, None], self.high[:, None], strict=True)
+        return [Box(low, high, self.gauss) for low, high in ends]
+
+    def nodes(self, size: int) -> tuple[Floats, Floats]:
+        """About `size` nodes, as dense along each axis, and weights that sum to 1."""
+        extent = self.high - self.low
+        counts = np.full(len(extent), 3)
+        while counts.prod() < size:
+            counts[np.argmax(extent / counts)] += 1
+        rules = [
+            roots_legendre(n) if self.gauss else ((2 * np.arange(n) + 1) / n - 1, np.ones(n))
+            for n in counts
+        ]
+        unit = np.stack(np.meshgrid(*(x for x, _ in rules), indexing="ij"), axis=-1)
+        weights = reduce(np.multiply.outer, (w for _, w in rules)).ravel()
+        return self.low + extent * (unit.reshape(-1, len(extent)) + 1) / 2, weights / weights.sum()
+
+    def check_points(self) -> tuple[Floats, Floats]:
+        """Points apart from the nodes, and weights, for means over the domain."""
+        unit = sobol(_CHECK_POINTS, len(self.low), rng=0)
+        return self.low + (self.high - self.low) * unit, np.full(len(unit), 1 / len(unit))
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """The distinct nodes of a mesh in lexicographic order, with weights that sum to 1."""
+
+    points: Floats
+    weights: Floats
+    measure: float
+
+    @property
+    def low(self) -> Floats:
+        return self.points.min(axis=0)
+
+    @property
+    def high(self) -> Floats:
+        return self.points.max(axis=0)
+
+    @property
+    def capacity(self) -> int:
+        """The number of modes that it has."""
+        return len(self.points)
+
+    def rescaled(self, origin: Floats, lengths: Floats) -> "Cloud":
+        return Cloud((self.points - origin) / lengths, self.weights, self.measure)
+
+    def axes(self) -> list["Domain"] | None:
+        """The lines whose product this is, if nodes and weights form a tensor grid."""
+        if (ticks := _grid_ticks(self.points)) is None:
+            return None
+        weights = self.weights.reshape([len(tick) for tick in ticks])
+        sums = [
+            weights.swapaxes(0, i).reshape(n, -1).sum(axis=1) for i, n in enumerate(weights.shape)
+        ]
+        if not np.allclose(reduce(np.multiply.outer, sums), weights, rtol=1e-9, atol=0):
+            return None
+        return [Cloud(tick[:, None], share, 1.0) for tick, share in zip(ticks, sums, strict=True)]
+
+    def nodes(self, size: int) -> tuple[Floats, Floats]:
+        """All nodes if they are few, or else the centres and weights of `size` compact clusters."""
+        if len(self.points) <= max(size, DENSE_NODES):
+            return self.points, self.weights
+        clusters = _clusters(self.points, self.weights, size)
+        centres = [np.average(self.points[c], axis=0, weights=self.weights[c]) for c in clusters]
+        return np.array(centres), np.array([self.weights[c].sum() for c in clusters])
+
+    def check_points(self) -> tuple[Floats, Floats]:
+        """Nodes and weights for means over the domain: all, or a stratified sample."""
+        if len(self.points) <= 4 * _CHECK_POINTS:
+            return self.points, self.weights
+        strata = np.arange(_CHECK_POINTS) + np.random.default_rng(0).random(_CHECK_POINTS)
+        rows = np.searchsorted(self.weights.cumsum()[:-1], strata / _CHECK_POINTS)
+        return self.points[rows], np.full(_CHECK_POINTS, 1 / _CHECK_POINTS)
+
+
+Domain: TypeAlias = Box | Cloud
+
+
+def as_domain(domain: Any, weights: Any, *, integral: bool) -> Domain:
+    """The domain for the arguments `domain` and `weights`.
+
+    With `integral`, weights are volumes; without, each node of a mesh counts once.
+    """
+    array = as_floats("domain", domain)
+    if isinstance(domain, list | tuple) and array.shape in ((2,), (1, 2), (2, 2), (3, 2)):
+        return _as_box(np.atleast_2d(array), weights, integral)
+    array = array[:, None] if array.ndim == 1 else array
+    if array.ndim != 2 or not len(array) or not 1 <= array.shape[1] <= 3:
+        raise InputError(
+            "domain must be a list of one to three (low, high) pairs, or an array of nodes with "
+            f"one row for each and one to three columns; it has shape {array.shape}."
+        )
+    if len(wrong := np.flatnonzero(~np.isfinite(array).all(axis=1))):
+        raise InputError(f"domain must have finite nodes; node {wrong[0]} is {array[wrong[0]]}.")
+    points, position = np.unique(array + 0.0, axis=0, return_inverse=True)
+    if weights is None and integral:
+        mass = _volumes(points)
+    else:
+        mass = np.zeros(len(points))
+        np.add.at(mass, position.ravel(), _as_weights(weights, len(array)))
+    return Cloud(points, mass / mass.sum(), float(mass.sum()))
+
+
+def _as_box(ends: Floats, weights: Any, gauss: bool) -> Box:
+    if weights is not None:
+        raise InputError("weights go with an array of nodes, but domain is a box.")
+    for axis, (low, high) in enumerate(ends):
+        if not -np.inf < low < high < np.inf:
+            raise InputError(
+                f"domain must have finite low < high on each axis; axis {axis} has ({low:g}, "
+                f"{high:g}). If these are the nodes of a mesh, pass them as a NumPy array."
+            )
+    return Box(ends[:, 0].copy(), ends[:, 1].copy(), gauss)
+
+
+def _as_weights(weights: Any, count: int) -> Floats:
+    values = np.ones(count) if weights is None else as_floats("weights", weights)
+    if values.shape != (count,):
+        raise InputError(f"weights must have shape ({count},), one a node, not {values.shape}.")
+    if len(wrong := np.flatnonzero(~((values > 0) & (values < np.inf)))):
+        raise InputError(f"weights must be positive; node {wrong[0]} has {values[wrong[0]]:g}.")
+    return values
+
+
+def _volumes(points: Floats) -> Floats:
+    """The trapezoid rule on a tensor grid; elsewhere, equal shares of the bounding box."""
+    if (ticks := _grid_ticks(points)) is None:
+        extent = np.ptp(points, axis=0)
+        return np.full(len(points), extent[extent > 0].prod() / len(points))
+    widths = [np.convolve(np.diff(t), [0.5, 0.5]) if len(t) > 1 else np.ones(1) for t in ticks]
+    return reduce(np.multiply.outer, widths).ravel()
+
+
+def _grid_ticks(points: Floats) -> list[Floats] | None:
+    ticks = [np.unique(column) for column in points.T]
+    return ticks if math.prod(map(len, ticks)) == len(points) else None
+
+
+def _clusters(points: Floats, weights: Floats, count: int) -> list[Ints]:
+    """Halve the cluster of greatest inertia across its widest axis until there are `count`."""
+
+    def entry(rows: Ints) -> tuple[float, int, Ints, Any]:
+        mass, own = weights[rows], points[rows] - points[rows[0]]
+        own -= mass @ own / mass.sum()
+        inertia = mass @ own**2
+        return -inertia.sum(), rows[0], rows, own[:, inertia.argmax()] > 0
+
+    heap = [entry(np.arange(len(points)))]
+    while len(heap) < count:
+        *_, rows, upper = heapq.heappop(heap)
+        if upper.all() or not upper.any():  # rounding hides the spread
+            upper = np.arange(len(rows)) >= len(rows) // 2
+        heapq.heappush(heap, entry(rows[upper]))
+        heapq.heappush(heap, entry(rows[~upper]))
+    return [rows for _, _, rows, _ in sorted(heap, key=lambda item: item[1])]
