@@ -3,6 +3,7 @@
 from .analytic import hundred, ishigami, morris
 from .diffusion import diffusion
 from .engineering import borehole, oscillator, truss, wing
+from .footing import footing
 from .frame import frame
 from .problem import Problem
 
@@ -10,6 +11,7 @@ __all__ = [
     "Problem",
     "borehole",
     "diffusion",
+    "footing",
     "frame",
     "hundred",
     "ishigami",
