@@ -6,6 +6,7 @@ from ._limits import limits
 from .adaptive import adapt
 from .basis import Basis, IndexSet, hyperbolic
 from .expansion import Diagnostics, Expansion, ShapleyEffects, SobolIndices, load
+from .fields import RandomField
 from .inputs import (
     Inputs,
     Marginal,
@@ -30,6 +31,7 @@ __all__ = [
     "IndexSet",
     "Inputs",
     "Marginal",
+    "RandomField",
     "Runner",
     "ShapleyEffects",
     "SobolIndices",
