@@ -24,7 +24,7 @@ def as_count(name: str, value: object, *, least: int = 0) -> int:
         raise InputTypeError(f"{name} must be a whole number, not {value!r}.")
     if not (isinstance(value, Integral) or float(value).is_integer()) or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value}.")
-    return math.floor(value)
+    return int(math.floor(value))  # noqa: RUF046
 
 
 def as_number(
@@ -54,7 +54,7 @@ def as_floats(name: str, values: Any) -> Floats:
     """A row-major array of doubles, copied only if it is not one yet. Masked entries become NaN."""
     try:
         if np.ma.isMaskedArray(values):
-            values = values.astype(np.float64).filled(np.nan)
+            values = np.ma.filled(values.astype(np.float64), np.nan)
         array = np.asarray(values)
         if array.dtype.kind in "cmM":
             raise TypeError(f"its type is {array.dtype}")

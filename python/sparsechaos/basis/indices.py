@@ -141,8 +141,8 @@ class IndexSet:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, IndexSet):
             return NotImplemented
-        arrays = zip(self._pairs, other._pairs, strict=True)
-        return self.dim == other.dim and all(np.array_equal(*pair) for pair in arrays)
+        same = (np.array_equal(self._pairs[k], other._pairs[k]) for k in range(3))
+        return self.dim == other.dim and all(same)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.dim, *self._pairs)
