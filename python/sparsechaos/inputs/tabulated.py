@@ -19,7 +19,7 @@ from ._parameters import bounds
 from .marginal import FARTHEST, Marginal, normal_density, normal_panels
 
 _TOLERANCE = 1e-11  # on the normal score
-_MOST_KNOTS = 20_000
+_MOST_KNOTS = 8_000
 
 
 class Functions(NamedTuple):
@@ -188,12 +188,12 @@ def tabulate(law: Functions, lower: float, upper: float) -> Tabulated:
         new = law.knots(curve.x[todo] + dx / 2)
         sound = (curve.x[todo] < new[1]) & (new[1] < curve.x[todo + 1]) & ~np.isnan(new[0])
         new[0] = np.clip(new[0], start, curve.u[todo + 1])
-        error = np.abs(curve.rise(todo, (new[0] - start) / du)[0] - 0.5)
+        share, slope = curve.rise(todo, (new[0] - start) / du)
         # The slope shows a kink that happens to leave the middle value right.
-        slope = curve.rise(todo, (new[0] - start) / du)[1]
-        error = np.fmax(error, np.fmin(np.abs(slope - new[2] * du / dx) / 8, 1))
+        error = np.fmax(np.abs(share - 0.5), np.fmin(np.abs(slope - new[2] * du / dx) / 8, 1))
         rounding = 4 * np.spacing(np.abs(new[1])) / dx
-        slight = (du < 0.01) & (du * normal_density(new[0]) < 1e-12)
+        # Many laws know their tails only to an absolute error, which no halving would get under.
+        slight = (du < 0.02) & (error * du * normal_density(new[0]) < 1e-13)
         split = sound & ((error - rounding) * du > _TOLERANCE) & ~slight
         knots = np.insert(knots, todo[split] + 1, new[:, split], axis=1)
         left = todo[split] + np.arange(split.sum())
