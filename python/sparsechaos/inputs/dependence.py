@@ -28,7 +28,7 @@ def gaussian_copula(
     read = _from_pairs if isinstance(correlation, Mapping) else _from_matrix
     matrix = read(names, correlation)
     tied = np.flatnonzero(np.count_nonzero(matrix, axis=0) > 1)
-    names, laws = [names[i] for i in tied], [laws[i] for i in tied]
+    names, laws = [names[i] for i in tied.tolist()], [laws[i] for i in tied.tolist()]
     for name, law in zip(names, laws, strict=True):
         _check_law(name, law)
     matrix = matrix[np.ix_(tied, tied)]
@@ -51,7 +51,7 @@ def cholesky(names: Sequence[str], matrix: Floats, what: str) -> Floats:
         failed_at = weak[0] + 1
     if failed_at:
         k = failed_at - 1
-        partners = listing(repr(names[i]) for i in np.flatnonzero(matrix[k, :k]))
+        partners = listing(repr(names[i]) for i in np.flatnonzero(matrix[k, :k]).tolist())
         raise InputError(
             f"{what} is not positive definite (its least eigenvalue is "
             f"{np.linalg.eigvalsh(matrix)[0]:.3g}): the correlations of {names[k]!r} with "
@@ -149,9 +149,8 @@ def _from_matrix(names: Sequence[str], correlation: Any) -> Floats:
     def refuse(faults: Any, rule: str) -> None:
         if faults.any():
             i, j = np.argwhere(faults)[0]
-            raise InputError(
-                f"correlation must {rule}, but has {matrix[i, j]} for {names[i]!r} and {names[j]!r}."
-            )
+            pair = f"{names[i]!r} and {names[j]!r}"
+            raise InputError(f"correlation must {rule}, but has {matrix[i, j]} for {pair}.")
 
     # The margin admits a matrix that was computed in single precision.
     refuse(~(np.abs(matrix) <= 1 + 1e-6), "be from -1 to 1")

@@ -32,8 +32,8 @@ class Inputs:
     `"spearman"` for their ranks, `"copula"` for their normal scores.
 
     `groups` maps a group's name to its inputs' names, for sensitivity by group. `families` maps an
-    input's name to the polynomials it is to have; see `Marginal.with_family`. `factor` is an `(M, M)`
-    square root of `copula` to use in place of Cholesky's.
+    input's name to the polynomials it is to have; see `Marginal.with_family`. `factor` is an
+    `(M, M)` square root of `copula` to use in place of Cholesky's.
 
     >>> import sparsechaos as sc
     >>> inputs = sc.Inputs({"E": sc.lognormal(210, 21), "h": sc.uniform(0.3, 0.5), "g": 9.81})

@@ -118,7 +118,7 @@ def _correlations(name: str, values: ArrayLike) -> Floats:
 @cache
 def _grid(step: float) -> tuple[Floats, Floats, Floats]:
     """Normal scores, their weights, and the Hermite polynomials of degree 1 and up on them."""
-    u = step * np.arange(-round(16 / step), round(16 / step) + 1)
+    u = step * np.arange(-round(16 / step), round(16 / step) + 1, dtype=np.float64)
     rows = [np.ones_like(u), u]
     for k in range(1, _TERMS):
         rows.append((u * rows[k] - math.sqrt(k) * rows[k - 1]) / math.sqrt(k + 1))

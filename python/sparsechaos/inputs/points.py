@@ -70,7 +70,7 @@ class Support:
 
     def _complaint(self, points: Floats) -> str:
         faults = ~self._holds(points)
-        j, *others = np.flatnonzero(faults.any(axis=0))
+        j, *others = np.flatnonzero(faults.any(axis=0)).tolist()
         column, name = points[:, j], self._names[j]
         also = f" Also check {listing(repr(self._names[i]) for i in others)}." if others else ""
         if (missing := np.flatnonzero(~np.isfinite(column))).size:
