@@ -1,6 +1,6 @@
 """Uncertainty quantification by sparse polynomial chaos."""
 
-from . import errors, problems, sampling
+from . import errors, plots, problems, sampling
 from ._core import __version__
 from ._limits import limits
 from .adaptive import adapt
@@ -21,6 +21,7 @@ from .inputs import (
     weibull,
 )
 from .regression import fit
+from .report import report
 from .running import Command, Runner
 
 __all__ = [
@@ -48,7 +49,9 @@ __all__ = [
     "load",
     "lognormal",
     "normal",
+    "plots",
     "problems",
+    "report",
     "sampling",
     "triangular",
     "uniform",

@@ -1,0 +1,22 @@
+"""Plots of results. Each draws on the matplotlib axes `ax`, or on new ones, and returns them.
+
+None runs the model. Where an expansion has several outputs, `output` picks one by name or
+position. matplotlib is loaded by the first plot.
+"""
+
+from ._accuracy import convergence, spectrum, validation
+from ._outputs import density, main_effect, profile
+from ._sensitivity import correlation, importance, shapley, sobol
+
+__all__ = [
+    "convergence",
+    "correlation",
+    "density",
+    "importance",
+    "main_effect",
+    "profile",
+    "shapley",
+    "sobol",
+    "spectrum",
+    "validation",
+]

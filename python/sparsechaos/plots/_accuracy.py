@@ -1,0 +1,106 @@
+"""Plots of how good an expansion is."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import InputError
+from ..expansion import Expansion
+from ._style import ACCENT, DARK, GREY, VECTOR_MARKS, as_expansion, axes, label, one_output
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Shares of the variance below this are rounding, and would stretch a logarithmic axis.
+_NEGLIGIBLE = 1e-20
+
+
+def validation(
+    pce: Expansion,
+    *,
+    output: int | str | None = None,
+    residuals: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each run's out-of-fold prediction against its value; with `residuals`, their difference.
+
+    An expansion that was not cross-validated shows its own values at its runs, and says so.
+
+    >>> import sparsechaos as sc
+    >>> inputs = sc.Inputs([sc.uniform(0, 1)])
+    >>> x = inputs.sample(20, rng=0)
+    >>> sc.plots.validation(sc.fit(inputs, x, x[:, 0] ** 2, method="lars")).get_ylabel()
+    'out-of-fold prediction'
+    """
+    pce = one_output(pce, output)
+    if pce.x is None or pce.y is None or not len(pce.y):
+        raise InputError("The expansion holds no runs to compare it with.")
+    held_out, ax = pce.diagnostics.out_of_fold, axes(ax)
+    predicted = pce(pce.x) if held_out is None else held_out
+    what = "in-sample prediction" if held_out is None else "out-of-fold prediction"
+    ends = np.array([np.nanmin(pce.y), np.nanmax(pce.y)])
+    ax.plot(ends, 0 * ends if residuals else ends, color=ACCENT, linewidth=1)
+    many = len(pce.y) > VECTOR_MARKS
+    heights = predicted - pce.y if residuals else predicted
+    ax.plot(pce.y, heights, "o", c=DARK, ms=2 if many else 4, mew=0, alpha=0.6, rasterized=many)
+    ax.set_xlabel(f"{label(pce.output_names[0])} from the model")
+    ax.set_ylabel(f"{what} − model" if residuals else what)
+    return ax
+
+
+def convergence(pce: Expansion, *, ax: Axes | None = None) -> Axes:
+    """The estimated relative error at each stage of an adaptive study.
+
+    >>> import sparsechaos as sc
+    >>> problem = sc.problems.ishigami()
+    >>> pce = sc.adapt(problem.model, problem.inputs, method="lars")
+    >>> sc.plots.convergence(pce).get_xlabel()
+    'model runs'
+    """
+    if not as_expansion(pce).diagnostics.history:
+        raise InputError("The expansion has no history: it was not built in stages, as by adapt.")
+    runs, _, errors = np.array(pce.diagnostics.history, float).T
+    ax, spends_runs = axes(ax), runs.all()
+    at = runs if spends_runs else np.arange(1, len(runs) + 1)
+    known = np.isfinite(errors)
+    heights = np.maximum(errors[known], _NEGLIGIBLE)
+    ax.plot(at[known], heights, "o-" if len(runs) < 60 else "-", color=DARK, markersize=4)
+    _decades(ax, heights)
+    ax.set(xlabel="model runs" if spends_runs else "step", ylabel="estimated relative error")
+    return ax
+
+
+def spectrum(pce: Expansion, *, output: int | str | None = None, ax: Axes | None = None) -> Axes:
+    """The share of the variance in the terms of each total degree. It falls if they converge.
+
+    Without `output`, several outputs are pooled in proportion to their variances.
+
+    >>> import sparsechaos as sc
+    >>> pce = sc.Expansion(sc.Inputs([sc.normal(0, 1)]), [[0], [1], [2]], [1.0, 4.0, 3.0])
+    >>> [float(bar.get_height()) for bar in sc.plots.spectrum(pce).patches]
+    [0.64, 0.36]
+    """
+    pce = as_expansion(pce) if output is None else one_output(pce, output)
+    if not np.any(pce.variance):
+        raise InputError("The output has no variance to share out.")
+    totals = pce.indices.total_degrees
+    degrees = np.unique(totals[totals > 0])
+    variances = pce._coefficients.sum_squares((totals == degrees[:, None]) * 1.0).sum(axis=1)
+    shares, ax = variances / variances.sum(), axes(ax)
+    shown = shares > _NEGLIGIBLE
+    ax.bar(degrees[shown], shares[shown], 0.7, color=DARK)
+    _decades(ax, shares[shown])
+    ax.set(xlabel="total degree", ylabel="share of the variance", xlim=(0.3, degrees[-1] + 0.7))
+    return ax
+
+
+def _decades(ax: Axes, heights: np.ndarray) -> None:
+    """A logarithmic axis from one power of ten to another, over whole numbers."""
+    logs = np.log10(heights if len(heights) else [1.0])
+    ax.set_ylim(10 ** np.floor(logs.min() - 0.2), 10 ** np.ceil(logs.max()) * 1.3)
+    ax.set_yscale("log")
+    ax.minorticks_off()
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    ax.grid(axis="y", color=GREY, alpha=0.2)

@@ -1,0 +1,162 @@
+"""Plots of what the outputs do."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Floats, as_floats
+from ..errors import InputError
+from ..expansion import Expansion, distribution
+from ..expansion.coefficients import Coefficients
+from ._style import (
+    ACCENT,
+    DARK,
+    GREY,
+    LIGHT,
+    PALE,
+    VECTOR_MARKS,
+    as_expansion,
+    axes,
+    label,
+    legend_above,
+    one_output,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SAMPLE = 1 << 16
+_BINS = 400
+# An output or an input with no more values than this is drawn as those values.
+_FEW_VALUES = 40
+_RUG_MARKS = 500
+
+
+def density(
+    pce: Expansion,
+    *,
+    output: int | str | None = None,
+    thresholds: ArrayLike = (),
+    ax: Axes | None = None,
+) -> Axes:
+    """The output's probability density, with its mean, its central 90% and the runs' values.
+
+    `thresholds` are marked by lines. An output with few values gets their probabilities.
+
+    >>> import sparsechaos as sc
+    >>> pce = sc.Expansion(sc.Inputs([sc.normal(0, 1)]), [[0], [1]], [10.0, 2.0])
+    >>> sc.plots.density(pce, thresholds=15).get_xlabel()
+    'y'
+    """
+    pce, limits = one_output(pce, output), as_floats("thresholds", thresholds).ravel()
+    if not np.isfinite(limits).all():
+        raise InputError(f"thresholds must be finite, not {limits}.")
+    ax, mean, std = axes(ax), float(pce.mean), float(pce.std)
+    scores = _standardised_sample(pce) if std else np.zeros(1)
+    _, first, counts = np.unique(scores.round(6), return_index=True, return_counts=True)
+    if len(counts) <= _FEW_VALUES:
+        values, heights = mean + std * scores[first], counts / len(scores)
+        ax.vlines(values, 0, heights, color=DARK)
+        ax.plot(values, heights, "o", color=DARK)
+        ax.set_ylabel("probability")
+    else:
+        grid, heights = _smoothed(scores)
+        low, high = np.quantile(scores, [0.05, 0.95])
+        values, heights, central = mean + std * grid, heights / std, (low <= grid) & (grid <= high)
+        ax.fill_between(values, heights, color=PALE, linewidth=0)
+        ax.fill_between(values[central], heights[central], color=LIGHT, lw=0, label="central 90%")
+        ax.plot(values, heights, color=DARK)
+        ax.set_ylabel("density")
+    ax.axvline(mean, color=DARK, linestyle="--", linewidth=1, label="mean")
+    for k, limit in enumerate(limits):
+        ax.axvline(limit, color=ACCENT, label=None if k else "threshold")
+    if pce.y is not None:
+        # Quadrature nodes reach far into the tails, and must not set the scale.
+        ax.set_xlim(ax.get_xlim())
+        runs = pce.y[:: 1 + len(pce.y) // _RUG_MARKS]
+        ax.plot(runs, np.zeros(len(runs)), "|", color=GREY, ms=12, mew=0.6, label="model runs")
+    ax.set_ylim(bottom=0)
+    ax.set_xlabel(label(pce.output_names[0]))
+    legend_above(ax)
+    return ax
+
+
+def main_effect(
+    pce: Expansion, name: str, *, output: int | str | None = None, ax: Axes | None = None
+) -> Axes:
+    """The output's mean given one input, over that input's range or its central 99%.
+
+    >>> import sparsechaos as sc
+    >>> pce = sc.Expansion(sc.Inputs({"h": sc.uniform(0, 1)}), [[0], [2]], [10.0, 2.0])
+    >>> sc.plots.main_effect(pce, "h").get_ylabel()
+    'mean of y'
+    """
+    pce = one_output(pce, output)
+    effect, ax = pce.main_effect(name), axes(ax)
+    law = effect.inputs.marginals[0]
+    bounded = effect.inputs.affine is not None and np.isfinite(law.upper - law.lower)
+    if law.discrete:
+        values = np.unique(law.ppf(np.linspace(0.005, 0.995, 200)))
+    elif bounded and law.upper - law.lower < 8 * law.std:
+        values = np.linspace(law.lower, law.upper, 200)
+    else:
+        values = np.linspace(law.ppf(0.005), law.ppf(0.995), 200)
+    ax.axhline(float(pce.mean), color=GREY, linestyle="--", linewidth=0.8)
+    ax.plot(values, effect(values[:, None]), "o:" if len(values) <= _FEW_VALUES else "-", c=DARK)
+    ax.set(xlabel=label(effect.inputs.names[0]), ylabel=f"mean of {label(pce.output_names[0])}")
+    return ax
+
+
+def profile(pce: Expansion, *, positions: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
+    """The mean of each of K outputs, in a band of two standard deviations.
+
+    `positions` are `(K,)` times or places for the horizontal axis; by default 1 to K.
+
+    >>> import sparsechaos as sc
+    >>> pce = sc.Expansion(sc.Inputs([sc.normal(0, 1)]), [[0], [1]], [[1, 2, 3], [0.1, 0.2, 0.4]])
+    >>> sc.plots.profile(pce, positions=[0, 0.5, 1]).lines[0].get_ydata().tolist()
+    [1.0, 2.0, 3.0]
+    """
+    mean, std = np.ravel(as_expansion(pce).mean), np.ravel(pce.std)
+    at = np.arange(1.0, len(mean) + 1) if positions is None else as_floats("positions", positions)
+    if at.shape != mean.shape:
+        raise InputError(f"positions must have shape {mean.shape}, not {at.shape}.")
+    order, ax, many = np.argsort(at), axes(ax), len(at) > VECTOR_MARKS
+    at, mean, half = at[order], mean[order], 2 * std[order]
+    if len(at) <= _FEW_VALUES:
+        ax.vlines(at, mean - half, mean + half, color=LIGHT, linewidth=5, label="± 2 std")
+        ax.plot(at, mean, "o", color=DARK, markersize=4, label="mean")
+    else:
+        band = mean - half, mean + half
+        ax.fill_between(at, *band, color=LIGHT, linewidth=0, rasterized=many, label="± 2 std")
+        ax.plot(at, mean, color=DARK, linewidth=0.5 if many else 1.5, rasterized=many, label="mean")
+    if positions is None:
+        ax.set_xlabel("output number")
+        ax.locator_params(axis="x", integer=True)
+    ax.set_ylabel("value")
+    legend_above(ax)
+    return ax
+
+
+def _standardised_sample(pce: Expansion) -> Floats:
+    scaled = Coefficients((pce.coefficients * (pce.indices.orders > 0) / pce.std)[:, None])
+    n = min(_SAMPLE, distribution.sample_size(pce.basis, scaled))
+    return next(distribution.sampled(pce.basis, scaled, n, 0))[:, 0]
+
+
+def _smoothed(scores: Floats) -> tuple[Floats, Floats]:
+    """A binned kernel estimate, reflected at its ends so that a sharp edge stays sharp."""
+    from scipy.ndimage import gaussian_filter1d
+
+    low, lower, upper, high = np.quantile(scores, [1e-4, 0.25, 0.75, 1 - 1e-4])
+    if lower < upper:
+        low, high = max(low, lower - 10 * (upper - lower)), min(high, upper + 10 * (upper - lower))
+    counts, edges = np.histogram(scores, _BINS, (low, high))
+    step = edges[1] - edges[0]
+    # Silverman's rule.
+    width = 0.9 * min(1, (upper - lower) / 1.34) * len(scores) ** -0.2
+    heights = gaussian_filter1d(counts / (len(scores) * step), max(width / step, 1))
+    return np.r_[low, edges[:-1] + step / 2, high], np.r_[0, heights, 0]

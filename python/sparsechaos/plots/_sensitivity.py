@@ -1,0 +1,130 @@
+"""Plots of which inputs matter, and of how they are tied."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._checks import as_count
+from ..basis.basis import as_inputs
+from ..errors import InputError, InputTypeError
+from ..expansion import Expansion, ShapleyEffects, SobolIndices
+from ..inputs import Inputs
+from ._shares import Series, Shares, shapley_shares, sobol_shares
+from ._style import DARK, GREY, LIGHT, axes, label, legend_above
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+TOP = 15
+_MOST_TICKS = 30
+
+
+def sobol(
+    source: Expansion | SobolIndices,
+    *,
+    output: int | str | None = None,
+    by_group: bool = False,
+    top: int = TOP,
+    ax: Axes | None = None,
+) -> Axes:
+    """Bars of the `top` first-order and total indices, with their intervals if there are any.
+
+    Without `output`, an expansion's outputs are pooled in proportion to their variances, and
+    those of a `SobolIndices` equally.
+
+    >>> import sparsechaos as sc
+    >>> inputs = sc.Inputs({"a": sc.normal(0, 1), "b": sc.normal(0, 1)})
+    >>> ax = sc.plots.sobol(sc.Expansion(inputs, sc.hyperbolic(2, 1), [1.0, 3.0, 4.0]))
+    >>> [tick.get_text() for tick in ax.get_yticklabels()]
+    ['b', 'a']
+    """
+    return bars(sobol_shares(source, output, by_group=by_group), top, ax)
+
+
+def shapley(
+    source: Expansion | ShapleyEffects,
+    *,
+    output: int | str | None = None,
+    by_group: bool = False,
+    top: int = TOP,
+    ax: Axes | None = None,
+) -> Axes:
+    """Bars of the `top` Shapley effects. Several outputs are pooled as in `sobol`.
+
+    >>> import sparsechaos as sc
+    >>> inputs = sc.Inputs({"a": sc.normal(0, 1), "b": sc.normal(0, 1)})
+    >>> ax = sc.plots.shapley(sc.Expansion(inputs, sc.hyperbolic(2, 1), [1.0, 3.0, 4.0]))
+    >>> [float(bar.get_width()) for bar in ax.patches]
+    [0.64, 0.36]
+    """
+    return bars(shapley_shares(source, output, by_group=by_group), top, ax)
+
+
+def importance(result: Any, *, top: int = TOP, ax: Axes | None = None) -> Axes:
+    """Bars of the `top` importance factors in a result of `failure_probability`."""
+    if not hasattr(result, "importance"):
+        raise InputTypeError(
+            f"result must come from failure_probability, not be a {type(result).__name__}."
+        )
+    if result.importance is None:
+        raise InputError(f"This result of method={result.method!r} has no importance factors.")
+    series = [Series("importance factor", np.asarray(result.importance))]
+    return bars(Shares.ranked(result.names, series, "β²"), top, ax)
+
+
+def correlation(inputs: Inputs, *, ax: Axes | None = None) -> Axes:
+    """A map of the correlations between the normal scores of the inputs that have any.
+
+    >>> import sparsechaos as sc
+    >>> sc.plots.correlation(sc.problems.frame().inputs).images[0].get_array().shape
+    (18, 18)
+    """
+    if as_inputs(inputs).independent:
+        raise InputError("The inputs are independent, so there is no correlation to draw.")
+    tied, ax = np.flatnonzero(inputs.correlated), axes(ax, 5.0)
+    matrix = inputs.copula[np.ix_(tied, tied)]
+    image = ax.imshow(matrix, cmap="RdBu", vmin=-1, vmax=1, interpolation="none")
+    ticks = range(0, len(tied), 1 + (len(tied) - 1) // _MOST_TICKS)
+    names = [label(inputs.names[tied[tick]]) for tick in ticks]
+    ax.set_xticks(ticks, names, rotation=90, fontsize="small")
+    ax.set_yticks(ticks, names, fontsize="small")
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    ax.figure.colorbar(image, ax=ax, shrink=0.7, label="correlation of normal scores")
+    return ax
+
+
+def bars_height(shares: Shares, top: int = TOP) -> float:
+    """Inches in which the bars are readable."""
+    return 0.9 + min(top, len(shares.names)) * (0.14 + 0.09 * len(shares.series))
+
+
+def bars(shares: Shares, top: int = TOP, ax: Axes | None = None) -> Axes:
+    shown = min(as_count("top", top, least=1), len(shares.names))
+    ax, count = axes(ax, bars_height(shares, top)), len(shares.series)
+    for k, series in enumerate(shares.series):
+        at, values = np.arange(shown) + 0.76 * (k - (count - 1) / 2) / count, series.values[:shown]
+        ranks = k == count - 1
+        ax.barh(at, values, 0.76 / count, color=DARK if ranks else LIGHT, label=series.label)
+        ends = values
+        if series.interval is not None:
+            low, ends = series.interval[:, :shown]
+            ax.hlines(at, low, ends, color="#111111", lw=1, label="interval" if ranks else None)
+            ax.plot(np.r_[low, ends], np.r_[at, at], "|", color="#111111", markersize=4)
+        for y, value, end in zip(at, values, np.fmax(ends, 0), strict=True) if ranks else ():
+            place = {"xytext": (4, 0), "textcoords": "offset points", "va": "center"}
+            ax.annotate(f"{value:.3f}", (end, y), color=GREY, fontsize="small", **place)
+    ax.set_yticks(range(shown), [label(name) for name in shares.names[:shown]])
+    ax.set_ylim(shown - 0.4, -0.6)
+    ax.set_xlim(min(0, ax.dataLim.x0), 1.1 * max(ax.dataLim.x1, 0.01))
+    ax.tick_params(axis="y", length=0)
+    ax.grid(axis="x", color="#e3e6ea")
+    text, rest = f"share of {shares.of}", shares.series[-1].values[shown:]
+    if len(rest):
+        text += f"\n{len(rest):,} more not shown, each {max(rest[0], 1e-4):.2g} or less"
+    if count > 1:
+        legend_above(ax)
+    ax.set_xlabel(text if count > 1 else f"{shares.series[0].label}: {text}")
+    return ax

@@ -1,0 +1,55 @@
+"""What all plots share: colours, axes, labels and the choice of an output."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .._checks import listing
+from ..errors import InputError, InputTypeError
+from ..expansion import Expansion
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+DARK, LIGHT, PALE, ACCENT, GREY = "#1f5a8c", "#9cc2e0", "#e1edf6", "#c2451e", "#6b7480"
+# With more marks than this, a vector file holds them as one picture.
+VECTOR_MARKS = 1500
+_LONGEST_LABEL = 32
+
+
+def axes(ax: Axes | None, height: float = 3.6) -> Axes:
+    """The caller's axes, or those of a new figure, without their top and right edges."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(figsize=(6.4, height), layout="constrained").add_subplot()
+    elif not hasattr(ax, "spines"):
+        raise InputTypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def label(name: str) -> str:
+    """A name as short plain text: matplotlib would read `$a_b$` as a formula."""
+    if len(name) > _LONGEST_LABEL:
+        name = f"{name[: _LONGEST_LABEL - 11]}…{name[-10:]}"
+    return "".join(c if c.isprintable() else " " for c in name).replace("$", r"\$")
+
+
+def legend_above(ax: Axes) -> None:
+    """A legend in one line over the axes, where it can hide nothing."""
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False, borderaxespad=0)
+
+
+def as_expansion(pce: object) -> Expansion:
+    if not isinstance(pce, Expansion):
+        raise InputTypeError(f"pce must be a sparsechaos.Expansion, not {type(pce).__name__}.")
+    return pce
+
+
+def one_output(pce: Expansion, output: int | str | None) -> Expansion:
+    names = as_expansion(pce).output_names
+    if output is None and len(names) > 1:
+        raise InputError(f"Choose one of the outputs with output=: {listing(names)}.")
+    return pce.output(0 if output is None else output)

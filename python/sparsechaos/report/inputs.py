@@ -1,0 +1,78 @@
+"""The section on the inputs."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from .. import plots
+from ..inputs import Inputs, Marginal
+from .blocks import Block, Table, Text, figure
+from .subject import Subject
+from .wording import MISSING, counted, located, number
+
+# In a long list, this many inputs in a row with one law share a line.
+_LONG_LIST, _RUN = 25, 4
+_LISTED_PAIRS = 8
+_MOST_PAIRS = 300
+
+
+def inputs_section(subject: Subject) -> Iterator[Block]:
+    inputs = subject.inputs
+    fixed = sum(law.std == 0 for law in inputs.marginals)
+    text = f"The model has {counted(inputs.dim, 'input')}"
+    text += f", of which {fixed:,} {'is' if fixed == 1 else 'are'} fixed." if fixed else "."
+    if not inputs.independent:
+        text += f" {inputs.correlated.sum():,} are correlated, through a Gaussian copula."
+    elif inputs.dim - fixed > 1:
+        text += " They vary independently."
+    yield Text(f"{text} Every result in this report holds for these laws only.")
+    header = ["Input", *["Group"] * bool(inputs.groups), "Law", "Mean", "Std", "5%", "95%"]
+    yield Table("The inputs and their laws", header, list(_rows(inputs)), words=len(header) - 4)
+    if not inputs.independent:
+        yield from _correlations(inputs)
+
+
+def _rows(inputs: Inputs) -> Iterator[Sequence[str]]:
+    groups: dict[str, list[str]] = {name: [] for name in inputs.names}
+    for group, members in inputs.groups.items():
+        for name in members:
+            groups[name].append(group)
+    entries = zip(inputs.names, inputs.marginals, strict=True)
+    for (law, labels), run in itertools.groupby(entries, lambda e: (e[1], groups[e[0]])):
+        names = [name for name, _ in run]
+        if inputs.dim > _LONG_LIST and len(names) >= _RUN:
+            names = [f"{names[0]} … {names[-1]} ({len(names):,} inputs)"]
+        low, high = (located(value, law.std) for value in law.ppf([0.05, 0.95]))
+        cells = [_described(law), located(law.mean, law.std), number(law.std), low, high]
+        for name in names:
+            yield [name, *[", ".join(labels) or MISSING] * bool(inputs.groups), *cells]
+
+
+def _described(law: Marginal) -> str:
+    if law.std == 0:
+        return "fixed"
+    low, high = located(law.lower, law.std), located(law.upper, law.std)
+    if law.discrete:
+        return f"{len(law.atoms[0]):,} values, {low} to {high}"
+    kind = law.kind.replace("_", " ")
+    if np.isfinite([law.lower, law.upper]).all():
+        return f"{kind}, {low} to {high}"
+    if kind in ("truncated normal", "tabulated") or law.lower not in (0, -np.inf):
+        kind += f", above {low}" * bool(np.isfinite(law.lower))
+    return kind + f", below {high}" * bool(np.isfinite(law.upper))
+
+
+def _correlations(inputs: Inputs) -> Iterator[Block]:
+    rows, columns = np.nonzero(np.triu(inputs.copula, 1))
+    values = inputs.copula[rows, columns]
+    order = np.argsort(-np.abs(values), kind="stable")[:_MOST_PAIRS]
+    pairs = [[inputs.names[rows[k]], inputs.names[columns[k]], f"{values[k]:.3f}"] for k in order]
+    caption = "Correlations of the inputs' normal scores"
+    if len(values) > _LISTED_PAIRS:
+        yield figure(f"{caption}.", partial(plots.correlation, inputs), height=3.8)
+    if len(values) > _MOST_PAIRS:
+        caption += f": the strongest of {len(values):,}"
+    header = ["Input", "Input", "Correlation"]
+    yield Table(caption, header, pairs, words=2, fold=len(values) > _LISTED_PAIRS)

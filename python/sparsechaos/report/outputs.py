@@ -1,0 +1,139 @@
+"""The sections on the outputs' distribution and on the surrogate's accuracy."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from functools import partial
+from numbers import Real
+
+import numpy as np
+
+from .. import plots
+from .blocks import Block, Table, Text, figure
+from .reliability import thresholds
+from .subject import LEVELS, Subject, View
+from .wording import MISSING, counted, located, number
+
+_LISTED_OUTPUTS = 200
+_SHOWN_ELSEWHERE = {"method", "n_runs", "n_failed", "r2", "adjusted_r2", "loo", "corrected_loo"}
+_SETTINGS = {"degree": "Degree of the candidate terms", "q": "Hyperbolic norm q"}
+
+
+def distribution_section(subject: Subject) -> Iterator[Block]:
+    if subject.many:
+        yield from _overview(subject)
+    header = ["Output", "Mean", "Std", "Skewness", "Excess kurtosis"]
+    header += [f"{level:.0%}" for level in LEVELS]
+    yield Table("Moments and quantiles", header, [_statistics(view) for view in subject.views])
+    for view in subject.views:
+        if view.varies:
+            plot = partial(plots.density, view.pce, thresholds=thresholds(subject))
+            yield figure(f"The distribution of {view.name}, by sampling the surrogate.", plot)
+        else:
+            yield Text(f"The surrogate of {view.name} is constant: no input changes it.")
+
+
+def _overview(subject: Subject) -> Iterator[Block]:
+    count = len(subject.names)
+    shown = ", ".join(view.name for view in subject.views)
+    yield Text(f"There are {count:,} outputs. Besides overviews, the report shows {shown} in full.")
+    yield figure("The mean and spread of every output.", partial(plots.profile, subject.pce))
+    listed = np.sort(np.argsort(-subject.variances, kind="stable")[:_LISTED_OUTPUTS])
+    means, stds = np.ravel(subject.pce.mean), np.sqrt(subject.variances)
+    errors = np.full(count, np.nan) if subject.errors is None else subject.errors
+    rows = [
+        [subject.names[k], located(means[k], stds[k]), number(stds[k]), number(errors[k], 2)]
+        for k in listed
+    ]
+    caption = "All outputs" if len(listed) == count else "The outputs that vary most"
+    yield Table(caption, ["Output", "Mean", "Std", "Relative error"], rows)
+
+
+def _statistics(view: View) -> Sequence[str]:
+    pce = view.pce
+    mean, std = float(pce.mean), float(pce.std)
+    shape = [number(round(float(moment), 3), 3) for moment in (pce.skewness, pce.kurtosis)]
+    quantiles = [located(value, std) for value in view.quantiles.values()]
+    return [view.name, located(mean, std), number(std), *shape, *quantiles]
+
+
+def accuracy_section(subject: Subject) -> Iterator[Block]:
+    pce, tested = subject.pce, subject.diagnostics.out_of_fold is not None
+    text = "The relative error is the mean squared error over the output's variance, or 1 − Q²."
+    if tested:
+        text += (
+            " It comes from cross-validation: the whole fit, with its choice of terms, is repeated "
+            "without a part of the runs, and then predicts them."
+        )
+    if subject.diagnostics.loo is not None:
+        text += " R² and the leave-one-out error take the chosen terms as given, so they flatter."
+    columns = {
+        "Relative error": [view.pce.error for view in subject.views],
+        "Leave-one-out error": [view.pce.diagnostics.loo for view in subject.views],
+        "1 − R²": [_complement(view.pce.diagnostics.r2) for view in subject.views],
+    }
+    known = {label: values for label, values in columns.items() if values[0] is not None}
+    if known:
+        yield Text(text)
+        rows = [
+            [view.name, *(number(values[k], 2) for values in known.values())]  # type: ignore[arg-type]
+            for k, view in enumerate(subject.views)
+        ]
+        yield Table("Errors of the surrogate", ["Output", *known], rows)
+    if pce.x is None or pce.y is None or not len(pce.y):
+        yield Text("The surrogate holds no model runs to compare it with.")
+        return
+    for view in subject.views:
+        caption = f"Each run of {view.name} against its prediction by a fit that never saw it."
+        if not tested:
+            caption = (
+                f"The surrogate of {view.name} at the runs it was built from. Agreement here does "
+                "not show that it predicts well elsewhere."
+            )
+        plot = partial(plots.validation, view.pce)
+        if view.varies or np.ptp(np.asarray(view.pce.y)):
+            yield figure(caption, plot, partial(plot, residuals=True), height=3.2)
+
+
+def _complement(r2: float | np.ndarray | None) -> float | None:
+    return None if r2 is None else 1 - float(r2)
+
+
+def convergence_section(subject: Subject) -> Iterator[Block]:
+    pce, history = subject.pce, subject.diagnostics.history
+    panels, captions = [], []
+    if history:
+        panels.append(partial(plots.convergence, pce))
+        captions.append("The error that was estimated at each stage of the study.")
+    if subject.pooled.varies:
+        panels.append(partial(plots.spectrum, pce))
+        whole = "variance" if len(subject.names) == 1 else "outputs' summed variance"
+        captions.append(
+            f"How the {whole} divides among polynomial degrees; it dies away in an expansion "
+            "that has converged."
+        )
+    if len(panels) == 2:
+        captions = [
+            f"{side}: {text[0].lower()}{text[1:]}"
+            for side, text in zip(("Left", "Right"), captions, strict=True)
+        ]
+    if panels:
+        yield figure(" ".join(captions), *panels, height=2.8)
+    yield Table(
+        "The surrogate: a polynomial chaos expansion", ["", ""], list(_facts(subject)), words=2
+    )
+
+
+def _facts(subject: Subject) -> Iterator[Sequence[str]]:
+    indices, diagnostics = subject.pce.indices, subject.diagnostics
+    yield "Method", diagnostics.method or MISSING
+    if subject.n_runs:
+        yield "Model runs used", f"{subject.n_runs:,}"
+    yield "Terms", f"{len(indices):,}"
+    yield "Highest total degree", str(indices.total_degrees.max())
+    yield "Largest interaction", counted(int(indices.orders.max()), "input")
+    for name in (field.name for field in fields(diagnostics) if field.name not in _SHOWN_ELSEWHERE):
+        value, label = getattr(diagnostics, name), name.replace("_", " ").capitalize()
+        if isinstance(value, bool):
+            yield label, "yes" if value else "no"
+        elif isinstance(value, Real):
+            yield _SETTINGS.get(name, label), number(float(value))

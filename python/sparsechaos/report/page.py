@@ -1,0 +1,93 @@
+"""`report`: the sections in their order, written through the template."""
+
+import datetime
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from .._archive import PathLike, as_path, replacing
+from .._core import __version__
+from ..errors import ChaosWarning, InputTypeError
+from ..expansion import Expansion
+from .blocks import Figure, Table, plot_style
+from .inputs import inputs_section
+from .outputs import accuracy_section, convergence_section, distribution_section
+from .reliability import failures_section, reliability_section
+from .sensitivity import effects_section, sensitivity_section
+from .subject import Subject
+from .verdict import tiles, verdict
+from .wording import counted, joined
+
+_SECTIONS = {
+    "Inputs": inputs_section,
+    "Distribution": distribution_section,
+    "Sensitivity": sensitivity_section,
+    "Main effects": effects_section,
+    "Accuracy": accuracy_section,
+    "Convergence": convergence_section,
+    "Reliability": reliability_section,
+    "Failed runs": failures_section,
+}
+
+
+def report(
+    pce: Expansion,
+    path: PathLike,
+    *,
+    reliability: Any = None,
+    title: str | None = None,
+    failures: Iterable[Any] = (),
+    outputs: Sequence[int | str] | int | str | None = None,
+) -> Path:
+    """Write a study as one HTML file that needs no network, and give its path. No model is run.
+
+    It opens with whether the surrogate can be trusted. `reliability` is a result of
+    `failure_probability` or a list of them, and `failures` is a `Runner`'s. `outputs` names those
+    to show in full: by default all if there are up to eight, or else the one that varies most.
+    If writing fails, a file already at `path` stays whole.
+
+    >>> import tempfile
+    >>> import sparsechaos as sc
+    >>> pce = sc.Expansion(sc.Inputs([sc.normal(0, 1)]), [[0], [1]], [10.0, 2.0], error=1e-4)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     page = sc.report(pce, f"{folder}/report.html").read_text("utf-8")
+    >>> "The surrogate can be trusted" in page
+    True
+    """
+    if not isinstance(title, str | None):
+        raise InputTypeError(f"title must be a string, not {title!r}.")
+    subject = Subject(pce, outputs, reliability, failures)
+    with replacing(path) as file, plot_style(), warnings.catch_warnings():
+        # The page itself says what these warn of, and the browser's fonts draw its text.
+        warnings.simplefilter("ignore", ChaosWarning)
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        file.write(_page(subject, title).encode("utf-8", "replace"))
+    return as_path(path)
+
+
+def _page(subject: Subject, title: str | None) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.tests["figure"] = lambda block: isinstance(block, Figure)
+    environment.tests["table"] = lambda block: isinstance(block, Table)
+    sections = {heading: list(section(subject)) for heading, section in _SECTIONS.items()}
+    names = subject.names
+    facts = [counted(subject.inputs.dim, "input"), counted(len(names), "output")]
+    facts += [counted(subject.n_runs, "model run")] * bool(subject.n_runs)
+    of = joined(names) if len(names) <= 3 else counted(len(names), "output")
+    return environment.get_template("page.html").render(
+        title=title or f"Uncertainty study of {of}",
+        facts=[*facts, datetime.date.today().isoformat()],
+        verdict=verdict(subject),
+        tiles=list(tiles(subject)),
+        sections={heading: blocks for heading, blocks in sections.items() if blocks},
+        version=__version__,
+    )

@@ -1,0 +1,113 @@
+"""The sections on probabilities of failure, and on model runs that failed."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import plots
+from .blocks import Block, Table, Text, figure
+from .subject import Subject
+from .wording import MISSING, counted, joined, located, number
+
+_FACTORS = 10
+_DESIGN_POINTS = 4
+_LISTED_FAILURES = 200
+_LISTED_INPUTS = 6
+_METHODS = {
+    "form": "FORM",
+    "importance": "importance sampling",
+    "monte-carlo": "Monte Carlo",
+    "subset": "subset simulation",
+    "active": "refinement near the limit state",
+}
+
+
+def event(subject: Subject, result: Any) -> str:
+    """What counts as failure, such as `sway > 6.1`."""
+    name = subject.names[0] if len(subject.names) == 1 else "output"
+    sides = {">": result.above, "<": result.below}.items()
+    return " or ".join(f"{name} {sign} {number(v, 6)}" for sign, v in sides if v is not None)
+
+
+def thresholds(subject: Subject) -> list[float]:
+    """The limits to mark on a density. With several outputs, whose they are is not known."""
+    limits = [limit for result in subject.reliability for limit in (result.above, result.below)]
+    return [limit for limit in limits if limit is not None and len(subject.names) == 1]
+
+
+def reliability_section(subject: Subject) -> Iterator[Block]:
+    if not subject.reliability:
+        return
+    yield Text(
+        "The reliability index is β = −Φ⁻¹(probability). An interval covers the sampling error "
+        "only. A probability that was computed on a surrogate also has the surrogate's error in "
+        "the tail, which can be far larger than its error on average."
+    )
+    header = ["Failure", "Method", "Probability", "Interval", "β", "Evaluations"]
+    rows = [_summary(subject, result) for result in subject.reliability]
+    yield Table("Probabilities of failure", header, rows, words=2)
+    for result in subject.reliability:
+        what = event(subject, result)
+        if result.message:
+            yield Text(f"{what}: {result.message}", "note")
+        if result.importance is not None and np.isfinite(result.importance).all():
+            height = 1.1 + 0.22 * min(_FACTORS, len(result.names))
+            plot = partial(plots.importance, result, top=_FACTORS)
+            yield figure(f"What drives {what}: the importance factors.", plot, height=height)
+        if result.design_points is not None and len(result.design_points):
+            yield _design_points(what, result)
+
+
+def _summary(subject: Subject, result: Any) -> Sequence[str]:
+    known = result.interval is not None and not np.isnan(result.interval).any()
+    return [
+        event(subject, result),
+        _METHODS.get(result.method, result.method),
+        number(result.probability, 3),
+        " to ".join(number(end, 3) for end in result.interval) if known else MISSING,
+        number(result.beta),
+        f"{result.n_runs:,}",
+    ]
+
+
+def _design_points(what: str, result: Any) -> Table:
+    points = np.atleast_2d(result.design_points)[:_DESIGN_POINTS]
+    header = ["Input", *(f"Point {k}" for k in range(1, len(points) + 1))]
+    rows = [[name, *(number(v, 5) for v in points[:, i])] for i, name in enumerate(result.names)]
+    return Table(f"The likeliest inputs at which {what} (design points)", header, rows, fold=True)
+
+
+def failures_section(subject: Subject) -> Iterator[Block]:
+    if not subject.n_failed:
+        return
+    text = f"{counted(subject.n_failed, 'model run')} gave no value, and took no part in the fit."
+    if subject.failing_regions:
+        text += (
+            f" The failures gather where {joined(subject.failing_regions)}. There the surrogate "
+            "extrapolates, and the failures may be a finding in themselves."
+        )
+    elif len(subject.failures) > 2:
+        text += " They do not gather at either end of any one input."
+    yield Text(text)
+    if not subject.failures:
+        return
+    reasons = Counter(str(run.reason) for run in subject.failures).most_common(_LISTED_FAILURES)
+    yield Table("Why runs failed", ["Reason", "Runs"], [[r, f"{n:,}"] for r, n in reasons])
+    inputs, rows = subject.inputs, []
+    for run, point, scores in zip(
+        subject.failures[:_LISTED_FAILURES],
+        subject.failed_points,
+        subject.failed_scores,
+        strict=False,
+    ):
+        shown = np.sort(np.argsort(-np.abs(scores), kind="stable")[:_LISTED_INPUTS])
+        values = (
+            f"{inputs.names[i]} = {located(point[i], inputs.marginals[i].std)}" for i in shown
+        )
+        rows.append([", ".join(values), str(run.reason)])
+    caption = "The failed runs" if len(rows) == len(subject.failures) else "The first failed runs"
+    where = "Inputs" if inputs.dim <= _LISTED_INPUTS else "Most extreme inputs"
+    yield Table(caption, [where, "Reason"], rows, words=2, fold=len(rows) > 10)

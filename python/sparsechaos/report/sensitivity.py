@@ -1,0 +1,130 @@
+"""The sections on which inputs matter, and on what each does."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from .. import plots
+from ..plots._sensitivity import bars, bars_height
+from ..plots._shares import Shares, shapley_shares, sobol_shares
+from .blocks import Block, Figure, Table, Text, figure
+from .subject import Subject, View
+from .wording import joined, percent
+
+_EFFECTS = 6
+# Shares of the variance under which an input has no panel, and under which it is idle.
+_VISIBLE, _IDLE = 0.002, 0.001
+
+_SOBOL = (
+    "A first-order Sobol' index is the share of the output's variance that an input explains "
+    "alone. The total index adds its interactions with other inputs; an input whose total index "
+    "is near zero can be fixed at any value in its range."
+)
+_SHAPLEY = (
+    "The inputs are correlated, so they are ranked by their Shapley effects: shares of the "
+    "output's variance that add up to one, with what inputs have in common divided evenly among "
+    "them. An input can earn a share by its correlation with one that matters."
+)
+_DECORRELATED = (
+    "With correlated inputs, Sobol' indices do not belong to the inputs themselves. They belong to "
+    "uncorrelated variables that are made from the inputs and carry their names, and they would "
+    "change if the inputs were listed in another order. Rank the inputs by the Shapley effects."
+)
+
+
+def sensitivity_section(subject: Subject) -> Iterator[Block]:
+    views = [view for view in [subject.pooled] * subject.many + subject.views if view.varies]
+    if not views:
+        yield Text("The surrogate has no variance to share among the inputs.")
+        return
+    yield Text(_SOBOL if subject.inputs.independent else _SHAPLEY)
+    for view in views:
+        pooled = view is subject.pooled
+        name = "all outputs" if pooled else view.name
+        if len(subject.names) > 1:
+            yield Text("All outputs, weighted by their variance" if pooled else name, "heading")
+        yield Text(_finding(view))
+        if not subject.inputs.independent:
+            yield _bars(f"Shapley effects on {name}.", view.shapley)
+            yield from _groups(subject, view, name)
+            if view is views[0]:
+                yield Text(f"{_SOBOL} {_DECORRELATED}", "note")
+        yield _bars(_sobol_caption(subject, view, name), view.sobol)
+        if subject.inputs.independent:
+            yield from _groups(subject, view, name)
+        shares = [view.sobol] if subject.inputs.independent else [view.shapley, view.sobol]
+        yield _table(f"Sensitivity of {name} to every input", "Input", shares, fold=True)
+
+
+def _finding(view: View) -> str:
+    names, values = view.drivers.names, view.drivers.series[-1].values
+    leading = [f"{n} ({percent(v)})" for n, v in zip(names[:3], values, strict=False) if v > 0.05]
+    text = f"No input stands out: the largest share is {percent(values[0])}, for {names[0]}."
+    if leading:
+        text = f"The leading input{'s are' if leading[1:] else ' is'} {joined(leading)}."
+    interacting = 1 - view.sobol.series[0].values.sum()
+    if view.pce.inputs.independent and len(names) > 1:
+        amount = percent(interacting) if interacting >= _IDLE else f"under {percent(_IDLE)}"
+        text += f" Interactions between inputs make up {amount} of the variance."
+    if idle := int(np.sum(values < _IDLE)):
+        text += f" {idle:,} of the {len(names):,} inputs {'each have' if idle > 1 else 'has'} "
+        text += f"a share under {percent(_IDLE)}."
+    return text
+
+
+def _sobol_caption(subject: Subject, view: View, name: str) -> str:
+    owners = "" if subject.inputs.independent else ", for the uncorrelated variables"
+    caption = f"Sobol' indices of {name}{owners}."
+    if view.sobol.series[0].interval is not None:
+        caption += " The 95% intervals show what the limited number of runs leaves uncertain"
+        caption += "; they were not calibrated." if subject.errors is None else "."
+    return caption
+
+
+def _groups(subject: Subject, view: View, name: str) -> Iterator[Block]:
+    members = [member for group in subject.inputs.groups.values() for member in group]
+    # A group that is named after an input outside all groups would share its row.
+    if not members or set(subject.inputs.groups) & (set(subject.inputs.names) - set(members)):
+        return
+    shares = [sobol_shares(view.pce, by_group=True)]
+    if not subject.inputs.independent and len(set(members)) == len(members):
+        shares.insert(0, shapley_shares(view.pce, by_group=True))
+    kind = "Shapley effects" if shares[1:] else "Sobol' indices"
+    yield _bars(f"{kind} of the groups of inputs, for {name}.", shares[0])
+    yield _table(f"Sensitivity of {name} to each group", "Group", shares, fold=True)
+
+
+def _bars(caption: str, shares: Shares) -> Figure:
+    return figure(caption, partial(bars, shares), height=bars_height(shares))
+
+
+def _table(caption: str, party: str, rankings: list[Shares], *, fold: bool) -> Table:
+    header, rows = [party], {name: [name] for name in rankings[0].names}
+    for shares in rankings:
+        for series in shares.series:
+            header.append(series.label.capitalize())
+            header += ["95% interval"] * (series.interval is not None)
+            for i, name in enumerate(shares.names):
+                rows[name].append(f"{series.values[i]:.4f}")
+                if series.interval is not None:
+                    rows[name].append("{:.4f} to {:.4f}".format(*series.interval[:, i]))
+    return Table(caption, header, list(rows.values()), fold=fold)
+
+
+def effects_section(subject: Subject) -> Iterator[Block]:
+    views = [view for view in subject.views if view.varies]
+    if not views:
+        return
+    others = "vary" if subject.inputs.independent else "vary, following their correlation with it"
+    yield Text(
+        "Each curve is the output's mean when one input is held at a value and the others "
+        f"{others}. The dashed line is the overall mean. An input that acts only together with "
+        "others has a flat curve."
+    )
+    for view in views:
+        visible = max(1, np.sum(view.drivers.series[-1].values > _VISIBLE))
+        names = view.drivers.names[: min(visible, _EFFECTS)]
+        panels = [partial(plots.main_effect, view.pce, name) for name in names]
+        caption = f"Main effects of the leading inputs on {view.name}."
+        yield figure(caption, *panels, height=2.3, share_y=True)

@@ -1,0 +1,113 @@
+"""What a report is about, with the figures that several of its sections need."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._checks import Floats
+from ..errors import InputError, InputTypeError
+from ..expansion import Expansion
+from ..plots._shares import Shares, shapley_shares, sobol_shares
+from ..plots._style import as_expansion
+
+# Up to this many outputs are each shown in full.
+_FEW_OUTPUTS = 8
+LEVELS = (0.01, 0.05, 0.5, 0.95, 0.99)
+
+
+class View:
+    """One output, or all of them pooled."""
+
+    def __init__(self, pce: Expansion) -> None:
+        self.pce, self.name = pce, pce.output_names[0]
+        self.varies = bool(np.any(pce.variance))
+
+    @cached_property
+    def quantiles(self) -> dict[float, float]:
+        return dict(zip(LEVELS, np.ravel(self.pce.quantile(LEVELS)).tolist(), strict=True))
+
+    @cached_property
+    def sobol(self) -> Shares:
+        return sobol_shares(self.pce)
+
+    @cached_property
+    def shapley(self) -> Shares:
+        return shapley_shares(self.pce)
+
+    @property
+    def drivers(self) -> Shares:
+        """The shares by which the physical inputs are ranked."""
+        return self.sobol if self.pce.inputs.independent else self.shapley
+
+
+class Subject:
+    """The checked arguments of `report`."""
+
+    def __init__(
+        self,
+        pce: Expansion,
+        outputs: Sequence[int | str] | int | str | None,
+        reliability: Any,
+        failures: Iterable[Any] | None,
+    ) -> None:
+        self.pce, self.inputs, self.diagnostics = as_expansion(pce), pce.inputs, pce.diagnostics
+        self.names, self.variances = pce.output_names, np.ravel(pce.variance)
+        self.errors = None if pce.error is None else np.ravel(pce.error)
+        self.many = len(self.names) > _FEW_OUTPUTS
+        if outputs is None:
+            outputs = [int(self.variances.argmax())] if self.many else range(len(self.names))
+        self.views = [View(pce.output(which)) for which in _listed(outputs)]
+        if not self.views:
+            raise InputError("outputs must name at least one output.")
+        self.pooled = View(pce)
+        self.reliability = _results("reliability", reliability, "beta", "failure_probability")
+        self.failures = _results("failures", failures, "reason", "Runner.failures")
+        self.n_failed = max(len(self.failures), self.diagnostics.n_failed)
+        self.n_runs = self.diagnostics.n_runs or (0 if pce.y is None else len(pce.y))
+
+    @cached_property
+    def failed_points(self) -> Floats:
+        points = [self.inputs.as_points(run.x, name="A failure's x") for run in self.failures]
+        return np.vstack([np.empty((0, self.inputs.dim)), *points])
+
+    @cached_property
+    def failed_scores(self) -> Floats:
+        """`(F, M)`: each failed run's normal score in each input."""
+        columns = zip(self.inputs.marginals, self.failed_points.T, strict=True)
+        return np.column_stack([law.to_normal(values) for law, values in columns])
+
+    @cached_property
+    def failing_regions(self) -> list[str]:
+        """Inputs in which the failed runs lie further to one side than chance would put them."""
+        if not self.failures:
+            return []
+        pulls = self.failed_scores.sum(axis=0) / np.sqrt(len(self.failures))
+        # A normal tail bound: chance passes this in some input in fewer than 1 study in 20.
+        found = np.flatnonzero(np.abs(pulls) > np.sqrt(2 * np.log(20 * self.inputs.dim)))
+        found = found[np.argsort(-np.abs(pulls[found]))][:3]
+        return [f"{self.inputs.names[i]} is {'high' if pulls[i] > 0 else 'low'}" for i in found]
+
+    @property
+    def error(self) -> float | None:
+        """One figure: the worst of a few outputs, or the variance-weighted mean of many."""
+        if self.errors is None or np.isnan(self.errors).any():
+            return None
+        if self.many and self.variances.any() and np.isfinite(self.errors).all():
+            return float(np.average(self.errors, weights=self.variances))
+        return float(self.errors.max())
+
+
+def _listed(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _results(name: str, given: Any, attribute: str, origin: str) -> list[Any]:
+    results = [given] if hasattr(given, attribute) else _listed(given)
+    for result in results:
+        if not hasattr(result, attribute):
+            raise InputTypeError(f"{name} must come from {origin}, not hold {result!r}.")
+    return results

@@ -1,0 +1,144 @@
+"""The opening of a report: whether the surrogate can be trusted, and the chief results."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .reliability import event
+from .subject import Subject
+from .wording import counted, explained, joined, located, number, percent
+
+# Relative errors up to which a surrogate is good, and fair.
+GOOD, FAIR = 0.01, 0.1
+_FEW_RUNS = 20
+_MANY_FAILURES = 0.1
+
+
+class Verdict(NamedTuple):
+    grade: str
+    headline: str
+    reasons: list[str]
+    cautions: list[str]
+
+
+class Tile(NamedTuple):
+    label: str
+    value: str
+    remark: str
+
+
+class _Caution(NamedTuple):
+    text: str
+    # A grave caution keeps a small error from earning full trust.
+    grave: bool = False
+
+
+def verdict(subject: Subject) -> Verdict:
+    error, cautions = subject.error, list(_cautions(subject))
+    if error is None:
+        grade, headline = "unknown", "The surrogate's accuracy has not been measured"
+        use = (
+            "The results below are those of the surrogate, and nothing here shows how close it is "
+            "to the model. Compare it with some further model runs before relying on them."
+        )
+    elif error > FAIR:
+        grade, headline = "poor", "The surrogate cannot be trusted"
+        use = (
+            "Do not base a decision on the results below. More runs are needed, unless the output "
+            "is noisy or depends on something that is not among the inputs."
+        )
+    elif error > GOOD:
+        grade, headline = "fair", "The surrogate gives a rough picture only"
+        use = (
+            "That is enough for the mean and for finding the leading inputs. The spread is "
+            "approximate, and small sensitivities and the tails need more runs."
+        )
+    else:
+        grade, headline = "good", "The surrogate can be trusted"
+        use = (
+            "That is enough for the mean, the spread and the sensitivities. It does not vouch for "
+            "rare events, which few runs reach."
+        )
+        if any(caution.grave for caution in cautions):
+            grade, headline = "fair", "The surrogate can be trusted, with reservations"
+    reasons = [use] if error is None else _evidence(subject, error, use)
+    return Verdict(grade, headline, reasons, [caution.text for caution in cautions])
+
+
+def _evidence(subject: Subject, error: float, use: str) -> list[str]:
+    if not subject.variances.any() and error <= GOOD:
+        return ["The model gave the same result wherever it was run."]
+    tested = subject.diagnostics.out_of_fold is not None
+    source = "On runs that it had not seen" if tested else "By the method's error estimate"
+    if subject.many:
+        whole = f"the summed variance of the {len(subject.names):,} outputs"
+        return [f"{source}, it explains {explained(error)} of {whole}.", use]
+    worst = subject.pce.output(0 if subject.errors is None else int(subject.errors.argmax()))
+    which = worst.output_names[0] + (", the least accurate output" * (len(subject.names) > 1))
+    reasons = [f"{source}, it explains {explained(error)} of the variance of {which}."]
+    held_out = worst.diagnostics.out_of_fold
+    if worst.y is not None and held_out is not None:
+        miss = math.sqrt(np.mean((worst.y - held_out) ** 2))
+    else:
+        miss = math.sqrt(error) * float(worst.std)
+    if error > 1e-12:
+        relative = f"{percent(math.sqrt(error))} of the output's standard deviation"
+        reasons.append(f"A typical prediction is off by {number(miss, 2)}, or {relative}.")
+    return [*reasons, use]
+
+
+def _cautions(subject: Subject) -> Iterator[_Caution]:
+    if subject.diagnostics.target_met is False:
+        yield _Caution("The study ended before it reached its target accuracy.")
+    if subject.diagnostics.out_of_fold is not None and subject.n_runs < _FEW_RUNS:
+        yield _Caution(f"With only {subject.n_runs} runs, the error is itself uncertain.", True)
+    if subject.many and subject.errors is not None and (poor := np.sum(subject.errors > FAIR)):
+        text = f"In {poor:,} of the outputs, over {percent(FAIR)} of the variance is unexplained."
+        yield _Caution(text, bool(poor > len(subject.names) / 20))
+    if subject.n_failed:
+        share, regions = (
+            subject.n_failed / (subject.n_failed + subject.n_runs),
+            subject.failing_regions,
+        )
+        where = f", mostly where {joined(regions)}" if regions else ""
+        yield _Caution(
+            f"{counted(subject.n_failed, 'run')} failed ({percent(share)}){where}. The error says "
+            "nothing of places where the model fails.",
+            share > _MANY_FAILURES or bool(regions),
+        )
+    for result in subject.reliability:
+        if result.message:
+            yield _Caution(f"Probability of {event(subject, result)}: {result.message}")
+
+
+def tiles(subject: Subject) -> Iterator[Tile]:
+    """The few numbers that a reader in a hurry should take away."""
+    view = subject.pooled if subject.many else subject.views[0]
+    if len(subject.names) == 1 or (len(subject.views) == 1 and not subject.many):
+        mean, std = float(view.pce.mean), float(view.pce.std)
+        yield Tile(
+            f"Mean of {view.name}",
+            located(mean, std),
+            f"median {located(view.quantiles[0.5], std)}",
+        )
+        spread = f"{percent(std / abs(mean))} of the mean" if abs(mean) > std else ""
+        yield Tile("Standard deviation", number(std), spread)
+        if view.varies:
+            low, high = (located(view.quantiles[level], std) for level in (0.05, 0.95))
+            yield Tile("Central 90%", f"{low} to {high}", "5% to 95% quantile")
+    elif subject.many:
+        widest = int(subject.variances.argmax())
+        std = math.sqrt(subject.variances[widest])
+        yield Tile("Largest standard deviation", number(std), f"in {subject.names[widest]}")
+    else:
+        for each in subject.views:
+            mean, std = float(each.pce.mean), float(each.pce.std)
+            yield Tile(f"Mean of {each.name}", located(mean, std), f"std {number(std)}")
+    if view.varies and (subject.many or len(subject.views) == 1):
+        share = percent(view.drivers.series[-1].values[0])
+        yield Tile("Leading input", view.drivers.names[0], f"{share} of the variance")
+    for result in subject.reliability:
+        label = f"P({event(subject, result)})"
+        yield Tile(label, number(result.probability, 3), f"β = {number(result.beta, 3)}")
