@@ -3,7 +3,7 @@
 from . import errors, plots, problems, sampling
 from ._core import __version__
 from ._limits import limits
-from .adaptive import adapt
+from .adaptive import Screening, adapt, screen
 from .basis import Basis, IndexSet, hyperbolic
 from .expansion import Diagnostics, Expansion, ShapleyEffects, SobolIndices, load
 from .fields import RandomField
@@ -34,6 +34,7 @@ __all__ = [
     "Marginal",
     "RandomField",
     "Runner",
+    "Screening",
     "ShapleyEffects",
     "SobolIndices",
     "__version__",
@@ -53,6 +54,7 @@ __all__ = [
     "problems",
     "report",
     "sampling",
+    "screen",
     "triangular",
     "uniform",
     "weibull",

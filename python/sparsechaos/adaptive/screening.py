@@ -1,0 +1,195 @@
+"""`screen`: dropping the inputs that hardly matter (Al-Bittar and Soubra, 2012)."""
+
+import textwrap
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import (
+    Bools,
+    Floats,
+    Ints,
+    Seed,
+    as_choice,
+    as_count,
+    as_generator,
+    as_number,
+    listing,
+)
+from ..basis import IndexSet
+from ..basis.basis import as_inputs
+from ..errors import ChaosWarning, InputError
+from ..expansion import Expansion, SobolIndices
+from ..expansion.coefficients import Coefficients
+from ..expansion.diagnostics import PerOutput
+from ..expansion.expansion import as_output_names
+from ..expansion.partition import Partition, first_and_total, singles
+from ..inputs import Inputs, normal
+from ..regression.fit import _cross_validated, _expansion, _labels
+from ..regression.methods import KEEP_REPEATS, solver_named
+from ..regression.outputs import Surrogate, fit_outputs
+from ..regression.runs import Runs, merged
+from ..regression.solver import Truncation
+
+# First-order indices that are all below this are rounding, and cannot rank anything.
+_ROUNDING = 1e-12
+# A pilot with a larger error earns a warning, as does a dropped input with this much interaction.
+_POOR_PILOT = 0.5
+_HIDDEN_SHARE = 0.05
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Screening:
+    """What `screen` found.
+
+    `kept` and `dropped` are names, in the inputs' order. `pilot` is the low-degree fit to all the
+    inputs, `sobol` its indices, and `share` the part of its variance that the kept inputs explain
+    without the others. `expansion` is the refit: it takes all M columns, and has terms in the kept
+    inputs only.
+    """
+
+    kept: tuple[str, ...]
+    dropped: tuple[str, ...]
+    share: PerOutput
+    sobol: SobolIndices
+    pilot: Expansion
+    expansion: Expansion
+
+    def __repr__(self) -> str:
+        least = "at least " * bool(np.ndim(self.share))
+        share = f", with {least}{np.nanmin(self.share):.1%} of the variance" if self.kept else ""
+        title = f"Screening: kept {len(self.kept):,} of {self.pilot.inputs.dim:,} inputs{share}"
+        names = textwrap.wrap(listing(self.kept), 80, initial_indent="  ", subsequent_indent="  ")
+        return "\n".join([title, *names, repr(self.expansion)])
+
+
+def screen(
+    inputs: Inputs,
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    threshold: float = 0.02,
+    by: str = "first",
+    pilot_degree: int = 2,
+    method: str = "auto",
+    degree: float | None = None,
+    q: float | None = None,
+    max_interaction: int | None = None,
+    folds: int = 8,
+    on_missing: str = "raise",
+    output_names: Sequence[str] | None = None,
+    rng: Seed = 0,
+    **options: Any,
+) -> Screening:
+    """Find the inputs that matter, and refit on them alone. No model is run.
+
+    `x` is `(N, M)`, and `y` is `(N,)` or `(N, K)`. A pilot fit of `pilot_degree` gives Sobol'
+    indices, and an input is kept if its index is at least `threshold` times the largest, for any
+    output. `by="total"` ranks by total indices, which finds inputs that only interact.
+
+    The other arguments are as for `fit`. `degree`, `q` and `max_interaction` bound the refit, and
+    by default are chosen from the data. Each fold screens afresh, so the expansion's `error` counts
+    both the choice of inputs and the variance of those dropped.
+
+    >>> import sparsechaos as sc
+    >>> inputs = sc.Inputs([sc.uniform(0, 1)] * 20)
+    >>> x = inputs.sample(60, rng=0)
+    >>> found = sc.screen(inputs, x, np.exp(x[:, 2] + x[:, 7]), method="lars")
+    >>> found.kept, found.expansion.error < 1e-6
+    (('x3', 'x8'), True)
+    """
+    if not 0 <= (threshold := as_number("threshold", threshold)) <= 1:
+        raise InputError(f"threshold is a share of the largest index, 0 to 1; got {threshold:g}.")
+    by = as_choice("by", by, ("first", "total"))
+    if (folds := as_count("folds", folds)) == 1:
+        raise InputError("folds must be 0, to skip cross-validation, or at least 2; got 1.")
+    solver = solver_named(method, options)
+    low = Truncation(as_count("pilot_degree", pilot_degree, least=1), 1.0)
+    high = Truncation.checked(as_inputs(inputs), degree, q, max_interaction, None)
+    runs = Runs.checked(inputs, x, y, on_missing)
+    names = as_output_names(_labels(y) if output_names is None else output_names, runs.y.shape[1:])
+    values = runs.y.reshape(len(runs.y), -1)
+    held_out = runs.folds(folds, as_generator(rng)) if folds else []
+
+    def runs_without(held: tuple[int, ...]) -> tuple[Floats, Floats]:
+        rows = np.delete(np.arange(len(values)), list(held))
+        z, y = runs.z[rows], values[rows]
+        return (z, y) if method in KEEP_REPEATS else merged(z, y, runs.points[rows])
+
+    @cache
+    def pilot_without(held: tuple[int, ...]) -> Surrogate:
+        return fit_outputs(inputs, *runs_without(held), solver, low, exact=False)
+
+    def refit_without(held: tuple[int, ...]) -> Surrogate:
+        z, y = runs_without(held)
+        columns = np.flatnonzero(_chosen(pilot_without(held), threshold, by))
+        if not len(columns):
+            return fit_outputs(inputs, z, y, solver, Truncation(0, 1.0), exact=False)
+        few = np.ascontiguousarray(z[:, columns])
+        reduced = fit_outputs(_standard(inputs, columns), few, y, solver, high, exact=False)
+        return _widened(reduced, columns, inputs, z)
+
+    def validated(without: Callable[[tuple[int, ...]], Surrogate], bounds: Truncation) -> Expansion:
+        whole, predictions, scores = _cross_validated(
+            lambda held: without(tuple(held)), runs.z, values, held_out
+        )
+        return _expansion(whole, runs, predictions, scores, method, bounds, names)
+
+    pilot, expansion = validated(pilot_without, low), validated(refit_without, high)
+    return _screening(pilot, expansion, _chosen(pilot_without(()), threshold, by), by)
+
+
+def _chosen(pilot: Surrogate, threshold: float, by: str) -> Bools:
+    """Which inputs to keep. A constant output has NaN for its indices, and so asks for none."""
+    partition = Partition(pilot.inputs, pilot.indices, Coefficients(*pilot.coefficients))
+    terms = first_and_total(pilot.indices, list(singles(pilot.inputs).values()))
+    first, total = np.split(partition.shares(terms), 2)
+    indices = total if by == "total" else np.where(first.max(axis=0) > _ROUNDING, first, total)
+    return (indices >= threshold * indices.max(axis=0)).any(axis=1)
+
+
+def _standard(inputs: Inputs, columns: Ints) -> Inputs:
+    """Independent inputs with the polynomials of these columns."""
+    laws = (normal(0, 1) if inputs.correlated[i] else inputs.marginals[i] for i in columns)
+    return Inputs(dict(zip((inputs.names[i] for i in columns), laws, strict=True)))
+
+
+def _widened(reduced: Surrogate, columns: Ints, inputs: Inputs, z: Floats) -> Surrogate:
+    """A surrogate in some of the columns, as one in all of them."""
+
+    def wide(terms: IndexSet) -> IndexSet:
+        return IndexSet(inputs.dim, terms.offsets, columns[terms.inputs], terms.degrees)
+
+    fits = [
+        replace(f, indices=wide(f.indices), prior=replace(f.prior, indices=wide(f.prior.indices)))
+        for f in reduced.fits
+    ]
+    return replace(reduced, inputs=inputs, z=z, fits=fits)
+
+
+def _screening(pilot: Expansion, expansion: Expansion, chosen: Bools, by: str) -> Screening:
+    names, sobol = np.array(pilot.inputs.names), pilot.sobol()
+    kept, dropped = tuple(names[chosen].tolist()), tuple(names[~chosen].tolist())
+    errors = pilot.diagnostics.loo if pilot.error is None else pilot.error
+    if errors is not None and (error := np.median(errors)) > _POOR_PILOT:
+        warnings.warn(
+            f"The pilot fit has an error of {error:.2g}, so its ranking cannot be trusted. Add "
+            "runs, or raise pilot_degree.",
+            ChaosWarning,
+            stacklevel=3,
+        )
+    interacting = (sobol.total - sobol.first).reshape(len(names), -1) > _HIDDEN_SHARE
+    if by == "first" and (hidden := interacting.any(axis=1) & ~chosen).any():
+        warnings.warn(
+            f"Dropped inputs act through interactions: {listing(names[hidden])}. Pass by='total' "
+            "to keep them.",
+            ChaosWarning,
+            stacklevel=3,
+        )
+    share = sobol.closed(kept) if kept else sobol.total.sum(axis=0)
+    return Screening(kept, dropped, share, sobol, pilot, expansion)
