@@ -3,7 +3,7 @@
 from . import errors, plots, problems, sampling
 from ._core import __version__
 from ._limits import limits
-from .adaptive import Screening, adapt, screen
+from .adaptive import Screening, adapt, failure_probability, screen
 from .basis import Basis, IndexSet, hyperbolic
 from .expansion import Diagnostics, Expansion, ShapleyEffects, SobolIndices, load
 from .fields import RandomField
@@ -21,6 +21,7 @@ from .inputs import (
     weibull,
 )
 from .regression import fit
+from .reliability import Reliability
 from .report import report
 from .running import Command, Runner
 
@@ -33,6 +34,7 @@ __all__ = [
     "Inputs",
     "Marginal",
     "RandomField",
+    "Reliability",
     "Runner",
     "Screening",
     "ShapleyEffects",
@@ -42,6 +44,7 @@ __all__ = [
     "beta",
     "empirical",
     "errors",
+    "failure_probability",
     "fit",
     "gamma",
     "gumbel",

@@ -1,0 +1,91 @@
+"""`failure_probability`: the chance that an output passes a threshold."""
+
+import math
+import warnings
+from typing import Any
+
+from .._checks import Model, Seed, as_choice, as_count, as_generator, as_number, listing
+from ..basis.basis import as_inputs
+from ..errors import ChaosWarning, InputError, InputTypeError
+from ..expansion import Expansion
+from ..inputs import Inputs
+from ..reliability import Reliability
+from ..reliability.analysis import METHODS, described, estimated
+from ..reliability.limit_state import Event, LimitState
+from .refinement import Refinement
+
+_LIMIT_STATE_OPTIONS = ("on_missing", "step")
+
+
+def failure_probability(
+    model: Model,
+    inputs: Inputs | None = None,
+    *,
+    above: float | None = None,
+    below: float | None = None,
+    method: str = "importance",
+    n: int | None = None,
+    max_runs: int | None = None,
+    output: int | str | None = None,
+    confidence: float = 0.95,
+    rng: Seed = 0,
+    **options: Any,
+) -> Reliability:
+    """The probability that a model's output is over `above`, under `below`, or either.
+
+    `model` maps `(N, M)` points to `(N,)` values, or to `(N, K)` of which `output` picks one. An
+    Expansion brings its own `inputs`. No method makes more than `max_runs` runs.
+
+    - `"form"` finds the design points, for M + 1 runs a step and 400 to look for further regions.
+    - `"importance"` then draws `n` samples around them (20,000; for an Expansion, 200,000).
+    - `"monte-carlo"` draws `n` plain samples (100,000; 1,000,000).
+    - `"subset"` takes `n` runs (10,000; 50,000) for each factor of ten in the probability.
+    - `"active"` is for slow models. It fits an expansion and spends its runs near the limit state,
+      `batch` at a time after `initial` ones, until β settles to `tolerance` or `max_runs` (500)
+      are spent. `n` samples are drawn on the expansion alone. Runs that give NaN are left out.
+
+    Given `max_runs` and no `n`, the sampling methods size themselves to it. For all but `"active"`,
+    a sample of NaN is an error unless `on_missing` is `"failure"` or `"safe"`, and `step` (0.001
+    standard deviations) is that of finite differences. A result that needs care has a `message`,
+    which is also issued as a ChaosWarning.
+
+    >>> import sparsechaos as sc
+    >>> inputs = sc.Inputs([sc.normal(0, 1), sc.normal(0, 1)])
+    >>> result = sc.failure_probability(lambda x: x[:, 0], inputs, above=3, below=-3)
+    >>> round(result.probability, 4), len(result.design_points)
+    (0.0027, 2)
+    """
+    method = as_choice("method", method, (*METHODS, "active"))
+    inputs = _inputs_of(model, inputs)
+    event = Event.checked(model, above, below, output)
+    n = None if n is None else as_count("n", n, least=1)
+    max_runs = None if max_runs is None else as_count("max_runs", max_runs, least=1)
+    confidence = as_number("confidence", confidence, above=0, below=1)
+    generator = as_generator(rng)
+    known = Refinement.OPTIONS if method == "active" else _LIMIT_STATE_OPTIONS
+    if unknown := [name for name in options if name not in known]:
+        raise InputTypeError(
+            f"method={method!r} has no option {unknown[0]!r}. Its options are {listing(known)}."
+        )
+
+    if method == "active":
+        refinement = Refinement(model, inputs, event, max_runs, generator, **options)
+        result = refinement.run(n, confidence)
+    else:
+        limit = LimitState(model, inputs, event, max_runs=max_runs or math.inf, **options)
+        with limit.running():
+            estimate = estimated(limit, method, n, confidence, generator)
+        result = described(estimate, limit, method, confidence)
+    if result.message:
+        warnings.warn(result.message, ChaosWarning, stacklevel=2)
+    return result
+
+
+def _inputs_of(model: Model, inputs: Inputs | None) -> Inputs:
+    if inputs is None and not hasattr(model, "inputs"):
+        raise InputTypeError("inputs must be given, unless the model is an Expansion.")
+    inputs = as_inputs(getattr(model, "inputs", None) if inputs is None else inputs)
+    own = model.inputs.names if isinstance(model, Expansion) else inputs.names
+    if own != inputs.names and (len(own) != inputs.dim or set(own) == set(inputs.names)):
+        raise InputError(f"The expansion takes {listing(own)}, not {listing(inputs.names)}.")
+    return inputs

@@ -1,0 +1,177 @@
+"""A model and its thresholds, seen as a margin over independent standard normal variables."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Floats, Model, as_choice, as_count, as_number
+from ..errors import InputError, Interrupted, ModelError
+from ..expansion import Expansion
+from ..inputs import Inputs
+from ..running.ledger import Ledger, call_model
+
+# Values in one call of the model, and in the runs that are kept for an exception to carry.
+_BLOCK_VALUES = 1 << 20
+_KEPT_VALUES = 1 << 22
+_MISSING_MARGINS = {"raise": math.nan, "failure": -math.inf, "safe": math.inf}
+
+
+class OutOfRunsError(Exception):
+    """A search has spent its allowance. It never leaves this package."""
+
+
+@dataclass(frozen=True)
+class Event:
+    """Failure: one output is strictly over `above` or under `below`."""
+
+    above: float | None = None
+    below: float | None = None
+    output: int | None = None
+
+    @classmethod
+    def checked(
+        cls, model: Model, above: float | None, below: float | None, output: int | str | None
+    ) -> "Event":
+        if above is None and below is None:
+            raise InputError("Say what failure is: give above=, below=, or both.")
+        above = None if above is None else as_number("above", above)
+        below = None if below is None else as_number("below", below)
+        if above is not None and below is not None and below >= above:
+            raise InputError(
+                f"With below={below:g} and above={above:g} every value fails. "
+                "For two sides, below must be less than above."
+            )
+        if isinstance(output, str):
+            if not (names := getattr(model, "output_names", None)):
+                raise InputError(f"The model's outputs have no names: give {output!r} by position.")
+            output = list(names).index(as_choice("output", output, names))
+        return cls(above, below, None if output is None else as_count("output", output))
+
+    def column(self, outputs: int) -> int:
+        """The output that counts, among so many."""
+        if self.output is None and outputs > 1:
+            raise InputError(f"The model has {outputs} outputs: choose one with output=.")
+        if (self.output or 0) >= outputs:
+            raise InputError(f"There is no output {self.output}: the model has {outputs}.")
+        return self.output or 0
+
+    def values(self, y: Floats) -> Floats:
+        """The `(N,)` values of the output that counts."""
+        return y if y.ndim == 1 and not self.output else np.c_[y][:, self.column(y[0].size)]
+
+    def margins(self, values: Floats) -> Floats:
+        """How far each value is from failing; negative if it fails."""
+        if self.below is None:
+            assert self.above is not None
+            return self.above - values
+        margins = values - self.below
+        return margins if self.above is None else np.minimum(margins, self.above - values)
+
+    def slope(self, value: float) -> float:
+        """The derivative of the margin in the value."""
+        if self.above is None or self.below is None:
+            return 1.0 if self.above is None else -1.0
+        return 1.0 if value - self.below < self.above - value else -1.0
+
+
+class LimitState:
+    """g(u), which is negative where the model fails. Counts the model's runs against a budget."""
+
+    def __init__(
+        self,
+        model: Model,
+        inputs: Inputs,
+        event: Event,
+        *,
+        max_runs: float = math.inf,
+        on_missing: str = "raise",
+        step: float = 1e-3,
+    ) -> None:
+        self._ledger = Ledger(model, inputs.dim, inputs)
+        if isinstance(model, Expansion):
+            model = model.output(event.column(len(model.output_names)))
+            event = Event(event.above, event.below)
+        self.inputs, self.dim, self.event = inputs, inputs.dim, event
+        self.max_runs, self.n_runs, self.n_missing = max_runs, 0, 0
+        self.on_missing = as_choice("on_missing", on_missing, _MISSING_MARGINS)
+        self.expansion = model if isinstance(model, Expansion) and model.inputs == inputs else None
+        self._model, self._step = model, as_number("step", step, above=0, below=1)
+        self._kept: list[tuple[Floats, Floats]] = []
+        self._room = _KEPT_VALUES
+
+    @property
+    def remaining(self) -> float:
+        return self.max_runs - self.n_runs
+
+    def block_sizes(self, n: int) -> Iterator[int]:
+        """`n` points in parts that are small enough to hold."""
+        size = max(_BLOCK_VALUES // (self.dim + 8), 64)
+        return (min(size, n - start) for start in range(0, n, size))
+
+    def probe(self, u: Floats) -> Floats:
+        """Margins at the rows of `u`, NaN where the model gives none. A search can avoid those."""
+        if len(u) > self.remaining:
+            raise OutOfRunsError
+        self.n_runs += len(u)
+        if self.expansion is not None:
+            z = self.inputs.standard_from_normal(u)
+            return self.event.margins(self.expansion.basis.evaluate(z, self.expansion.coefficients))
+        x = self.inputs.from_normal(u)
+        y = call_model(self._model, x)
+        if self._room > 0:
+            self._kept.append((x, y.copy()))
+            self._room -= x.size + y.size
+        return self.event.margins(self.event.values(y))
+
+    def sample(self, u: Floats) -> Floats:
+        """Margins that enter an estimate, so that each must be failed or safe."""
+        margins = self.probe(u)
+        if (missing := np.isnan(margins)).any():
+            if self.on_missing == "raise":
+                raise ModelError(
+                    f"The model gave NaN at {missing.sum():,} of {len(u):,} points, such as "
+                    f"{self.inputs.from_normal(u[missing][0])[0]}. Pass "
+                    'on_missing="failure" or "safe" to say how such runs count.'
+                )
+            self.n_missing += int(missing.sum())
+            margins[missing] = _MISSING_MARGINS[self.on_missing]
+        return margins
+
+    def gradient(self, u: Floats, margin: float) -> Floats:
+        """∇g at one point: exact for an expansion, or else from one batch of forward steps."""
+        if (pce := self.expansion) is not None:
+            z = self.inputs.standard_from_normal(u)
+            slope = self.event.slope(pce.basis.evaluate(z, pce.coefficients)[0])
+            return slope * self.inputs.push_normal(u, pce.basis.gradient(z, pce.coefficients))[0]
+        gradient = np.zeros(self.dim)
+        if len(free := np.flatnonzero(self.inputs.lower < self.inputs.upper)):
+            points = np.tile(u, (len(free), 1))
+            points[np.arange(len(free)), free] += self._step
+            gradient[free] = (self.probe(points) - margin) / self._step
+        return gradient
+
+    @contextmanager
+    def rationed(self, share: float) -> Iterator[None]:
+        """Within this, only a share of the remaining runs may be spent."""
+        whole = self.max_runs
+        self.max_runs = self.n_runs + share * self.remaining
+        try:
+            yield
+        finally:
+            self.max_runs = whole
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Within this, any exception leaves with the runs that were kept."""
+        with self._ledger:
+            try:
+                yield
+            except BaseException as error:
+                if isinstance(error, ModelError | Interrupted) and error.x.shape[1:] == (self.dim,):
+                    self._kept.append((error.x, error.y))
+                for x, y in self._kept:
+                    self._ledger.record(x, y)
+                raise

@@ -1,0 +1,108 @@
+"""Plain Monte Carlo, and importance sampling around every region that a search finds."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._checks import Floats
+from .limit_state import LimitState
+from .mixture import Mixture, effective_size
+from .regions import Regions, find_regions, with_regions
+from .result import Estimate
+from .subset import level_size, subset_simulation
+
+# Pilot samples tune the mixture. Each takes a tenth of the samples, within these sizes.
+_PILOTS, _SMALLEST_PILOT, _LARGEST_PILOT = 3, 100, 5000
+# The share of a pilot that is effective when the mixture needs no more tuning, or is hopeless.
+_TUNED, _HOPELESS = 0.1, 0.005
+# The untuned mixture keeps this share, lest a pilot's bad luck starve a region.
+_DEFENSIVE = 0.15
+# An event this likely gains nothing from importance sampling.
+_COMMON = 0.3
+_FEWEST_EFFECTIVE = 20
+
+
+def monte_carlo(
+    limit: LimitState, n: int, confidence: float, generator: np.random.Generator
+) -> Estimate:
+    """The share of `n` independent points that fail."""
+    blocks = (generator.standard_normal((size, limit.dim)) for size in limit.block_sizes(n))
+    return Estimate.counted(sum(int(np.sum(limit.sample(u) < 0)) for u in blocks), n, confidence)
+
+
+def importance_sampling(
+    limit: LimitState, n: int, confidence: float, generator: np.random.Generator
+) -> Estimate:
+    """Search, tune a mixture on pilot samples, and estimate from the rest of the `n` samples."""
+    with limit.rationed(0.5):
+        regions = find_regions(limit, generator)
+    end = limit.n_runs + int(min(n, limit.remaining))
+    mixture, common = tuned_mixture(limit, regions, end - limit.n_runs, generator)
+    n = end - limit.n_runs
+    if common:
+        estimate = monte_carlo(limit, n, confidence, generator)
+    elif mixture is not None:
+        estimate = _weighted(limit, mixture, regions.of_safety, n, confidence, generator)
+    else:
+        estimate = subset_simulation(limit, level_size(n), confidence, generator)
+        note = "No importance density suits this model, so subset simulation took its place."
+        estimate = replace(estimate, notes=(note, *estimate.notes))
+    return with_regions(estimate, regions)
+
+
+def tuned_mixture(
+    limit: LimitState, regions: Regions, n: int, generator: np.random.Generator
+) -> tuple[Mixture | None, bool]:
+    """A mixture for the regions, if one suits, and whether they are too likely to need one."""
+    if not regions.points:
+        return None, False
+    mixture = first = Mixture.around(regions.points)
+    size = min(n // 10, _LARGEST_PILOT)
+    if size < _SMALLEST_PILOT:
+        return mixture, regions.points[0].distance < 0.5
+    for _ in range(_PILOTS):
+        u, weights = _hits(limit, mixture, regions.of_safety, size, generator)
+        efficiency = effective_size(weights) / size
+        if weights.sum() / size > _COMMON:
+            return mixture, True
+        if efficiency:
+            mixture = mixture.refitted(u, weights)
+        if efficiency > _TUNED:
+            break
+    return (mixture.blended(first, _DEFENSIVE) if efficiency > _HOPELESS else None), False
+
+
+def _hits(
+    limit: LimitState, mixture: Mixture, of_safety: bool, n: int, generator: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Those of `n` points that are in the regions, with their weights."""
+    u, weights = mixture.draw(n, generator)
+    inside = (limit.sample(u) < 0) != of_safety
+    return u[inside], weights[inside]
+
+
+def _weighted(
+    limit: LimitState,
+    mixture: Mixture,
+    of_safety: bool,
+    n: int,
+    confidence: float,
+    generator: np.random.Generator,
+) -> Estimate:
+    total, length = 0.0, 0.0
+    for size in limit.block_sizes(n):
+        weights = _hits(limit, mixture, of_safety, size, generator)[1]
+        # Far out in a tail, the weights' squares would underflow.
+        total, length = total + float(weights.sum()), math.hypot(length, *weights.tolist())
+    if not total:
+        note = f"None of {n:,} importance samples crossed the limit state, which bounds nothing."
+        return Estimate(0.0, 0.0, 1.0, (note,), of_safety)
+    effective = (total / length) ** 2
+    variation = math.sqrt(max(1 / effective - 1 / n, 0))
+    estimate = Estimate.lognormal(total / n, variation, effective - 1, confidence)
+    note = (
+        f"The estimate rests on about {effective:.0f} samples, so even its interval is uncertain. "
+        'Raise n, or try method="subset".'
+    )
+    return replace(estimate, notes=(note,) * (effective < _FEWEST_EFFECTIVE), of_safety=of_safety)

@@ -1,0 +1,137 @@
+"""Subset simulation (Au and Beck, 2001), with the sampler of Papaioannou et al. (2015)."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Bools, Floats, Ints
+from .._limits import check_matrix
+from .limit_state import LimitState
+from .mixture import effective_size
+from .result import Estimate
+
+# One sample in so many seeds the next level.
+_THINNING = 10
+_MOST_LEVELS = 30
+# A budget is divided so that it reaches this many levels.
+_PLANNED_LEVELS = 7
+_ACCEPTANCE = 0.44
+_FEWEST_LINES = 3
+
+
+class _Batch(NamedTuple):
+    """Points, their margins, and the sample of the first level that each descends from."""
+
+    u: Floats
+    margins: Floats
+    roots: Ints
+
+    def take(self, rows: Ints | Bools | slice) -> "_Batch":
+        return _Batch(self.u[rows], self.margins[rows], self.roots[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class _Level:
+    """The margins and roots of a level's samples. Only the lowest are kept whole, as `seeds`."""
+
+    margins: Floats
+    roots: Ints
+    seeds: _Batch
+
+    @classmethod
+    def gathered(cls, batches: Iterable[_Batch], n: int) -> "_Level":
+        margins, roots, kept = [], [], n // _THINNING + 1
+        seeds = None
+        for batch in batches:
+            margins.append(batch.margins)
+            roots.append(batch.roots)
+            if seeds is not None:
+                if len(seeds.u) == kept:
+                    batch = batch.take(batch.margins < seeds.margins[-1])
+                batch = _Batch._make(map(np.concatenate, zip(seeds, batch, strict=True)))
+            seeds = batch.take(np.argsort(batch.margins, kind="stable")[:kept])
+        assert seeds is not None
+        return cls(np.concatenate(margins), np.concatenate(roots), seeds)
+
+    @property
+    def threshold(self) -> float:
+        """The margin that the next level stays strictly under. Ties all fall on one side."""
+        lowest, last = self.seeds.margins[[0, -1]]
+        return max(float(last if lowest < last else np.nextafter(last, np.inf)), 0.0)
+
+
+def level_size(budget: float) -> int:
+    """The samples a level that a budget of runs affords."""
+    return max(int(budget / _PLANNED_LEVELS), 1)
+
+
+def subset_simulation(
+    limit: LimitState, n: int, confidence: float, generator: np.random.Generator
+) -> Estimate:
+    """The probability as a product of conditional ones, each from `n` samples."""
+    check_matrix(n // _THINNING * 8, limit.dim + 6, "A level of subset simulation", "Lower n.")
+    level = _Level.gathered(_independent(limit, n, generator), n)
+    plain = Estimate.counted(int(np.sum(level.margins < 0)), n, confidence)
+    chains, probability, least_variance = _Chains(limit, generator), 1.0, 0.0
+    for depth in range(_MOST_LEVELS):
+        threshold = level.threshold
+        share = float(np.mean(level.margins < threshold))
+        arrived = share == np.mean(level.margins < 0)
+        if arrived or share == 1 or limit.remaining < n or depth == _MOST_LEVELS - 1:
+            break
+        probability *= share
+        least_variance += (1 - share) / (share * n)
+        level = _Level.gathered(chains.grown(level.seeds, threshold, n), n)
+
+    failed = level.margins < 0
+    if not failed.any():
+        cause = "max_runs was spent" if limit.remaining < n else "the margin stopped falling"
+        note = (
+            f"Subset simulation met no failure, down to a level of probability {probability:.1g}"
+            f"{f', where {cause}' * (depth < _MOST_LEVELS - 1)}. The interval is that of its first "
+            f"{n:,} samples."
+        )
+        return replace(plain, notes=(note,))
+    if not depth:
+        return plain
+    share = float(failed.mean())
+    least_variance += (1 - share) / (share * n)
+    # The descendants of different first samples are all but independent (Chan and Lai, 2013), which
+    # gives a variance that holds the correlation within chains and between levels.
+    lines = effective_size(np.bincount(level.roots[failed]).astype(float))
+    variance = max(1 / lines - 1 / n, least_variance)
+    estimate = Estimate.lognormal(probability * share, variance**0.5, lines - 1, confidence)
+    note = "Nearly all failures descend from one or two samples, so the estimate is rough. Raise n."
+    return replace(estimate, notes=(note,) * (lines < _FEWEST_LINES))
+
+
+def _independent(limit: LimitState, n: int, generator: np.random.Generator) -> Iterator[_Batch]:
+    start = 0
+    for size in limit.block_sizes(n):
+        u = generator.standard_normal((size, limit.dim))
+        yield _Batch(u, limit.sample(u), np.arange(start, start + size))
+        start += size
+
+
+class _Chains:
+    """Markov chains that keep the standard normal law, with a step that follows the acceptance."""
+
+    def __init__(self, limit: LimitState, generator: np.random.Generator) -> None:
+        self._limit, self._generator, self._step = limit, generator, 0.6
+
+    def grown(self, seeds: _Batch, threshold: float, n: int) -> Iterator[_Batch]:
+        """`n` new states under the threshold. All chains move at once, as one batch of runs."""
+        states = seeds.take(self._generator.permutation(np.flatnonzero(seeds.margins < threshold)))
+        for turn, done in enumerate(range(0, n, len(states.u)), 1):
+            u, margins, roots = states.take(slice(n - done))
+            trial = self._generator.normal(0, self._step, u.shape)
+            trial += math.sqrt(1 - self._step**2) * u
+            reached = self._limit.sample(trial)
+            accepted = reached < threshold
+            trial[~accepted] = u[~accepted]
+            states = _Batch(trial, np.where(accepted, reached, margins), roots)
+            self._step = min(self._step * math.exp((accepted.mean() - _ACCEPTANCE) / turn**0.5), 1)
+            yield states
