@@ -2,21 +2,22 @@
 
 import io
 import json
-import lzma
 import math
 import os
 import secrets
+import shutil
 import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ._checks import as_count
 from ._limits import check_limit
 from .errors import FormatError, InputTypeError, SizeError
 
@@ -27,7 +28,7 @@ _HEADER = "header.json"
 # All that zipfile, json and NumPy raise on bytes that are not what they should be, and all that
 # building objects from a header with missing or mistyped entries raises.
 _DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError, tokenize.TokenError, SyntaxError),
+    *(zipfile.BadZipFile, zlib.error, tokenize.TokenError, SyntaxError),
     *(ArithmeticError, AttributeError, EOFError, LookupError, RuntimeError, TypeError, ValueError),
 )
 
@@ -35,16 +36,24 @@ _DAMAGE = (
 def as_path(path: PathLike) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputTypeError(f"path must be a string or a Path, not {type(path).__name__}.")
-    return Path(path)
+    return Path(path).expanduser() if Path(path).parts[:1] == ("~",) else Path(path)
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` only once it is wholly on disk."""
-    target = as_path(path).resolve()
-    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
+    target = as_path(path)
+    if target.exists() and not target.is_file():
+        # A pipe or a device must be written to, never replaced. A folder raises here.
+        with target.open("wb") as file:
+            yield file
+        return
+    target = target.resolve()
+    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
     try:
         with draft.open("xb") as file:
+            with suppress(OSError):
+                shutil.copymode(target, draft)
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -54,7 +63,8 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
             raise type(error)(error.errno, error.strerror, str(path)) from None
         raise
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def write_archive(
@@ -65,7 +75,8 @@ def write_archive(
     arrays: Mapping[str, NDArray[Any]],
 ) -> None:
     """Write an archive. If that fails, a file already at `path` stays whole."""
-    text = json.dumps({"format": f"sparsechaos {kind}", "version": version, **header}, indent=1)
+    stamp = {"format": f"sparsechaos {kind}", "version": version, "arrays": list(arrays)}
+    text = json.dumps(stamp | dict(header), indent=1)
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         # A bare ZipInfo has a fixed date, so equal contents give equal files.
         archive.writestr(zipfile.ZipInfo(_HEADER), text)
@@ -79,16 +90,18 @@ def read_archive(path: PathLike, kind: str, version: int) -> tuple[dict[str, Any
     with as_path(path).open("rb") as file, reading(path, kind), zipfile.ZipFile(file) as archive:
         size = sum(member.file_size for member in archive.infolist())
         check_limit("file_bytes", size, f"{path} unpacks to {{}} bytes", "It may be damaged.")
-        header = json.loads(archive.read(_HEADER))
+        header = json.loads(_member(archive, _HEADER))
         if header["format"] != f"sparsechaos {kind}":
             raise FormatError(f"{path} holds a {header['format']}, not a sparsechaos {kind}.")
-        if header["version"] not in range(1, version + 1):
+        if as_count("version", header["version"], least=1) > version:
             raise FormatError(
                 f"{path} has format version {header['version']}, and this release reads up to "
                 f"version {version}. Upgrade sparsechaos."
             )
-        names = [name for name in archive.namelist() if name.endswith(".npy")]
-        return header, {name[:-4]: _array(archive.read(name)) for name in names}
+        # Checksums cover the members but not the zip's list of them, so the header has its own.
+        found = [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
+        names = dict.fromkeys(header.get("arrays", found))
+        return header, {name: _array(_member(archive, f"{name}.npy")) for name in names}
 
 
 @contextmanager
@@ -101,6 +114,17 @@ def reading(path: PathLike, kind: str) -> Iterator[None]:
     except (*_DAMAGE, OSError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise FormatError(f"{path} is damaged, or is not a saved {kind}: {cause}") from error
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> bytes:
+    """A member's bytes. No more are unpacked than it declares, whatever its data holds."""
+    if name not in archive.NameToInfo:
+        raise KeyError(name)
+    info = archive.getinfo(name)
+    if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{name} is neither stored nor deflated")
+    with archive.open(info) as member:
+        return member.read(info.file_size + 1)
 
 
 def _array(data: bytes) -> NDArray[Any]:

@@ -19,15 +19,18 @@ class IndexSet:
 
     Build one with `hyperbolic` or `IndexSet.from_array`. Term `t` has the non-zero degrees
     `degrees[offsets[t]:offsets[t + 1]]`, in the inputs at the same positions of `inputs`.
+
+    >>> import sparsechaos as sc
+    >>> terms = sc.hyperbolic(3, 2, max_interaction=1)
+    >>> len(terms), terms[4], (1, 1, 0) in terms
+    (7, (2, 0, 0), False)
     """
 
     def __init__(self, dim: int, offsets: ArrayLike, inputs: ArrayLike, degrees: ArrayLike) -> None:
         self.dim = dim
-        self.offsets: NDArray[np.int64] = np.ascontiguousarray(offsets, np.int64)
-        self.inputs: NDArray[np.int32] = np.ascontiguousarray(inputs, np.int32)
-        self.degrees: NDArray[np.int32] = np.ascontiguousarray(degrees, np.int32)
-        for array in self._pairs:
-            array.flags.writeable = False
+        self.offsets: NDArray[np.int64] = _read_only(np.ascontiguousarray(offsets, np.int64))
+        self.inputs: NDArray[np.int32] = _read_only(np.ascontiguousarray(inputs, np.int32))
+        self.degrees: NDArray[np.int32] = _read_only(np.ascontiguousarray(degrees, np.int32))
 
     @classmethod
     def from_array(cls, degrees: ArrayLike) -> Self:
@@ -51,9 +54,7 @@ class IndexSet:
         degrees = _whole("degrees", degrees)
         check_limit("degree", degrees.max(initial=0), "A term has degree {}", "Lower it.")
         terms = cls(dim, _whole("offsets", offsets), _whole("inputs", inputs), degrees)
-        repeats = np.flatnonzero(_core.first_occurrences(terms._pairs) != np.arange(len(terms)))
-        if len(repeats):
-            raise InputError(f"Term {repeats[0]} of the indices repeats an earlier one.")
+        terms._check_distinct()
         rising = (np.diff(terms.inputs) > 0) | (np.diff(terms.owners) > 0)
         if not rising.all() or terms.inputs.max(initial=0) >= dim:
             raise InputError(f"The inputs of a term must rise, and stay below dim={dim}.")
@@ -74,24 +75,24 @@ class IndexSet:
     @cached_property
     def orders(self) -> Ints:
         """The number of inputs in each term."""
-        return np.diff(self.offsets)
+        return _read_only(np.diff(self.offsets))
 
     @cached_property
     def owners(self) -> Ints:
         """The term of each pair."""
-        return np.repeat(np.arange(len(self)), self.orders)
+        return _read_only(np.repeat(np.arange(len(self)), self.orders))
 
     @cached_property
     def total_degrees(self) -> Ints:
         """The sum of each term's degrees."""
-        return np.bincount(self.owners, self.degrees, len(self)).astype(np.intp)
+        return _read_only(np.bincount(self.owners, self.degrees, len(self)).astype(np.intp))
 
     @cached_property
     def max_degrees(self) -> Ints:
         """The highest degree of each input."""
         highest = np.zeros(self.dim, np.int32)
         np.maximum.at(highest, self.inputs, self.degrees)
-        return highest.astype(np.intp)
+        return _read_only(highest.astype(np.intp))
 
     def graded(self) -> Ints:
         """The order that sorts the terms by total degree, then with earlier inputs first."""
@@ -107,6 +108,11 @@ class IndexSet:
         """The row in this set of each term of `other`, or -1 where it has none."""
         rows = _core.first_occurrences(self._followed_by(other)._pairs)[len(self) :]
         return np.where(rows < len(self), rows, -1)
+
+    def _check_distinct(self) -> None:
+        repeats = np.flatnonzero(_core.first_occurrences(self._pairs) != np.arange(len(self)))
+        if len(repeats):
+            raise InputError(f"Term {repeats[0]} of the indices repeats an earlier one.")
 
     def _followed_by(self, *others: "IndexSet") -> "IndexSet":
         if any(other.dim != self.dim for other in others):
@@ -138,6 +144,15 @@ class IndexSet:
     def __iter__(self) -> Iterator[tuple[int, ...]]:
         return (self[row] for row in range(len(self)))
 
+    def __contains__(self, term: ArrayLike) -> bool:
+        """Whether the set has the term with these `(M,)` degrees."""
+        return bool(self.positions(IndexSet.from_array([term]))[0] >= 0)  # type: ignore[arg-type]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        if copy is False:
+            raise InputError("An index set is stored sparsely, so its array is always a copy.")
+        return np.asarray(self.to_array(), dtype)
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, IndexSet):
             return NotImplemented
@@ -150,6 +165,12 @@ class IndexSet:
     def __repr__(self) -> str:
         top = self.total_degrees.max(initial=0)
         return f"IndexSet({len(self):,} terms in {self.dim} inputs, total degree up to {top})"
+
+
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 def _whole(name: str, values: ArrayLike) -> Ints:

@@ -1,15 +1,20 @@
 """The coefficients of several outputs, held whole or as a product of two thin matrices."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import Floats, Ints
+from .._checks import Floats, Ints, as_floats, frozen
+from ..errors import InputError
 
 _BLOCK_ENTRIES = 1 << 21
 # An output that varies by less than this share of its mean is constant but for rounding.
 _ROUNDING = 32 * np.finfo(np.float64).eps
+# Beyond this, the squares that make up the variance overflow.
+_LARGEST = 1e150
 
 
 class LowRank(NamedTuple):
@@ -41,6 +46,20 @@ class Coefficients:
     def sum_squares(self, weights: Any) -> Floats:
         """`weights @ coefficients**2`, for a dense or sparse matrix of weights."""
         return np.hstack([weights @ self.columns(block) ** 2 for block in self.blocks()])
+
+
+def as_coefficients(coefficients: ArrayLike | LowRank, terms: int) -> Floats | LowRank:
+    """A read-only copy, with a row for each of the terms."""
+    given = coefficients if isinstance(coefficients, LowRank) else [coefficients]
+    left, *right = parts = [frozen(as_floats("coefficients", part)) for part in given]
+    chained = not right or (left.ndim == right[0].ndim == 2 and left.shape[1] == len(right[0]))
+    if left.shape[:1] != (terms,) or left.ndim > 2 or not chained or not parts[-1].size:
+        shapes = " times ".join(str(part.shape) for part in parts)
+        raise InputError(f"coefficients must have shape ({terms},) or ({terms}, K), not {shapes}.")
+    sizes = [float(np.abs(part).max()) for part in parts]
+    if not all(size < _LARGEST for size in (*sizes, math.prod(sizes))):
+        raise InputError(f"coefficients must be finite, and below {_LARGEST:g} in size.")
+    return LowRank(left, right[0]) if right else left
 
 
 def is_constant(mean: Floats, variance: Floats) -> Any:

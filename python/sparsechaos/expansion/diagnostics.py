@@ -1,12 +1,17 @@
 """How an expansion was made, and how well it fits its runs."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, TypeAlias
 
-from .._checks import Floats
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Floats, as_count, as_floats, as_number, frozen
+from ..errors import InputError, InputTypeError
 
 # A number for one output, a `(K,)` array for several.
 PerOutput: TypeAlias = float | Floats
+_PER_OUTPUT = ("r2", "adjusted_r2", "loo", "corrected_loo")
 
 
 class Step(NamedTuple):
@@ -39,3 +44,46 @@ class Diagnostics:
     target_met: bool | None = None
     history: tuple[Step, ...] = ()
     out_of_fold: Floats | None = field(default=None, repr=False)
+
+
+def per_output(name: str, values: ArrayLike, shape: tuple[int, ...]) -> PerOutput:
+    """A figure for outputs of this shape. One number serves for all."""
+    array = as_floats(name, values)
+    if array.shape not in ((), shape):
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}.")
+    return frozen(np.broadcast_to(array, shape)) if shape else float(array)
+
+
+def as_diagnostics(given: Diagnostics, shape: tuple[int, ...], y: Floats | None) -> Diagnostics:
+    """Diagnostics that suit outputs of this shape, and these runs."""
+    if not isinstance(given, Diagnostics):
+        raise InputTypeError(f"diagnostics must be a Diagnostics, not {type(given).__name__}.")
+    if not isinstance(given.method, str | None):
+        raise InputTypeError(f"method must be a string, not {given.method!r}.")
+    if not isinstance(given.target_met, bool | np.bool_ | None):
+        raise InputTypeError(f"target_met must be True, False or None, not {given.target_met!r}.")
+    figures: dict[str, Any] = {n: v for n, v in vars(given).items() if v is not None}
+    for name in figures.keys() & {"degree", "q"}:
+        as_number(name, figures[name])
+    for name in figures.keys() & _PER_OUTPUT:
+        figures[name] = per_output(name, figures[name], shape)
+    for name in figures.keys() & {"n_runs"} | {"n_failed"}:
+        figures[name] = as_count(name, figures.get(name))
+    if given.target_met is not None:
+        figures["target_met"] = bool(given.target_met)
+    if given.out_of_fold is not None:
+        figures["out_of_fold"] = predictions = frozen(as_floats("out_of_fold", given.out_of_fold))
+        wanted = (*(predictions.shape[:1] or (1,)), *shape) if y is None else y.shape
+        if predictions.shape != wanted:
+            raise InputError(f"out_of_fold must have shape {wanted}, not {predictions.shape}.")
+    figures["history"] = tuple(
+        Step(as_count("n_runs", runs), as_count("n_terms", terms), float(error))
+        for runs, terms, error in given.history
+    )
+    return replace(given, **figures)
+
+
+def of_output(diagnostics: Diagnostics, k: int) -> Diagnostics:
+    """The diagnostics of one of several outputs."""
+    figures = {name: getattr(diagnostics, name) for name in (*_PER_OUTPUT, "out_of_fold")}
+    return replace(diagnostics, **{n: v[..., k] for n, v in figures.items() if v is not None})

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import gammaln
 
 from .._checks import Floats, Seed
-from ..basis import Basis, IndexSet
+from ..basis import Basis, IndexSet, admissible, hyperbolic
 from ..basis.products import third_and_fourth_moments
+from ..inputs import Inputs, normal
 from ..sampling import Design
 from .coefficients import Coefficients
 from .partition import Partition
@@ -15,6 +16,8 @@ from .partition import Partition
 # With more outputs than this, skewness and kurtosis are sampled.
 _EXACT_OUTPUTS = 16
 _SAMPLED_VALUES = 1 << 25
+# The degree in which the main effect of a correlated discrete input is written.
+_DISCRETE_DEGREE = 16
 
 
 def sample_size(basis: Basis, coefficients: Coefficients) -> int:
@@ -61,7 +64,24 @@ def _exact_moments(basis: Basis, coefficients: Coefficients) -> Floats | None:
     return np.transpose(found)
 
 
-def conditional_mean(indices: IndexSet, coefficients: Floats, loadings: Floats) -> Floats:
+def main_effect(basis: Basis, coefficients: Floats, i: int) -> tuple[Inputs, Floats]:
+    """Input `i` alone, and the coefficients of E[f | that input] by degree."""
+    inputs = basis.inputs
+    name, law, tied = inputs.names[i], inputs.marginals[i], inputs.correlated[i]
+    loadings = inputs.factor[i] if tied else np.eye(1, inputs.dim, i)[0]
+    by_degree = _conditional_mean(basis.indices, coefficients, loadings)
+    if not (tied and law.discrete):
+        return Inputs({name: law}, families={name: "hermite"} if tied else {}), by_degree
+    # A discrete law has no Hermite polynomials, so the effect is projected on its own.
+    values, probabilities = law.atoms
+    hermite = Basis(Inputs([normal(0, 1)]), hyperbolic(1, len(by_degree) - 1))
+    effect = hermite.evaluate(law.to_normal(values)[:, None], by_degree)
+    alone = Inputs({name: law})
+    own = Basis(alone, admissible(alone, _DISCRETE_DEGREE))
+    return alone, own(values[:, None]).T @ (probabilities[:, None] * effect)
+
+
+def _conditional_mean(indices: IndexSet, coefficients: Floats, loadings: Floats) -> Floats:
     """Coefficients of E[f | t] by degree, where t is the standard variables times `loadings`.
 
     For Hermite polynomials and unit loadings l, E[ψ_α | t] = √(|α|! / α!) l^α p_|α|(t). An

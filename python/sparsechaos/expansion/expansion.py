@@ -1,9 +1,8 @@
 """A polynomial chaos expansion: a fast stand-in for a model, with its statistics."""
 
-import dataclasses
-import html
 from collections.abc import Sequence
 from functools import cached_property, partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -13,15 +12,15 @@ from .._archive import PathLike, reading
 from .._checks import Floats, Seed, as_choice, as_count, as_floats, as_number, frozen, listing
 from .._limits import check_matrix
 from ..basis import Basis, IndexSet, hyperbolic
-from ..errors import InputError
+from ..errors import InputError, InputTypeError
 from ..inputs import Inputs
 from . import distribution, storage
-from .coefficients import Coefficients, LowRank
-from .diagnostics import Diagnostics, PerOutput
-from .partition import Partition, singles
+from .coefficients import Coefficients, LowRank, as_coefficients
+from .diagnostics import Diagnostics, PerOutput, as_diagnostics, of_output, per_output
+from .partition import Partition, column, singles
 from .shapley import ShapleyEffects
-from .sobol import ChaosIndices, Interval, SobolIndices
-from .summary import summary
+from .sobol import ChaosIndices, Interval, SobolIndices, computing_intervals
+from .summary import Summary
 from .uncertainty import Uncertainty
 
 
@@ -57,27 +56,18 @@ class Expansion:
     ) -> None:
         self.basis = Basis(inputs, indices)
         self.inputs, self.indices = inputs, self.basis.indices
-        self._given = _checked_coefficients(coefficients, len(self.indices))
-        if isinstance(self._given, LowRank):
-            self._coefficients, self._shape = (
-                Coefficients(*self._given),
-                self._given.right.shape[1:],
-            )
-        else:
-            self._coefficients = Coefficients(self._given.reshape(len(self.indices), -1))
-            self._shape = self._given.shape[1:]
+        self.indices._check_distinct()
+        self._given = given = as_coefficients(coefficients, len(self.indices))
+        factors = given if isinstance(given, LowRank) else [given.reshape(len(given), -1)]
+        self._coefficients = Coefficients(*factors)
+        self._shape = (given.right if isinstance(given, LowRank) else given).shape[1:]
         self.x = None if x is None else frozen(inputs.as_points(x))
-        self.y = None if y is None else frozen(as_floats("y", y))
-        if (
-            self.x is not None
-            and self.y is not None
-            and self.y.shape != (len(self.x), *self._shape)
-        ):
-            raise InputError(
-                f"y must have shape {(len(self.x), *self._shape)}, not {self.y.shape}."
-            )
-        self.error: PerOutput | None = None if error is None else self._figure("error", error)
-        self.diagnostics = diagnostics or Diagnostics()
+        self.y = None if y is None else _as_values(y, self.x, self._shape)
+        self.error = None if error is None else per_output("error", error, self._shape)
+        if self.error is not None and np.any(self.error < 0):
+            raise InputError(f"error is a mean square, and cannot be negative: got {self.error}.")
+        diagnostics = Diagnostics() if diagnostics is None else diagnostics
+        self.diagnostics = as_diagnostics(diagnostics, self._shape, self.y)
         self.output_names = as_output_names(output_names, self._shape)
         if uncertainty is not None and len(uncertainty.floor) != self._coefficients.outputs:
             raise InputError("The uncertainty is of another number of outputs.")
@@ -109,7 +99,10 @@ class Expansion:
             raise InputError("Only an expansion from a regression (fit or adapt) has intervals.")
         z = self.basis.standardised(self.inputs.as_points(x))
         centre = self._mixed(self.basis.evaluate(z, self._coefficients.left))
-        half = self._uncertainty.std(z) * self._uncertainty.multiplier(confidence)
+        if not len(z):
+            return centre, centre
+        with computing_intervals():
+            half = self._uncertainty.std(z) * self._uncertainty.multiplier(confidence)
         return centre - self._shaped(half), centre + self._shaped(half)
 
     @property
@@ -134,16 +127,20 @@ class Expansion:
             return self.variance
         check_matrix(self._shape[0], self._shape[0], "The covariance", "Take fewer outputs.")
         varying, mix = self._coefficients.left[self.indices.orders > 0], self._coefficients.mix
-        return mix(mix(varying.T @ varying).T)
+        covariance, constant = mix(mix(varying.T @ varying).T), self._partition.constant
+        covariance[constant] = covariance[:, constant] = 0
+        return covariance
 
     @property
     def skewness(self) -> PerOutput:
         """Exact up to some thousands of terms and 16 outputs; sampled beyond."""
+        self._partition.warn_if_constant("skewness and kurtosis")
         return self._shaped(self._skewness_and_kurtosis[0].copy())
 
     @property
     def kurtosis(self) -> PerOutput:
         """The excess kurtosis, which is 0 for a normal law. Computed like `skewness`."""
+        self._partition.warn_if_constant("skewness and kurtosis")
         return self._shaped(self._skewness_and_kurtosis[1].copy())
 
     def quantile(self, p: ArrayLike, *, n: int | None = None, rng: Seed = 0) -> PerOutput:
@@ -161,16 +158,13 @@ class Expansion:
         blocks = distribution.sampled(self.basis, self._coefficients, n, rng)
         return self._shaped(np.concatenate([np.quantile(v, levels, axis=0) for v in blocks], -1))
 
-    def main_effect(self, name: str) -> "Expansion":
+    def main_effect(self, name: str | int) -> "Expansion":
         """E[y | this input], as an expansion in that input alone: call it on `(n,)` values.
 
         Other inputs follow their law given this one, so correlations count.
         """
-        i = self.inputs.index(name)
-        tied = self.inputs.correlated[i]
-        loadings = self.inputs.factor[i] if tied else np.eye(1, self.inputs.dim, i)[0]
-        left = distribution.conditional_mean(self.indices, self._coefficients.left, loadings)
-        alone = Inputs({name: self.inputs.marginals[i]}, families={name: "hermite"} if tied else {})
+        i = column(self.inputs, name)
+        alone, left = distribution.main_effect(self.basis, self._coefficients.left, i)
         indices = hyperbolic(1, len(left) - 1)
         return Expansion(alone, indices, self._mixed(left), output_names=self.output_names)
 
@@ -178,30 +172,30 @@ class Expansion:
         """Sobol' indices, exact for the expansion. A regression's have intervals too."""
         confidence = as_number("confidence", confidence, above=0, below=1)
         self._partition.warn_if_constant("Sobol' indices")
-        groups = singles(self.inputs)
-        return ChaosIndices(self._partition, groups, self._shape, self._uncertainty, confidence)
+        return ChaosIndices(self._partition, singles(self.inputs), self._uncertainty, confidence)
 
     def shapley(self, *, rng: Seed = 0) -> ShapleyEffects:
         """Shapley effects of the physical inputs, correlated or not."""
         self._partition.warn_if_constant("Shapley effects")
-        return ShapleyEffects(self.basis, self._partition, singles(self.inputs), self._shape, rng)
+        return ShapleyEffects(self._partition, singles(self.inputs), rng)
 
     def output(self, which: int | str) -> "Expansion":
         """The expansion of one output, by position or name."""
         names = self.output_names
         if isinstance(which, str):
             which = names.index(as_choice("output", which, names))
-        if (k := as_count("output", which)) >= len(names):
-            raise InputError(f"There is no output {k}: the expansion has {len(names)}.")
+        if isinstance(which, bool) or not isinstance(which, Integral):
+            raise InputTypeError(f"An output is given by name or position, not as {which!r}.")
+        if not -len(names) <= int(which) < len(names):
+            raise InputError(f"There is no output {which}: the expansion has {len(names)}.")
         if not self._shape:
             return self
-        figures = vars(self.diagnostics).items()
-        picked: dict[str, Any] = {n: v[..., k][()] for n, v in figures if isinstance(v, np.ndarray)}
+        k = int(which) % len(names)
         return self.replace(
             coefficients=self._coefficients.columns(slice(k, k + 1))[:, 0],
             y=None if self.y is None else self.y[:, k],
             error=None if self.error is None else np.take(self.error, k),
-            diagnostics=dataclasses.replace(self.diagnostics, **picked),
+            diagnostics=of_output(self.diagnostics, k),
             output_names=[names[k]],
             uncertainty=None if self._uncertainty is None else self._uncertainty.select(k),
         )
@@ -221,11 +215,11 @@ class Expansion:
 
     @cached_property
     def _partition(self) -> Partition:
-        return Partition(self.inputs, self.indices, self._coefficients)
+        outputs = self.output_names, self._shape
+        return Partition(self.inputs, self.indices, self._coefficients, *outputs)
 
     @cached_property
     def _skewness_and_kurtosis(self) -> Floats:
-        self._partition.warn_if_constant("skewness and kurtosis")
         return distribution.skewness_and_kurtosis(self.basis, self._partition)
 
     def _mixed(self, values: Floats) -> Floats:
@@ -240,24 +234,21 @@ class Expansion:
             return values
         return values[..., 0] if values.ndim > 1 else float(values[0])
 
-    def _figure(self, name: str, values: ArrayLike) -> PerOutput:
-        array = as_floats(name, values)
-        if array.shape not in ((), self._shape):
-            raise InputError(f"{name} must have shape {self._shape}, not {array.shape}.")
-        return frozen(np.broadcast_to(array, self._shape)) if self._shape else float(array)
-
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Expansion, **self._parts()), ()
 
     def __repr__(self) -> str:
-        return summary(self.indices, self.diagnostics, self.output_names, self._moments())
-
-    def _moments(self) -> dict[str, PerOutput | None]:
-        return {"mean": self.mean, "std": self.std, "error": self.error}
+        return self._summary().text()
 
     def _repr_html_(self) -> str:
-        table = "" if self._partition.constant.any() else self.sobol()._repr_html_()
-        return f"<pre>{html.escape(repr(self))}</pre>{table}"
+        if self._partition.constant.all():
+            return self._summary().html()
+        sobol = ChaosIndices(self._partition, singles(self.inputs), None, 0.95)
+        return self._summary().html() + sobol._repr_html_()
+
+    def _summary(self) -> Summary:
+        figures = {"mean": self.mean, "std": self.std, "error": self.error}
+        return Summary(self.indices, self.diagnostics, self.output_names, figures)
 
 
 def load(path: PathLike) -> Expansion:
@@ -270,6 +261,8 @@ def load(path: PathLike) -> Expansion:
 def as_output_names(names: Sequence[str] | None, shape: tuple[int, ...]) -> tuple[str, ...]:
     if names is None:
         return tuple(f"y{k}" for k in range(1, shape[0] + 1)) if shape else ("y",)
+    if not np.iterable(names):
+        raise InputTypeError(f"output_names must be a list of names, not {names!r}.")
     found = (names,) if isinstance(names, str) else tuple(map(str, names))
     count = shape[0] if shape else 1
     if len(found) != count or len(set(found)) != count:
@@ -277,13 +270,9 @@ def as_output_names(names: Sequence[str] | None, shape: tuple[int, ...]) -> tupl
     return found
 
 
-def _checked_coefficients(coefficients: ArrayLike | LowRank, terms: int) -> Floats | LowRank:
-    given = coefficients if isinstance(coefficients, LowRank) else [coefficients]
-    left, *right = parts = [frozen(as_floats("coefficients", part)) for part in given]
-    chained = not right or (left.ndim == right[0].ndim == 2 and left.shape[1] == len(right[0]))
-    if left.shape[:1] != (terms,) or left.ndim > 2 or not chained or not parts[-1].size:
-        shapes = " times ".join(str(part.shape) for part in parts)
-        raise InputError(f"coefficients must have shape ({terms},) or ({terms}, K), not {shapes}.")
-    if not all(np.isfinite(part).all() for part in parts):
-        raise InputError("coefficients must be finite.")
-    return LowRank(left, right[0]) if right else left
+def _as_values(y: ArrayLike, x: Floats | None, shape: tuple[int, ...]) -> Floats:
+    values = frozen(as_floats("y", y))
+    wanted = (*((values.shape or (1,)) if x is None else x.shape)[:1], *shape)
+    if values.shape != wanted:
+        raise InputError(f"y must have shape {wanted}, not {values.shape}.")
+    return values

@@ -2,12 +2,13 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from numbers import Integral
 from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
-from .._checks import Floats, Ints, listing
+from .._checks import Bools, Floats, Ints, listing
 from ..basis import IndexSet
 from ..errors import ChaosWarning, InputError, InputTypeError
 from ..inputs import Inputs
@@ -19,10 +20,21 @@ Incidence: TypeAlias = sparse.csr_array
 
 
 class Partition:
-    """Shares of the variance, which is the sum of the squared non-constant coefficients."""
+    """Shares of the variance, which is the sum of the squared non-constant coefficients.
 
-    def __init__(self, inputs: Inputs, indices: IndexSet, coefficients: Coefficients) -> None:
+    `names` and `shape` are those of the outputs, for results that are handed to the user.
+    """
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        indices: IndexSet,
+        coefficients: Coefficients,
+        names: tuple[str, ...] = (),
+        shape: tuple[int, ...] = (),
+    ) -> None:
         self.inputs, self.indices, self.coefficients = inputs, indices, coefficients
+        self.names, self.shape = names, shape
         varying = indices.orders > 0
         self.mean: Floats = coefficients.mix(coefficients.left[~varying].sum(axis=0))
         self.variance: Floats = coefficients.sum_squares(varying[None] * 1.0)[0]
@@ -30,16 +42,17 @@ class Partition:
 
     def shares(self, weights: Floats | Incidence) -> Floats:
         """For each row of weights on the terms, its share of each output's variance."""
-        return self.coefficients.sum_squares(weights) / np.where(
-            self.constant, np.nan, self.variance
-        )
+        return self.relative(self.coefficients.sum_squares(weights))
+
+    def relative(self, parts: Floats) -> Floats:
+        """Parts of each output's variance as shares of it; NaN for a constant output."""
+        return parts / np.where(self.constant, np.nan, self.variance)
 
     def warn_if_constant(self, what: str) -> None:
         if self.constant.any():
-            outputs = listing(np.flatnonzero(self.constant))
-            subject = f"Output {outputs}" if len(self.constant) > 1 else "The output"
-            message = f"{subject} has no variance, so its {what} are undefined (NaN)."
-            warnings.warn(message, ChaosWarning, stacklevel=4)
+            names = listing(repr(self.names[k]) for k in np.flatnonzero(self.constant))
+            message = f"There is no variance in {names}, so the {what} are undefined (NaN)."
+            warnings.warn(message, ChaosWarning, stacklevel=3)
 
 
 def parties(inputs: Inputs, groups: Groups | None) -> dict[str, Ints]:
@@ -49,7 +62,7 @@ def parties(inputs: Inputs, groups: Groups | None) -> dict[str, Ints]:
         raise InputTypeError(f"groups must be a dict of lists of names, not {groups!r}.")
     if not groups:
         return singles(inputs)
-    found = {label: columns(inputs, names) for label, names in groups.items()}
+    found = {str(label): columns(inputs, names) for label, names in groups.items()}
     for i in np.setdiff1d(np.arange(inputs.dim), np.concatenate(list(found.values()))):
         if inputs.names[i] in found:
             raise InputError(f"{inputs.names[i]!r} names both a group and an input outside it.")
@@ -61,20 +74,43 @@ def singles(inputs: Inputs) -> dict[str, Ints]:
     return {name: np.array([i]) for i, name in enumerate(inputs.names)}
 
 
-def columns(inputs: Inputs, names: str | Sequence[str]) -> Ints:
-    names = [names] if isinstance(names, str) or not np.iterable(names) else list(names)
-    if not names:
+def column(inputs: Inputs, which: str | int) -> int:
+    """The column of an input that is given by name or by position."""
+    if isinstance(which, bool) or not isinstance(which, Integral):
+        return inputs.index(which)  # type: ignore[arg-type]
+    if not 0 <= int(which) < inputs.dim:
+        raise InputError(f"There is no input {which}: positions go from 0 to {inputs.dim - 1}.")
+    return int(which)
+
+
+def as_list(names: str | int | Sequence[str | int]) -> list[str | int]:
+    found = list(names) if np.iterable(names) and not isinstance(names, str) else [names]
+    if not found:
         raise InputError("Name at least one input.")
-    return np.unique([inputs.index(name) for name in names])
+    return found
+
+
+def columns(inputs: Inputs, names: str | int | Sequence[str | int]) -> Ints:
+    return np.unique([column(inputs, name) for name in as_list(names)])
+
+
+def ties(matrix: Floats, groups: Sequence[Ints]) -> Bools:
+    """Groups by groups: whether an `(M, M)` matrix has an entry between their inputs."""
+    belongs = _belonging(groups, len(matrix))
+    return belongs @ (belongs @ np.abs(matrix)).T > 0
+
+
+def _belonging(groups: Sequence[Ints], dim: int) -> Incidence:
+    sizes = np.cumsum([0, *map(len, groups)])
+    pairs = (np.ones(sizes[-1]), np.concatenate(groups), sizes)
+    return sparse.csr_array(pairs, shape=(len(groups), dim))
 
 
 def members(indices: IndexSet, groups: Sequence[Ints]) -> Incidence:
     """Groups by terms: how many of the group's inputs the term has."""
-    sizes = np.cumsum([0, *map(len, groups)])
-    belongs = (np.ones(sizes[-1]), np.concatenate(groups), sizes)
     involves = (np.ones(len(indices.inputs)), indices.inputs.copy(), indices.offsets.copy())
     by_input = sparse.csc_array(involves, shape=(indices.dim, len(indices)))
-    return sparse.csr_array(sparse.csr_array(belongs, shape=(len(groups), indices.dim)) @ by_input)
+    return sparse.csr_array(_belonging(groups, indices.dim) @ by_input)
 
 
 def first_and_total(indices: IndexSet, groups: Sequence[Ints]) -> Incidence:

@@ -2,13 +2,24 @@
 
 import html
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Floats, as_choice
 
 _ROWS = 12
+# Up to this many outputs have a table each; more share one.
+_TABLES = 4
+_BAR = '<div style="width:{:.1f}px;height:0.8em;background:#3f7fb5"></div>'
+
+
+class _Table(NamedTuple):
+    title: str
+    rows: list[Sequence[str]]
+    lengths: Floats
+    rest: list[str]
 
 
 class Ranking:
@@ -16,6 +27,14 @@ class Ranking:
 
     names: tuple[str, ...]
     note: str | None = None
+    _outputs: Sequence[str] | None = None
+
+    def keys(self) -> tuple[str, ...]:
+        """The names, so that `dict(result)` works."""
+        return self.names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
 
     def _figures(self) -> tuple[str, Mapping[str, Floats]]:
         """The title, and the table's columns. The last column ranks the rows."""
@@ -24,32 +43,51 @@ class Ranking:
     def _position(self, name: str) -> int:
         return self.names.index(as_choice("name", name, self.names))
 
-    def _table(self) -> tuple[str, list[Sequence[str]], list[str]]:
+    def _tables(self) -> list[_Table]:
         title, figures = self._figures()
         values = np.stack([np.reshape(f, (len(self.names), -1)) for f in figures.values()], axis=1)
-        if values.shape[2] > 1:
-            title += f", averaged over {values.shape[2]:,} outputs"
+        count, header = values.shape[2], ("", *figures)
+        if count <= _TABLES:
+            outputs = self._outputs or [f"output {k}" for k in range(count)]
+            titles = [f"{title} of {name}" for name in outputs] if count > 1 else [title]
+            return [self._table(text, header, values[:, :, k]) for k, text in enumerate(titles)]
         defined = np.isfinite(values).all(axis=(0, 1))
         means = values[:, :, defined].mean(axis=2) if defined.any() else values[:, :, 0]
-        order = np.argsort(-means[:, -1], kind="stable")
-        rows = [(self.names[i], *(f"{value:.4f}" for value in means[i])) for i in order[:_ROWS]]
-        footer = [self.note] if self.note else []
-        if len(rest := order[_ROWS:]):
-            footer.insert(0, f"and {len(rest):,} more, each {means[rest[0], -1]:.2g} or less")
-        return title, [("", *figures), *rows], footer
+        return [self._table(f"{title}, averaged over {defined.sum():,} outputs", header, means)]
+
+    def _table(self, title: str, header: Sequence[str], values: Floats) -> _Table:
+        order = np.argsort(-values[:, -1], kind="stable")
+        shown, rest = order[:_ROWS], order[_ROWS:]
+        rows = [(self.names[i], *(f"{value:.4f}" for value in values[i])) for i in shown]
+        more = [f"and {len(rest):,} more, each {values[i, -1]:.2g} or less" for i in rest[:1]]
+        return _Table(title, [header, *rows], np.nan_to_num(values[shown, -1]).clip(0, 1), more)
 
     def __repr__(self) -> str:
-        title, rows, footer = self._table()
-        width = max(len(row[0]) for row in rows)
-        lines = [f"  {row[0]:<{width}}" + "".join(f"{cell:>9}" for cell in row[1:]) for row in rows]
-        notes = [textwrap.indent(textwrap.fill(note, 78), "  ") for note in footer]
-        return "\n".join([title, *lines, *notes])
+        lines = []
+        for title, rows, _, rest in self._tables():
+            width = max(len(row[0]) for row in rows)
+            lines.append(title)
+            lines += [f"  {n:<{width}}" + "".join(f"{c:>9}" for c in cells) for n, *cells in rows]
+            lines += [f"  {line}" for line in rest]
+        return "\n".join(lines + [f"  {line}" for line in textwrap.wrap(self.note or "", 78)])
 
     def _repr_html_(self) -> str:
-        title, rows, footer = self._table()
-        body = "".join(
-            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
-            for row, tag in zip(rows, ["th"] + ["td"] * len(rows), strict=False)
-        )
-        notes = "".join(f"<p>{html.escape(note)}</p>" for note in footer)
-        return f"<table><caption>{html.escape(title)}</caption>{body}</table>{notes}"
+        parts = []
+        for title, rows, lengths, rest in self._tables():
+            bars = [_BAR.format(160 * length) for length in lengths]
+            parts += [html_table(title, rows, bars), *(f"<p>{line}</p>" for line in rest)]
+        return "".join(parts) + (f"<p>{html.escape(self.note)}</p>" if self.note else "")
+
+
+def html_table(caption: str, rows: Sequence[Sequence[str]], markup: Sequence[str] = ()) -> str:
+    """A table of text under its first row. `markup` adds an unescaped cell to each other row."""
+    head, *body = ([html.escape(cell) for cell in row] for row in rows)
+    for row, cell in zip(body, markup, strict=False):
+        row.append(cell)
+    lines = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in body)
+    # The classes stop a notebook from reading `$...$` in a name as a formula.
+    return (
+        '<table class="tex2jax_ignore mathjax_ignore">'
+        f'<caption style="caption-side:top;text-align:left">{html.escape(caption)}</caption>'
+        f"<thead><tr><th>{'</th><th>'.join(head)}</th></tr></thead><tbody>{lines}</tbody></table>"
+    )

@@ -1,6 +1,7 @@
 """Sobol' indices."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -8,8 +9,9 @@ import numpy as np
 
 from .._checks import Floats, Ints, frozen
 from ..errors import InputError
+from ..inputs import Inputs
 from .diagnostics import PerOutput
-from .partition import Groups, Partition, columns, first_and_total, members, parties
+from .partition import Groups, Partition, as_list, columns, first_and_total, members, parties, ties
 from .ranking import Ranking
 from .uncertainty import Uncertainty
 
@@ -22,6 +24,16 @@ _DECORRELATED = (
 _NEEDS_EXPANSION = "{} needs an expansion's indices; these hold first-order and total ones alone."
 
 
+@contextmanager
+def computing_intervals() -> Iterator[None]:
+    """Name the cause if a posterior is singular or overflows, as a file written by hand allows."""
+    try:
+        with np.errstate(over="raise", divide="raise", invalid="raise"):
+            yield
+    except (np.linalg.LinAlgError, FloatingPointError) as error:
+        raise InputError(f"The expansion's runs do not determine an interval: {error}.") from error
+
+
 class Entry(NamedTuple):
     first: PerOutput
     total: PerOutput
@@ -31,8 +43,14 @@ class SobolIndices(Ranking):
     """Shares of the output's variance, per input.
 
     `first` is the share that an input explains alone, and `total` adds its interactions. Both are
-    `(M,)`, or `(M, K)` for K outputs. `indices[name]` gives one input's pair. `note` is a warning
-    about what the indices refer to, or None.
+    `(M,)`, or `(M, K)` for K outputs. `indices[name]` gives one input's pair, and `dict(indices)`
+    all of them. `note` is a warning about what the indices refer to, or None.
+
+    >>> import sparsechaos as sc
+    >>> inputs = sc.Inputs({"a": sc.normal(0, 1), "b": sc.normal(0, 1)})
+    >>> sobol = sc.Expansion(inputs, [[1, 0], [1, 1]], [3.0, 4.0]).sobol()
+    >>> print(sobol.first, sobol.total, sobol.interaction(["a", "b"]))
+    [0.36 0.  ] [1.   0.64] 0.64
     """
 
     def __init__(
@@ -87,22 +105,22 @@ class ChaosIndices(SobolIndices):
         self,
         partition: Partition,
         groups: Mapping[str, Ints],
-        shape: tuple[int, ...],
         uncertainty: Uncertainty | None,
         confidence: float,
     ) -> None:
-        self._partition, self._groups, self._shape = partition, groups, shape
+        self._partition, self._groups, self._outputs = partition, groups, partition.names
         self._uncertainty, self._confidence = uncertainty, confidence
         shares = partition.shares(first_and_total(partition.indices, list(groups.values())))
-        super().__init__(list(groups), *shares.reshape(2, len(groups), *shape))
-        self.note = None if partition.inputs.independent else _DECORRELATED
+        super().__init__(list(groups), *shares.reshape(2, len(groups), *partition.shape))
+        self.note = _DECORRELATED if _splits_a_tie(partition.inputs, groups) else None
 
     @cached_property
     def _intervals(self) -> tuple[Interval | None, Interval | None]:
         if self._uncertainty is None:
             return None, None
         groups, estimates = list(self._groups.values()), np.stack([self.first, self.total])
-        ends = self._uncertainty.share_interval(self._partition, groups, self._confidence)
+        with computing_intervals():
+            ends = self._uncertainty.share_interval(self._partition, groups, self._confidence)
         low, high = ends.reshape(2, *estimates.shape)
         low, high = np.minimum(low, estimates), np.maximum(high, estimates)
         return (low[0], high[0]), (low[1], high[1])
@@ -115,19 +133,27 @@ class ChaosIndices(SobolIndices):
 
     def by_group(self, groups: Groups | None = None) -> SobolIndices:
         found = parties(self._partition.inputs, groups)
-        return ChaosIndices(
-            self._partition, found, self._shape, self._uncertainty, self._confidence
-        )
+        return ChaosIndices(self._partition, found, self._uncertainty, self._confidence)
 
     def _share_within(self, names: Sequence[str], *, whole: bool) -> PerOutput:
         indices = self._partition.indices
-        chosen = [self._columns(name) for name in ([names] if isinstance(names, str) else names)]
-        if not chosen:
-            raise InputError("Name at least one input.")
+        chosen = [self._columns(name) for name in as_list(names)]
         counts = members(indices, [np.unique(np.concatenate(chosen)), *chosen]).toarray()
         terms = (counts[0] == indices.orders) & (counts[1:].all(axis=0) if whole else counts[0] > 0)
-        return self._partition.shares(terms[None] * 1.0).reshape(self._shape)[()]
+        return self._partition.shares(terms[None] * 1.0).reshape(self._partition.shape)[()]
 
-    def _columns(self, name: str) -> Ints:
-        known = isinstance(name, str) and name in self._groups
-        return self._groups[name] if known else columns(self._partition.inputs, name)
+    def _columns(self, name: str | int) -> Ints:
+        """The columns of one of `names`, or else of an input, or else of a group of the inputs."""
+        inputs = self._partition.inputs
+        if isinstance(name, str) and name in self._groups:
+            return self._groups[name]
+        is_group = isinstance(name, str) and name not in inputs.names
+        return columns(inputs, inputs.groups.get(str(name), name) if is_group else name)
+
+
+def _splits_a_tie(inputs: Inputs, groups: Mapping[str, Ints]) -> bool:
+    """Whether a group's decorrelated variables are made from any input outside it."""
+    if inputs.independent:
+        return False
+    linked = ties(inputs.factor, list(groups.values()))
+    return bool(linked.sum() > linked.trace())

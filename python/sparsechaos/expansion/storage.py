@@ -1,5 +1,6 @@
 """The file format of an expansion: the arguments of its constructor, as JSON and arrays."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
@@ -19,6 +20,7 @@ from .uncertainty import Uncertainty
 KIND = "expansion"
 _VERSION = 1
 _PAIRS = ("offsets", "inputs", "degrees")
+_LARGEST = 1e300
 
 
 def write(path: PathLike, parts: Mapping[str, Any]) -> None:
@@ -54,11 +56,9 @@ def read(path: PathLike) -> tuple[dict[str, Any], Arrays]:
 def decoded(header: Mapping[str, Any], arrays: Arrays) -> dict[str, Any]:
     inputs = Inputs.from_dict(header["inputs"])
     figures: dict[str, Any] = {
-        name: np.array(value, np.float64) if isinstance(value, list) else value
-        for name, value in header["diagnostics"].items()
+        name: _restored(value) for name, value in header["diagnostics"].items()
     }
-    steps = figures.pop("history").reshape(-1, 3).tolist()
-    history = tuple(Step(int(runs), int(terms), error) for runs, terms, error in steps)
+    history = tuple(Step(*step) for step in figures.pop("history").tolist())
     factors = [arrays.get(f"coefficients/{side}") for side in LowRank._fields]
     return {
         "inputs": inputs,
@@ -66,7 +66,7 @@ def decoded(header: Mapping[str, Any], arrays: Arrays) -> dict[str, Any]:
         "coefficients": arrays["coefficients"] if factors[0] is None else LowRank._make(factors),
         "x": arrays.get("x"),
         "y": arrays.get("y"),
-        "error": header["error"],
+        "error": _restored(header["error"]),
         "diagnostics": Diagnostics(
             **figures, history=history, out_of_fold=arrays.get("out_of_fold")
         ),
@@ -76,11 +76,15 @@ def decoded(header: Mapping[str, Any], arrays: Arrays) -> dict[str, Any]:
 
 
 def _uncertainty(noises: list[float] | None, arrays: Arrays, inputs: Inputs) -> Uncertainty | None:
-    def checked(name: str, *shape: int | None) -> Floats:
+    def checked(
+        name: str, *shape: int | None, low: float = -_LARGEST, high: float = _LARGEST
+    ) -> Floats:
         array = as_floats(name, arrays[f"uncertainty/{name}"])
         sizes = zip(array.shape, shape, strict=True)
-        if np.isnan(array).any() or any(wanted not in (None, size) for size, wanted in sizes):
-            raise ValueError(f"uncertainty/{name} has the wrong shape, or holds NaN")
+        if not all(size > 0 if wanted is None else size == wanted for size, wanted in sizes):
+            raise ValueError(f"uncertainty/{name} has the wrong shape")
+        if not ((low <= array) & (array <= high)).all():
+            raise ValueError(f"uncertainty/{name} holds impossible values")
         return array
 
     if noises is None:
@@ -88,11 +92,14 @@ def _uncertainty(noises: list[float] | None, arrays: Arrays, inputs: Inputs) -> 
     priors = []
     for r, noise in enumerate(noises):
         indices = _index_set(f"uncertainty/{r}", arrays, inputs)
-        variances = checked(f"{r}/variances", len(indices))
+        variances = checked(f"{r}/variances", len(indices), low=0, high=np.inf)
         priors.append(Prior(indices, variances, as_number("noise", noise, above=0)))
-    floor = checked("floor", None)
+    floor = checked("floor", None, low=0)
     mixing = checked("mixing", len(priors), len(floor))
-    scores = checked("scores", None, None) if "uncertainty/scores" in arrays else None
+    scores = None
+    if "uncertainty/scores" in arrays:
+        pooled = arrays["uncertainty/scores"].shape[1] == 1
+        scores = checked("scores", None, 1 if pooled else len(floor), low=0)
     return Uncertainty(inputs, checked("z", None, inputs.dim), tuple(priors), mixing, floor, scores)
 
 
@@ -106,6 +113,15 @@ def _index_set(folder: str, arrays: Arrays, inputs: Inputs) -> IndexSet:
 
 
 def _plain(value: Any) -> Any:
-    return (
-        np.asarray(value).tolist() if isinstance(value, tuple | np.ndarray | np.generic) else value
-    )
+    """A figure as strict JSON, which has no infinity or NaN: those become strings."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _restored(value: Any) -> Any:
+    if isinstance(value, list):
+        return np.array(value, np.float64)
+    return float(value) if value in ("inf", "-inf", "nan") else value

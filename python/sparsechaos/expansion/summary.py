@@ -1,4 +1,4 @@
-"""An expansion in a few lines of text."""
+"""An expansion in a few lines of text, or of HTML."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,31 +6,44 @@ import numpy as np
 
 from ..basis import IndexSet
 from .diagnostics import Diagnostics, PerOutput
+from .ranking import html_table
 
 _OUTPUTS = 6
 
 
-def summary(
-    indices: IndexSet,
-    diagnostics: Diagnostics,
-    names: Sequence[str],
-    figures: Mapping[str, PerOutput | None],
-) -> str:
-    lines = [
-        f"Expansion: {len(indices):,} terms in {indices.dim} inputs, "
-        f"degree up to {indices.total_degrees.max()}"
-    ]
-    origin = [f"by {diagnostics.method}"] if diagnostics.method else []
-    origin += [f"from {diagnostics.n_runs:,} runs"] if diagnostics.n_runs else []
-    origin += [f"({diagnostics.n_failed:,} more failed)"] if diagnostics.n_failed else []
-    verdict = {None: "", True: "; target met", False: "; target NOT met"}[diagnostics.target_met]
-    if origin:
-        lines.append(f"  {' '.join(origin)}{verdict}")
-    known = {label: np.ravel(values) for label, values in figures.items() if values is not None}
-    width = max(map(len, names[:_OUTPUTS]))
-    for k, name in enumerate(names[:_OUTPUTS]):
-        cells = (f"{label} {v[k]:.{2 if label == 'error' else 6}g}" for label, v in known.items())
-        lines.append(f"  {name:<{width}}  {', '.join(cells)}")
-    if len(names) > _OUTPUTS:
-        lines.append(f"  and {len(names) - _OUTPUTS:,} more outputs")
-    return "\n".join(lines)
+class Summary:
+    def __init__(
+        self,
+        indices: IndexSet,
+        diagnostics: Diagnostics,
+        names: Sequence[str],
+        figures: Mapping[str, PerOutput | None],
+    ) -> None:
+        self._heading = [
+            f"Expansion: {len(indices):,} terms in {indices.dim} inputs, "
+            f"degree up to {indices.total_degrees.max()}"
+        ]
+        origin = [f"by {diagnostics.method}"] if diagnostics.method else []
+        origin += [f"from {diagnostics.n_runs:,} runs"] if diagnostics.n_runs else []
+        origin += [f"({diagnostics.n_failed:,} more failed)"] if diagnostics.n_failed else []
+        met = {None: "", True: "; target met", False: "; target NOT met"}[diagnostics.target_met]
+        self._heading += [" ".join(origin) + met] if origin else []
+        known = {label: np.ravel(values) for label, values in figures.items() if values is not None}
+        self._labels = list(known)
+        self._rows = [
+            [name, *(f"{v[k]:.{2 if label == 'error' else 6}g}" for label, v in known.items())]
+            for k, name in enumerate(names[:_OUTPUTS])
+        ]
+        self._rest = [f"and {len(names) - _OUTPUTS:,} more outputs"] * (len(names) > _OUTPUTS)
+
+    def text(self) -> str:
+        width = max(len(row[0]) for row in self._rows)
+        lines = [
+            f"{name:<{width}}  {', '.join(map(' '.join, zip(self._labels, cells, strict=True)))}"
+            for name, *cells in self._rows
+        ]
+        return "\n  ".join([*self._heading, *lines, *self._rest])
+
+    def html(self) -> str:
+        table = html_table(", ".join(self._heading), [["", *self._labels], *self._rows])
+        return table + "".join(f"<p>{line}</p>" for line in self._rest)

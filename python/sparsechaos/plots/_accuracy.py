@@ -54,8 +54,8 @@ def convergence(pce: Expansion, *, ax: Axes | None = None) -> Axes:
     """The estimated relative error at each stage of an adaptive study.
 
     >>> import sparsechaos as sc
-    >>> problem = sc.problems.ishigami()
-    >>> pce = sc.adapt(problem.model, problem.inputs, method="lars")
+    >>> inputs = sc.Inputs([sc.uniform(0, 1)])
+    >>> pce = sc.adapt(lambda x: np.exp(x[:, 0]), inputs, method="lars")
     >>> sc.plots.convergence(pce).get_xlabel()
     'model runs'
     """

@@ -111,10 +111,10 @@ def bars(shares: Shares, top: int = TOP, ax: Axes | None = None) -> Axes:
         ends = values
         if series.interval is not None:
             low, ends = series.interval[:, :shown]
-            ax.hlines(at, low, ends, color="#111111", lw=1, label="interval" if ranks else None)
+            ax.hlines(at, low, ends, color="#111111", lw=1, label="interval" * ranks)
             ax.plot(np.r_[low, ends], np.r_[at, at], "|", color="#111111", markersize=4)
         for y, value, end in zip(at, values, np.fmax(ends, 0), strict=True) if ranks else ():
-            place = {"xytext": (4, 0), "textcoords": "offset points", "va": "center"}
+            place: Any = {"xytext": (4, 0), "textcoords": "offset points", "va": "center"}
             ax.annotate(f"{value:.3f}", (end, y), color=GREY, fontsize="small", **place)
     ax.set_yticks(range(shown), [label(name) for name in shares.names[:shown]])
     ax.set_ylim(shown - 0.4, -0.6)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import fields
 from functools import partial
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,7 @@ def accuracy_section(subject: Subject) -> Iterator[Block]:
         )
     if subject.diagnostics.loo is not None:
         text += " R² and the leave-one-out error take the chosen terms as given, so they flatter."
-    columns = {
+    columns: dict[str, list[Any]] = {
         "Relative error": [view.pce.error for view in subject.views],
         "Leave-one-out error": [view.pce.diagnostics.loo for view in subject.views],
         "1 − R²": [_complement(view.pce.diagnostics.r2) for view in subject.views],
@@ -75,7 +76,7 @@ def accuracy_section(subject: Subject) -> Iterator[Block]:
     if known:
         yield Text(text)
         rows = [
-            [view.name, *(number(values[k], 2) for values in known.values())]  # type: ignore[arg-type]
+            [view.name, *(number(values[k], 2) for values in known.values())]
             for k, view in enumerate(subject.views)
         ]
         yield Table("Errors of the surrogate", ["Output", *known], rows)

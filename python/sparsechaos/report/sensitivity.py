@@ -123,7 +123,7 @@ def effects_section(subject: Subject) -> Iterator[Block]:
         "others has a flat curve."
     )
     for view in views:
-        visible = max(1, np.sum(view.drivers.series[-1].values > _VISIBLE))
+        visible = max(1, int(np.sum(view.drivers.series[-1].values > _VISIBLE)))
         names = view.drivers.names[: min(visible, _EFFECTS)]
         panels = [partial(plots.main_effect, view.pce, name) for name in names]
         caption = f"Main effects of the leading inputs on {view.name}."
