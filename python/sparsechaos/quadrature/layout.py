@@ -1,0 +1,117 @@
+"""A grid before it is built: each input's ladder, and which rungs are combined."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from .. import _core
+from .._checks import Floats, Ints
+from .._limits import check_limit, check_matrix
+from ..errors import InputError
+from ..inputs import Inputs
+from .ladders import Ladder
+
+# The unit of levels in the integer arithmetic that decides which tuples of rungs are in a grid.
+LEVEL = 2**32
+ADVICE = "Lower the level or the size, give weights, or sample."
+# The kernel's layout, and the ladders that it numbers, each with the count of its rungs in use.
+_Plan: TypeAlias = tuple[_core.GridLayout, list[tuple[Ladder, int]]]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Smolyak's sum over a downward-closed set of tuples of rungs.
+
+    `costs[i]` has an entry for each rung of input i that is in use. The set is `listed`, or else
+    holds the tuples whose costs fit in `budget`.
+    """
+
+    inputs: Inputs
+    ladders: Sequence[Ladder]
+    costs: Sequence[Sequence[int]]
+    budget: int = 0
+    listed: Ints | None = None
+
+    def size(self) -> float:
+        """The number of distinct nodes."""
+        return self._plan()[0].size
+
+    def physical(self) -> tuple[Floats, Floats]:
+        """The points and the weights."""
+        plan = self._plan()
+        check_nodes(plan[0].size, self.inputs.dim)
+        nodes = self._nodes()
+        if self.inputs.independent:
+            # Transforming each input's few nodes is far cheaper than transforming the grid.
+            table = np.empty((max(map(len, nodes)), len(nodes)))
+            for column, values in zip(table.T, nodes, strict=True):
+                column[:] = values[0]
+                column[: len(values)] = values
+            return self._write(plan, list(physical_nodes(self.inputs, table).T.copy()))
+        z, weights = self._write(plan, nodes)
+        return physical_nodes(self.inputs, z), weights
+
+    def standard(self) -> Floats:
+        """The points in the standard variables."""
+        return self._write(self._plan(), self._nodes())[0]
+
+    def numbers(self) -> Ints:
+        """The points, with each coordinate replaced by its number in its ladder."""
+        numbers = [np.arange(len(values), dtype=float) for values in self._nodes()]
+        return self._write(self._plan(), numbers)[0].astype(np.intp)
+
+    def rungs(self) -> Ints:
+        """The tuples of rungs, as rows."""
+        # They are the nodes of a grid in which each rung adds one node.
+        heights = [len(costs) for costs in self.costs]
+        kernel = self._kernel(
+            [[(k + 1, k) for k in range(height)] for height in heights], range(len(heights))
+        )
+        steps = [np.arange(height, dtype=float) for height in heights]
+        unused = [np.zeros(height * (height + 1) // 2) for height in heights]
+        return kernel.write(steps, unused)[0].astype(np.intp)
+
+    def _nodes(self) -> list[Floats]:
+        tops = (len(costs) - 1 for costs in self.costs)
+        return [ladder.nodes(top) for ladder, top in zip(self.ladders, tops, strict=True)]
+
+    def _plan(self) -> _Plan:
+        used = list(zip(self.ladders, map(len, self.costs), strict=True))
+        distinct = {key: k for k, key in enumerate(dict.fromkeys(used))}
+        rungs = [[rung[1:] for rung in ladder.rungs[:height]] for ladder, height in distinct]
+        return self._kernel(rungs, [distinct[key] for key in used]), list(distinct)
+
+    def _kernel(
+        self, rungs: Sequence[Sequence[tuple[int, int]]], choice: Sequence[int]
+    ) -> _core.GridLayout:
+        if self.listed is None:
+            return _core.GridLayout.within_budget(rungs, choice, self.costs, self.budget)
+        return _core.GridLayout.listed(rungs, choice, np.ascontiguousarray(self.listed, np.uintp))
+
+    def _write(self, plan: _Plan, coordinates: Sequence[Floats]) -> tuple[Floats, Floats]:
+        kernel, used = plan
+        rules = [np.concatenate([ladder.weights(k) for k in range(top)]) for ladder, top in used]
+        points, weights = kernel.write(coordinates, rules)
+        if self.inputs.dim > 1:
+            return points, weights
+        ascending = kernel.write(self._nodes(), rules)[0][:, 0].argsort()
+        return points[ascending], weights[ascending]
+
+
+def check_nodes(size: float, dim: int, *, at_least: bool = False) -> None:
+    """Refuse a rule that is over the limits."""
+    check_limit("nodes", size, "The rule has " + "at least " * at_least + "{} nodes", ADVICE)
+    check_matrix(int(min(size, 1e300)), dim, "The rule's table of points", ADVICE)
+
+
+def physical_nodes(inputs: Inputs, z: Floats) -> Floats:
+    """Nodes in the standard variables as physical points, none of them at infinity."""
+    points = inputs.from_standard(z)
+    if not (finite := np.isfinite(points).all(axis=0)).all():
+        raise InputError(
+            f"The rule reaches so far into a tail of input {inputs.names[finite.argmin()]!r} that "
+            "a node overflows. Lower the level or the size."
+        )
+    return points

@@ -1,0 +1,214 @@
+"""One-dimensional rules in an input's standard variable, by their number of nodes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from .. import _core
+from .._checks import Floats, as_choice, frozen, listing
+from .._limits import check_limit
+from ..errors import InputError, InputTypeError, SizeError
+from ..inputs import Family, Inputs, Marginal
+
+RULES = ("auto", "gauss", "clenshaw-curtis", "patterson", "genz-keister", "trapezoid")
+RuleNames: TypeAlias = str | Sequence[str] | Mapping[str, str]
+
+# For each size, the degree to which the rule is exact.
+TABLES = {
+    "patterson": {1: 1} | {2**k - 1: 3 * 2 ** (k - 1) - 1 for k in range(2, 10)},
+    "genz-keister": {1: 1, 3: 5, 9: 15, 19: 29, 35: 51},
+}
+# Its weights take a time that grows as the square of this.
+_MOST_CLENSHAW_CURTIS = 2**17 + 1
+
+
+def rule_names(inputs: Inputs, rule: RuleNames) -> list[str]:
+    """The `rule` argument as one name for each input."""
+    if not isinstance(inputs, Inputs):
+        raise InputTypeError(f"inputs must be an Inputs, not {type(inputs).__name__}.")
+    if isinstance(rule, Mapping):
+        chosen = {inputs.index(name): value for name, value in rule.items()}
+        rule = [chosen.get(i, "auto") for i in range(inputs.dim)]
+    if isinstance(rule, str) or not np.iterable(rule):
+        return [as_choice("rule", rule, RULES)] * inputs.dim
+    names = [as_choice("rule", name, RULES) for name in rule]
+    if len(names) != inputs.dim:
+        raise InputError(f"rule must name one rule or {inputs.dim}, not {len(names)}.")
+    return names
+
+
+def polynomials(family: Family, degree: int, z: Floats) -> Floats:
+    """A family's values up to a degree, with a row for each degree."""
+    a, b = family.recurrence(degree)
+    values = np.zeros((degree + 2, len(z)))
+    values[0] = 1.0
+    for k in range(degree):
+        values[k + 1] = ((z - a[k]) * values[k] - b[k] * values[k - 1]) / b[k + 1]
+    return values[:-1]
+
+
+class Line(ABC):
+    """The rules of one kind for one input."""
+
+    # Whether `exactness` holds for polynomials in the standard variable, or is only nominal.
+    polynomial = True
+
+    def __init__(self, family: Family) -> None:
+        self.family = family
+
+    @abstractmethod
+    def rule(self, size: int) -> tuple[Floats, Floats]:
+        """Ascending nodes, and their weights."""
+
+    @abstractmethod
+    def exactness(self, size: int) -> int:
+        """The degree up to which a rule is exact."""
+
+    def checked_size(self, size: int) -> int:
+        """The size of the rule that serves when `size` nodes are asked for."""
+        return size
+
+    def size_for(self, degree: int) -> int:
+        """The size of the smallest rule that is exact to a degree."""
+        return next(size for size in range(1, degree + 2) if self.exactness(size) >= degree)
+
+    def projector(self, size: int) -> Floats:
+        """The matrix from a rule's values to the coefficients that it gives without aliasing."""
+        nodes, weights = self.rule(size)
+        return polynomials(self.family, self.exactness(size) // 2, nodes) * weights
+
+
+class Gauss(Line):
+    """The Gauss rules of a family."""
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """Whether the rules of odd size share their centre."""
+        a, _ = self.family.recurrence(min(6, self.family.max_degree or 6))
+        return bool(np.abs(a).max() < 1e-11)
+
+    def rule(self, size: int) -> tuple[Floats, Floats]:
+        a, b = self.family.recurrence(size - 1)
+        return _core.gauss_rule([0.0] * size if self.symmetric else a.tolist(), b.tolist())
+
+    def exactness(self, size: int) -> int:
+        return 2 * size - 1
+
+
+class Classical(Line):
+    """Rules made for a uniform or a normal variable. Any other takes them by its quantiles."""
+
+    def __init__(self, name: str, family: Family, law: Marginal) -> None:
+        super().__init__(family)
+        self.name, self._law = name, law
+        self._native = family.name == ("hermite" if name == "genz-keister" else "legendre")
+        self.polynomial = self._native and name != "trapezoid"
+        bounded = family.name != "hermite" and np.isfinite(law.upper - law.lower)
+        # The end nodes of a closed rule would be at infinity.
+        self.opened = name not in TABLES and not bounded
+
+    def checked_size(self, size: int) -> int:
+        if self.name in TABLES and size not in TABLES[self.name]:
+            raise InputError(
+                f"size must be one of {listing(TABLES[self.name])} for rule={self.name!r}, "
+                f"not {size}."
+            )
+        if self.name == "clenshaw-curtis" and size > _MOST_CLENSHAW_CURTIS:
+            raise SizeError(
+                f"A Clenshaw-Curtis rule has at most {_MOST_CLENSHAW_CURTIS:,} nodes, not "
+                f"{size:,}. Lower the level or the size."
+            )
+        return size
+
+    def rule(self, size: int) -> tuple[Floats, Floats]:
+        compute = _small_rule if size < 1000 else _core.nested_rule
+        nodes, weights = compute(self.name, self.checked_size(size) + 2 * self.opened)
+        if self.opened:
+            nodes, weights = nodes[1:-1], np.add.reduceat(weights, np.r_[0, 2 : size + 1])
+        return (nodes if self._native else self._mapped(nodes)), weights
+
+    def exactness(self, size: int) -> int:
+        return TABLES[self.name][size] if self.name in TABLES else size - 1 + size % 2
+
+    def size_for(self, degree: int) -> int:
+        if self.name not in TABLES:
+            return super().size_for(degree)
+        if sizes := [size for size, exact in TABLES[self.name].items() if exact >= degree]:
+            return sizes[0]
+        raise InputError(f"No {self.name} rule is exact to degree {degree}. Use rule='gauss'.")
+
+    def _mapped(self, nodes: Floats) -> Floats:
+        scores = nodes if self.name == "genz-keister" else ndtri((nodes + 1) / 2)
+        if self.family.name == "hermite":
+            return scores
+        if self.family.name == "legendre":
+            return 2 * ndtr(scores) - 1
+        return self._law.to_standard(self._law.from_normal(scores))
+
+
+@lru_cache(maxsize=128)
+def _small_rule(name: str, size: int) -> tuple[Floats, Floats]:
+    nodes, weights = _core.nested_rule(name, size)
+    return frozen(nodes), frozen(weights)
+
+
+class Atoms(Line):
+    """Interpolatory rules on a discrete law's own values, which its Gauss nodes would miss.
+
+    The values are taken in Leja's order, weighted by their probabilities. That nests the rules and
+    keeps them well conditioned.
+    """
+
+    def __init__(self, law: Marginal) -> None:
+        super().__init__(law.family)
+        values, self._probabilities = law.atoms
+        self._z = law.to_standard(values)
+        self.count = (law.family.max_degree or 0) + 1
+
+    def rule(self, size: int) -> tuple[Floats, Floats]:
+        if size == len(self._z):
+            return self._z, self._probabilities
+        return self._nodes(size), self.projector(size)[0]
+
+    def exactness(self, size: int) -> int:
+        return size - 1
+
+    def checked_size(self, size: int) -> int:
+        return min(size, self.count)
+
+    def projector(self, size: int) -> Floats:
+        """The coefficients of the interpolant."""
+        values = polynomials(self.family, size - 1, self._nodes(size)).T
+        scales = 1 / np.abs(values).max(axis=1)
+        return np.linalg.solve(values * scales[:, None], np.diag(scales))
+
+    def _nodes(self, size: int) -> Floats:
+        check_limit("degree", size - 1, "A discrete input's rule has degree {}", "Lower it.")
+        chosen = [int(np.abs(self._z).argmin())]
+        merit = np.log(self._probabilities) / 2
+        with np.errstate(divide="ignore"):
+            while len(chosen) < size:
+                merit += np.log(np.abs(self._z - self._z[chosen[-1]]))
+                chosen.append(int(merit.argmax()))
+        return self._z[sorted(chosen)]
+
+
+def lines_for(inputs: Inputs, names: Sequence[str]) -> list[Line]:
+    """Each input's rules; `"auto"` is Gauss's. Inputs with the same rules share one object."""
+    made: dict[object, Line] = {}
+    lines = []
+    for name, family, law in zip(names, inputs.families, inputs.marginals, strict=True):
+        key = (name, family, None if family.name in ("hermite", "legendre") else law)
+        if key not in made:
+            if law.discrete and family.name == "computed":
+                made[key] = Atoms(law)
+            elif name in ("auto", "gauss"):
+                made[key] = Gauss(family)
+            else:
+                made[key] = Classical(name, family, law)
+        lines.append(made[key])
+    return lines
