@@ -51,7 +51,7 @@ def smolyak(
     """
     layout, degree = _smolyak_layout(inputs, level, rule, growth, weights)
     # Counting a vast grid takes time, and a small part of it is enough for a refusal.
-    for part in (2**k * LEVEL for k in range(3, 32)):
+    for part in (2**k * LEVEL for k in range(1 if _uneven(layout) else 3, 32)):
         if 2 * part > layout.budget:
             break
         check_nodes(_rounded(layout, part).size(), inputs.dim, at_least=True)
@@ -168,9 +168,13 @@ def _rounded(layout: Layout, budget: int) -> Layout:
     )
 
 
+def _uneven(layout: Layout) -> bool:
+    return any(cost % (LEVEL // 8) for costs in layout.costs for cost in costs)
+
+
 def _countable(layout: Layout) -> Layout:
     """Refuse a vast grid with uneven costs, which takes about as long to count as to build."""
-    if any(cost % (LEVEL // 8) for costs in layout.costs for cost in costs):
+    if _uneven(layout):
         check_nodes(_rounded(layout, layout.budget).size(), layout.inputs.dim, at_least=True)
     return layout
 

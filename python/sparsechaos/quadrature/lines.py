@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from .. import _core
 from .._checks import Floats, as_choice, frozen, listing
-from .._limits import check_limit
+from .._limits import check_limit, limit
 from ..errors import InputError, InputTypeError, SizeError
 from ..inputs import Family, Inputs, Marginal
 
@@ -75,6 +75,10 @@ class Line(ABC):
     def size_for(self, degree: int) -> int:
         """The size of the smallest rule that is exact to a degree."""
         return next(size for size in range(1, degree + 2) if self.exactness(size) >= degree)
+
+    def can_project(self, size: int) -> bool:
+        """Whether the terms of a rule's `projector` can be evaluated."""
+        return self.exactness(size) // 2 <= limit("degree")
 
     def projector(self, size: int) -> Floats:
         """The matrix from a rule's values to the coefficients that it gives without aliasing."""
@@ -166,13 +170,23 @@ class Atoms(Line):
     def __init__(self, law: Marginal) -> None:
         super().__init__(law.family)
         values, self._probabilities = law.atoms
-        self._z = law.to_standard(values)
+        self._law, self._z = law, law.to_standard(values)
         self.count = (law.family.max_degree or 0) + 1
 
     def rule(self, size: int) -> tuple[Floats, Floats]:
         if size == len(self._z):
             return self._z, self._probabilities
-        return self._nodes(size), self.projector(size)[0]
+        # A weight is the mean of a Lagrange polynomial. Products of distances keep their digits at
+        # degrees where the family's recurrence does not.
+        chosen = self._chosen(size)
+        nodes, weights = self._z[chosen], self._probabilities[chosen]
+        others, masses = np.delete(self._z, chosen), np.delete(self._probabilities, chosen)
+        logs = np.log(masses) + sum(np.log(np.abs(others - node)) for node in nodes)
+        signs = (-1.0) ** np.searchsorted(nodes, others)
+        for j, node in enumerate(nodes):
+            scale = np.log(np.abs(np.delete(nodes, j) - node)).sum()
+            weights[j] += (-1) ** j * np.sum(signs * np.exp(logs - scale) / (node - others))
+        return nodes, weights
 
     def exactness(self, size: int) -> int:
         return size - 1
@@ -180,13 +194,28 @@ class Atoms(Line):
     def checked_size(self, size: int) -> int:
         return min(size, self.count)
 
+    def can_project(self, size: int) -> bool:
+        """Past some degree, rounding swamps the polynomials at the outer values."""
+        with np.errstate(all="ignore"):
+            top = polynomials(self.family, size - 1, self._z)[-1]
+            return bool(abs(np.sum((top * np.sqrt(self._probabilities)) ** 2) - 1) < 1e-8)
+
+    def check_degree(self, degree: int) -> None:
+        """Refuse a degree that the law has, but that cannot be computed."""
+        if not self.can_project(size := self.checked_size(degree + 1)):
+            raise InputError(
+                f"Rounding swamps the polynomials of {self._law} at degree {size - 1}. Lower the "
+                "degree or the level."
+            )
+
     def projector(self, size: int) -> Floats:
         """The coefficients of the interpolant."""
-        values = polynomials(self.family, size - 1, self._nodes(size)).T
+        self.check_degree(size - 1)
+        values = polynomials(self.family, size - 1, self._z[self._chosen(size)]).T
         scales = 1 / np.abs(values).max(axis=1)
         return np.linalg.solve(values * scales[:, None], np.diag(scales))
 
-    def _nodes(self, size: int) -> Floats:
+    def _chosen(self, size: int) -> list[int]:
         check_limit("degree", size - 1, "A discrete input's rule has degree {}", "Lower it.")
         chosen = [int(np.abs(self._z).argmin())]
         merit = np.log(self._probabilities) / 2
@@ -194,7 +223,7 @@ class Atoms(Line):
             while len(chosen) < size:
                 merit += np.log(np.abs(self._z - self._z[chosen[-1]]))
                 chosen.append(int(merit.argmax()))
-        return self._z[sorted(chosen)]
+        return sorted(chosen)
 
 
 def lines_for(inputs: Inputs, names: Sequence[str]) -> list[Line]:

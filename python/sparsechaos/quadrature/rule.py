@@ -12,6 +12,8 @@ from .layout import Layout
 
 # How far a point that comes back may be from its node, in units of the input's spread.
 _ROUNDING = 1e-3
+# The probability beyond a point that is far in a tail.
+_FAR = 1e-4
 
 
 class Rule:
@@ -79,16 +81,27 @@ def weighted_mean(weights: Floats, y: Floats) -> Floats:
     return offset + weights @ (y - offset)
 
 
-def check_runs(x: Floats, y: Floats) -> Floats:
+def check_runs(inputs: Inputs, x: Floats, y: Floats) -> Floats:
     """Refuse failed runs: leaving them out would bias a mean. Returns `y`."""
     failed = np.flatnonzero(~np.isfinite(y.reshape(len(y), -1)).all(axis=1))
     if failed.size:
+        point = x[failed[0]]
         raise ModelError(
             f"The model gave no finite value at {len(failed):,} of {len(y):,} points, the first at "
-            f"x = [{listing(f'{value:.6g}' for value in x[failed[0]])}]. Quadrature needs every "
-            "node; sparsechaos.fit and sparsechaos.adapt can do without failed runs."
+            f"x = [{listing(f'{value:.6g}' for value in point)}]. {_tail_hint(inputs, point)}"
+            "Quadrature needs every node; sparsechaos.fit and sparsechaos.adapt can do without "
+            "failed runs."
         )
     return y
+
+
+def _tail_hint(inputs: Inputs, point: Floats) -> str:
+    """Fine rules go where no sample would, such as below zero for a normal stiffness."""
+    for name, law, value in zip(inputs.names, inputs.marginals, point, strict=True):
+        low, high = law.lower == -np.inf, law.upper == np.inf
+        if (low and law.cdf(value) < _FAR) or (high and law.sf(value) < _FAR):
+            return f"That is far in a tail of {name!r}: bound its law, or ask for less accuracy. "
+    return ""
 
 
 def _matches(inputs: Inputs, nodes: Floats, points: Floats) -> Ints:
