@@ -5,6 +5,7 @@ from ._core import __version__
 from ._limits import limits
 from .adaptive import Screening, adapt, failure_probability, screen
 from .basis import Basis, IndexSet, hyperbolic
+from .estimators import Integral, integrate, pick_freeze
 from .expansion import Diagnostics, Expansion, ShapleyEffects, SobolIndices, load
 from .fields import RandomField
 from .inputs import (
@@ -20,6 +21,8 @@ from .inputs import (
     uniform,
     weibull,
 )
+from .projection import project, project_runs, projection_rule
+from .quadrature import Rule, smolyak, smolyak_size, tensor_rule
 from .regression import fit
 from .reliability import Reliability
 from .report import report
@@ -32,9 +35,11 @@ __all__ = [
     "Expansion",
     "IndexSet",
     "Inputs",
+    "Integral",
     "Marginal",
     "RandomField",
     "Reliability",
+    "Rule",
     "Runner",
     "Screening",
     "ShapleyEffects",
@@ -49,15 +54,23 @@ __all__ = [
     "gamma",
     "gumbel",
     "hyperbolic",
+    "integrate",
     "limits",
     "load",
     "lognormal",
     "normal",
+    "pick_freeze",
     "plots",
     "problems",
+    "project",
+    "project_runs",
+    "projection_rule",
     "report",
     "sampling",
     "screen",
+    "smolyak",
+    "smolyak_size",
+    "tensor_rule",
     "triangular",
     "uniform",
     "weibull",

@@ -1,0 +1,179 @@
+"""`project`: running a model on a rule, a sample or a growing grid."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from .._checks import Floats, Model, Seed, as_choice, as_count, as_floats, as_generator, as_number
+from ..basis import Basis, admissible
+from ..errors import ChaosWarning, InputError, InputTypeError
+from ..expansion import Diagnostics, Expansion
+from ..inputs import Inputs
+from ..quadrature.ladders import ladders_for
+from ..quadrature.lines import RuleNames
+from ..quadrature.rule import check_runs
+from ..running.ledger import Ledger, succeeded
+from ..sampling.design import DESIGNS, Design
+from .adaptive import AdaptiveGrid, variance_scale
+from .fixed import METHODS, exact_lines, expansion_of, project_runs, projection_rule, summed
+
+_MAX_RUNS = 10_000
+_MOST_CHECKS = 50
+# Hermite polynomials overflow at the outer nodes of Gauss rules that are much larger.
+_HIGHEST_RUNG = 70
+
+
+def project(
+    model: Model,
+    inputs: Inputs,
+    *,
+    degree: int | None = None,
+    rule: RuleNames = "auto",
+    grid: str = "sparse",
+    tolerance: float | None = None,
+    max_runs: int | None = None,
+    n: int | None = None,
+    method: str = "auto",
+    validation: int | None = None,
+    runs: Expansion | tuple[Any, Any] | None = None,
+    rng: Seed = 0,
+) -> Expansion:
+    """An expansion whose coefficients E[y ψ] are computed by quadrature.
+
+    With `degree`, it has all the terms up to that total degree. A `"sparse"` or `"tensor"` `grid`
+    is exact to twice the degree, and costs `len(projection_rule(...))` runs. `rule` is as in
+    `smolyak`. `grid` can also be a design (`"sobol"`, `"halton"`, `"lhs"`, `"random"`) of `n` runs.
+    `method="direct"`, the default here, applies the grid's weights to every term. `"combination"`
+    adds up the projections of its tensor rules, which is up to twice as accurate on a rough model.
+
+    With `tolerance` or `max_runs` and no degree, a sparse grid grows where the model needs it,
+    until `error` (mean squared error over variance) is at most `tolerance` for every output, or
+    `max_runs` (10,000 by default) are spent. A missed tolerance gets a warning.
+
+    `validation` runs at random points measure `error`. By default there are none with a degree, and
+    `error` is None; an adaptive grid takes a tenth of `max_runs`, up to 50. Each node is run once,
+    and not at all if it is in `runs`: an earlier result, or `(x, y)`. A failed run is a
+    `ModelError` that carries the others.
+
+    >>> import sparsechaos as sc
+    >>> problem = sc.problems.ishigami()
+    >>> pce = sc.project(problem.model, problem.inputs, degree=9)
+    >>> pce.diagnostics.n_runs, pce.sobol().first.round(4).tolist()
+    (751, [0.314, 0.4423, 0.0])
+    >>> pce = sc.project(problem.model, problem.inputs, tolerance=1e-10)
+    >>> round(float(pce.variance), 6)
+    13.844588
+    """
+    degree = None if degree is None else as_count("degree", degree)
+    exact_lines(inputs, rule, degree)
+    grid = as_choice("grid", grid, ("sparse", "tensor", *DESIGNS))
+    as_choice("method", method, METHODS)
+    if (n is None) == (grid in DESIGNS):
+        raise InputError(f"n goes with a design, and a design needs it; got {grid=} and {n=}.")
+    if (tolerance is None and max_runs is None) if degree is None else tolerance is not None:
+        raise InputError("Give either degree, or tolerance or max_runs for an adaptive grid.")
+    max_runs = None if max_runs is None else as_count("max_runs", max_runs, least=1)
+    validation = None if validation is None else as_count("validation", validation)
+    study = _Study(model, inputs, as_generator(rng))
+    if runs is not None:
+        study.ledger.record(*_earlier(inputs, runs))
+    with study.ledger:
+        if degree is None:
+            if grid != "sparse" or method == "direct":
+                raise InputError(f"An adaptive grid cannot have {grid=} and {method=}.")
+            return study.adaptive(rule, tolerance, max_runs or _MAX_RUNS, validation)
+        chosen = projection_rule(inputs, degree, rule=rule, grid=grid) if n is None else None
+        # Too many terms are refused before any run is spent.
+        Basis(inputs, admissible(inputs, degree))
+        if chosen is None:
+            return study.sampled(degree, grid, as_count("n", n, least=1), max_runs, validation)
+        y, checks = study.run_with_checks(chosen.points, max_runs, validation)
+        return study.finished(project_runs(chosen, y, degree=degree, method=method), checks)
+
+
+class _Study:
+    """The runs of one call to `project`."""
+
+    def __init__(self, model: Model, inputs: Inputs, rng: np.random.Generator) -> None:
+        self.ledger = Ledger(model, inputs.dim, inputs)
+        self._inputs, self._rng = inputs, rng
+
+    def run(self, x: Floats) -> Floats:
+        return check_runs(self._inputs, x, self.ledger(x))
+
+    def run_with_checks(
+        self, x: Floats, max_runs: int | None, validation: int | None
+    ) -> tuple[Floats, Floats]:
+        """The values at `x`, and the validation points, which are run in the same batch."""
+        checks = self._checks(validation or 0)
+        if max_runs is not None and (needed := len(x) + len(checks)) > max_runs:
+            raise InputError(f"This projection takes {needed:,} runs, over max_runs={max_runs}.")
+        return self.run(np.vstack([x, checks]))[: len(x)], checks
+
+    def sampled(
+        self, degree: int, design: str, n: int, max_runs: int | None, validation: int | None
+    ) -> Expansion:
+        unit = Design(design, self._inputs.dim, expected=n, rng=self._rng).extend(n)
+        y, checks = self.run_with_checks(self._inputs.from_unit(unit), max_runs, validation)
+        z = self._inputs.standard_from_unit(unit)
+        pce = summed(self._inputs, degree, z, np.full(n, 1 / n), y, y.mean(axis=0))
+        return self.finished(pce, checks)
+
+    def adaptive(
+        self, rule: RuleNames, tolerance: float | None, max_runs: int, validation: int | None
+    ) -> Expansion:
+        goal = 0.0 if tolerance is None else as_number("tolerance", tolerance, above=0)
+        if validation is None:
+            validation = min(_MOST_CHECKS, max_runs // 10)
+        if validation >= max_runs:
+            raise InputError(f"validation must be below max_runs={max_runs}, not {validation}.")
+        ladders = ladders_for(self._inputs, rule, _HIGHEST_RUNG)
+        grid = AdaptiveGrid(self.run, self._inputs, ladders, self._checks(validation), max_runs)
+        error, met = grid.refine(goal)
+        if tolerance is not None and not met:
+            warnings.warn(
+                f"The adaptive grid stopped at an error of {error.max():.2g} after "
+                f"{len(self.ledger):,} runs, short of tolerance={tolerance:g}. Raise max_runs, and "
+                "pass this result as runs= to keep its runs.",
+                ChaosWarning,
+                stacklevel=3,
+            )
+        pce = expansion_of(self._inputs, grid.terms, grid.offset.reshape(grid.shape), None)
+        return self._recorded(
+            pce,
+            error.reshape(grid.shape)[()],
+            target_met=None if tolerance is None else met,
+            history=tuple(grid.history),
+        )
+
+    def finished(self, pce: Expansion, checks: Floats) -> Expansion:
+        """The expansion with its runs, and its error at the validation points if there are any."""
+        if not len(checks):
+            return self._recorded(pce, None)
+        y = self.run(checks)
+        missed = np.mean((y - pce(checks)) ** 2, axis=0)
+        return self._recorded(pce, missed / variance_scale(np.asarray(pce.variance), y, missed))
+
+    def _checks(self, count: int) -> Floats:
+        # A longer random sample starts with the shorter one, so that `runs` can serve again.
+        return self._inputs.sample(count, design="random", rng=self._rng)
+
+    def _recorded(self, pce: Expansion, error: Floats | None, **details: Any) -> Expansion:
+        diagnostics = Diagnostics(method="projection", n_runs=len(self.ledger), **details)
+        return pce.replace(x=self.ledger.x, y=self.ledger.y, error=error, diagnostics=diagnostics)
+
+
+def _earlier(inputs: Inputs, runs: object) -> tuple[Floats, Floats]:
+    """The runs that succeeded, out of the argument `runs`."""
+    if isinstance(runs, Expansion):
+        if runs.inputs.names != inputs.names or runs.x is None:
+            raise InputError("runs must be an expansion that has runs, of inputs with these names.")
+        runs = runs.x, runs.y
+    if not (isinstance(runs, tuple | list) and len(runs) == 2):
+        raise InputTypeError(f"runs must be an Expansion or (x, y), not {type(runs).__name__}.")
+    x, y = inputs.as_points(runs[0]), as_floats("y", runs[1])
+    if y.ndim not in (1, 2) or len(y) != len(x):
+        raise InputError(f"y must have a row for each of the {len(x)} runs, not shape {y.shape}.")
+    good = succeeded(y)
+    return x[good], y[good]
