@@ -46,7 +46,7 @@ class Beta(ByTails):
     def __init__(self, mean: float, std: float, lower: float, upper: float) -> None:
         self.lower, self.upper = lower, upper = bounds(lower, upper)
         self.mean = mean = as_number("mean", mean, above=lower, below=upper)
-        widest = math.sqrt(mean - lower) * math.sqrt(upper - mean)
+        widest = math.sqrt(mean - lower) * math.sqrt(upper - mean) * (1 - 1e-15)
         self.std = std = as_number("std", std, above=0, below=widest)
         self._parameters = {"mean": mean, "std": std, "lower": lower, "upper": upper}
         self._width = upper - lower

@@ -55,6 +55,8 @@ def as_marginal(law: object, name: str = "law") -> Marginal:
     """
     if isinstance(law, Marginal):
         return law
+    if isinstance(law, np.ndarray) and not law.ndim:
+        law = law.item()
     with about(f"Input {name!r}"):
         if isinstance(law, Real):
             return Discrete([as_number("A fixed value", law)], [1.0])

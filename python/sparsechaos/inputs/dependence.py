@@ -140,6 +140,8 @@ def _from_matrix(names: Sequence[str], correlation: Any) -> Floats:
                 f"The rows and columns of correlation must be labelled {listing(names)}."
             ) from None
     matrix, dim = as_floats("correlation", correlation), len(names)
+    if matrix.shape == () and dim == 2:
+        matrix = np.where(np.eye(2), 1.0, matrix)
     if matrix.shape != (dim, dim):
         raise InputError(
             f"correlation must have shape ({dim}, {dim}) or be a dict of pairs of names, "

@@ -27,9 +27,9 @@ class Inputs:
     `marginals` is a dict by name, or a list whose entries are named x1, x2, ... Each is a law such
     as `normal(0, 1)`, any SciPy distribution of one variable, or a number.
 
-    `correlation` is an `(M, M)` matrix or a dict such as `{("E", "h"): 0.3}`. It defines a Gaussian
-    copula. `correlation_kind` says what it measures: `"pearson"` for the inputs themselves,
-    `"spearman"` for their ranks, `"copula"` for their normal scores.
+    `correlation` is an `(M, M)` matrix, a dict such as `{("E", "h"): 0.3}`, or for two inputs a
+    number. It defines a Gaussian copula. `correlation_kind` says what it measures: `"pearson"` for
+    the inputs themselves, `"spearman"` for their ranks, `"copula"` for their normal scores.
 
     `groups` maps a group's name to its inputs' names, for sensitivity by group. `families` maps an
     input's name to the polynomials it is to have; see `Marginal.with_family`. `factor` is an
