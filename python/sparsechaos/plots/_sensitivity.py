@@ -92,7 +92,8 @@ def correlation(inputs: Inputs, *, ax: Axes | None = None) -> Axes:
     ax.set_yticks(ticks, names, fontsize="small")
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
-    ax.figure.colorbar(image, ax=ax, shrink=0.7, label="correlation of normal scores")
+    scale = ax.inset_axes((1.04, 0.1, 0.035, 0.8))
+    ax.figure.colorbar(image, scale, ticks=[-1, -0.5, 0, 0.5, 1], label="correlation")
     return ax
 
 
@@ -118,13 +119,12 @@ def bars(shares: Shares, top: int = TOP, ax: Axes | None = None) -> Axes:
             ax.annotate(f"{value:.3f}", (end, y), color=GREY, fontsize="small", **place)
     ax.set_yticks(range(shown), [label(name) for name in shares.names[:shown]])
     ax.set_ylim(shown - 0.4, -0.6)
-    ax.set_xlim(min(0, ax.dataLim.x0), 1.1 * max(ax.dataLim.x1, 0.01))
+    ax.set_xlim(min(0, ax.dataLim.x0), 1.15 * max(ax.dataLim.x1, 0.01))
     ax.tick_params(axis="y", length=0)
     ax.grid(axis="x", color="#e3e6ea")
-    text, rest = f"share of {shares.of}", shares.series[-1].values[shown:]
-    if len(rest):
-        text += f"\n{len(rest):,} more not shown, each {max(rest[0], 1e-4):.2g} or less"
+    share, rest = f"share of {shares.of}", shares.series[-1].values[shown:]
+    more = f"\n{len(rest):,} more, each {max(rest[0], 1e-4):.2g} or less" if len(rest) else ""
     if count > 1:
         legend_above(ax)
-    ax.set_xlabel(text if count > 1 else f"{shares.series[0].label}: {text}")
+    ax.set_xlabel(share + more if count > 1 else f"{shares.series[0].label} ({share}){more}")
     return ax

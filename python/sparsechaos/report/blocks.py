@@ -21,6 +21,9 @@ _STYLE = {
     "axes.edgecolor": GREY,
     "axes.formatter.limits": (-3, 6),
     "axes.linewidth": 0.6,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 1.4,
+    "legend.handletextpad": 0.5,
     "xtick.color": GREY,
     "ytick.color": GREY,
     "xtick.labelcolor": "#1d2530",
@@ -80,16 +83,19 @@ def figure(
 ) -> Figure:
     """Panels, three to a row of this height. Each is a plot that is given `ax`."""
     import matplotlib.figure
+    from matplotlib.layout_engine import TightLayoutEngine
 
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = -(-len(panels) // columns)
-    canvas = matplotlib.figure.Figure((_WIDTH, height * rows), layout="constrained")
+    canvas = matplotlib.figure.Figure((_WIDTH, height * rows))
     for k, panel in enumerate(panels):
         first = canvas.axes[0] if share_y and k else None
         ax = panel(ax=canvas.add_subplot(rows, columns, k + 1, sharey=first))
         if share_y and k % columns:
             ax.set_ylabel("")
             ax.tick_params(labelleft=False)
+    # Left with the figure, the layout would cost a second drawing.
+    TightLayoutEngine(pad=0.3, w_pad=1.5, h_pad=1.2).execute(canvas)
     text = io.StringIO()
     canvas.savefig(text, format="svg", dpi=150)
     return Figure(caption, _inline(text.getvalue()))

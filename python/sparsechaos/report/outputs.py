@@ -27,7 +27,7 @@ def distribution_section(subject: Subject) -> Iterator[Block]:
     yield Table("Moments and quantiles", header, [_statistics(view) for view in subject.views])
     for view in subject.views:
         if view.varies:
-            plot = partial(plots.density, view.pce, thresholds=thresholds(subject))
+            plot = partial(plots.density, view.pce, thresholds=thresholds(subject, view.name))
             yield figure(f"The distribution of {view.name}, by sampling the surrogate.", plot)
         else:
             yield Text(f"The surrogate of {view.name} is constant: no input changes it.")

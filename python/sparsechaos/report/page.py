@@ -16,7 +16,8 @@ from .outputs import accuracy_section, convergence_section, distribution_section
 from .reliability import failures_section, reliability_section
 from .sensitivity import effects_section, sensitivity_section
 from .subject import Subject
-from .verdict import tiles, verdict
+from .summary import picture, tiles
+from .verdict import verdict
 from .wording import counted, joined
 
 _SECTIONS = {
@@ -88,6 +89,7 @@ def _page(subject: Subject, title: str | None) -> str:
         facts=[*facts, datetime.date.today().isoformat()],
         verdict=verdict(subject),
         tiles=list(tiles(subject)),
+        picture=picture(subject),
         sections={heading: blocks for heading, blocks in sections.items() if blocks},
         version=__version__,
     )

@@ -27,15 +27,21 @@ _METHODS = {
 
 def event(subject: Subject, result: Any) -> str:
     """What counts as failure, such as `sway > 6.1`."""
-    name = subject.names[0] if len(subject.names) == 1 else "output"
+    name = output_of(subject, result) or "output"
     sides = {">": result.above, "<": result.below}.items()
     return " or ".join(f"{name} {sign} {number(v, 6)}" for sign, v in sides if v is not None)
 
 
-def thresholds(subject: Subject) -> list[float]:
-    """The limits to mark on a density. With several outputs, whose they are is not known."""
-    limits = [limit for result in subject.reliability for limit in (result.above, result.below)]
-    return [limit for limit in limits if limit is not None and len(subject.names) == 1]
+def output_of(subject: Subject, result: Any) -> str | None:
+    """The output that a result is about. Among several, only its own `output` can tell."""
+    return subject.names[0] if len(subject.names) == 1 else getattr(result, "output", None)
+
+
+def thresholds(subject: Subject, name: str) -> list[float]:
+    """The limits to mark on an output's density."""
+    results = [result for result in subject.reliability if output_of(subject, result) == name]
+    limits = [limit for result in results for limit in (result.above, result.below)]
+    return [limit for limit in limits if limit is not None and np.isfinite(limit)]
 
 
 def reliability_section(subject: Subject) -> Iterator[Block]:
@@ -62,12 +68,15 @@ def reliability_section(subject: Subject) -> Iterator[Block]:
 
 
 def _summary(subject: Subject, result: Any) -> Sequence[str]:
-    known = result.interval is not None and not np.isnan(result.interval).any()
+    interval = MISSING
+    if result.interval is not None and tuple(result.interval) != (0, 1):
+        interval = " to ".join(number(end, 3) for end in result.interval)
+        interval += f" ({100 * result.confidence:g}%)" if hasattr(result, "confidence") else ""
     return [
         event(subject, result),
         _METHODS.get(result.method, result.method),
         number(result.probability, 3),
-        " to ".join(number(end, 3) for end in result.interval) if known else MISSING,
+        interval,
         number(result.beta),
         f"{result.n_runs:,}",
     ]

@@ -18,9 +18,9 @@ _VISIBLE, _IDLE = 0.002, 0.001
 
 _SOBOL = (
     "A first-order Sobol' index is the share of the output's variance that an input explains "
-    "alone. The total index adds its interactions with other inputs; an input whose total index "
-    "is near zero can be fixed at any value in its range."
+    "alone. The total index adds its interactions with other inputs."
 )
+_FIXABLE = "An input whose total index is near zero can be fixed at any likely value."
 _SHAPLEY = (
     "The inputs are correlated, so they are ranked by their Shapley effects: shares of the "
     "output's variance that add up to one, with what inputs have in common divided evenly among "
@@ -38,7 +38,7 @@ def sensitivity_section(subject: Subject) -> Iterator[Block]:
     if not views:
         yield Text("The surrogate has no variance to share among the inputs.")
         return
-    yield Text(_SOBOL if subject.inputs.independent else _SHAPLEY)
+    yield Text(f"{_SOBOL} {_FIXABLE}" if subject.inputs.independent else _SHAPLEY)
     for view in views:
         pooled = view is subject.pooled
         name = "all outputs" if pooled else view.name
@@ -49,12 +49,13 @@ def sensitivity_section(subject: Subject) -> Iterator[Block]:
             yield _bars(f"Shapley effects on {name}.", view.shapley)
             yield from _groups(subject, view, name)
             if view is views[0]:
-                yield Text(f"{_SOBOL} {_DECORRELATED}", "note")
+                yield Text(_SOBOL)
+                yield Text(_DECORRELATED, "note")
         yield _bars(_sobol_caption(subject, view, name), view.sobol)
         if subject.inputs.independent:
             yield from _groups(subject, view, name)
         shares = [view.sobol] if subject.inputs.independent else [view.shapley, view.sobol]
-        yield _table(f"Sensitivity of {name} to every input", "Input", shares, fold=True)
+        yield _table(f"Sensitivity of {name} to every input", "Input", shares)
 
 
 def _finding(view: View) -> str:
@@ -92,14 +93,14 @@ def _groups(subject: Subject, view: View, name: str) -> Iterator[Block]:
         shares.insert(0, shapley_shares(view.pce, by_group=True))
     kind = "Shapley effects" if shares[1:] else "Sobol' indices"
     yield _bars(f"{kind} of the groups of inputs, for {name}.", shares[0])
-    yield _table(f"Sensitivity of {name} to each group", "Group", shares, fold=True)
+    yield _table(f"Sensitivity of {name} to each group", "Group", shares)
 
 
 def _bars(caption: str, shares: Shares) -> Figure:
     return figure(caption, partial(bars, shares), height=bars_height(shares))
 
 
-def _table(caption: str, party: str, rankings: list[Shares], *, fold: bool) -> Table:
+def _table(caption: str, party: str, rankings: list[Shares]) -> Table:
     header, rows = [party], {name: [name] for name in rankings[0].names}
     for shares in rankings:
         for series in shares.series:
@@ -109,7 +110,7 @@ def _table(caption: str, party: str, rankings: list[Shares], *, fold: bool) -> T
                 rows[name].append(f"{series.values[i]:.4f}")
                 if series.interval is not None:
                     rows[name].append("{:.4f} to {:.4f}".format(*series.interval[:, i]))
-    return Table(caption, header, list(rows.values()), fold=fold)
+    return Table(caption, header, list(rows.values()), fold=True)
 
 
 def effects_section(subject: Subject) -> Iterator[Block]:

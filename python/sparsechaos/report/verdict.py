@@ -1,14 +1,14 @@
-"""The opening of a report: whether the surrogate can be trusted, and the chief results."""
+"""Whether the surrogate can be trusted, in plain words."""
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .reliability import event
+from .reliability import event, output_of
 from .subject import Subject
-from .wording import counted, explained, joined, located, number, percent
+from .wording import counted, explained, joined, number, percent
 
 # Relative errors up to which a surrogate is good, and fair.
 GOOD, FAIR = 0.01, 0.1
@@ -21,12 +21,6 @@ class Verdict(NamedTuple):
     headline: str
     reasons: list[str]
     cautions: list[str]
-
-
-class Tile(NamedTuple):
-    label: str
-    value: str
-    remark: str
 
 
 class _Caution(NamedTuple):
@@ -91,7 +85,7 @@ def _evidence(subject: Subject, error: float, use: str) -> list[str]:
 
 def _cautions(subject: Subject) -> Iterator[_Caution]:
     if subject.diagnostics.target_met is False:
-        yield _Caution("The study ended before it reached its target accuracy.")
+        yield _Caution("The study ended before it reached its target accuracy.", True)
     if subject.diagnostics.out_of_fold is not None and subject.n_runs < _FEW_RUNS:
         yield _Caution(f"With only {subject.n_runs} runs, the error is itself uncertain.", True)
     if subject.many and subject.errors is not None and (poor := np.sum(subject.errors > FAIR)):
@@ -111,34 +105,17 @@ def _cautions(subject: Subject) -> Iterator[_Caution]:
     for result in subject.reliability:
         if result.message:
             yield _Caution(f"Probability of {event(subject, result)}: {result.message}")
+        if result.method != "active" and _beyond_the_runs(subject, result):
+            yield _Caution(
+                f"No run of the fit had {event(subject, result)}. If that probability was computed "
+                "on the surrogate, it rests on extrapolation."
+            )
 
 
-def tiles(subject: Subject) -> Iterator[Tile]:
-    """The few numbers that a reader in a hurry should take away."""
-    view = subject.pooled if subject.many else subject.views[0]
-    if len(subject.names) == 1 or (len(subject.views) == 1 and not subject.many):
-        mean, std = float(view.pce.mean), float(view.pce.std)
-        yield Tile(
-            f"Mean of {view.name}",
-            located(mean, std),
-            f"median {located(view.quantiles[0.5], std)}",
-        )
-        spread = f"{percent(std / abs(mean))} of the mean" if abs(mean) > std else ""
-        yield Tile("Standard deviation", number(std), spread)
-        if view.varies:
-            low, high = (located(view.quantiles[level], std) for level in (0.05, 0.95))
-            yield Tile("Central 90%", f"{low} to {high}", "5% to 95% quantile")
-    elif subject.many:
-        widest = int(subject.variances.argmax())
-        std = math.sqrt(subject.variances[widest])
-        yield Tile("Largest standard deviation", number(std), f"in {subject.names[widest]}")
-    else:
-        for each in subject.views:
-            mean, std = float(each.pce.mean), float(each.pce.std)
-            yield Tile(f"Mean of {each.name}", located(mean, std), f"std {number(std)}")
-    if view.varies and (subject.many or len(subject.views) == 1):
-        share = percent(view.drivers.series[-1].values[0])
-        yield Tile("Leading input", view.drivers.names[0], f"{share} of the variance")
-    for result in subject.reliability:
-        label = f"P({event(subject, result)})"
-        yield Tile(label, number(result.probability, 3), f"β = {number(result.beta, 3)}")
+def _beyond_the_runs(subject: Subject, result: Any) -> bool:
+    name = output_of(subject, result)
+    if name not in subject.names or (y := subject.pce.output(name).y) is None:
+        return False
+    high = math.inf if result.above is None else result.above
+    low = -math.inf if result.below is None else result.below
+    return bool(((low <= y) & (y <= high)).all())

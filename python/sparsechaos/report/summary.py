@@ -1,0 +1,71 @@
+"""What a reader in a hurry should take away: a few numbers, and one picture."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+from .. import plots
+from ..plots._sensitivity import bars
+from ..plots._shares import Series, Shares
+from .blocks import Figure, figure
+from .reliability import event, thresholds
+from .subject import Subject, View
+from .wording import located, number, percent
+
+_LEADERS = 7
+
+
+class Tile(NamedTuple):
+    label: str
+    value: str
+    remark: str
+
+
+def tiles(subject: Subject) -> Iterator[Tile]:
+    if subject.many:
+        widest = subject.pce.output(int(subject.variances.argmax()))
+        where = f"in {widest.output_names[0]}"
+        yield Tile("Largest standard deviation", number(float(widest.std)), where)
+    elif len(subject.views) == 1:
+        yield from _spread(subject.views[0])
+    else:
+        for view in subject.views:
+            mean, std = float(view.pce.mean), float(view.pce.std)
+            yield Tile(f"Mean of {view.name}", located(mean, std), f"std {number(std)}")
+    if whole := _whole(subject):
+        share = percent(whole.drivers.series[-1].values[0])
+        yield Tile("Leading input", whole.drivers.names[0], f"{share} of the variance")
+    for result in subject.reliability:
+        label = f"P({event(subject, result)})"
+        yield Tile(label, number(result.probability, 3), f"β = {number(result.beta, 3)}")
+
+
+def picture(subject: Subject) -> Figure | None:
+    """The output beside its leading inputs. A few separate outputs have no one picture."""
+    if not (whole := _whole(subject)):
+        return None
+    ranking = whole.drivers.series[-1]
+    kind = "total Sobol' index" if subject.inputs.independent else ranking.label
+    leaders = partial(bars, Shares(whole.drivers.names, [Series(kind, ranking.values)]), _LEADERS)
+    if subject.many:
+        caption = "The outputs, and the inputs that drive their summed variance."
+        return figure(caption, partial(plots.profile, subject.pce), leaders, height=2.6)
+    density = partial(plots.density, whole.pce, thresholds=thresholds(subject, whole.name))
+    caption = f"The distribution of {whole.name}, and the inputs that drive it."
+    return figure(caption, density, leaders, height=2.6)
+
+
+def _whole(subject: Subject) -> View | None:
+    """The one view that stands for the study, if there is one and it varies."""
+    views = [subject.pooled] if subject.many else subject.views
+    return views[0] if len(views) == 1 and views[0].varies else None
+
+
+def _spread(view: View) -> Iterator[Tile]:
+    mean, std = float(view.pce.mean), float(view.pce.std)
+    low, median, high = (located(view.quantiles[level], std) for level in (0.05, 0.5, 0.95))
+    yield Tile(f"Mean of {view.name}", located(mean, std), f"median {median}")
+    relative = f"{percent(std / abs(mean))} of the mean" if abs(mean) > std else ""
+    yield Tile("Standard deviation", number(std), relative)
+    if view.varies:
+        yield Tile("Central 90%", f"{low} to {high}", "5% to 95% quantile")
