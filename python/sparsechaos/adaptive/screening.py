@@ -30,11 +30,12 @@ from ..expansion.diagnostics import PerOutput
 from ..expansion.expansion import as_output_names
 from ..expansion.partition import Partition, first_and_total, singles
 from ..inputs import Inputs, normal
-from ..regression.fit import _cross_validated, _expansion, _labels
 from ..regression.methods import KEEP_REPEATS, solver_named
 from ..regression.outputs import Surrogate, fit_outputs
-from ..regression.runs import Runs, merged
+from ..regression.result import as_expansion, warn_if_unvalidated
+from ..regression.runs import Runs, as_folds, labels
 from ..regression.solver import Truncation
+from ..regression.validation import cross_validated
 
 # First-order indices that are all below this are rounding, and cannot rank anything.
 _ROUNDING = 1e-12
@@ -106,20 +107,16 @@ def screen(
     if not 0 <= (threshold := as_number("threshold", threshold)) <= 1:
         raise InputError(f"threshold is a share of the largest index, 0 to 1; got {threshold:g}.")
     by = as_choice("by", by, ("first", "total"))
-    if (folds := as_count("folds", folds)) == 1:
-        raise InputError("folds must be 0, to skip cross-validation, or at least 2; got 1.")
+    folds = as_folds(folds)
     solver = solver_named(method, options)
     low = Truncation(as_count("pilot_degree", pilot_degree, least=1), 1.0)
     high = Truncation.checked(as_inputs(inputs), degree, q, max_interaction, None)
     runs = Runs.checked(inputs, x, y, on_missing)
-    names = as_output_names(_labels(y) if output_names is None else output_names, runs.y.shape[1:])
-    values = runs.y.reshape(len(runs.y), -1)
-    held_out = runs.folds(folds, as_generator(rng)) if folds else []
+    names = as_output_names(labels(y) if output_names is None else output_names, runs.y.shape[1:])
+    parts = runs.folds(folds, as_generator(rng)) if folds else []
 
     def runs_without(held: tuple[int, ...]) -> tuple[Floats, Floats]:
-        rows = np.delete(np.arange(len(values)), list(held))
-        z, y = runs.z[rows], values[rows]
-        return (z, y) if method in KEEP_REPEATS else merged(z, y, runs.points[rows])
+        return runs.without(np.array(held, np.intp), merge=method not in KEEP_REPEATS)
 
     @cache
     def pilot_without(held: tuple[int, ...]) -> Surrogate:
@@ -132,13 +129,13 @@ def screen(
             return fit_outputs(inputs, z, y, solver, Truncation(0, 1.0), exact=False)
         few = np.ascontiguousarray(z[:, columns])
         reduced = fit_outputs(_standard(inputs, columns), few, y, solver, high, exact=False)
-        return _widened(reduced, columns, inputs, z)
+        # Only the fit to all the runs has to become a plain polynomial.
+        return _widened(reduced if held else reduced.plain, columns, inputs, z)
 
     def validated(without: Callable[[tuple[int, ...]], Surrogate], bounds: Truncation) -> Expansion:
-        whole, predictions, scores = _cross_validated(
-            lambda held: without(tuple(held)), runs.z, values, held_out
-        )
-        return _expansion(whole, runs, predictions, scores, method, bounds, names)
+        whole, held_out = cross_validated(lambda held: without(tuple(held)), runs.z, parts)
+        warn_if_unvalidated(held_out, folds)
+        return as_expansion(whole, held_out, runs, method, bounds, names)
 
     pilot, expansion = validated(pilot_without, low), validated(refit_without, high)
     return _screening(pilot, expansion, _chosen(pilot_without(()), threshold, by), by)

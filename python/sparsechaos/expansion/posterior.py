@@ -17,12 +17,14 @@ _JITTER = 1e-14
 class Prior:
     """Independent normal coefficients with these variances, and independent noise on each run.
 
-    Least squares is the case of infinite variances.
+    Least squares is the case of infinite variances. If the output is a function of what the terms
+    add up to, `stretch` holds the coefficients of the logarithm of that function's slope.
     """
 
     indices: IndexSet
     variances: Floats
     noise: float
+    stretch: Floats | None = None
 
     @classmethod
     def flat(cls, indices: IndexSet, noise: float) -> "Prior":
@@ -37,6 +39,11 @@ class Posterior:
         self._wide = len(z) < len(self.basis)
         self._noise = prior.noise
         self._spread = np.sqrt(prior.variances)
+        self._stretch, self._stretch_range, self._typical_slope = prior.stretch, (0.0, 0.0), 1.0
+        if prior.stretch is not None:
+            logs = np.clip(self.basis.evaluate(z, prior.stretch), -100, 100)
+            self._stretch_range = logs.min() - 1, logs.max() + 1
+            self._typical_slope = np.sqrt(np.mean(np.exp(2 * logs)))
         if self._wide:
             self._scaled = self.basis.matrix(z) * self._spread
             kernel = self._scaled @ self._scaled.T
@@ -48,9 +55,12 @@ class Posterior:
 
     def variance(self, z: Floats) -> Floats:
         """The variance of a new run's departure from the prediction, at each point."""
-        return np.concatenate(
-            [self._variance(z[block]) for block in self.basis.blocks(len(z) or 1)]
-        )
+        blocks = self.basis.blocks(len(z) or 1)
+        variances = np.concatenate([self._variance(z[block]) for block in blocks])
+        if self._stretch is None:
+            return variances
+        logs = np.clip(self.basis.evaluate(z, self._stretch), *self._stretch_range)
+        return variances * np.exp(2 * logs)
 
     def _variance(self, z: Floats) -> Floats:
         psi = self.basis.matrix(z)
@@ -62,12 +72,12 @@ class Posterior:
 
     def deviations(self, n: int, generator: np.random.Generator) -> Floats:
         """`(P, n)` draws of the coefficients less their mean."""
-        draws = generator.standard_normal((len(self.basis), n))
+        draws = self._typical_slope * generator.standard_normal((len(self.basis), n))
         if not self._wide:
             return np.sqrt(self._noise) * self._solve(draws, "T")
         # A draw from the prior, less the fit to the runs that it would have given.
         runs = self._scaled @ draws
-        runs += np.sqrt(self._noise) * generator.standard_normal(runs.shape)
+        runs += self._typical_slope * np.sqrt(self._noise) * generator.standard_normal(runs.shape)
         return self._spread[:, None] * (
             draws - self._scaled.T @ self._solve(self._solve(runs), "T")
         )

@@ -45,6 +45,7 @@ def write(path: PathLike, parts: Mapping[str, Any]) -> None:
         for r, prior in enumerate(uncertainty.priors):
             arrays |= _index_arrays(f"uncertainty/{r}", prior.indices)
             arrays[f"uncertainty/{r}/variances"] = prior.variances
+            arrays[f"uncertainty/{r}/stretch"] = prior.stretch
     present = {name: array for name, array in arrays.items() if array is not None}
     write_archive(path, KIND, _VERSION, header, present)
 
@@ -93,7 +94,9 @@ def _uncertainty(noises: list[float] | None, arrays: Arrays, inputs: Inputs) -> 
     for r, noise in enumerate(noises):
         indices = _index_set(f"uncertainty/{r}", arrays, inputs)
         variances = checked(f"{r}/variances", len(indices), low=0, high=np.inf)
-        priors.append(Prior(indices, variances, as_number("noise", noise, above=0)))
+        linked = f"uncertainty/{r}/stretch" in arrays
+        stretch = checked(f"{r}/stretch", len(indices), low=-1e6, high=1e6) if linked else None
+        priors.append(Prior(indices, variances, as_number("noise", noise, above=0), stretch))
     floor = checked("floor", None, low=0)
     mixing = checked("mixing", len(priors), len(floor))
     scores = None

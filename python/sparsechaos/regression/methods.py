@@ -7,11 +7,18 @@ from typing import Any
 
 from .._checks import as_choice, listing
 from ..errors import InputTypeError
+from .bayes import bayes
 from .least_squares import ols
 from .paths import lars, omp
 from .solver import Fit, Solver
 
-SOLVERS: dict[str, Callable[..., Fit]] = {"auto": lars, "lars": lars, "omp": omp, "ols": ols}
+SOLVERS: dict[str, Callable[..., Fit]] = {
+    "auto": bayes,
+    "bayes": bayes,
+    "lars": lars,
+    "omp": omp,
+    "ols": ols,
+}
 # These choose no terms, so a repeated run cannot mislead them and keeps its full weight.
 KEEP_REPEATS = {"ols"}
 

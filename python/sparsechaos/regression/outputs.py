@@ -1,18 +1,19 @@
 """Fitting all the outputs: a few one by one, many through their principal components."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._checks import Floats
 from .._threads import checkpoint
-from ..basis import Basis, IndexSet
+from ..basis import IndexSet
 from ..expansion import LowRank
 from ..expansion.coefficients import is_constant
 from ..expansion.uncertainty import Uncertainty
 from ..inputs import Inputs
 from .solver import Fit, Sample, Solver, Truncation
+from .unlinking import unlinked
 
 FEW_OUTPUTS = 8
 _MOST_COMPONENTS = 100
@@ -24,7 +25,10 @@ _UNPREDICTABLE, _PATIENCE = 0.7, 3
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    """Outputs as `mean + fitted components @ mixing`; `floor` is the variance they leave out."""
+    """Outputs as `mean + fitted components @ mixing`; `floor` is the variance they leave out.
+
+    In a `blend` the components are rival fits of the outputs, and not parts of them.
+    """
 
     inputs: Inputs
     z: Floats
@@ -32,6 +36,12 @@ class Surrogate:
     mean: Floats
     mixing: Floats
     floor: Floats
+    blend: bool = False
+
+    @cached_property
+    def plain(self) -> "Surrogate":
+        """The same with no links, as `indices` and `coefficients` need."""
+        return replace(self, fits=[unlinked(fit, self.inputs, len(self.z)) for fit in self.fits])
 
     @cached_property
     def indices(self) -> IndexSet:
@@ -48,8 +58,8 @@ class Surrogate:
         return LowRank(left, np.vstack([self.mean, self.mixing]))
 
     def predict(self, z: Floats) -> Floats:
-        left, right = self.coefficients
-        return Basis(self.inputs, self.indices).evaluate(z, left) @ right
+        components = np.reshape([fit.predict(self.inputs, z) for fit in self.fits], (-1, len(z)))
+        return self.mean + components.T @ self.mixing
 
     def uncertainty(self, scores: Floats | None = None) -> Uncertainty:
         priors = tuple(fit.prior for fit in self.fits)
@@ -57,7 +67,7 @@ class Surrogate:
 
     def per_output(self, errors: list[float]) -> Floats:
         """Each output's mean squared error, from those of the components."""
-        squares = self.mixing**2
+        squares = self.mixing * (self.mixing.sum(axis=0) if self.blend else self.mixing)
         parts = np.multiply(np.c_[errors], squares, out=np.zeros_like(squares), where=squares > 0)
         return parts.sum(axis=0) + self.floor
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, Ints, as_choice, as_floats, listing
+from .._checks import Floats, Ints, as_choice, as_count, as_floats, listing
 from ..errors import ChaosWarning, InputError
 from ..inputs import Inputs
 from ..running.ledger import succeeded
@@ -54,6 +54,18 @@ class Runs:
         _warn_of_confounding(inputs, z)
         return cls(x, z, y, np.argsort(np.argsort(first))[points], int((~usable).sum()))
 
+    @property
+    def columns(self) -> Floats:
+        """`y` as `(N, K)`."""
+        return self.y.reshape(len(self.y), -1)
+
+    def without(self, rows: Ints, *, merge: bool) -> tuple[Floats, Floats]:
+        """`z` and `columns` of the other runs; if `merge`, with one run for each point."""
+        z, y, points = self.z, self.columns, self.points
+        if len(rows):
+            z, y, points = np.delete(z, rows, 0), np.delete(y, rows, 0), np.delete(points, rows)
+        return _merged(z, y, points) if merge else (z, y)
+
     def folds(self, count: int, generator: np.random.Generator) -> list[Ints]:
         """The rows of each fold. Runs at one point stay together, lest one give the other away."""
         distinct = self.points.max() + 1
@@ -61,7 +73,7 @@ class Runs:
         return [np.flatnonzero(fold == k) for k in range(min(count, distinct))]
 
 
-def merged(z: Floats, y: Floats, points: Ints) -> tuple[Floats, Floats]:
+def _merged(z: Floats, y: Floats, points: Ints) -> tuple[Floats, Floats]:
     """One run for each point, with the mean of its values."""
     _, first, groups, counts = np.unique(points, True, True, True)
     if len(first) == len(points):
@@ -69,6 +81,18 @@ def merged(z: Floats, y: Floats, points: Ints) -> tuple[Floats, Floats]:
     sums = np.zeros((len(first), y.shape[1]))
     np.add.at(sums, groups, y - y[first][groups])
     return z[first], y[first] + sums / counts[:, None]
+
+
+def as_folds(folds: object) -> int:
+    if (count := as_count("folds", folds)) == 1:
+        raise InputError("folds must be 0, to skip cross-validation, or at least 2; got 1.")
+    return count
+
+
+def labels(y: Any) -> list[str] | None:
+    """The names that a data frame or a series gives its columns."""
+    found: list[Any] = list(y.columns) if hasattr(y, "columns") else [getattr(y, "name", None)]
+    return found if all(isinstance(label, str) for label in found) else None
 
 
 def _warn_of_confounding(inputs: Inputs, z: Floats) -> None:

@@ -18,9 +18,11 @@ from ..basis.truncation import as_q
 from ..errors import InputError
 from ..expansion.posterior import Prior
 from ..inputs import Inputs
+from .link import Link
 
 # The least noise that a solver reports: rounding, against a variance of 1.
 LEAST_NOISE = 1e-30
+_NEGLIGIBLE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +81,8 @@ class Fit:
     """A solver's answer, in the units of `Sample.y`. The constant is the first term.
 
     `loo` is the mean squared leave-one-out residual with the terms and the prior held fixed, and
-    `freedom` the effective number of coefficients.
+    `freedom` the effective number of coefficients. With a `link` the terms are those of a latent
+    function, whose link is the fit; `loss` is the squared error of having made it plain.
     """
 
     indices: IndexSet
@@ -90,6 +93,8 @@ class Fit:
     freedom: float
     degree: float | None = None
     q: float | None = None
+    link: Link | None = None
+    loss: float = 0.0
 
     @classmethod
     def least_squares(
@@ -101,7 +106,15 @@ class Fit:
         )
 
     def predict(self, inputs: Inputs, z: Floats) -> Floats:
-        return Basis(inputs, self.indices).evaluate(z, self.coefficients)
+        values = Basis(inputs, self.indices).evaluate(z, self.coefficients)
+        return values if self.link is None else self.link.output(values)
+
+    def pruned(self, error: float) -> "Fit":
+        """Without the smallest terms, which together are negligible beside this squared error."""
+        squares = np.append(np.inf, self.coefficients[1:] ** 2)
+        rising = np.argsort(squares, kind="stable")
+        kept = np.sort(rising[np.cumsum(squares[rising]) > _NEGLIGIBLE * error])
+        return replace(self, indices=self.indices[kept], coefficients=self.coefficients[kept])
 
 
 Solver: TypeAlias = Callable[[Sample, Truncation], Fit]

@@ -1,0 +1,186 @@
+"""Rounds that choose candidate terms by the prior, and then learn the prior on them."""
+
+import itertools
+
+import numpy as np
+
+from ... import _core
+from ...basis import Basis, IndexSet
+from ...errors import InputTypeError
+from ...expansion.posterior import Prior
+from ..least_squares import UnderdeterminedError, least_squares
+from ..link import Link, likeliest_curvature
+from ..solver import Fit, Sample, Truncation
+from .candidates import Candidates
+from .evidence import Tall, Wide
+from .shrinkage import Departures
+from .structure import Structure
+
+# The first rounds' reach in total degree, and their numbers of updates. Further rounds follow for
+# as long as each divides the leave-one-out error by `_PROGRESS`.
+_ROUNDS = ((3, 5), (5, 3), (9, 3), (16, 2))
+_FURTHER, _MAX_ROUNDS, _PROGRESS = (30, 3), 9, 2.5
+# Beyond this many runs the algebra is done on the side of the terms.
+_WIDE_RUNS = 2500
+_TERMS, _RUNS = Departures(1.2, surprise=0.01), Departures(1.0)
+# Unknowns are updated all at once, and many can claim the same residual: they go only this far.
+_DAMPING = 0.6
+# The bounds of a log variance, and the prior mean and standard deviation of the noise's.
+_LEAST, _MOST = -62.0, 3.0
+_NOISE_MEAN, _NOISE_SPREAD = -6.0, 8.0
+# A fit with this leave-one-out error may be exact; one with the second is.
+_SUSPECT, _EXACT = 1e-5, 1e-22
+
+
+def bayes(sample: Sample, truncation: Truncation, *, link: bool = True) -> Fit:
+    """The posterior mean, under a prior that learns which inputs, degrees and pairs matter.
+
+    If `link`, and the terms are not bounded, a shifted logarithm of the output may be fitted.
+    """
+    if not isinstance(link, bool | np.bool_):
+        raise InputTypeError(f"link must be True or False, not {link!r}.")
+    if not (candidates := Candidates(sample, truncation)):
+        return least_squares(sample, IndexSet.constant(sample.inputs.dim))
+    bounds = (truncation.degree, truncation.q, truncation.max_interaction, truncation.indices)
+    search = _Search(sample, candidates, link and all(bound is None for bound in bounds))
+    # The structure is cheaply learned from a part of many runs, and then refined on more.
+    n = min(len(sample), max(600, 5 * sample.inputs.dim // 2))
+    for number in itertools.count():
+        before = search.loo
+        search.round(n, *(_ROUNDS[number] if number < len(_ROUNDS) else _FURTHER))
+        if search.loo < _SUSPECT and (exact := search.exact_fit()) is not None:
+            return exact
+        gaining = number + 1 < _MAX_ROUNDS and search.loo < before / _PROGRESS
+        if number + 1 >= len(_ROUNDS) and not (gaining and search.loo > 1e-13):
+            break
+    while n < len(sample):
+        n = len(sample) if 3 * n > min(len(sample), _WIDE_RUNS) else 5 * n // 2
+        search.round(n, *_FURTHER)
+    return search.fit()
+
+
+class _Search:
+    """The state between rounds: the terms, the prior on them, the noise and the link."""
+
+    def __init__(self, sample: Sample, candidates: Candidates, linkable: bool) -> None:
+        self._sample, self._candidates, self._linkable = sample, candidates, linkable
+        self._shuffled = np.random.default_rng(0).permutation(len(sample))
+        self._structure = Structure(sample.inputs.dim, candidates.top)
+        self._terms = IndexSet.constant(sample.inputs.dim)[:0]
+        self._departures = self._explained = np.empty(0)
+        self._runs, self._duals = sample, sample.y
+        self._log_noise, self._run_departures = -3.0, np.empty(0)
+        self._link: Link | None = None
+        self.loo = np.inf
+
+    def round(self, n: int, reach: int, updates: int) -> None:
+        """Replace the terms, and update the prior on `n` of the runs."""
+        sample, first = self._sample, not len(self._terms)
+        self._choose_terms(self._size(n) // (2 if first and reach < 5 else 1), reach, n)
+        if len(self._run_departures) != n:
+            self._runs = sample if n == len(sample) else sample.take(self._shuffled[:n])
+            self._run_departures = np.zeros(n)
+        basis, effects = Basis(sample.inputs, self._terms), self._structure.on(self._terms)
+        tall = n > _WIDE_RUNS or (n > 300 and 3 * len(basis) < n and not self._linkable)
+        evidence = Tall(basis, self._runs.z) if tall else Wide(basis, self._runs.z)
+        scores = np.clip(effects.scores(), _LEAST, _MOST)
+        for update in range(updates):
+            self._variances = np.exp(np.clip(scores + self._departures, _LEAST, _MOST))
+            self._noise = np.exp(self._log_noise + self._run_departures)
+            evidence.factor(self._variances, self._noise)
+            if self._linkable and isinstance(evidence, Wide) and (update > 1 or not first):
+                self._relink(evidence)
+            y = self._runs.y if self._link is None else self._link.latent(self._runs.y)
+            self._solution = solution = evidence.solve(y)
+
+            cavities = evidence.of_terms(solution)
+            _, self._explained, slopes, curvatures = _TERMS.given(scores, cavities)
+            effects.update(slopes, curvatures)
+            scores = np.clip(effects.scores(), _LEAST, _MOST)
+            wanted = _TERMS.given(scores, cavities).log_variances - scores
+            self._departures += _DAMPING * (wanted - self._departures)
+            self._update_noise(evidence)
+        self._latent, self._duals = y, solution.duals
+        self.loo = float(np.mean(solution.left_out**2))
+
+    def _size(self, n: int) -> int:
+        dim = self._sample.inputs.dim
+        if n > _WIDE_RUNS:
+            return int(max(min(np.sqrt(1e11 / n), 3000), 1.5 * dim))
+        return int(max(np.clip(5 * n, 600, 4000), 4 * dim))
+
+    def _choose_terms(self, size: int, reach: int, n: int) -> None:
+        old, strong = self._terms, self._explained > 0.5
+        factor_scores = self._structure.factor_scores()
+        surprises = self._candidates.surprises(self._runs.z, self._duals)
+        likely = self._candidates.likely(factor_scores, old[strong], size, reach)
+        pool = old._followed_by(surprises, likely)
+        firsts = _core.first_occurrences(pool._pairs)
+        rows = np.flatnonzero(firsts == np.arange(len(pool)))
+        sure = pool.total_degrees == 1
+        sure[firsts[len(old) : len(old) + len(surprises)]] = True
+        sure[: len(old)] |= strong
+        pool, sure = pool[rows], sure[rows]
+
+        departures = np.append(self._departures, np.full(len(pool) - len(old), _TERMS.typical))
+        scores = self._structure.scores(pool) + departures
+        chosen = np.argsort(-(scores + 100 * sure), kind="stable")[:size]
+        if n > _WIDE_RUNS:
+            # No number of runs at hand could tell these terms from zero.
+            chosen = chosen[sure[chosen] | (scores[chosen] > self._log_noise - np.log(n) - 7)]
+        # Between them, the newcomers cannot hold much more variance than is left to explain.
+        new = chosen[chosen >= len(old)]
+        if len(old) and len(new):
+            excess = np.logaddexp.reduce(scores[new]) - np.log(3 * self.loo + 1e-30)
+            departures[new] -= max(excess, 0)
+        self._terms, self._departures = pool[chosen], departures[chosen]
+
+    def _relink(self, evidence: Wide) -> None:
+        y = self._sample.y
+        curvature = likeliest_curvature(self._runs.y, y.min(), y.max(), evidence.misfits)
+        self._link = Link.for_values(y, curvature) if curvature else None
+
+    def _update_noise(self, evidence: Wide | Tall) -> None:
+        if isinstance(evidence, Tall):
+            # The residuals' sum of squares, over the runs that the coefficients leave spare.
+            noise = np.mean(self._solution.left_out * self._solution.duals) * self._noise.mean()
+            self._log_noise = float(np.log(noise + np.exp(_LEAST)))
+            return
+        cavities = evidence.of_runs(self._solution)
+        found = _RUNS.given(np.full(len(self._noise), self._log_noise), cavities)
+        self._run_departures = found.log_variances - self._log_noise
+        slope = found.slopes.sum() - (self._log_noise - _NOISE_MEAN) / _NOISE_SPREAD**2
+        curvature = np.sum(found.explained / (2 + found.explained)) + _NOISE_SPREAD**-2
+        step = np.log(np.clip(1 + slope / curvature, 0.05, 20))
+        self._log_noise = float(np.clip(self._log_noise + step, _LEAST, 0))
+
+    def exact_fit(self) -> Fit | None:
+        """Least squares on a few terms, if that leaves nothing but rounding."""
+        n, constant = len(self._runs), IndexSet.constant(self._terms.dim)
+        largest = np.argsort(-np.abs(self._solution.coefficients[1:]))[: min(2 * n // 3, 400)]
+        try:
+            terms = constant.union(self._terms[largest[self._explained[largest] > 0.5]])
+            found = least_squares(self._runs, terms)
+            if found.loo > _EXACT:
+                return None
+            needed = found.coefficients**2 > max(100 * found.loo, 1e-26)
+            found = least_squares(self._sample, constant.union(terms[needed]))
+        except UnderdeterminedError:
+            return None
+        return found if found.loo <= _EXACT else None
+
+    def fit(self) -> Fit:
+        link, solution, n = self._link, self._solution, len(self._sample)
+        indices = IndexSet.constant(self._terms.dim)._followed_by(self._terms)
+        order = indices.graded()
+        indices, coefficients = indices[order], solution.coefficients[order]
+        variances = np.append(1.0, self._variances)[order]
+        stretch, misses = None, solution.left_out
+        if link is not None:
+            link = link.unbiased(self.loo)
+            stretch = link.log_slope(coefficients)
+            misses = self._sample.y - link.output(self._latent - solution.left_out)
+        loo, freedom = float(np.mean(misses**2)), min(1 + self._explained.sum(), n - 1)
+        prior = Prior(indices, variances, float(self._noise.mean()), stretch)
+        found = Fit(indices, coefficients, prior, loo, loo, freedom, link=link)
+        return found.pruned(self.loo * freedom / n)

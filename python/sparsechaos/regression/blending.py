@@ -1,0 +1,75 @@
+"""The method `"auto"`: where the first solver is poor, a blend of several by out-of-fold error."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.optimize import nnls
+
+from .._checks import Floats, Ints
+from .bayes import bayes
+from .outputs import FEW_OUTPUTS, Surrogate
+from .paths import brief_lars
+from .solver import Solver
+from .validation import Fitter, HeldOut, cross_validated
+
+# Rivals are tried if the leave-one-out error is over this, and the runs are few enough to be dear.
+_POOR, _MOST_RUNS = 5e-3, 1000
+# Errors with heavy tails are badly estimated. Inflating each solver's own makes the weights evener.
+_CAUTION = 0.15
+_LEAST_WEIGHT = 0.05
+
+
+def has_rivals(first: Surrogate) -> bool:
+    few = len(first.mean) <= FEW_OUTPUTS and len(first.z) <= _MOST_RUNS
+    return few and any(fit.loo > _POOR for fit in first.fits)
+
+
+def blended(
+    fitter: Callable[[Solver], Fitter],
+    first: tuple[Surrogate, HeldOut | None],
+    z: Floats,
+    y: Floats,
+    folds: list[Ints],
+) -> tuple[Surrogate, HeldOut | None]:
+    """The blend of `first` and its rivals. Each fold is predicted with weights from the others."""
+    rivals: list[Solver] = [brief_lars]
+    if any(fit.link for fit in first[0].fits):
+        rivals.append(partial(bayes, link=False))
+    trials = [first, *(cross_validated(fitter(rival), z, folds) for rival in rivals)]
+    tested = [(surrogate, held_out) for surrogate, held_out in trials if held_out is not None]
+    if len(tested) < len(trials):
+        return first
+    predictions = np.stack([held_out.predictions for _, held_out in tested])
+    variances = np.stack([held_out.variances for _, held_out in tested])
+    blend = HeldOut(np.empty_like(y), np.empty_like(y))
+    for held in folds:
+        weights = _weights(np.delete(predictions - y, held, axis=1))[:, None]
+        blend.predictions[held] = (weights * predictions[:, held]).sum(axis=0)
+        blend.variances[held] = (weights**2 * variances[:, held]).sum(axis=0)
+    return _mixed([surrogate for surrogate, _ in tested], _weights(predictions - y)), blend
+
+
+def _weights(errors: Floats) -> Floats:
+    """`(S, K)` weights that sum to one over the solvers, from their `(S, N, K)` errors."""
+    weights = np.zeros((len(errors), errors.shape[2]))
+    for k, misses in enumerate(errors.T):
+        sizes = np.linalg.norm(misses, axis=0)
+        if not sizes.all():
+            weights[np.argmin(sizes), k] = 1
+            continue
+        # With the sum asked to be 1 by one more row, the weights come out in the right proportions.
+        rows = np.vstack(
+            [misses / sizes, np.sqrt(_CAUTION) * np.eye(len(sizes)), sizes.min() / sizes]
+        )
+        found = nnls(rows, np.eye(1, len(rows), len(rows) - 1)[0])[0] / sizes
+        weights[:, k] = np.where(found < _LEAST_WEIGHT * found.sum(), 0, found)
+    return weights / weights.sum(axis=0)
+
+
+def _mixed(surrogates: Sequence[Surrogate], weights: Floats) -> Surrogate:
+    mixing = np.vstack([part.mixing * row for part, row in zip(surrogates, weights, strict=True)])
+    fits = [fit for part in surrogates for fit in part.fits]
+    used = np.flatnonzero(mixing.any(axis=1))
+    return replace(surrogates[0], fits=[fits[r] for r in used], mixing=mixing[used], blend=True)

@@ -1,0 +1,116 @@
+"""From a polynomial under a link to a plain polynomial.
+
+The link of a polynomial costs nothing to evaluate, so it is fitted again, by least squares on many
+points. Its power series says which terms to take.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, lsqr
+from scipy.special import ndtri
+
+from .. import _core
+from .._checks import Floats
+from ..basis import Basis, IndexSet
+from ..basis.truncation import degree_caps
+from ..inputs import Inputs
+from ..sampling import Design
+from .bayes.candidates import best_pairs
+from .solver import Fit
+
+_POINTS_PER_TERM = 4
+_MAX_POWER, _MAX_DEGREE = 12, 30
+# The share of the fit's own error that the terms left out may hold.
+_TRUNCATION = 0.1
+
+
+def unlinked(fit: Fit, inputs: Inputs, n_runs: int) -> Fit:
+    """The same function as a plain expansion; `loss` is their mean squared difference."""
+    if fit.link is None:
+        return fit
+    error = fit.loo * fit.freedom / n_runs
+    # A rough fit has no use for many terms, and the series of a heavy tail would ask for no end.
+    most = min(
+        np.clip(12 * n_runs, 2000, 10_000), 2 * len(fit.indices) + 60 / np.sqrt(error + 1e-9)
+    )
+    terms = _series(fit, inputs, int(most), error)
+    basis, n = Basis(inputs, terms), _POINTS_PER_TERM * len(terms) + 2000
+    z, roots = _weighted_points(inputs, terms, n + 4000)
+    values = roots * fit.predict(inputs, z)
+
+    matrix = LinearOperator(
+        (n, len(terms)),
+        matvec=lambda coefficients: roots[:n] * basis.evaluate(z[:n], coefficients),
+        rmatvec=lambda residuals: basis.correlate(z[:n], roots[:n] * residuals),
+        dtype=np.float64,
+    )
+    close_enough = np.sqrt(0.02 * error / np.mean(values**2))
+    coefficients = lsqr(matrix, values[:n], atol=2e-3, btol=close_enough, iter_lim=40)[0]
+    plain = replace(fit, indices=terms, coefficients=coefficients, link=None).pruned(error)
+    misses = values[n:] - roots[n:] * plain.predict(inputs, z[n:])
+    return replace(plain, loss=float(np.mean(misses**2)))
+
+
+def _series(fit: Fit, inputs: Inputs, most: int, error: float) -> IndexSet:
+    """The largest terms of exp(scale h), taking only the leading term of each product."""
+    assert fit.link is not None
+    base, slopes = fit.indices[1:], fit.link.scale * fit.coefficients[1:]
+    order = np.argsort(-np.abs(slopes))[: np.count_nonzero(slopes)]
+    base, slopes = base[order], slopes[order]
+    leads = _Leads(inputs, base)
+    scale = np.exp(fit.link.shift + fit.link.scale * fit.coefficients[0] + slopes @ slopes / 2)
+    allowed = _TRUNCATION * error * (fit.link.curvature / scale) ** 2
+    powers = [(base, slopes)]
+    for k in range(2, _MAX_POWER + 1):
+        terms, values = powers[-1]
+        if values @ values < allowed or (k > 4 and values @ values > powers[-2][1] @ powers[-2][1]):
+            break
+        logs = np.log(np.abs(values) + 1e-300), np.log(np.abs(slopes))
+        left, right = best_pairs(*logs, 4 * most, np.zeros(len(terms), np.intp))
+        sums = _as_matrix(terms)[left] + _as_matrix(base)[right]
+        products = IndexSet(inputs.dim, sums.indptr, sums.indices, sums.data)
+        ratios = np.exp(leads.of(terms)[left] + leads.of(base)[right] - leads.of(products))
+        powers.append(_gathered(products, values[left] * slopes[right] * ratios / k, 2 * most))
+    every = base._followed_by(*(terms for terms, _ in powers[1:]))
+    terms, squares = _gathered(every, np.concatenate([values**2 for _, values in powers]), most)
+    return fit.indices.union(terms[np.cumsum(squares[::-1])[::-1] > allowed])
+
+
+class _Leads:
+    """Logarithms of the polynomials' leading coefficients; infinite for those that do not exist."""
+
+    def __init__(self, inputs: Inputs, used: IndexSet) -> None:
+        self._table = np.full((inputs.dim, 2 * _MAX_DEGREE + 1), np.inf)
+        tops = np.minimum(degree_caps(inputs), _MAX_DEGREE).tolist()
+        for i in np.unique(used.inputs).tolist():
+            steps = inputs.families[i].recurrence(tops[i])[1]
+            self._table[i, : len(steps)] = -np.cumsum(np.log(steps))
+
+    def of(self, terms: IndexSet) -> Floats:
+        return np.bincount(terms.owners, self._table[terms.inputs, terms.degrees], len(terms))
+
+
+def _as_matrix(terms: IndexSet) -> sparse.csr_array:
+    return sparse.csr_array((terms.degrees, terms.inputs, terms.offsets), (len(terms), terms.dim))
+
+
+def _gathered(terms: IndexSet, values: Floats, most: int) -> tuple[IndexSet, Floats]:
+    """Values summed over equal terms: the `most` largest that are not zero, in falling order."""
+    sums = np.bincount(_core.first_occurrences(terms._pairs), values, len(terms))
+    largest = np.argsort(-np.abs(sums), kind="stable")[: min(most, np.count_nonzero(sums))]
+    return terms[largest], sums[largest]
+
+
+def _weighted_points(inputs: Inputs, terms: IndexSet, n: int) -> tuple[Floats, Floats]:
+    """Points spread as widely as the polynomials reach, and the square roots of their weights."""
+    variances = 1 + 2 * np.bincount(terms.inputs, terms.degrees, inputs.dim) / len(terms)
+    variances = np.minimum(variances, 4)
+    design = Design("sobol", inputs.dim, expected=n, rng=0)
+    z, logs = np.empty((n, inputs.dim)), np.empty(n)
+    for rows in np.array_split(np.arange(n), 1 + n * inputs.dim // (1 << 20)):
+        u = ndtri(design.extend(len(rows)))
+        logs[rows] = (np.log(variances).sum() - u**2 @ (variances - 1)) / 2
+        z[rows] = inputs.standard_from_normal(u * np.sqrt(variances))
+    return z, np.exp(logs / 2)
