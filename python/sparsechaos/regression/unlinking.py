@@ -89,7 +89,8 @@ class _Leads:
             self._table[i, : len(steps)] = -np.cumsum(np.log(steps))
 
     def of(self, terms: IndexSet) -> Floats:
-        return np.bincount(terms.owners, self._table[terms.inputs, terms.degrees], len(terms))
+        logs = self._table[terms.inputs, terms.degrees]
+        return np.bincount(terms.owners, logs, len(terms)).astype(np.float64)
 
 
 def _as_matrix(terms: IndexSet) -> sparse.csr_array:
@@ -100,7 +101,7 @@ def _gathered(terms: IndexSet, values: Floats, most: int) -> tuple[IndexSet, Flo
     """Values summed over equal terms: the `most` largest that are not zero, in falling order."""
     sums = np.bincount(_core.first_occurrences(terms._pairs), values, len(terms))
     largest = np.argsort(-np.abs(sums), kind="stable")[: min(most, np.count_nonzero(sums))]
-    return terms[largest], sums[largest]
+    return terms[largest], sums[largest].astype(np.float64)
 
 
 def _weighted_points(inputs: Inputs, terms: IndexSet, n: int) -> tuple[Floats, Floats]:

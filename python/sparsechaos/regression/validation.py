@@ -29,7 +29,7 @@ class HeldOut:
     variances: Floats
 
     def scores(self, y: Floats) -> Floats:
-        """Sorted errors in standard deviations: a column for each of few outputs, or one for all."""
+        """Sorted errors in standard deviations: a column for each output, or one for many."""
         rows = ~np.isnan(self.variances[:, 0])
         misses, std = np.abs(self.predictions[rows] - y[rows]), np.sqrt(self.variances[rows])
         scores = np.divide(misses, std, out=np.zeros_like(std), where=std > 0)

@@ -1,4 +1,4 @@
-"""The default fit: a Gaussian prior on the coefficients, whose structure is learned from the runs."""
+"""The default fit: a normal prior on the coefficients, with a structure learned from the runs."""
 
 from .search import bayes
 

@@ -1,8 +1,8 @@
 """The Gaussian algebra: what the runs say of each coefficient, under given prior variances.
 
 With K = Ψ Γ Ψᵀ + 11ᵀ + diag(noise), all of it follows from K⁻¹. `Wide` factors K, for more terms
-than runs. `Tall` factors a matrix of the size of Γ. Products go through NumPy, which, unlike SciPy's
-BLAS wrappers, lets other folds' threads run meanwhile.
+than runs. `Tall` factors a matrix of the size of Γ. Products go through NumPy, which, unlike
+SciPy's BLAS wrappers, lets other folds' threads run meanwhile.
 """
 
 from typing import Any, NamedTuple
@@ -24,7 +24,7 @@ _BLOCK = 96
 
 
 class Cavities(NamedTuple):
-    """For each unknown, an estimate that owes nothing to its own prior, and that one's precision."""
+    """For each unknown, an estimate that owes nothing to its own prior, and its precision."""
 
     estimates: Floats
     precisions: Floats
