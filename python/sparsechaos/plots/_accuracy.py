@@ -92,7 +92,9 @@ def spectrum(pce: Expansion, *, output: int | str | None = None, ax: Axes | None
     shown = shares > _NEGLIGIBLE
     ax.bar(degrees[shown], shares[shown], 0.7, color=DARK)
     _decades(ax, shares[shown])
-    ax.set(xlabel="total degree", ylabel="share of the variance", xlim=(0.3, degrees[-1] + 0.7))
+    ax.set(
+        xlabel="total degree", ylabel="share of the variance", xlim=(0.3, max(degrees[-1], 4) + 0.7)
+    )
     return ax
 
 

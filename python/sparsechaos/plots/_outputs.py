@@ -28,7 +28,7 @@ from ._style import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SAMPLE = 1 << 16
+_SAMPLE = 1 << 17
 _BINS = 400
 # An output or an input with no more values than this is drawn as those values.
 _FEW_VALUES = 40
@@ -106,6 +106,7 @@ def main_effect(
         values = np.linspace(law.ppf(0.005), law.ppf(0.995), 200)
     ax.axhline(float(pce.mean), color=GREY, linestyle="--", linewidth=0.8)
     ax.plot(values, effect(values[:, None]), "o:" if len(values) <= _FEW_VALUES else "-", c=DARK)
+    ax.locator_params(axis="x", nbins=5, integer=law.discrete)
     ax.set(xlabel=label(effect.inputs.names[0]), ylabel=f"mean of {label(pce.output_names[0])}")
     return ax
 
@@ -156,7 +157,7 @@ def _smoothed(scores: Floats) -> tuple[Floats, Floats]:
         low, high = max(low, lower - 10 * (upper - lower)), min(high, upper + 10 * (upper - lower))
     counts, edges = np.histogram(scores, _BINS, (low, high))
     step = edges[1] - edges[0]
-    # Silverman's rule.
-    width = 0.9 * min(1, (upper - lower) / 1.34) * len(scores) ** -0.2
+    # Silverman's rule, widened until sampling leaves no ripples.
+    width = 1.3 * min(1, (upper - lower) / 1.34) * len(scores) ** -0.2
     heights = gaussian_filter1d(counts / (len(scores) * step), max(width / step, 1))
     return np.r_[low, edges[:-1] + step / 2, high], np.r_[0, heights, 0]

@@ -11,6 +11,7 @@ from ..basis.basis import as_inputs
 from ..errors import InputError, InputTypeError
 from ..expansion import Expansion, ShapleyEffects, SobolIndices
 from ..inputs import Inputs
+from ..reliability import Reliability
 from ._shares import Series, Shares, shapley_shares, sobol_shares
 from ._style import DARK, GREY, LIGHT, axes, label, legend_above
 
@@ -62,8 +63,15 @@ def shapley(
     return bars(shapley_shares(source, output, by_group=by_group), top, ax)
 
 
-def importance(result: Any, *, top: int = TOP, ax: Axes | None = None) -> Axes:
-    """Bars of the `top` importance factors in a result of `failure_probability`."""
+def importance(result: Reliability, *, top: int = TOP, ax: Axes | None = None) -> Axes:
+    """Bars of the `top` importance factors in a result of `failure_probability`.
+
+    >>> import sparsechaos as sc
+    >>> inputs = sc.Inputs({"load": sc.normal(10, 4), "strength": sc.normal(25, 3)})
+    >>> result = sc.failure_probability(lambda x: x @ [-1, 1], inputs, below=0, method="form")
+    >>> [tick.get_text() for tick in sc.plots.importance(result).get_yticklabels()]
+    ['load', 'strength']
+    """
     if not hasattr(result, "importance"):
         raise InputTypeError(
             f"result must come from failure_probability, not be a {type(result).__name__}."

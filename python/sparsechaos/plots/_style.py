@@ -39,7 +39,7 @@ def label(name: str) -> str:
 
 def legend_above(ax: Axes) -> None:
     """A legend in one line over the axes, where it can hide nothing."""
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False, borderaxespad=0)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, borderaxespad=0)
 
 
 def as_expansion(pce: object) -> Expansion:

@@ -19,7 +19,7 @@ _STYLE = {
     "font.sans-serif": ["Helvetica", "Arial", "Liberation Sans", "DejaVu Sans"],
     "font.size": 9.5,
     "axes.edgecolor": GREY,
-    "axes.formatter.limits": (-3, 6),
+    "axes.formatter.limits": (-4, 6),
     "axes.linewidth": 0.6,
     "legend.columnspacing": 1.2,
     "legend.handlelength": 1.4,

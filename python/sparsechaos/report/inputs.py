@@ -13,7 +13,7 @@ from .subject import Subject
 from .wording import MISSING, counted, located, number
 
 # In a long list, this many inputs in a row with one law share a line.
-_LONG_LIST, _RUN = 25, 4
+_LONG_LIST, _RUN = 12, 4
 _LISTED_PAIRS = 8
 _MOST_PAIRS = 300
 
@@ -24,7 +24,8 @@ def inputs_section(subject: Subject) -> Iterator[Block]:
     text = f"The model has {counted(inputs.dim, 'input')}"
     text += f", of which {fixed:,} {'is' if fixed == 1 else 'are'} fixed." if fixed else "."
     if not inputs.independent:
-        text += f" {inputs.correlated.sum():,} are correlated, through a Gaussian copula."
+        tied = "them all" if inputs.correlated.all() else f"{inputs.correlated.sum():,} of them"
+        text += f" A Gaussian copula correlates {tied}."
     elif inputs.dim - fixed > 1:
         text += " They vary independently."
     yield Text(f"{text} Every result in this report holds for these laws only.")
@@ -56,7 +57,7 @@ def _described(law: Marginal) -> str:
     low, high = located(law.lower, law.std), located(law.upper, law.std)
     if law.discrete:
         return f"{len(law.atoms[0]):,} values, {low} to {high}"
-    kind = law.kind.replace("_", " ")
+    kind = law.kind.title() if law.kind in ("gumbel", "weibull") else law.kind.replace("_", " ")
     if np.isfinite([law.lower, law.upper]).all():
         return f"{kind}, {low} to {high}"
     if kind in ("truncated normal", "tabulated") or law.lower not in (0, -np.inf):

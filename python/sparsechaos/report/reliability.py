@@ -86,7 +86,7 @@ def _design_points(what: str, result: Any) -> Table:
     points = np.atleast_2d(result.design_points)[:_DESIGN_POINTS]
     header = ["Input", *(f"Point {k}" for k in range(1, len(points) + 1))]
     rows = [[name, *(number(v, 5) for v in points[:, i])] for i, name in enumerate(result.names)]
-    return Table(f"The likeliest inputs at which {what} (design points)", header, rows, fold=True)
+    return Table(f"Design points: the likeliest inputs at which {what}", header, rows, fold=True)
 
 
 def failures_section(subject: Subject) -> Iterator[Block]:

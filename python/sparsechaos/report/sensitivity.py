@@ -63,14 +63,15 @@ def _finding(view: View) -> str:
     leading = [f"{n} ({percent(v)})" for n, v in zip(names[:3], values, strict=False) if v > 0.05]
     text = f"No input stands out: the largest share is {percent(values[0])}, for {names[0]}."
     if leading:
-        text = f"The leading input{'s are' if leading[1:] else ' is'} {joined(leading)}."
+        measure = "total index" if view.pce.inputs.independent else "Shapley effect"
+        text = f"By {measure}, the leading input{'s are' if leading[1:] else ' is'} "
+        text += f"{joined(leading)}."
     interacting = 1 - view.sobol.series[0].values.sum()
     if view.pce.inputs.independent and len(names) > 1:
         amount = percent(interacting) if interacting >= _IDLE else f"under {percent(_IDLE)}"
         text += f" Interactions between inputs make up {amount} of the variance."
     if idle := int(np.sum(values < _IDLE)):
-        text += f" {idle:,} of the {len(names):,} inputs {'each have' if idle > 1 else 'has'} "
-        text += f"a share under {percent(_IDLE)}."
+        text += f" The share is under {percent(_IDLE)} for {idle:,} of the {len(names):,} inputs."
     return text
 
 

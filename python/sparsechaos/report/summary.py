@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .. import plots
 from ..plots._sensitivity import bars
@@ -36,8 +36,10 @@ def tiles(subject: Subject) -> Iterator[Tile]:
         share = percent(whole.drivers.series[-1].values[0])
         yield Tile("Leading input", whole.drivers.names[0], f"{share} of the variance")
     for result in subject.reliability:
-        label = f"P({event(subject, result)})"
-        yield Tile(label, number(result.probability, 3), f"β = {number(result.beta, 3)}")
+        value, beta = number(result.probability, 3), f"β = {number(result.beta, 3)}"
+        if result.probability == 0 and result.interval is not None and 0 < result.interval[1] < 1:
+            value, beta = f"under {number(result.interval[1], 2)}", "no failure was seen"
+        yield Tile(f"P({event(subject, result)})", value, beta)
 
 
 def picture(subject: Subject) -> Figure | None:
@@ -50,7 +52,12 @@ def picture(subject: Subject) -> Figure | None:
     if subject.many:
         caption = "The outputs, and the inputs that drive their summed variance."
         return figure(caption, partial(plots.profile, subject.pce), leaders, height=2.6)
-    density = partial(plots.density, whole.pce, thresholds=thresholds(subject, whole.name))
+
+    def density(ax: Any) -> Any:
+        ax.yaxis.set_visible(False)
+        ax.spines["left"].set_visible(False)
+        return plots.density(whole.pce, thresholds=thresholds(subject, whole.name), ax=ax)
+
     caption = f"The distribution of {whole.name}, and the inputs that drive it."
     return figure(caption, density, leaders, height=2.6)
 

@@ -36,7 +36,8 @@ def explained(error: float) -> str:
     """Q² as a percentage, with digits enough to tell it from 100."""
     if error < 1e-6:
         return "over 99.9999%"
-    return f"{100 * max(1 - error, 0):.{max(0, min(4, -1 - math.floor(math.log10(error))))}f}%"
+    error = min(error, 1)
+    return f"{100 * (1 - error):.{max(0, min(4, -1 - math.floor(math.log10(error))))}f}%"
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,0 +1,90 @@
+"""The rules behind a report's opening, and how it writes numbers."""
+
+import numpy as np
+import pytest
+
+import sparsechaos as sc
+from sparsechaos.report.subject import Subject
+from sparsechaos.report.verdict import verdict
+from sparsechaos.report.wording import explained, located, number, percent
+from sparsechaos.running.runner import Failure
+
+INPUTS = sc.Inputs({"a": sc.normal(0, 1), "b": sc.normal(0, 1)})
+
+
+def judged(error, slopes=2.0, failed=(), **figures):
+    coefficients = np.multiply.outer([0, 1], slopes)
+    diagnostics = sc.Diagnostics(**{"n_runs": 100} | figures)
+    pce = sc.Expansion(INPUTS, [[0, 0], [1, 0]], coefficients, error=error, diagnostics=diagnostics)
+    return verdict(Subject(pce, None, None, [Failure(np.array(x), "crash") for x in failed]))
+
+
+@pytest.mark.parametrize(
+    ("error", "grade"),
+    [
+        (0, "good"),
+        (0.01, "good"),
+        (0.011, "fair"),
+        (0.1, "fair"),
+        (0.11, "poor"),
+        (np.inf, "poor"),
+        (None, "unknown"),
+        (np.nan, "unknown"),
+    ],
+)
+def test_the_grade_follows_the_error(error, grade):
+    assert judged(error).grade == grade
+
+
+def test_the_error_is_put_in_the_units_of_the_output():
+    text = " ".join(judged(0.0025).reasons)
+    assert "99.75% of the variance" in text
+    assert "off by 0.1, or 5% of" in text
+
+
+def test_a_flattering_figure_earns_no_trust():
+    assert judged(None, r2=1.0, loo=1e-9, target_met=True).grade == "unknown"
+
+
+def test_noise_fitted_by_a_constant_is_not_called_a_constant_model():
+    assert judged(1.02, slopes=0.0).grade == "poor"
+    assert "same result" not in " ".join(judged(1.02, slopes=0.0).reasons)
+    assert "same result" in judged(0, slopes=0.0).reasons[0]
+
+
+def test_the_worst_of_a_few_outputs_decides_and_many_count_by_variance():
+    few = judged([1e-6, 0.5], slopes=[1e6, 1])
+    assert (few.grade, "y2" in few.reasons[0]) == ("poor", True)
+    many = judged([1e-6] * 99 + [0.5], slopes=[1.0] * 99 + [1e-3])
+    assert (many.grade, many.cautions[0][:19]) == ("good", "In 1 of the outputs")
+    assert judged([1e-6] * 8 + [0.5], slopes=[1.0] * 8 + [1e-3]).grade == "fair"
+
+
+@pytest.mark.parametrize(
+    ("details", "grade", "caution"),
+    [
+        ({"target_met": False}, "fair", "before it reached its target"),
+        ({"n_runs": 12, "out_of_fold": np.zeros(12)}, "fair", "only 12 runs"),
+        ({"n_failed": 25}, "fair", "25 runs failed (20%)."),
+        ({"failed": [[1, -1], [-1, 1], [0.5, 0]]}, "good", "3 runs failed (2.9%)."),
+        ({"failed": [[1, -2], [-1, -2.2], [0, -1.9]]}, "fair", "mostly where b is low."),
+    ],
+)
+def test_cautions(details, grade, caution):
+    found = judged(1e-4, **details)
+    assert (found.grade, len(found.cautions)) == (grade, 1)
+    assert caution in found.cautions[0]
+
+
+def test_numbers():
+    values = [0, -0.0, 1.98214, 52341.7, 999_999, 2.1e11, -1.23456e-5, 0.001, np.inf, np.nan]
+    texts = ["0", "0", "1.982", "52,340", "1e6", "2.1e11", "-1.235e-5", "0.001", "∞", "–"]
+    assert [number(value) for value in values] == texts
+    assert [located(1e8 + 3.5, 3.7), located(1e-17, 1), located(9.81, 0)] == [
+        "100,000,003.5",
+        "0",
+        "9.81",
+    ]
+    assert [percent(share) for share in (0.756, 0.0996, 0.0123)] == ["76%", "10%", "1.2%"]
+    errors = (1.3, 0.2, 0.0065, 4e-6, 0)
+    assert [*map(explained, errors)] == ["0%", "80%", "99.35%", "99.9996%", "over 99.9999%"]
