@@ -47,6 +47,7 @@ def unbounded_figures():
 KINDS = {
     "bare": lambda: sc.Expansion(INPUTS, [[0, 1, 2, 0, 0]], [2.0]),
     "one output": lambda: fitted(Y),
+    "default method": lambda: sc.fit(INPUTS, X, Y, degree=3, folds=2),
     "one column": lambda: fitted(Y[:, None]),
     "exact fit": lambda: fitted(X[:, 0]),
     "constant fit": lambda: fitted(0 * Y),
