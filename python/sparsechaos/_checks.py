@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import sys
 from collections.abc import Callable, Iterable
 from numbers import Integral, Real
 from typing import Any, TypeAlias
@@ -33,7 +34,8 @@ def as_number(
     """A finite number, strictly between `above` and `below`."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputTypeError(f"{name} must be a number, not {value!r}.")
-    if not above < float(value) < below:
+    too_large = isinstance(value, int) and abs(value) > sys.float_info.max
+    if too_large or not above < float(value) < below:
         bounds = [f" above {above:g}"] * (above > -math.inf)
         bounds += [f" below {below:g}"] * (below < math.inf)
         raise InputError(f"{name} must be a finite number{' and'.join(bounds)}, not {value}.")

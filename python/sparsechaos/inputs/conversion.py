@@ -158,8 +158,8 @@ def _listed(law: Any, functions: Functions, lower: float, upper: float) -> Discr
         values, weights = law.dist.xk + (lower - law.dist.xk[0]), law.dist.pk
     else:
         median, reach = float(functions.ppf(np.array(0.5))), 64
-        if not math.isfinite(median):
-            raise InputError("The distribution has no finite median. Check its parameters.")
+        if not abs(median) < 2**53:
+            raise InputError("The distribution has no finite median below 9e15. Check it.")
         while True:
             low, high = max(lower, median - reach), min(upper, median + reach)
             values = low + np.arange(round(high - low) + 1)

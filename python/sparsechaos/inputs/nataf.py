@@ -49,7 +49,10 @@ def hermite_coefficients(law: Marginal) -> Floats:
         )
     # The trapezoid rule converges geometrically on smooth laws; steps and kinks need a finer one.
     u, weights, polynomials = _grid(0.002 if law.discrete or law._kinks().size else 0.1)
-    x = (law.from_normal(u) - law.mean) / law.std
+    with np.errstate(over="ignore"):
+        x = (law.from_normal(u) - law.mean) / law.std
+    if not 0 < np.ptp(x) < math.inf:
+        raise InputError(f"Doubles cannot hold the spread of {law!r}. Shift or rescale the input.")
     x -= weights @ x
     coefficients = polynomials @ (weights * x) / math.sqrt(weights @ x**2)
     # The last term takes the variance of all later ones, so that a law and itself can reach 1.
