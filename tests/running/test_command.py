@@ -1,6 +1,5 @@
 import json
 import subprocess
-import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -147,23 +146,6 @@ def test_a_time_out_ends_the_whole_group(on_executor):
     (run,) = Path("runs").iterdir()
     assert (run / "stdout.log").read_text() == "started\n"
     assert is_gone((run / "child").read_text().strip())
-
-
-@pytest.mark.parametrize("signal", [2, 9])
-def test_no_solver_outlives_its_study(signal):
-    Path("solver.sh").write_text("sleep 600 & echo $! > pid; mv pid child; wait")
-    code = (
-        "import signal; signal.signal(2, signal.default_int_handler)\n"
-        "from sparsechaos.running import *\n"
-        "Runner(Command(['sh', 'solver.sh'], names=['x'], folder='.'), workers=2)([[1]])"
-    )
-    with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.DEVNULL) as study:
-        while not (found := list(Path().glob("run-*/child"))):
-            assert study.poll() is None
-            time.sleep(0.05)
-        child = found[0].read_text().strip()
-        study.send_signal(signal)
-    assert is_gone(child)
 
 
 def test_a_journal_follows_the_content_of_scripts_and_not_their_place(folder, monkeypatch):

@@ -100,6 +100,8 @@ FAULTS = [
     ("Höhe\tP\n1,125\t2", "may be 1.125 or 1125.*--decimal"),
     ("Höhe;P\n0,5;1.234", "may be 1.234 or 1234"),
     ('Höhe,P,note\n1,2,"a\n3,4,b\n5,6,c"', "line 2.*quote"),
+    # Open brackets must not cost time in the square of their number.
+    ("a [ b ( " * 20_000, "has no column 'Höhe', 'P'"),
     (b"\xff\xfeH\x00\xf6", "not valid utf-16"),
     (b"\xd0\xcf\x11\xe0\xa1", r"old \.xls"),
     (FORMS["workbook"][:900], "damaged"),
@@ -140,6 +142,12 @@ def test_sizes_are_limited_before_and_after_unpacking(read):
             read(buffer.getvalue())
         with pytest.raises(SizeError, match="has 1,001 bytes"):
             read(" " * 1001)
+
+
+def test_a_stray_cell_far_to_the_right_counts_as_a_whole_row(read):
+    content = workbook(A=[NAMES, *[[1, 2]] * 9, {"XFD": 0}])
+    with limits(matrix_bytes=1e6), pytest.raises(SizeError, match="11 by 16,384"):
+        read(content)
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".tsv", ".xlsx"])

@@ -107,7 +107,7 @@ class Batch:
                 return self.journal.add(key_of(self.x[row]), outcome)
             except (OSError, FormatError) as error:
                 self.disk_error = error
-                self.journal.release()
+                self.journal.make_room()
         if succeeded:
             self.unsaved[key_of(self.x[row])] = outcome
 

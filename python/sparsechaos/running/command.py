@@ -17,12 +17,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, as_choice, as_floats, as_number, listing
-from .._limits import check_limit
 from ..errors import FormatError, InputError, InputTypeError, ModelError
 from .groups import describe_exit, signal_group
 from .identity import digest, identify_model
 from .outputs import read_output
 from .templates import Template
+from .text import read_bytes
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -227,8 +227,8 @@ def _read_file(path: Path, select: Sequence[str]) -> list[float]:
     if not path.is_file():
         raise ModelError(f"The solver wrote no {name}.")
     try:
-        check_limit("file_bytes", path.stat().st_size, "it has {} bytes", "Use an output function.")
-        return read_output(path.read_bytes(), path.suffix.lower(), select)
+        data = read_bytes(path, "Use an output function.")
+        return read_output(data, path.suffix.lower(), select)
     except (InputError, OSError) as error:
         reason = error if isinstance(error, FormatError) else str(error).rstrip(".")
         raise ModelError(f"No result could be read from {name}: {reason}.") from None
@@ -290,9 +290,9 @@ def _read_templates(
             text, where = source, f"the template of {name}"
         else:
             path = _existing("templates", source)
-            check_limit("file_bytes", path.stat().st_size, "A template has {} bytes", "Split it.")
+            data = read_bytes(path, "Move what never changes to `files`.")
             # Bytes that are not UTF-8, and line ends, reach the deck as they are.
-            text, where = path.read_bytes().decode(errors="surrogateescape"), path.name
+            text, where = data.decode(errors="surrogateescape"), path.name
         deck = decks[_inside("A key of templates", name)] = Template(text, names, where)
         if not deck.names:
             raise InputError(

@@ -164,15 +164,20 @@ class Journal:
         try:
             self._reserve.write_bytes(bytes(_RESERVE_BYTES))
         except OSError:
-            self.release()
+            self._release()
 
-    def release(self) -> None:
-        """Give the reserved space back."""
+    def make_room(self) -> None:
+        """Free the reserve, and the write-ahead log, which is far larger than the runs in it."""
+        self._release()
+        with suppress(sqlite3.Error):
+            self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+    def _release(self) -> None:
         with suppress(OSError):
             self._reserve.unlink()
 
     def close(self) -> None:
-        self.release()
+        self._release()
         self._db.close()
 
 

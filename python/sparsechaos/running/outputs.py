@@ -1,6 +1,5 @@
 """Numbers from what a solver prints or writes: plain numbers, labelled text, JSON or CSV."""
 
-import codecs
 import csv
 import json
 import re
@@ -10,6 +9,7 @@ from typing import Any
 
 from .._checks import listing
 from ..errors import FormatError
+from .text import marked_encoding
 
 _NUMBER = (
     # Fortran writes D for E, drops the letter before three digits, and stars out what won't fit.
@@ -18,18 +18,6 @@ _NUMBER = (
 )
 _WHOLE_NUMBER = re.compile(_NUMBER, re.ASCII)
 _SEPARATORS = re.compile(r"[\s,;()\[\]]+")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-
-
-def marked_encoding(data: bytes) -> str | None:
-    """The encoding that a byte-order mark declares."""
-    return next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
 
 
 def parse_number(word: str) -> float | None:

@@ -1,27 +1,139 @@
-"""The `sparsechaos` command."""
+"""The `sparsechaos` command: its arguments and its help."""
 
-import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
-import typer
 from rich.console import Console
+from typer import Argument, Exit, Option, Typer
 
-from ..errors import ChaosError
-from . import demos
+from .._core import __version__
+from . import commands, demos
+from .starter import write_starter
+from .terminal import plain_speech
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+StudyPath = Annotated[Path, Argument(help="The study file, or its folder.")]
+Saved = Annotated[Path, Argument(help="A saved expansion, or a folder of results.")]
+Folder = Annotated[Path | None, Option(help="Folder for results; by default STUDY-results.")]
+TableOut = Annotated[Path | None, Option(help="A .csv, .tsv or .xlsx file; by default printed.")]
+Sheet = Annotated[str | None, Option(help="The workbook's sheet, if several have runs.")]
+Decimal = Annotated[str | None, Option(help="The decimal mark, if the table leaves it unclear.")]
+Encoding = Annotated[str | None, Option(help="The table's encoding, such as cp1252.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"sparsechaos {__version__}")
+        raise Exit
 
 
 @app.callback()
-def _options() -> None:
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
     """Uncertainty quantification by sparse polynomial chaos, from few model runs."""
 
 
 @app.command()
+def init(
+    place: Annotated[Path, Argument(help="A folder, or the study file's name.")] = Path(),
+    solver: Annotated[bool, Option("--solver", help="With a program as the model.")] = False,
+) -> None:
+    """Write a small study that runs as it stands."""
+    study, *others = write_starter(place, solver=solver)
+    print(f"Wrote {study} and {', '.join(path.name for path in others)}.")
+    print(f"Next: sparsechaos run {study}")
+
+
+@app.command()
+def run(
+    study: StudyPath,
+    out: Folder = None,
+    workers: Annotated[int | None, Option(help="Runs at a time; -1 for one a core.")] = None,
+    scheduler: Annotated[str | None, Option(help="A Dask scheduler's address or file.")] = None,
+    trust_journal: Annotated[
+        bool, Option("--trust-journal", help="Keep earlier runs though the study has changed.")
+    ] = False,
+    retry_failed: Annotated[
+        bool, Option("--retry-failed", help="Run again the points that failed before.")
+    ] = False,
+) -> None:
+    """Run the model and analyse it. A study that was stopped goes on."""
+    journal = {"trust_journal": trust_journal, "retry_failed": retry_failed}
+    commands.run(study, out, workers=workers, scheduler=scheduler, **journal)
+
+
+@app.command()
+def fit(
+    study: StudyPath,
+    runs: Annotated[Path, Argument(help="A table of runs: CSV, other text or .xlsx.")],
+    output: Annotated[
+        list[str] | None, Option(help="A column of results. Repeat it for several.")
+    ] = None,
+    out: Folder = None,
+    drop_missing: Annotated[
+        bool, Option("--drop-missing", help="Leave out the runs that lack a value.")
+    ] = False,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+) -> None:
+    """Analyse runs that you already have."""
+    reading = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+    commands.fit(study, runs, output or [], out, drop=drop_missing, **reading)
+
+
+@app.command()
+def sample(
+    study: StudyPath,
+    n: Annotated[int | None, Option("-n", "--n", "--runs", min=1, help="How many points.")] = None,
+    out: TableOut = None,
+    design: Annotated[str | None, Option(help="auto, sobol, halton, lhs or random.")] = None,
+    seed: Annotated[int | None, Option(min=0, help="By default the study's.")] = None,
+) -> None:
+    """Write points at which to run the model yourself."""
+    commands.sample(study, n, out, design, seed)
+
+
+@app.command()
+def predict(
+    expansion: Saved,
+    points: Annotated[Path, Argument(help="A table with a column for each input.")],
+    out: TableOut = None,
+    confidence: Annotated[float | None, Option(help="Add intervals, such as 0.95.")] = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+) -> None:
+    """Evaluate an expansion at the points of a table."""
+    reading = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+    commands.predict(expansion, points, out, confidence, **reading)
+
+
+@app.command()
+def report(
+    expansion: Saved,
+    out: Annotated[Path | None, Option(help="The file; by default beside the expansion.")] = None,
+    title: Annotated[str | None, Option(help="In place of the study's title.")] = None,
+) -> None:
+    """Write the HTML report of a saved expansion."""
+    commands.report(expansion, out, title)
+
+
+@app.command()
 def demo(
-    name: Annotated[str | None, typer.Argument(help="Leave it out for the list.")] = None,
-    out: Annotated[Path | None, typer.Option(help="Folder for results; by default NAME.")] = None,
+    name: Annotated[str | None, Argument(help="Leave it out for the list.")] = None,
+    out: Annotated[Path | None, Option(help="Folder for results; by default NAME.")] = None,
 ) -> None:
     """Run one of the published studies again."""
     console = Console(highlight=False)
@@ -35,10 +147,7 @@ def demo(
     module.main(out, console)
 
 
-def main() -> None:
-    """Run the command line. A mistake gets one line and exit status 1."""
-    try:
-        app(prog_name="sparsechaos")
-    except (ChaosError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(1)
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line and exit: with 1 after a mistake, 2 after bad usage, 130 if stopped."""
+    with plain_speech():
+        app(arguments, prog_name="sparsechaos")

@@ -9,12 +9,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from ..._checks import as_choice
-from ..._limits import check_limit
+from ..._limits import check_matrix
 from ...errors import FormatError, InputError
-from ..files import decode, read_bytes
+from ...running.text import check_text, read_bytes
+from ..decoding import decode
 
 Cell: TypeAlias = str | float
 Row: TypeAlias = tuple[int, list[Cell]]
@@ -27,7 +28,7 @@ _OTHER_FORMATS = {
     b"\x93NUMPY": "a NumPy array",
 }
 # A quoted name or a word, with any unit in brackets that follows it.
-_WORD = re.compile(r"""(?:"([^"]*)"|([^ \t]+))([ \t]+(?:\[[^\]]*\]|\((?![-\d.,]+\))[^)]*\)))?""")
+_WORD = re.compile(r"""(?:"([^"]*)"|([^ \t]+))([ \t]+(?:\[[^][]*\]|\((?![-\d.,]+\))[^()]*\)))?""")
 
 
 class Grid:
@@ -85,7 +86,7 @@ def read_grids(
     path: Path, expect: Sequence[str], sheet: str | None, encoding: str | None
 ) -> list[Grid]:
     """A workbook's sheets, or a text cut at each delimiter in turn, the likeliest first."""
-    data = read_bytes(path)
+    data = read_bytes(path, "Split it.")
     for magic, kind in _OTHER_FORMATS.items():
         if data.startswith(magic):
             raise FormatError(f"{path.name} is {kind}. Save it as CSV or as plain .xlsx.")
@@ -112,23 +113,27 @@ def _sheets(data: bytes, name: str, only: str | None) -> list[Grid]:
 
     try:
         size = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        check_limit("file_bytes", size, f"{name} unpacks to {{}} bytes", "Save it as CSV.")
+        check_text(size, f"{name} unpacks to {{}} bytes", "Save it as CSV.")
         with warnings.catch_warnings(action="ignore"):  # Of styles and extensions that it skips.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             if only is not None:
                 as_choice("The sheet", only, book.sheetnames)
-            sheets: list[Grid] = []
-            for sheet in (each for each in book.worksheets if only in (None, each.title)):
-                # Some programs record a wrong size, which would cut rows off.
-                sheet.reset_dimensions()  # type: ignore[attr-defined]
-                rows = enumerate(islice(sheet.iter_rows(values_only=True), 1 << 20), 1)
-                cells = ((number, [_cell(value) for value in row]) for number, row in rows)
-                sheets.append(_Sheet([row for row in cells if set(row[1]) - {""}], sheet.title))
-            return sheets
+            return [_sheet(each) for each in book.worksheets if only in (None, each.title)]
     except InputError:
         raise
     except Exception as error:  # A damaged archive raises all kinds, from zlib to the XML parser.
         raise FormatError(f"{name} is damaged, or is not an .xlsx workbook: {error}") from None
+
+
+def _sheet(sheet: Any) -> Grid:
+    sheet.reset_dimensions()  # Some programs record a wrong size, which would cut rows off.
+    rows: list[Row] = []
+    for number, values in enumerate(islice(sheet.iter_rows(values_only=True), 1 << 20), 1):
+        # One cell far to the right takes a few bytes in the file, and a whole row here.
+        check_matrix(number, len(values), f"The sheet {sheet.title}", "Clear its stray cells.")
+        if set(cells := [_cell(value) for value in values]) - {""}:
+            rows.append((number, cells))
+    return _Sheet(rows, sheet.title)
 
 
 def _cell(value: object) -> Cell:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from .grids import Cell, Grid
 
-_UNIT = re.compile(r"\s*(\[[^\[\]]*\]|\([^()]*\))$")
+_UNIT = re.compile(r"(?<!\s)\s*(\[[^\[\]]*\]|\([^()]*\))$")
 
 
 def headings(cells: Sequence[Cell], grid: Grid) -> list[str]:

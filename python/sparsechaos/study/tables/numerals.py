@@ -15,6 +15,8 @@ _GROUPED = {
 }
 # The minus sign, and the full-width forms of East Asian keyboards.
 _TYPOGRAPHY = {0x2212: 0x2D} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+# Most cells are like this, and cannot be a number with its thousands marked.
+_PLAIN = re.compile(r"[-+]?\d+(\.(\d{1,2}|\d{4,}))?([eE][-+]?\d+)?", re.ASCII)
 _OTHER = {".": ",", ",": "."}
 
 
@@ -37,7 +39,9 @@ def _read(cell: str, decimal: str) -> float | None:
 
 def is_number(cell: Cell) -> bool:
     """Whether a cell is a number under either convention."""
-    return isinstance(cell, float) or any(_read(_tidy(cell), mark) is not None for mark in ".,")
+    if isinstance(cell, float) or _PLAIN.fullmatch(cell):
+        return True
+    return any(_read(_tidy(cell), mark) is not None for mark in ".,")
 
 
 class Numerals:
@@ -54,8 +58,8 @@ class Numerals:
 
     def read(self, cell: Cell) -> float:
         """A cell's value, NaN if it is marked as missing. ValueError says what else it is."""
-        if isinstance(cell, float):
-            return cell
+        if isinstance(cell, float) or (self._forced != "," and _PLAIN.fullmatch(cell)):
+            return float(cell)
         tidy = _tidy(cell)
         values = {mark: _read(tidy, mark) for mark in self._forced or ".,"}
         readings = [value for value in values.values() if value is not None]

@@ -105,12 +105,17 @@ class Table:
         """The line or row of the file that each run is on."""
         return [number for number, _ in self._rows]
 
-    def spare(self) -> list[str]:
+    def has(self, name: str) -> bool:
+        """Whether there is a column of this name."""
+        return name in self._names or name in match([*{*self._names, name}], self.header)
+
+    def spare(self, used: Sequence[str]) -> list[str]:
         """The headings of other columns of numbers, less those that count the runs."""
+        taken = {column for columns in match(used, self.header).values() for column in columns}
         return [
             heading
             for column, heading in enumerate(self.header)
-            if column not in self._columns
+            if column not in taken
             and not _COUNTER.fullmatch(heading.casefold())
             and self._has_numbers(column)
         ]
@@ -127,17 +132,18 @@ class Table:
                 try:
                     values[i, j] = numerals.read(cells[column])
                 except ValueError as error:
-                    raise FormatError(f"{self._at(number)}, column {names[j]}: {error}") from None
+                    raise FormatError(f"{self.at(number)}, column {names[j]}: {error}") from None
         if not gaps and not np.isfinite(values).all():
             i, j = np.argwhere(~np.isfinite(values))[0]
             number, cells = self._rows[i]
             what = f"it holds {cells[columns[j]]!r}" if cells[columns[j]] else "it is empty"
             if self._grid.sheet and not cells[columns[j]]:
                 what += ", or a formula that was saved without its value"
-            raise FormatError(f"{self._at(number)}, column {names[j]} needs a number, but {what}.")
+            raise FormatError(f"{self.at(number)}, column {names[j]} needs a number, but {what}.")
         return values
 
-    def _at(self, number: int) -> str:
+    def at(self, number: int) -> str:
+        """One of `lines`, as a message names it."""
         if self._grid.sheet:
             return f"{self._file}, sheet {self._grid.sheet}, row {number}"
         return f"{self._file}, line {number}"
@@ -197,7 +203,7 @@ class Table:
             if self._grid.delimiter and (spills or len(cells) < usual):
                 hint = " Are decimal commas unquoted?" * (spills and self._grid.delimiter == ",")
                 raise FormatError(
-                    f"{self._at(number)} has {len(cells)} cells, and the header {named}.{hint}"
+                    f"{self.at(number)} has {len(cells)} cells, and the header {named}.{hint}"
                 )
             cells.extend([""] * (width - len(cells)))
 

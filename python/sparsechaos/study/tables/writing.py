@@ -1,14 +1,15 @@
 """Tables at full precision, in which a name stays text whatever opens it."""
 
+import codecs
 import csv
 import math
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TextIO
+from typing import IO, TextIO
 
+from ..._archive import replacing
 from ...errors import InputError
-from ..files import replacing
 from .grids import Cell
 
 
@@ -18,18 +19,21 @@ def write_table(path: Path | None, header: Sequence[str], rows: Sequence[Sequenc
         _write_text(sys.stdout, header, rows, ",")
         return
     suffix = path.suffix.lower()
-    with replacing(path) as draft:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as file:
         if suffix == ".xlsx":
-            _write_workbook(draft, header, rows)
+            _write_workbook(file, header, rows)
             return
         # Excel takes a file for UTF-8 only if it is marked, and the mark trips some other readers.
-        encoding = "utf-8" if "".join(header).isascii() else "utf-8-sig"
-        with draft.open("w", encoding=encoding, errors="replace", newline="") as file:
-            _write_text(file, header, rows, "\t" if suffix == ".tsv" else ",")
+        writer = codecs.getwriter("utf-8" if "".join(header).isascii() else "utf-8-sig")
+        _write_text(writer(file, "replace"), header, rows, "\t" if suffix == ".tsv" else ",")
 
 
 def _write_text(
-    file: TextIO, header: Sequence[str], rows: Sequence[Sequence[Cell]], delimiter: str
+    file: TextIO | codecs.StreamWriter,
+    header: Sequence[str],
+    rows: Sequence[Sequence[Cell]],
+    delimiter: str,
 ) -> None:
     writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
     for row in (header, *rows):
@@ -40,7 +44,7 @@ def _write_text(
         )
 
 
-def _write_workbook(path: Path, header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> None:
+def _write_workbook(file: IO[bytes], header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
@@ -57,4 +61,4 @@ def _write_workbook(path: Path, header: Sequence[str], rows: Sequence[Sequence[C
 
     for row in (header, *rows):
         sheet.append([typed(value) for value in row])
-    book.save(path)
+    book.save(file)

@@ -1,28 +1,11 @@
-"""Reading text as people save it, and writing files that are never seen half-written."""
+"""Text from bytes, in whatever encoding people have saved it."""
 
-import os
-import uuid
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from collections.abc import Sequence
 
-from .._limits import check_limit, limit
 from ..errors import FormatError, InputError
-from ..running.outputs import marked_encoding
+from ..running.text import marked_encoding
 
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "mac_roman", "cp850", "cp932", "gbk")
-
-
-def read_bytes(path: Path) -> bytes:
-    """A file's content, if it is within the limit on size."""
-    clause, advice = f"{path.name} has {{}} bytes", "Split it."
-    check_limit("file_bytes", path.stat().st_size, clause, advice)
-    data = bytearray()
-    with path.open("rb") as file:  # A pipe has no size until it has been read.
-        while len(data) <= limit("file_bytes") and (block := file.read(1 << 24)):
-            data += block
-    check_limit("file_bytes", len(data), clause, advice)
-    return bytes(data)
 
 
 def decode(
@@ -67,21 +50,3 @@ def _from_code_page(data: bytes, expect: Sequence[str]) -> str:
         return sum(word in text for word in words)
 
     return data.decode(max([*_CODE_PAGES, "utf-8", *guesses], key=words_found), errors="replace")
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path, which takes the place of `path` once the block has succeeded."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    if path.exists() and not path.is_file():  # A pipe or a device cannot be replaced.
-        yield path
-        return
-    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
-    try:
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        draft.replace(path.resolve())
-    finally:
-        with suppress(OSError):
-            draft.unlink()

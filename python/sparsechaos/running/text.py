@@ -1,0 +1,40 @@
+"""Reading a file that is to be parsed as text, within the limits on size."""
+
+import codecs
+from pathlib import Path
+
+from .._limits import check_limit
+
+# Parsed into Python's strings, floats and lists, a byte of text takes about this many.
+_SWELL = 16
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def check_text(size: int, clause: str, advice: str) -> None:
+    """Refuse text that is too long, or that would take too much memory once parsed."""
+    check_limit("file_bytes", size, clause, advice)
+    clause = f"{clause.replace('{}', f'{size:,}')}, and would take about {{}} in memory"
+    check_limit("matrix_bytes", _SWELL * size, clause, advice)
+
+
+def read_bytes(path: Path, advice: str) -> bytes:
+    """A file's content, if it is within the limits."""
+    clause = f"{path.name} has {{}} bytes"
+    check_text(path.stat().st_size, clause, advice)
+    blocks, size = [], 0
+    with path.open("rb") as file:  # A pipe has no size until it has been read.
+        while block := file.read(1 << 20):
+            check_text(size := size + len(block), clause, advice)
+            blocks.append(block)
+    return b"".join(blocks)
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark declares."""
+    return next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)

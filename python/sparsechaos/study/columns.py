@@ -1,0 +1,98 @@
+"""The columns of a table as the points and values of a study."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from warnings import warn
+
+import numpy as np
+
+from .._checks import Bools, Floats, listing
+from ..errors import ChaosWarning, InputError
+from ..inputs import Inputs
+from ..running.ledger import succeeded
+from .tables import Table, read_table
+
+# A column whose median is this far in a tail was not drawn from the law that is declared for it.
+_TAIL = 1e-5
+
+
+def open_table(path: Path, inputs: Inputs, **reading: str | None) -> Table:
+    """The table that has a column for each input. Fixed inputs need none."""
+    varying = [name for name, span in zip(inputs.names, _spans(inputs), strict=True) if span]
+    table = read_table(path, varying or inputs.names, **reading)
+    if table.skipped:
+        _warn(f"{path.name}: these lines were not taken for runs: {listing(table.skipped)}.")
+    return table
+
+
+def read_points(table: Table, inputs: Inputs, *, gaps: bool = False) -> Floats:
+    """The `(N, M)` points of a table."""
+    present = [j for j, name in enumerate(inputs.names) if table.has(name)]
+    x = np.tile(inputs.lower, (len(table.lines), 1))
+    x[:, present] = table.numbers([inputs.names[j] for j in present], gaps=gaps)
+    return x
+
+
+def read_runs(
+    table: Table, inputs: Inputs, outputs: Sequence[str], *, drop: bool
+) -> tuple[Floats, Floats, list[str]]:
+    """Points, values and the outputs' names. With `drop`, a run with a gap has NaN for values."""
+    names = list(outputs) or [_only_output(table.spare(inputs.names))]
+    for name in names:
+        if name in inputs.names or names.count(name) > 1:
+            raise InputError(f"{name!r} is an input, or is named twice. --output names a result.")
+    x, y = read_points(table, inputs, gaps=drop), table.numbers(names, gaps=True)
+    whole = succeeded(x) & succeeded(y)
+    if not whole.all():
+        lines = np.array(table.lines)[~whole]
+        others = f", and so has {listing(lines[1:])}" * (len(lines) > 1)
+        message = f"{table.at(lines[0])} has a value missing{others}."
+        if not (drop and whole.any()):
+            raise InputError(message + " --drop-missing fits the other runs." * bool(whole.any()))
+        _warn(f"{message} The fit goes without.")
+        x[~whole], y[~whole] = x[whole.argmax()], np.nan
+    if complaint := outside(table, inputs, x, whole):
+        raise InputError(complaint)
+    _warn_of_units(inputs, x[whole])
+    return x, y[:, 0] if len(names) == 1 else y, names
+
+
+def outside(table: Table, inputs: Inputs, x: Floats, rows: Bools | None = None) -> str:
+    """What is wrong, if a point is beyond the inputs' bounds."""
+    if complaint := _complaint(inputs, x):
+        candidates = range(len(x)) if rows is None else np.flatnonzero(rows)
+        first = next(row for row in candidates if _complaint(inputs, x[row : row + 1]))
+        summary = complaint.partition(", in rows")[0]
+        return f"{summary}. The first run out of bounds is in {table.at(table.lines[first])}."
+    return ""
+
+
+def _complaint(inputs: Inputs, x: Floats) -> str:
+    try:
+        inputs.check_support(x)
+    except InputError as error:
+        return str(error)
+    return ""
+
+
+def _only_output(spare: Sequence[str]) -> str:
+    if len(spare) != 1:
+        choices = f"of {listing(map(repr, spare))}" if spare else "there is none but the inputs'"
+        raise InputError(f"Say with --output which column holds the results ({choices}).")
+    return spare[0]
+
+
+def _warn_of_units(inputs: Inputs, x: Floats) -> None:
+    columns = zip(inputs.names, inputs.marginals, np.median(x, axis=0), _spans(inputs), strict=True)
+    for name, law, median, span in columns:
+        low, high = law.ppf(np.array([_TAIL, 1 - _TAIL]))
+        if span and not low <= median <= high:
+            _warn(f"The runs have {name} near {median:.3g}, far from {law!r}. Do the units agree?")
+
+
+def _spans(inputs: Inputs) -> Bools:
+    return inputs.lower < inputs.upper
+
+
+def _warn(message: str) -> None:
+    warn(message, ChaosWarning, stacklevel=2)

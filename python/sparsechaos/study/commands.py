@@ -1,0 +1,165 @@
+"""What each command does, once its arguments are parsed."""
+
+from collections.abc import Sequence
+from contextlib import nullcontext, suppress
+from pathlib import Path
+from typing import Any
+from warnings import catch_warnings, warn
+
+import numpy as np
+
+from .._checks import Floats, listing
+from ..errors import ChaosWarning, InputError, Interrupted, ModelError
+from ..expansion import Expansion, Step, load
+from ..running import Runner
+from . import analysis, results
+from .columns import open_table, outside, read_points, read_runs
+from .definition import Study
+from .models import JOURNAL, open_runner
+from .summary import describe_chance, describe_expansion
+from .tables import Table, write_table
+from .terminal import interruptible, note
+
+
+def run(path: Path, out: Path | None, **options: Any) -> None:
+    study = Study(path)
+    out = out or _default_folder(study)
+    with interruptible(), open_runner(study, out, **options) as runner:
+        try:
+            pce = analysis.from_model(study, runner, _note_step)
+            note(f"{runner.n_runs:,} runs made, and {runner.n_reused:,} taken from the journal.")
+            _write_evaluations(out, study, pce.x, pce.y, pce.output_names)
+            _conclude(study, pce, out, runner)
+        except (ModelError, KeyboardInterrupt) as error:
+            if isinstance(error, ModelError | Interrupted) and len(error.y):
+                _salvage(out, study, error.x, error.y)
+            if isinstance(error, KeyboardInterrupt):
+                note(f"Stopped. Finished runs are in {out / JOURNAL}; the same command goes on.")
+            elif runner.failures:
+                raise ModelError(f"{error} See {out / results.FAILURES}.") from None
+            raise
+        finally:
+            with suppress(OSError):  # A full disk must not hide why the study stopped.
+                results.write_failures(out, study.inputs.names, runner.failures)
+        if runner.failures:
+            note(f"warning: {len(runner.failures):,} runs failed. See {out / results.FAILURES}.")
+
+
+def fit(
+    path: Path,
+    runs: Path,
+    outputs: Sequence[str],
+    out: Path | None,
+    *,
+    drop: bool,
+    **reading: str | None,
+) -> None:
+    study = Study(path)
+    table = open_table(runs, study.inputs, **reading)
+    known = study.file.model.outputs
+    outputs = outputs or (known if all(map(table.has, known)) else ())
+    drop = drop or study.file.analysis.on_missing == "drop"
+    x, y, names = read_runs(table, study.inputs, outputs, drop=drop)
+    analysis.check_thresholds(study, names)
+    _conclude(study, analysis.from_runs(study, x, y, names), out or _default_folder(study), None)
+
+
+def sample(
+    path: Path, n: int | None, out: Path | None, design: str | None, seed: int | None
+) -> None:
+    study = Study(path)
+    x = analysis.planned_points(study, n, design, seed)
+    fields = study.realize(x)
+    places = [f"{name}@{i + 1}" for name, values in fields.items() for i in range(values.shape[1])]
+    write_table(out, [*study.inputs.names, *places], np.hstack([x, *fields.values()]).tolist())
+
+
+def predict(
+    path: Path, points: Path, out: Path | None, confidence: float | None, **reading: str | None
+) -> None:
+    pce = load(_expansion_in(path))
+    table = open_table(points, pce.inputs, **reading)
+    x = read_points(table, pce.inputs)
+    if complaint := outside(table, pce.inputs, x):
+        warn(f"{complaint} There the expansion extrapolates.", ChaosWarning, stacklevel=1)
+    # The expansion would warn again, of rows and not of the file's lines.
+    with catch_warnings(action="ignore", category=ChaosWarning) if complaint else nullcontext():
+        columns = {"": pce(x)}
+        if confidence is not None:
+            columns["_low"], columns["_high"] = pce.predict_interval(x, confidence)
+    header = [*pce.inputs.names, *(name + end for end in columns for name in pce.output_names)]
+    write_table(out, header, np.column_stack([x, *columns.values()]).tolist())
+    _compare(table, pce.output_names, columns[""].reshape(len(x), -1))
+
+
+def report(path: Path, out: Path | None, title: str | None) -> None:
+    pce = load(path := _expansion_in(path))
+    details, beside = results.Details(), path.with_name(results.DETAILS)
+    if path.name == results.EXPANSION and beside.exists():
+        details = results.read_details(beside)
+    details.title = title or details.title
+    if out is None:
+        own = path.name == results.EXPANSION
+        out = path.with_name(results.REPORT) if own else path.with_suffix(".html")
+    elif out.is_dir() or not out.suffix:
+        out /= results.REPORT
+    results.write_report(out, pce, details)
+    print(f"Wrote {out}")
+
+
+def _conclude(study: Study, pce: Expansion, out: Path, runner: Runner | None) -> None:
+    """Write the results, the dearest first, and print their summary."""
+    results.write_results(out, pce)
+    print(describe_expansion(pce), end="\n\n", flush=True)
+    chances = []
+    for output, result in analysis.chances_of_failure(study, pce, runner):
+        chances.append(results.Chance.of(output, result))
+        print(describe_chance(chances[-1]), flush=True)
+    failures = runner.failures if runner else ()
+    details = results.Details(
+        title=study.file.title,
+        n_runs=pce.diagnostics.n_runs,
+        target_met=pce.diagnostics.target_met,
+        failure=chances,
+        failed_runs=[results.FailedRun(x=run.x.tolist(), reason=run.reason) for run in failures],
+    )
+    results.write_details(out, details)
+    results.write_report(out / results.REPORT, pce, details)
+    print(f"Wrote {listing([results.RESULTS, results.EXPANSION, results.REPORT])} in {out}")
+
+
+def _salvage(out: Path, study: Study, x: Floats, y: Floats) -> None:
+    """Leave the runs of a broken study as a table, unless a finished one's is there."""
+    if not (out / results.RESULTS).exists():
+        with suppress(OSError):
+            _write_evaluations(out, study, x, y, analysis.output_names(study, y[0].size))
+
+
+def _write_evaluations(
+    out: Path, study: Study, x: Floats | None, y: Floats | None, names: Sequence[str]
+) -> None:
+    if x is not None and y is not None:
+        rows = np.column_stack([x, y]).tolist()
+        write_table(out / results.EVALUATIONS, [*study.inputs.names, *names], rows)
+
+
+def _compare(table: Table, names: Sequence[str], predicted: Floats) -> None:
+    """Tell the error against those outputs whose true values the table has."""
+    for k, name in enumerate(names):
+        with suppress(InputError):
+            known = table.numbers([name], gaps=True)[:, 0]
+            if (rows := np.isfinite(known)).any() and np.ptp(known[rows]):
+                error = np.mean((predicted[rows, k] - known[rows]) ** 2) / known[rows].var()
+                note(f"{name}: error {error:.2g} against the table's {rows.sum():,} values.")
+
+
+def _note_step(step: Step) -> None:
+    note(f"{step.n_runs:>7,} runs: {step.n_terms:,} terms, error {step.error:.2g}")
+
+
+def _default_folder(study: Study) -> Path:
+    return study.path.with_name(f"{study.path.stem}-results")
+
+
+def _expansion_in(path: Path) -> Path:
+    return path / results.EXPANSION if path.is_dir() else path

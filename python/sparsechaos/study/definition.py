@@ -1,0 +1,139 @@
+"""A study file made into inputs and random fields."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._checks import Floats, as_floats, as_number
+from ..errors import ConvergenceError, InputError, InputTypeError
+from ..fields import RandomField
+from ..inputs import Inputs, Marginal, as_marginal
+from ..running.journal import ForeignJournalError
+from .laws import read_law
+from .schema import FieldSection, read_study_file
+from .tables import read_table
+
+_FIELD_OPTIONS = FieldSection.model_fields.keys() - {
+    "marginals",
+    "domain",
+    "points",
+    "cross_correlation",
+}
+
+
+@dataclass(frozen=True)
+class PlacedField:
+    """A random field, with the points at which the model takes its values."""
+
+    field: RandomField
+    points: Floats | None
+
+
+class Study:
+    """A study file, read and checked. Paths in it are relative to its folder. It runs no code."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path / "study.toml" if path.is_dir() else path
+        self.folder = self.path.absolute().parent
+        self.file = read_study_file(self.path)
+        laws = self._laws("inputs", self.file.inputs)
+        self.scalars = tuple(laws)
+        self.fields = {key: self._field(key, section) for key, section in self.file.fields.items()}
+        parts = [self._correlated(laws)] if laws else []
+        parts += [placed.field.inputs for placed in self.fields.values()]
+        with self.at("fields" if self.fields else "inputs"):
+            if not parts:
+                raise InputError("A study needs at least one input, under [inputs].")
+            self.inputs = Inputs.join(*parts) if len(parts) > 1 else parts[0]
+            if twice := [name for name, count in Counter(self.names).items() if count > 1]:
+                raise InputError(f"The name {twice[0]!r} is used twice. Rename one.")
+
+    @property
+    def names(self) -> list[str]:
+        """The names by which a model knows its values: inputs, then the properties of fields."""
+        properties = (name for placed in self.fields.values() for name in placed.field.names)
+        return [*self.scalars, *properties]
+
+    def realize(self, x: Floats) -> dict[str, Floats]:
+        """The `(N, n_points)` values of each property of the fields that have points."""
+        return {
+            name: values
+            for each in self.fields.values()
+            if each.points is not None
+            for name, values in each.field.realize(x, each.points, inputs=self.inputs).items()
+        }
+
+    @contextmanager
+    def at(self, key: str) -> Iterator[None]:
+        """Blame a key of the file for whatever the library refuses inside the block."""
+        try:
+            yield
+        except ForeignJournalError:
+            raise
+        except (InputError, InputTypeError, ConvergenceError, OSError) as error:
+            raise InputError(f"{self.path.name}: {key}: {error}") from None
+
+    def _laws(self, section: str, entries: dict[str, Any]) -> dict[str, Marginal]:
+        laws = {}
+        for name, entry in entries.items():
+            with self.at(f"{section}.{name}"):
+                laws[name] = as_marginal(read_law(entry), name)
+        return laws
+
+    def _correlated(self, laws: dict[str, Marginal]) -> Inputs:
+        with self.at("inputs"):
+            Inputs(laws)
+        with self.at("groups"):
+            inputs = Inputs(laws, groups=self.file.groups)
+        if (section := self.file.correlation) is None:
+            return inputs
+        with self.at("correlation.matrix" if section.matrix else "correlation.pairs"):
+            return Inputs(
+                laws,
+                correlation=section.matrix or _pairs(section.pairs),
+                correlation_kind=section.kind,
+                groups=self.file.groups,
+            )
+
+    def _field(self, name: str, section: FieldSection) -> PlacedField:
+        key = f"fields.{name}"
+        laws = self._laws(f"{key}.marginals", section.marginals)
+        domain, cross = section.domain, section.cross_correlation
+        with self.at(f"{key}.domain"):
+            if isinstance(domain, str):
+                domain = self._points(domain)
+        with self.at(f"{key}.cross_correlation"):
+            match cross:
+                case [[str(), *_], *_]:
+                    cross = _pairs(cross)
+        with self.at(key):
+            options = section.given(*_FIELD_OPTIONS)
+            field = RandomField(laws, domain=domain, cross_correlation=cross, **options)
+        with self.at(f"{key}.points"):
+            if section.points is None:
+                return PlacedField(field, domain if isinstance(section.domain, str) else None)
+            points = self._points(section.points)
+            field.variance_error(points)  # Refuses points that are not in the domain.
+            return PlacedField(field, points)
+
+    def _points(self, entry: object) -> Floats:
+        """Coordinates written out, or those in the columns x, y and z of a table."""
+        if isinstance(entry, str):
+            table = read_table(self.folder / entry, ["x"])
+            return table.numbers([axis for axis in "xyz" if table.has(axis)])
+        points = as_floats("It", entry)
+        return points[:, None] if points.ndim == 1 else points
+
+
+def _pairs(entries: list[Any]) -> dict[tuple[str, str], float]:
+    pairs: dict[tuple[str, str], float] = {}
+    for entry in entries:
+        match entry:
+            case [str(first), str(second), value] if (first, second) not in pairs:
+                pairs[first, second] = as_number(f"The correlation of {first} and {second}", value)
+            case _:
+                raise InputError(f'Write each pair once, as ["E", "h", 0.3]; not {entry!r:.60}.')
+    return pairs

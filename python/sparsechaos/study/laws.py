@@ -1,0 +1,82 @@
+"""A law as a study file writes it."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from .._checks import as_number
+from ..errors import InputError
+from ..inputs import laws
+from .schema import suggestion
+
+_LAWS: dict[str, Callable[..., object]] = {
+    "normal": laws.normal,
+    "uniform": laws.uniform,
+    "lognormal": laws.lognormal,
+    "gumbel": laws.gumbel,
+    "gamma": laws.gamma,
+    "weibull": laws.weibull,
+    "beta": laws.beta,
+    "triangular": laws.triangular,
+    "empirical": laws.empirical,
+}
+_OTHER_WORDS = {
+    "min": "lower",
+    "max": "upper",
+    "mu": "mean",
+    "sigma": "std",
+    "sd": "std",
+    "gaussian": "normal",
+}
+
+
+def read_law(entry: object) -> object:
+    """What `Inputs` takes, from a number or from a table with `distribution` and parameters."""
+    if isinstance(entry, int | float):
+        return as_number("A fixed input", entry)
+    if not isinstance(entry, dict):
+        example = '{ distribution = "normal", mean = 1, std = 0.1 }'
+        raise InputError(f"It must be a number or a table such as {example}, not {entry!r:.60}.")
+    parameters = dict(entry)
+    if not isinstance(name := parameters.pop("distribution", None), str):
+        hint = next((f" in place of {k!r}" for k, v in entry.items() if isinstance(v, str)), "")
+        raise InputError(f'It needs the key distribution{hint}, as in distribution = "normal".')
+    make, required, optional = _find(name.strip().lower())
+    if "cov" in parameters and "std" in required and "std" not in parameters:
+        mean = as_number("mean", parameters.get("mean"))
+        parameters["std"] = abs(mean) * as_number("cov", parameters.pop("cov"), above=0)
+    for key in parameters:
+        if key not in (known := [*required, *optional]):
+            hint = suggestion(_OTHER_WORDS.get(key, key), known)
+            raise InputError(f"{name} has no parameter {key!r}. {hint}")
+    if missing := [key for key in required if key not in parameters]:
+        raise InputError(f"{name} needs {' and '.join(missing)}.")
+    return make(**parameters)
+
+
+def _find(name: str) -> tuple[Callable[..., object], list[str], list[str]]:
+    """A law's maker, with its required and its optional parameters."""
+    if name.startswith("scipy."):
+        return _find_in_scipy(name.removeprefix("scipy.").removeprefix("stats."))
+    if name not in _LAWS:
+        hint = suggestion(_OTHER_WORDS.get(name, name), [*_LAWS, "scipy.NAME"])
+        raise InputError(f"The distribution {name!r} is not known. {hint}")
+    parameters = inspect.signature(_LAWS[name]).parameters
+    required = [key for key, each in parameters.items() if each.default is each.empty]
+    return _LAWS[name], required, [key for key in parameters if key not in required]
+
+
+def _find_in_scipy(name: str) -> tuple[Callable[..., object], list[str], list[str]]:
+    from scipy import stats
+
+    kinds = stats.rv_continuous | stats.rv_discrete
+    known = {key: law for key, law in vars(stats).items() if isinstance(law, kinds)}
+    if name not in known:
+        raise InputError(f"SciPy has no distribution {name!r}. {suggestion(name, known)}")
+    law = known[name]
+
+    def make(**parameters: Any) -> object:
+        return law(**{key: as_number(key, value) for key, value in parameters.items()})
+
+    optional = ["loc", "scale"] if isinstance(law, stats.rv_continuous) else ["loc"]
+    return make, law.shapes.split(", ") if law.shapes else [], optional

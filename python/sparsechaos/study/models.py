@@ -1,0 +1,183 @@
+"""The model of a study file: a Python function or a solver, and the Runner that drives it."""
+
+import importlib
+import importlib.util
+import inspect
+import json
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, chdir, contextmanager
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+from warnings import warn
+
+from .._checks import Floats, listing
+from ..errors import ChaosWarning, InputError
+from ..running import Command, Runner
+from ..running.identity import digest, identify_model
+from ..running.worker import Simulate
+from .definition import Study
+from .schema import suggestion
+
+JOURNAL = "journal.sqlite"
+
+
+@contextmanager
+def open_runner(
+    study: Study, out: Path, *, workers: int | None, scheduler: str | None, **options: bool
+) -> Iterator[Runner]:
+    """The study's model, with its journal and its runs' folders in `out`."""
+    section = study.file.model
+    if section.python:
+        simulate, timeout = _function(study), section.timeout
+    else:
+        simulate, timeout = _solver(study, out.absolute() / "runs"), None
+    with ExitStack() as stack:
+        client = None
+        if address := scheduler or section.scheduler:
+            with study.at("model.scheduler"):
+                client = stack.enter_context(_connect(address, study.folder))
+        with study.at("model.workers"):
+            runner = Runner(
+                simulate,
+                workers=section.workers if workers is None else workers,
+                executor=client,
+                journal=out / JOURNAL,
+                timeout=timeout,
+                retries=section.retries,
+                on_failure=section.on_failure,
+                inputs=study.inputs,
+                **options,
+            )
+        yield stack.enter_context(runner)
+
+
+def _connect(address: str, folder: Path) -> Any:
+    """A client of the Dask scheduler at an address, or of the one that wrote a scheduler file."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("It needs Dask: pip install 'sparsechaos[dask]'.") from None
+    try:
+        if address.endswith(".json"):
+            address = json.loads((folder / address).read_bytes())["address"]
+        return Client(address, set_as_default=False)
+    except (OSError, LookupError, ValueError, TypeError) as error:
+        raise InputError(f"No Dask scheduler answers at {address!r}: {error}") from None
+
+
+class _ByName:
+    """Hands a point to a model by name, with each field as its values at the field's points."""
+
+    def __init__(self, study: Study, model: Command | Callable[..., Any], names: list[str]) -> None:
+        self._study, self._model, self._names = study, model, names
+        self._fields: dict[str, str] = {}
+        for key, placed in study.fields.items():
+            with study.at(f"fields.{key}.points"):
+                if placed.points is None:
+                    raise InputError("The model needs the points at which to take the field.")
+            parts = placed.field._identity() | {"its points": digest(placed.points.tobytes())}
+            self._fields |= {f"{key}: {name}": part for name, part in parts.items()}
+
+    def __call__(self, point: Floats) -> Any:
+        values: dict[str, Any] = dict(zip(self._study.scalars, point.tolist(), strict=False))
+        values |= {name: rows[0] for name, rows in self._study.realize(point[None]).items()}
+        if isinstance(self._model, Command):
+            return self._model.run(values)
+        return self._model(**{name: values[name] for name in self._names})
+
+    def _identity(self) -> dict[str, str]:
+        return identify_model(self._model) | self._fields
+
+
+def _solver(study: Study, folder: Path) -> Simulate:
+    section = study.file.model
+    with study.at("model"):
+        if not section.command:
+            raise InputError('To run it, set python = "beam.py:simulate" or command = ["solver"].')
+    options = section.given("files", "select", "env", "keep", "timeout")
+    if ".py:" in section.output:
+        with study.at("model.output"):
+            options["output"] = _load(section.output, study.folder)
+    else:
+        options["output"] = section.output
+    with study.at("model.templates"):
+        templates = section.templates
+        paths = templates.values() if isinstance(templates, dict) else templates
+        if not isinstance(templates, str | dict | list | None) or not all(
+            isinstance(path, str) for path in paths or ()
+        ):
+            raise InputError('Write it as { "deck.inp" = "deck.template" }, or as a list of files.')
+    with study.at("model"), chdir(study.folder):
+        command = Command(
+            section.command, names=study.names, templates=templates, folder=folder, **options
+        )
+    if 0 < len(unused := command._unused()) < len(study.names):
+        warn(f"No template or argument mentions {listing(unused)}.", ChaosWarning, stacklevel=1)
+    return _ByName(study, command, study.names) if study.fields else command
+
+
+def _function(study: Study) -> Simulate:
+    """A function of one argument takes the point as an array, and any other takes it by name."""
+    with study.at("model.python"):
+        function = _load(study.file.model.python, study.folder)
+        if not study.fields and _takes_a_point(function, study.names):
+            return function
+        parameters = inspect.signature(function).parameters
+        for name, each in parameters.items():
+            variadic = each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+            if each.default is each.empty and not variadic and name not in study.names:
+                hint = suggestion(name, study.names)
+                raise InputError(f"The function's parameter {name!r} is not an input. {hint}")
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    wanted = [name for name in study.names if takes_any or name in parameters]
+    if unused := [name for name in study.names if name not in wanted]:
+        warn(f"The function has no parameter {listing(unused)}.", ChaosWarning, stacklevel=1)
+    return _ByName(study, function, wanted)
+
+
+def _takes_a_point(function: Callable[..., Any], names: list[str]) -> bool:
+    try:
+        signature = inspect.signature(function)
+        signature.bind(None)
+    except ValueError:  # Compiled code may have no signature.
+        return True
+    except TypeError:
+        return False
+    return len(set(signature.parameters) & set(names)) < 2
+
+
+def _load(reference: str, folder: Path) -> Callable[..., Any]:
+    """The function that `file.py:name` or `package.module:name` refers to."""
+    source, _, name = reference.rpartition(":")
+    if not source or not name:
+        raise InputError(f'Write it as "beam.py:simulate", not {reference!r}.')
+    path = folder / source
+    if source.endswith(".py") and not path.is_file():
+        others = (file.name for file in folder.glob("*.py"))
+        raise InputError(f"There is no file {str(path)!r}. {suggestion(source, others)}")
+    sys.path.insert(0, str(path.parent if source.endswith(".py") else folder))
+    try:
+        module = _import_file(path) if source.endswith(".py") else importlib.import_module(source)
+    except (Exception, SystemExit) as error:
+        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
+        line = f", line {frames[-1].lineno}," if frames else ""
+        raise InputError(f"{source}{line} raised {type(error).__name__}: {error}") from None
+    if not callable(function := getattr(module, name, None)):
+        functions = (key for key, value in vars(module).items() if callable(value))
+        raise InputError(f"{source} has no function {name!r}. {suggestion(name, functions)}")
+    return function
+
+
+def _import_file(path: Path) -> ModuleType:
+    # Under its own name a worker can import it too, unless that name is another module's.
+    name = path.stem
+    if not name.isidentifier() or name in sys.modules or name in sys.stdlib_module_names:
+        name = f"_study_{digest(str(path))}"
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
+    return module

@@ -1,0 +1,164 @@
+"""The files in a folder of results."""
+
+import json
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, PlainSerializer, ValidationError, model_validator
+
+from .._archive import replacing
+from ..errors import FormatError
+from ..expansion import Expansion
+from ..reliability import Reliability
+from ..report import report
+from ..running import Failure
+from ..running.text import read_bytes
+
+EXPANSION = "expansion.pce"
+RESULTS = "results.json"
+DETAILS = "details.json"
+REPORT = "report.html"
+EVALUATIONS = "evaluations.csv"
+FAILURES = "failures.log"
+_VERSION = 1
+
+
+def _spelled(value: float) -> float | str:
+    """JSON has no infinity, and the reliability index of a probability of 0 is one."""
+    return value if math.isfinite(value) else str(value)
+
+
+def _as_lists(values: object) -> object:
+    return values.tolist() if isinstance(values, np.ndarray) else values
+
+
+Number = Annotated[float, PlainSerializer(_spelled)]
+Numbers = Annotated[list[Number], BeforeValidator(_as_lists)]
+
+
+class FailedRun(BaseModel):
+    x: Numbers
+    reason: str
+
+
+class Chance(BaseModel, from_attributes=True):
+    """What is kept of a result of `failure_probability`."""
+
+    output: str = ""
+    above: float | None
+    below: float | None
+    method: str
+    probability: Number
+    beta: Number
+    interval: tuple[Number, Number]
+    confidence: float
+    n_runs: int
+    names: list[str]
+    importance: Numbers | None
+    design_points: Annotated[list[Numbers], BeforeValidator(_as_lists)]
+    message: str | None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        rows = [self.importance or self.names, *self.design_points]
+        if any(len(row) != len(self.names) for row in rows):
+            raise ValueError("its figures are not one for each input")
+        return self
+
+    @classmethod
+    def of(cls, output: str, result: Reliability) -> Self:
+        return cls.model_validate(result).model_copy(update={"output": output})
+
+    def as_result(self) -> SimpleNamespace:
+        """The figures as `report` takes them."""
+        figures = dict(self)
+        for key in ("importance", "design_points"):
+            figures[key] = None if figures[key] is None else np.array(figures[key])
+        return SimpleNamespace(**figures, expansion=None)
+
+
+class Details(BaseModel):
+    """What a study found besides `results.json`. With the expansion, it is all a report needs."""
+
+    version: int = _VERSION
+    title: str | None = None
+    n_runs: int | None = None
+    target_met: bool | None = None
+    failure: list[Chance] = []
+    failed_runs: list[FailedRun] = []
+
+
+def write_results(out: Path, pce: Expansion) -> None:
+    """Save the expansion and its main figures, and remove what was derived from an earlier one."""
+    out.mkdir(parents=True, exist_ok=True)
+    pce.save(out / EXPANSION)
+    for name in (RESULTS, DETAILS, REPORT):
+        (out / name).unlink(missing_ok=True)
+    sobol, count = pce.sobol(), len(pce.output_names)
+    first, total = (_plain(shares.reshape(-1, count).T) for shares in (sobol.first, sobol.total))
+    errors = np.full(count, np.nan) if pce.error is None else pce.error
+    means, stds, errors = (_plain(np.ravel(each)) for each in (pce.mean, pce.std, errors))
+    outputs = {
+        name: {
+            "mean": means[k],
+            "std": stds[k],
+            "error": errors[k],
+            "sobol": {
+                "first": dict(zip(sobol.names, first[k], strict=True)),
+                "total": dict(zip(sobol.names, total[k], strict=True)),
+            },
+        }
+        for k, name in enumerate(pce.output_names)
+    }
+    _write(out / RESULTS, json.dumps({"outputs": outputs}, indent=2, allow_nan=False))
+
+
+def write_details(out: Path, details: Details) -> None:
+    _write(out / DETAILS, json.dumps(details.model_dump(), indent=2, allow_nan=False))
+
+
+def read_details(path: Path) -> Details:
+    try:
+        content = json.loads(read_bytes(path, "It may be damaged."))
+        if content["version"] > _VERSION:
+            raise FormatError(f"{path} has version {content['version']}. Upgrade sparsechaos.")
+        return Details.model_validate(content)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}"
+    except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, RecursionError) as error:
+        cause = f"{type(error).__name__}: {error}"
+    raise FormatError(f"{path} is damaged ({cause}). Without it the report is a shorter one.")
+
+
+def write_report(path: Path, pce: Expansion, details: Details) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    reliability = [chance.as_result() for chance in details.failure]
+    failures = [Failure(np.array(run.x), run.reason) for run in details.failed_runs]
+    report(pce, path, title=details.title, reliability=reliability, failures=failures)
+
+
+def write_failures(out: Path, names: Iterable[str], failures: Iterable[Failure]) -> None:
+    """List the failed runs with their points and tracebacks, if there are any."""
+    entries = []
+    for run in failures:
+        point = (f"{name} = {value!r}" for name, value in zip(names, run.x.tolist(), strict=True))
+        entries.append(f"{', '.join(point)}\n{run.reason}\n{run.details}")
+    if entries:
+        _write(out / FAILURES, "\n".join(entries))
+    else:
+        (out / FAILURES).unlink(missing_ok=True)
+
+
+def _plain(values: Any) -> Any:
+    """Nested lists, with None for a figure that is not defined."""
+    return np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()
+
+
+def _write(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(f"{text}\n".encode(errors="backslashreplace"))

@@ -1,0 +1,164 @@
+"""The commands for runs that are made elsewhere: sample, fit, predict and report."""
+
+import io
+import json
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from pytest import approx  # noqa: PT013
+
+import sparsechaos as sc
+from sparsechaos.study.tables import write_table
+
+STUDY = """[inputs]
+a = { distribution = "normal", mean = 1, std = 3 }
+b = { distribution = "uniform", lower = -1, upper = 1 }
+g = 9.81
+[analysis]
+method = "lars"
+"""
+INPUTS = sc.Inputs({"a": sc.normal(1, 3), "b": sc.uniform(-1, 1), "g": 9.81})
+X = INPUTS.sample(30, rng=0)
+RUNS = np.c_[X[:, :2], X[:, 0] + 48**0.5 * X[:, 1]].tolist()
+DETAILS_1 = Path(__file__).with_name("details_format_1.json")
+
+
+@pytest.fixture(autouse=True)
+def files(cli):
+    Path("study.toml").write_text(STUDY)
+    write_table(Path("runs.csv"), ["a", "b", "Y"], RUNS)
+
+
+def results():
+    return json.loads(Path("study-results/results.json").read_text())["outputs"]
+
+
+def numbers(text):
+    return np.loadtxt(io.StringIO(text), delimiter=",", skiprows=1)
+
+
+def test_sample_gives_the_library_s_points_bit_for_bit(cli):
+    printed = cli("sample study.toml -n 30").out
+    assert printed.startswith("a,b,g\n")
+    assert_array_equal(numbers(printed), X)
+    cli("sample study.toml -n 8 --design lhs --seed 5 --out new/points.csv")
+    expected = INPUTS.sample(8, design="lhs", rng=5)
+    assert_array_equal(numbers(Path("new/points.csv").read_text()), expected)
+    assert "how many" in cli("sample study.toml", status=1).err
+    assert "over the limit" in cli("sample study.toml -n 10000000000", status=1).err
+
+
+def test_fit_finds_the_output_and_needs_no_column_for_a_fixed_input(cli):
+    assert cli("fit study.toml runs.csv").err == ""
+    found = results()["Y"]
+    assert (found["mean"], found["std"]) == approx((1, 5))
+    assert found["sobol"]["total"] == approx({"a": 0.36, "b": 0.64, "g": 0})
+
+
+def test_a_workbook_with_several_outputs(cli):
+    rows = [[i, y, b, 2 * a, a] for i, (a, b, y) in enumerate(RUNS)]
+    write_table(Path("runs.xlsx"), ["run", "Y", "B", "Z [m]", "a"], rows)
+    assert "--output" in cli("fit study.toml runs.xlsx", status=1).err
+    cli("fit study.toml runs.xlsx --output Z --output Y")
+    assert {name: each["std"] for name, each in results().items()} == approx({"Z": 6, "Y": 5})
+
+
+@pytest.mark.parametrize(
+    ("row", "option", "message"),
+    [
+        ("1,0,", "", "runs.csv, line 32 has a value missing. --drop-missing"),
+        (",0,1", "", "runs.csv, line 32, column a needs a number"),
+        ("1,1.5,2", "", r"'b' has values from .* to 1.5, outside .*\[-1, 1\].*runs.csv, line 32"),
+        ("", "--output y2", "no column 'y2'"),
+        ("", "--output a", "'a' is an input"),
+    ],
+)
+def test_a_fault_in_the_runs_is_named_by_its_line(cli, row, option, message):
+    Path("runs.csv").write_text(Path("runs.csv").read_text() + row)
+    done = cli(f"fit study.toml runs.csv {option}", status=1)
+    assert re.fullmatch(f"error: .*{message}.*\n", done.err)
+
+
+def test_runs_with_gaps_are_dropped_on_request_and_counted(cli):
+    Path("runs.csv").write_text(Path("runs.csv").read_text() + "1,0,#N/A\n,0,1\n# 1,1,1")
+    done = cli("fit study.toml runs.csv --drop-missing")
+    assert re.search(r"34 \(a comment\).*line 32 has a value missing.*33", done.err, re.DOTALL)
+    assert "30 runs (2 more failed)" in done.out
+    assert results()["Y"]["std"] == approx(5)
+
+
+def test_runs_in_other_units_and_a_poor_fit_are_pointed_out(cli):
+    noise = np.random.default_rng(0).normal(size=30)
+    write_table(Path("runs.csv"), ["a", "b", "Y"], np.c_[X[:, :2] * [1e3, 1], noise].tolist())
+    done = cli("fit study.toml runs.csv")
+    assert re.search("a near .* units", done.err)
+    assert "do not rely" in done.out
+
+
+def test_a_projection_s_points_are_run_elsewhere_and_come_back_in_another_order(cli):
+    Path("study.toml").write_text(STUDY.replace('"lars"', '"projection"\ndegree = 2'))
+    x = numbers(cli("sample study.toml").out)[::-1]
+    rows = np.c_[x, x[:, 0] * x[:, 1]].tolist()
+    write_table(Path("runs.csv"), [*"abgY"], rows)
+    cli("fit study.toml runs.csv")
+    assert (results()["Y"]["std"] ** 2, results()["Y"]["error"]) == (approx(10 / 3), None)
+    write_table(Path("runs.csv"), [*"abgY"], rows[1:])
+    assert "node" in cli("fit study.toml runs.csv", status=1).err
+
+
+def test_predict(cli):
+    cli("fit study.toml runs.csv")
+    Path("new.txt").write_text("b a Y\n0 2 2\n0 -4 -1\n2 0 n/a")
+    done = cli("predict study-results new.txt --confidence 0.9")
+    assert done.out.startswith("a,b,g,Y,Y_low,Y_high\n")
+    assert_allclose(numbers(done.out)[:, 3:], [[2] * 3, [-4] * 3, [192**0.5] * 3], rtol=1e-5)
+    assert re.search("line 4. There the expansion extrapolates.\nY: error 2 against", done.err)
+    assert "not a saved expansion" in cli("predict runs.csv new.txt", status=1).err
+
+
+def test_names_stay_text_in_every_file(cli):
+    Path("study.toml").write_text(
+        STUDY.replace("\na =", '\n"<b>x</b>" =').replace("\nb =", '\n"=1+1" =')
+    )
+    assert cli("sample study.toml -n 1").out.startswith("<b>x</b>,'=1+1,g")
+    write_table(Path("runs.csv"), ["<b>x</b>", "=1+1", "[/Y]"], RUNS)
+    assert "[/Y]" in cli("fit study.toml runs.csv", report=True).out
+    assert list(results()["[/Y]"]["sobol"]["first"]) == ["<b>x</b>", "=1+1", "g"]
+    page = Path("study-results/report.html").read_text("utf-8")
+    assert "&lt;b&gt;x&lt;/b&gt;" in page
+    assert "<b>x</b>" not in page
+
+
+def test_a_report_is_made_again_from_the_folder_alone(cli):
+    cli("fit study.toml runs.csv")
+    shutil.copy(DETAILS_1, "study-results/details.json")
+    cli("report study-results", report=True)
+    page = Path("study-results/report.html").read_text("utf-8")
+    for text in ("Pier &lt;7&gt;", "0.00135", "No point failed.", "The mesh is inverted."):
+        assert text in page
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 2', "Upgrade"),
+        ('"version": 1,', "", "damaged"),
+        ('"beta": 3.0', '"beta": []', "failure.0.beta"),
+        ("[0.36, 0.64, 0.0]", "[0.36]", "failure.0"),
+        ("]\n}", "", "damaged"),
+    ],
+)
+def test_damaged_details_are_refused(cli, old, new, message):
+    sc.Expansion(INPUTS, [[0, 0, 0]], [1.0]).save("expansion.pce")
+    Path("details.json").write_text(DETAILS_1.read_text().replace(old, new))
+    assert re.fullmatch(f"error: details.json .*{message}.*\n", cli("report .", status=1).err)
+
+
+def test_usage(cli):
+    assert cli("--version").out == f"sparsechaos {sc.__version__}\n"
+    assert "No such option" in cli("fit --outptu Y", status=2).err
+    assert "must be one of" in cli("demo nothing", status=1).err
