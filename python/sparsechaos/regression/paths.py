@@ -7,7 +7,7 @@ from scipy.linalg import solve_triangular
 
 from .._limits import check_matrix
 from ..basis import Basis, IndexSet
-from .solver import Fit, Sample, Truncation
+from .solver import LEAST_NOISE, Fit, Sample, Truncation
 from .sweep import imposed, sweep
 
 # A sweep tries no set over these numbers of terms, and of terms times runs.
@@ -44,18 +44,28 @@ def _best_path(sample: Sample, truncation: Truncation, *, least_angle: bool) -> 
     return sweep(sample, truncation, solve, most)
 
 
-def path_fit(sample: Sample, candidates: IndexSet, *, least_angle: bool) -> Fit:
-    """The refit with the least corrected leave-one-out error along one path."""
+def path_fit(
+    sample: Sample, candidates: IndexSet, *, least_angle: bool, max_steps: int | None = None
+) -> Fit:
+    """The refit with the least corrected leave-one-out error along one path.
+
+    Pursuit is charged for each step what the best of so many candidates would gain on pure noise.
+    """
     n = len(sample)
     rows = 2 * int(candidates.max_degrees.sum())
     check_matrix(rows, n, "The table of polynomials", "Lower degree, or use fewer runs.")
     # Pursuit chooses terms by the very residual that it is judged on, so as the terms near the runs
     # in number it can drive the leave-one-out error to nothing. Recovery needs far fewer anyway.
     steps = min(len(candidates), n if least_angle else n // 2, max(int(_PATH_ENTRIES / n), 100))
+    steps = min(steps, max_steps or steps)
     path = Basis(sample.inputs, candidates)._kernel.path(
         sample.z, sample.y, least_angle, max_steps=steps, patience=max(30, min(n // 10, 100))
     )
-    size = 1 + int(np.argmin(path.corrected_loo))
+    scores = np.log(np.add(path.corrected_loo, LEAST_NOISE))
+    if not least_angle:
+        step = np.arange(1, len(scores))
+        scores[1:] += np.cumsum(2 * np.log(len(candidates) / step) / (n - step))
+    size = 1 + int(np.argmin(scores))
     r, projections = path.r_transposed[:size, :size].T, path.projections[:size]
     terms = np.array([0, *path.terms[: size - 1]])
     order = np.argsort(terms)

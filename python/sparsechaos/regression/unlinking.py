@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, lsqr
 from scipy.special import ndtri
 
 from .. import _core
@@ -21,7 +20,7 @@ from .bayes.candidates import best_pairs
 from .solver import Fit
 
 _POINTS_PER_TERM = 4
-_MAX_POWER, _MAX_DEGREE = 12, 30
+_MAX_POWER, _MAX_DEGREE, _MAX_ITERATIONS = 12, 30, 80
 # The share of the fit's own error that the terms left out may hold.
 _TRUNCATION = 0.1
 
@@ -30,7 +29,7 @@ def unlinked(fit: Fit, inputs: Inputs, n_runs: int) -> Fit:
     """The same function as a plain expansion; `loss` is their mean squared difference."""
     if fit.link is None:
         return fit
-    error = fit.loo * fit.freedom / n_runs
+    error = fit.resolution
     # A rough fit has no use for many terms, and the series of a heavy tail would ask for no end.
     most = min(
         np.clip(12 * n_runs, 2000, 10_000), 2 * len(fit.indices) + 60 / np.sqrt(error + 1e-9)
@@ -39,18 +38,30 @@ def unlinked(fit: Fit, inputs: Inputs, n_runs: int) -> Fit:
     basis, n = Basis(inputs, terms), _POINTS_PER_TERM * len(terms) + 2000
     z, roots = _weighted_points(inputs, terms, n + 4000)
     values = roots * fit.predict(inputs, z)
-
-    matrix = LinearOperator(
-        (n, len(terms)),
-        matvec=lambda coefficients: roots[:n] * basis.evaluate(z[:n], coefficients),
-        rmatvec=lambda residuals: basis.correlate(z[:n], roots[:n] * residuals),
-        dtype=np.float64,
-    )
-    close_enough = np.sqrt(0.02 * error / np.mean(values**2))
-    coefficients = lsqr(matrix, values[:n], atol=2e-3, btol=close_enough, iter_lim=40)[0]
+    coefficients = _least_squares(basis, z[:n], roots[:n], values[:n], 0.02 * error)
     plain = replace(fit, indices=terms, coefficients=coefficients, link=None).pruned(error)
     misses = values[n:] - roots[n:] * plain.predict(inputs, z[n:])
     return replace(plain, loss=float(np.mean(misses**2)))
+
+
+def _least_squares(basis: Basis, z: Floats, roots: Floats, values: Floats, goal: float) -> Floats:
+    """Conjugate gradients, until the mean squared residual meets the goal or all but stands still.
+
+    Stopping early also keeps small whatever the points determine badly.
+    """
+    coefficients, direction, previous = np.zeros(len(basis)), np.zeros(len(basis)), 1.0
+    residuals, squares = values.copy(), [values @ values]
+    for _ in range(_MAX_ITERATIONS):
+        gradient = basis.correlate(z, roots * residuals)
+        direction, previous = gradient + (size := gradient @ gradient) / previous * direction, size
+        image = roots * basis.evaluate(z, direction)
+        length = size / (image @ image)
+        coefficients += length * direction
+        residuals -= length * image
+        squares.append(residuals @ residuals)
+        if squares[-1] <= goal * len(z) or squares[-1] > 0.97 * squares[-2]:
+            break
+    return coefficients
 
 
 def _series(fit: Fit, inputs: Inputs, most: int, error: float) -> IndexSet:

@@ -5,13 +5,15 @@ import numpy as np
 from ..._checks import Bools, Floats, Ints
 from ...basis import Basis, IndexSet, admissible
 from ...basis.truncation import count_admissible, degree_caps
-from ..solver import Sample, Truncation
+from ..paths import path_fit
+from ..solver import Fit, Sample, Truncation
 from ..sweep import imposed
 
 _MAX_DEGREE, _MAX_ORDER = 30, 6
 # The search for surprises reads about this many entries of Ψ, or all pairs of up to 1,400 inputs.
-_SCANNED_ENTRIES, _SCANNED_PAIRS = 1e7, 1e6
+_SCANNED_ENTRIES, _SCANNED_PAIRS = 3e6, 1e6
 _SURPRISES = 20
+_PURSUED_TERMS, _PURSUED_ENTRIES = 50, 5e9
 
 
 class Candidates:
@@ -59,11 +61,25 @@ class Candidates:
         matches = np.abs(self._scanned.correlate(z, residuals))
         return self._scanned.indices[np.argsort(-matches)[:_SURPRISES]]
 
+    def pursued(self, sample: Sample) -> Fit:
+        """The few terms that stand out by matching pursuit, which needs no structure."""
+        assert self._scanned is not None
+        terms = IndexSet.constant(sample.inputs.dim)._followed_by(self._scanned.indices)
+        affordable = max(int(_PURSUED_ENTRIES / (len(terms) * len(sample))), 5)
+        steps = min(len(sample) // 3 + 1, _PURSUED_TERMS, affordable)
+        # Needless candidates lead a pursuit astray, so it also tries the lower degrees alone.
+        sizes = [len(terms)]
+        for size in np.cumsum(np.bincount(terms.total_degrees))[::-1]:
+            if steps < size < sizes[-1] / 2.5:
+                sizes.append(size)
+        fits = (path_fit(sample, terms[:s], least_angle=False, max_steps=steps) for s in sizes)
+        return min(fits, key=lambda fit: fit.corrected_loo)
+
     def _lowest(self, sample: Sample) -> IndexSet:
         def count(degree: int) -> float:
             return count_admissible(sample.inputs, degree, max_interaction=self._order)
 
-        most = min(_SCANNED_ENTRIES / len(sample), 20_000)
+        most = min(_SCANNED_ENTRIES / len(sample), 10_000)
         degree = 2 if count(2) <= _SCANNED_PAIRS else 1
         while degree < 8 and count(degree + 1) <= most:
             degree += 1

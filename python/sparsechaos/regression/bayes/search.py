@@ -1,16 +1,19 @@
 """Rounds that choose candidate terms by the prior, and then learn the prior on them."""
 
+import contextlib
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
 from ... import _core
+from ..._checks import Floats
 from ...basis import Basis, IndexSet
 from ...errors import InputTypeError
 from ...expansion.posterior import Prior
 from ..least_squares import UnderdeterminedError, least_squares
 from ..link import Link, likeliest_curvature
-from ..solver import Fit, Sample, Truncation
+from ..solver import LEAST_NOISE, Fit, Sample, Truncation
 from .candidates import Candidates
 from .evidence import Tall, Wide
 from .shrinkage import Departures
@@ -30,6 +33,7 @@ _LEAST, _MOST = -62.0, 3.0
 _NOISE_MEAN, _NOISE_SPREAD = -6.0, 8.0
 # A fit with this leave-one-out error may be exact; one with the second is.
 _SUSPECT, _EXACT = 1e-5, 1e-22
+_POOR = 0.15
 
 
 def bayes(sample: Sample, truncation: Truncation, *, link: bool = True) -> Fit:
@@ -42,9 +46,20 @@ def bayes(sample: Sample, truncation: Truncation, *, link: bool = True) -> Fit:
     if not (candidates := Candidates(sample, truncation)):
         return least_squares(sample, IndexSet.constant(sample.inputs.dim))
     bounds = (truncation.degree, truncation.q, truncation.max_interaction, truncation.indices)
-    search = _Search(sample, candidates, link and all(bound is None for bound in bounds))
+    link = link and all(bound is None for bound in bounds) and len(np.unique(sample.y)) > 8
+    found = _searched(sample, candidates, link)
+    if found.link is not None and found.loo > _POOR:
+        # The likelihood has judged the link on the latent scale, where its misses may look small.
+        return min(found, _searched(sample, candidates, False), key=lambda fit: fit.loo)
+    return found
+
+
+def _searched(sample: Sample, candidates: Candidates, link: bool) -> Fit:
+    search = _Search(sample, candidates, link)
     # The structure is cheaply learned from a part of many runs, and then refined on more.
     n = min(len(sample), max(600, 5 * sample.inputs.dim // 2))
+    if (exact := search.start(n)) is not None:
+        return exact
     for number in itertools.count():
         before = search.loo
         search.round(n, *(_ROUNDS[number] if number < len(_ROUNDS) else _FURTHER))
@@ -73,13 +88,23 @@ class _Search:
         self._link: Link | None = None
         self.loo = np.inf
 
+    def start(self, n: int) -> Fit | None:
+        """Begin from the terms that stand out in `n` runs. Returns their fit if it is exact."""
+        self._use_runs(n)
+        found = self._candidates.pursued(self._runs)
+        if (exact := self._if_exact(found)) is not None:
+            return exact
+        self._terms, self._explained = found.indices[1:], np.ones(len(found.indices) - 1)
+        if len(self._terms):
+            sizes = np.log(found.coefficients[1:] ** 2 + LEAST_NOISE)
+            self._departures = np.maximum(sizes - self._structure.scores(self._terms), 0)
+        return None
+
     def round(self, n: int, reach: int, updates: int) -> None:
         """Replace the terms, and update the prior on `n` of the runs."""
-        sample, first = self._sample, not len(self._terms)
-        self._choose_terms(self._size(n) // (2 if first and reach < 5 else 1), reach, n)
-        if len(self._run_departures) != n:
-            self._runs = sample if n == len(sample) else sample.take(self._shuffled[:n])
-            self._run_departures = np.zeros(n)
+        sample, first = self._sample, self.loo == np.inf
+        self._choose_terms(self._size(n) // (2 if first else 1), reach, n)
+        self._use_runs(n)
         basis, effects = Basis(sample.inputs, self._terms), self._structure.on(self._terms)
         tall = n > _WIDE_RUNS or (n > 300 and 3 * len(basis) < n and not self._linkable)
         evidence = Tall(basis, self._runs.z) if tall else Wide(basis, self._runs.z)
@@ -88,7 +113,7 @@ class _Search:
             self._variances = np.exp(np.clip(scores + self._departures, _LEAST, _MOST))
             self._noise = np.exp(self._log_noise + self._run_departures)
             evidence.factor(self._variances, self._noise)
-            if self._linkable and isinstance(evidence, Wide) and (update > 1 or not first):
+            if self._linkable and isinstance(evidence, Wide) and (update or not first):
                 self._relink(evidence)
             y = self._runs.y if self._link is None else self._link.latent(self._runs.y)
             self._solution = solution = evidence.solve(y)
@@ -102,6 +127,12 @@ class _Search:
             self._update_noise(evidence)
         self._latent, self._duals = y, solution.duals
         self.loo = float(np.mean(solution.left_out**2))
+
+    def _use_runs(self, n: int) -> None:
+        if len(self._run_departures) != n:
+            whole = n == len(self._sample)
+            self._runs = self._sample if whole else self._sample.take(self._shuffled[:n])
+            self._run_departures, self._duals = np.zeros(n), self._runs.y
 
     def _size(self, n: int) -> int:
         dim = self._sample.inputs.dim
@@ -130,7 +161,7 @@ class _Search:
             chosen = chosen[sure[chosen] | (scores[chosen] > self._log_noise - np.log(n) - 7)]
         # Between them, the newcomers cannot hold much more variance than is left to explain.
         new = chosen[chosen >= len(old)]
-        if len(old) and len(new):
+        if len(new):
             excess = np.logaddexp.reduce(scores[new]) - np.log(3 * self.loo + 1e-30)
             departures[new] -= max(excess, 0)
         self._terms, self._departures = pool[chosen], departures[chosen]
@@ -158,16 +189,19 @@ class _Search:
         """Least squares on a few terms, if that leaves nothing but rounding."""
         n, constant = len(self._runs), IndexSet.constant(self._terms.dim)
         largest = np.argsort(-np.abs(self._solution.coefficients[1:]))[: min(2 * n // 3, 400)]
-        try:
-            terms = constant.union(self._terms[largest[self._explained[largest] > 0.5]])
-            found = least_squares(self._runs, terms)
-            if found.loo > _EXACT:
-                return None
-            needed = found.coefficients**2 > max(100 * found.loo, 1e-26)
-            found = least_squares(self._sample, constant.union(terms[needed]))
-        except UnderdeterminedError:
-            return None
-        return found if found.loo <= _EXACT else None
+        terms = constant.union(self._terms[largest[self._explained[largest] > 0.5]])
+        with contextlib.suppress(UnderdeterminedError):
+            return self._if_exact(least_squares(self._runs, terms))
+        return None
+
+    def _if_exact(self, found: Fit) -> Fit | None:
+        """A fit that is exact, without the terms it does not need, if it is so on all the runs."""
+        if found.loo <= _EXACT:
+            needed = found.indices[found.coefficients**2 > max(100 * found.loo, 1e-26)]
+            with contextlib.suppress(UnderdeterminedError):
+                found = least_squares(self._sample, needed.union(found.indices[:1]))
+                return found if found.loo <= _EXACT else None
+        return None
 
     def fit(self) -> Fit:
         link, solution, n = self._link, self._solution, len(self._sample)
@@ -183,4 +217,14 @@ class _Search:
         loo, freedom = float(np.mean(misses**2)), min(1 + self._explained.sum(), n - 1)
         prior = Prior(indices, variances, float(self._noise.mean()), stretch)
         found = Fit(indices, coefficients, prior, loo, loo, freedom, link=link)
-        return found.pruned(self.loo * freedom / n)
+        # Of each miss, the share freedom / n is not noise.
+        resolution = _typical_square(misses) * freedom / n
+        return replace(found, resolution=resolution).pruned(
+            _typical_square(solution.left_out) * freedom / n
+        )
+
+
+def _typical_square(values: Floats) -> float:
+    """The mean square, which a few wild values do not sway."""
+    squares = values**2
+    return float(np.mean(np.minimum(squares, np.quantile(squares, 0.97, method="lower"))))
