@@ -8,7 +8,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
@@ -45,6 +45,11 @@ def fan_out(work: Callable[[T], R], items: Sequence[T], *, most: int | None = No
         finally:
             stop.set()
             pool.shutdown(wait=False, cancel_futures=True)
+
+
+def serial_blas() -> AbstractContextManager[None]:
+    """Hold BLAS to one thread inside a `with` block."""
+    return _SERIAL_BLAS.held()
 
 
 def checkpoint() -> None:

@@ -29,7 +29,8 @@ class Diagnostics:
     `loo` and `corrected_loo` are relative leave-one-out errors (1 - Q²) that take the choice of
     terms as given, so they flatter; `Expansion.error` does not. `n_runs` counts the runs in the
     fit and `n_failed` those left out for want of a value. `out_of_fold` holds, for each run, the
-    prediction of a fit that never saw it.
+    prediction of a fit that never saw it. `iterations`, the relative `residual` and the `rank` are
+    those of a Galerkin solver.
     """
 
     method: str | None = None
@@ -42,6 +43,9 @@ class Diagnostics:
     loo: PerOutput | None = None
     corrected_loo: PerOutput | None = None
     target_met: bool | None = None
+    iterations: int | None = None
+    residual: float | None = None
+    rank: int | None = None
     history: tuple[Step, ...] = ()
     out_of_fold: Floats | None = field(default=None, repr=False)
 

@@ -26,6 +26,10 @@ class Summary:
         origin = [f"by {diagnostics.method}"] if diagnostics.method else []
         origin += [f"from {diagnostics.n_runs:,} runs"] if diagnostics.n_runs else []
         origin += [f"({diagnostics.n_failed:,} more failed)"] if diagnostics.n_failed else []
+        if diagnostics.residual is not None:
+            rank, iterations = diagnostics.rank, diagnostics.iterations
+            origin += [f"in {iterations} iterations" if rank is None else f"at rank {rank}"]
+            origin += [f"(residual {diagnostics.residual:.2g})"]
         met = {None: "", True: "; target met", False: "; target NOT met"}[diagnostics.target_met]
         self._heading += [" ".join(origin) + met] if origin else []
         known = {label: np.ravel(values) for label, values in figures.items() if values is not None}
