@@ -1,6 +1,6 @@
 """Uncertainty quantification by sparse polynomial chaos."""
 
-from . import errors, plots, problems, sampling
+from . import errors, galerkin, plots, problems, sampling
 from ._core import __version__
 from ._limits import limits
 from .adaptive import Screening, adapt, failure_probability, screen
@@ -51,6 +51,7 @@ __all__ = [
     "errors",
     "failure_probability",
     "fit",
+    "galerkin",
     "gamma",
     "gumbel",
     "hyperbolic",

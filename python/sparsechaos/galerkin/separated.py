@@ -1,0 +1,126 @@
+"""The generalized spectral decomposition: the Galerkin solution as a short sum of products."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import as_count, as_number
+from .._threads import serial_blas
+from ..basis import IndexSet
+from ..errors import ConvergenceError
+from ..expansion import Diagnostics, Expansion
+from ..inputs import Inputs
+from .arguments import Load, Terms, as_basis
+from .decomposition import Decomposition
+from .system import System, stopped_by_rounding
+
+_TOLERANCE = 1e-4
+_SKETCH_ROWS = 6
+# Modes without a new best residual, after which rounding error is suspected, and then failure.
+_PATIENCE, _LAST_PATIENCE = 3, 30
+
+
+def gsd(
+    terms: Terms,
+    load: Load,
+    inputs: Inputs,
+    *,
+    degree: float | None = None,
+    rank: int | None = None,
+    tolerance: float | None = None,
+    q: float | None = None,
+    max_interaction: int | None = None,
+    indices: IndexSet | ArrayLike | None = None,
+    max_iterations: int = 1000,
+    definite: bool = True,
+) -> Expansion:
+    """Solve the system of `solve` as u ≈ Σ_m λ_m(x) w_m, without ever holding all of it.
+
+    Each new mode alternates between a deterministic problem for w and a stochastic one for λ, and
+    then all the λ are updated. With r modes the result holds r (P + n) numbers in place of P n,
+    and gives its statistics from those. It runs no model, and a mode costs some tens of solves
+    with the mean matrix, whatever P is. `diagnostics` has `.rank` and `.residual`, and counts in
+    `.iterations` the modes that were sought.
+
+    Parameters
+    ----------
+    rank
+        The number of modes. There are fewer if they are exact.
+    tolerance
+        The residual to reach, relative to the load; 1e-4 if `rank` is left out too. With both,
+        `rank` is a limit, and reaching it first raises `ConvergenceError`.
+    max_iterations
+        The limit for each of the small problems.
+
+    The other arguments are those of `solve`.
+
+    >>> import sparsechaos as sc
+    >>> inputs = sc.Inputs({"k": sc.uniform(1, 3)})
+    >>> springs = [("k", [[1, 0], [0, 0]]), (2.0, [[1, -1], [-1, 1]])]
+    >>> u = sc.galerkin.gsd(springs, [0, 1], inputs, degree=8, tolerance=1e-8)
+    >>> u.diagnostics.rank, u.std.round(6)
+    (2, array([0.177753, 0.177753]))
+    """
+    if tolerance is not None:
+        tolerance = as_number("tolerance", tolerance, above=0, below=1)
+    most = as_count("max_iterations", max_iterations, least=1)
+    rank = None if rank is None else as_count("rank", rank, least=1)
+    goal = _TOLERANCE if tolerance is None and rank is None else tolerance
+    basis = as_basis(inputs, degree, q, max_interaction, indices)
+    with serial_blas():
+        system = System(terms, load, basis, definite)
+        found, cap = Decomposition(system, most), min(*system.shape, rank or len(basis))
+        if system.unloaded:
+            residual = 0.0
+        else:
+            residual = _to_rank(found, cap) if goal is None else _to_tolerance(found, cap, goal)
+        if goal is not None and residual > goal:
+            if not system.is_rounding(residual, found.squares()):
+                raise _failure(found.rank, rank, residual, goal)
+            stopped_by_rounding(residual, goal)
+        factors = found.factors()
+    diagnostics = Diagnostics(
+        method="gsd",
+        degree=None if degree is None else float(degree),
+        q=q,
+        iterations=found.sought,
+        residual=residual,
+        rank=found.rank,
+    )
+    return Expansion(inputs, basis.indices, factors, diagnostics=diagnostics)
+
+
+def _to_rank(found: Decomposition, rank: int) -> float:
+    while found.rank < rank and found.grow():
+        pass
+    if not found.polish():
+        raise ConvergenceError(
+            f"The decomposition did not converge: at rank {found.rank}, the update of the modes "
+            f"takes over max_iterations={found.most}. Raise that, or lower the degree."
+        )
+    return found.residual()
+
+
+def _to_tolerance(found: Decomposition, cap: int, goal: float) -> float:
+    """Follow the residual on a few random combinations of its rows, and confirm it on all."""
+    system = found.system
+    sketch = np.random.default_rng(0).standard_normal((system.shape[0], _SKETCH_ROWS))
+    scale, best, waited = 0.8 / np.sqrt(_SKETCH_ROWS), np.inf, 0
+    while found.rank < cap and waited < _LAST_PATIENCE and found.grow():
+        estimate = system.norm(found.residual_rows(sketch))
+        if scale * estimate <= goal:
+            if (residual := found.residual()) <= goal:
+                return residual
+            scale = 0.95 * residual / estimate if estimate else scale
+        best, waited = (estimate, 0) if estimate < best else (best, waited + 1)
+        if waited >= _PATIENCE and system.is_rounding(scale * estimate, found.squares()):
+            break
+    found.polish()
+    return found.residual()
+
+
+def _failure(reached: int, rank: int | None, residual: float, goal: float) -> ConvergenceError:
+    advice = "Raise rank or tolerance" if reached == rank else "Raise tolerance or max_iterations"
+    return ConvergenceError(
+        f"The decomposition did not converge: the residual is {residual:.2g} at rank {reached}, "
+        f"against a tolerance of {goal:g}. {advice}, or use solve."
+    )

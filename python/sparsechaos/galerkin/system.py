@@ -1,0 +1,108 @@
+"""A Galerkin system, ready to solve, and the one measure of a residual that both solvers use."""
+
+import warnings
+
+import numpy as np
+from scipy import sparse
+
+from .._checks import Floats
+from ..basis import Basis
+from ..errors import ChaosWarning, ConvergenceError, InputError
+from . import definiteness
+from .arguments import Load, Terms, as_load, as_terms
+from .coefficients import Coefficients
+from .operators import Operator, Solver, Term
+
+EPSILON = float(np.finfo(np.float64).eps)
+# A residual within this factor of the estimate of its rounding error may be no more than that.
+_ROUNDING_MARGIN = 100
+# But one above this is not an answer, whatever its cause.
+_WORST_ROUNDING = 1e-3
+
+
+class System:
+    """`operator(U) = left @ right`.
+
+    `transposed_inverse` solves with the transpose of the mean matrix. It is None, and not needed,
+    if that matrix is known to have positive energy.
+    """
+
+    def __init__(self, terms: Terms, load: Load, basis: Basis, definite: bool) -> None:
+        given, coefficients = as_terms(terms), Coefficients(basis)
+        self.shape: tuple[int, int] = len(basis), given[0][1].shape[0]
+        self.left, self.right = as_load(load, self.shape[1], basis, coefficients)
+        labelled = [(f"The coefficient of terms[{k}]", c) for k, (c, _) in enumerate(given)]
+        mean, varying = sparse.csr_array(given[0][1].shape), []
+        for k, (average, rows, chaos) in enumerate(coefficients.couplings(labelled)):
+            coefficient, matrix = given[k]
+            mean = mean + average * matrix if average else mean
+            if len(rows) and matrix.data.any():
+                label = f"terms[{k}]" + (
+                    f" ({coefficient!r})" if isinstance(coefficient, str) else ""
+                )
+                place = slice(None) if len(rows) == len(basis) else rows
+                varying.append(Term(label, place, chaos, matrix))
+        if not np.isfinite(mean.data).all():
+            raise InputError("The mean of the matrices overflows. Rescale the terms.")
+        self.operator, self.transposed_inverse = _checked_operator(
+            mean, varying, len(basis), definite
+        )
+        self._weights = np.array([np.ones(self.shape[1]), definiteness.row_sizes(mean) ** -2.0])
+        gram = self.left.T @ self.left
+        self._load = self._weights @ np.einsum("ij,ij->j", gram @ self.right, self.right)
+        self.unloaded = not (self._load > 0).all()
+
+    def relative(self, squares: Floats) -> float:
+        """A residual's norm over the load's, from its sum of squares for each unknown.
+
+        It is the larger of the plain ratio and the ratio with each equation scaled to a largest
+        entry of 1. The second sees the other equations where a few have a penalty or other units.
+        """
+        return float(np.sqrt(np.max(self._weights @ squares / self._load)))
+
+    def norm(self, residual: Floats) -> float:
+        """`relative`, for a whole residual."""
+        return self.relative(column_squares(residual))
+
+    def rounding(self, squares: Floats) -> float:
+        """About the residual that rounding leaves, for a solution with these sums of squares."""
+        return EPSILON * self.relative((abs(self.operator.mean) @ np.sqrt(squares)) ** 2)
+
+    def is_rounding(self, residual: float, squares: Floats) -> bool:
+        return residual <= min(_WORST_ROUNDING, _ROUNDING_MARGIN * self.rounding(squares))
+
+
+def column_squares(array: Floats) -> Floats:
+    return np.einsum("ij,ij->j", array, array)
+
+
+def stopped_by_rounding(residual: float, tolerance: float) -> None:
+    """Tell a user who asked for a tolerance that rounding error is above it."""
+    message = (
+        f"The residual does not converge to tolerance={tolerance:g}: rounding error holds it at "
+        f"{residual:.2g}. Raise the tolerance."
+    )
+    if tolerance < EPSILON:
+        raise ConvergenceError(message)
+    warnings.warn(message, ChaosWarning, stacklevel=3)
+
+
+def _checked_operator(
+    mean: sparse.csr_array, terms: list[Term], n_terms: int, definite: bool
+) -> tuple[Operator, Solver | None]:
+    if definite and all(map(definiteness.is_symmetric, [mean, *(term.space for term in terms)])):
+        if (inverse := definiteness.positive_inverse(mean)) is None:
+            raise InputError(
+                "The operator is not positive definite: the mean of the matrices is singular or "
+                "has a negative eigenvalue. Check the signs of the terms, and that the boundary "
+                f"conditions are applied. {definiteness.ANY_OPERATOR}"
+            )
+        operator = Operator(mean, inverse, terms, definite=True)
+        definiteness.check_definite(operator, n_terms)
+        return operator, None
+    inverse, transposed = definiteness.general_inverses(mean)
+    operator = Operator(mean, inverse, terms, definite=False)
+    if not definite or (part := definiteness.symmetric_part(operator)) is None:
+        return operator, transposed
+    definiteness.check_definite(part, n_terms)
+    return operator, None
