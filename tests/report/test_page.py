@@ -138,9 +138,11 @@ def test_ten_thousand_outputs_make_a_small_file(written):
     assert "x1 (75%) and x2 (25%)" in page.text
 
 
-def test_outputs_can_be_chosen(written):
+def test_outputs_can_be_chosen_and_a_threshold_names_its_own(written):
     pce = linear(sc.Inputs([NORMAL]), [[1, 2, 3], [1, 0, 1]], output_names=["u", "v", "w"])
-    page = written(pce, outputs="v")
+    result = sc.failure_probability(pce, pce.inputs, above=5, method="form", output="w")
+    page = written(pce, outputs="v", reliability=result)
+    assert page.cells("w > 5")[0][3] == "2"
     assert (page.cells("u"), page.cells("v")[0][0]) == ([], "2")
 
 

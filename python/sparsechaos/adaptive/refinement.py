@@ -103,6 +103,7 @@ class Refinement:
             points=estimate.points,
         )
         result = described(estimate, limit, "active", confidence)
+        result = replace(result, output=self._event.output)
         return replace(result, n_runs=len(ledger), expansion=pce, history=tuple(history))
 
     def _chosen(self, weights: Floats, margins: Floats, size: int) -> Ints:

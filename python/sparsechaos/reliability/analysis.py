@@ -51,6 +51,7 @@ def described(estimate: Estimate, limit: LimitState, method: str, confidence: fl
         method=method,
         above=limit.event.above,
         below=limit.event.below,
+        output=limit.output,
         probability=probability,
         beta=estimate.beta,
         interval=(low, high),

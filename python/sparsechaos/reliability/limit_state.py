@@ -91,6 +91,7 @@ class LimitState:
         step: float = 1e-3,
     ) -> None:
         self._ledger = Ledger(model, inputs.dim, inputs)
+        self.output = event.output
         if isinstance(model, Expansion):
             model = model.output(event.column(len(model.output_names)))
             event = Event(event.above, event.below)

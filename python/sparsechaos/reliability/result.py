@@ -21,7 +21,8 @@ class Reliability:
     `probability` is that of an output over `above` or under `below`, and `beta` is
     -Φ⁻¹(probability). `interval` holds the probability with the given `confidence`. FORM has no
     estimate of its own error, so its interval is (0, 1). `n_runs` counts the points at which the
-    model was evaluated. `message` is None unless the result needs care.
+    model was evaluated. `message` is None unless the result needs care. `output` is the position of
+    the output that was chosen among several, or None.
 
     `design_points` is `(K, M)`: the likeliest physical point of each failure region that was found,
     nearest first, with their FORM indices in `design_betas`. `importance` is `(M,)`: the share of
@@ -46,6 +47,7 @@ class Reliability:
     names: tuple[str, ...]
     design_points: Floats
     design_betas: Floats
+    output: int | None = None
     importance: Floats | None = None
     message: str | None = None
     expansion: Expansion | None = None

@@ -34,7 +34,10 @@ def event(subject: Subject, result: Any) -> str:
 
 def output_of(subject: Subject, result: Any) -> str | None:
     """The output that a result is about. Among several, only its own `output` can tell."""
-    return subject.names[0] if len(subject.names) == 1 else getattr(result, "output", None)
+    which = 0 if len(subject.names) == 1 else getattr(result, "output", None)
+    if isinstance(which, int):
+        return subject.names[which] if which < len(subject.names) else None
+    return which
 
 
 def thresholds(subject: Subject, name: str) -> list[float]:
@@ -47,11 +50,16 @@ def thresholds(subject: Subject, name: str) -> list[float]:
 def reliability_section(subject: Subject) -> Iterator[Block]:
     if not subject.reliability:
         return
-    yield Text(
-        "The reliability index is β = −Φ⁻¹(probability). An interval covers the sampling error "
-        "only. A probability that was computed on a surrogate also has the surrogate's error in "
-        "the tail, which can be far larger than its error on average."
-    )
+    text = "The reliability index is β = −Φ⁻¹(probability)."
+    methods = {result.method for result in subject.reliability}
+    if methods - {"active", "form"}:
+        text += " The interval of a sampling method covers the sampling error only."
+    if methods - {"active"}:
+        text += (
+            " A probability that was computed on the surrogate also has the surrogate's error in "
+            "the tail, which can be far larger than its error on average."
+        )
+    yield Text(text)
     header = ["Failure", "Method", "Probability", "Interval", "β", "Evaluations"]
     rows = [_summary(subject, result) for result in subject.reliability]
     yield Table("Probabilities of failure", header, rows, words=2)
