@@ -4,7 +4,7 @@ from . import errors, galerkin, plots, problems, sampling
 from ._core import __version__
 from ._limits import limits
 from .adaptive import Screening, adapt, failure_probability, screen
-from .basis import Basis, IndexSet, hyperbolic
+from .basis import Basis, Enumeration, IndexSet, hyperbolic
 from .estimators import Integral, integrate, pick_freeze
 from .expansion import Diagnostics, Expansion, ShapleyEffects, SobolIndices, load
 from .fields import RandomField
@@ -23,7 +23,7 @@ from .inputs import (
 )
 from .projection import project, project_runs, projection_rule
 from .quadrature import Rule, smolyak, smolyak_size, tensor_rule
-from .regression import fit
+from .regression import fit, root_design
 from .reliability import Reliability
 from .report import report
 from .running import Command, Runner
@@ -32,6 +32,7 @@ __all__ = [
     "Basis",
     "Command",
     "Diagnostics",
+    "Enumeration",
     "Expansion",
     "IndexSet",
     "Inputs",
@@ -67,6 +68,7 @@ __all__ = [
     "project_runs",
     "projection_rule",
     "report",
+    "root_design",
     "sampling",
     "screen",
     "smolyak",

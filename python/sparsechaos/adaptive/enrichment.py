@@ -20,12 +20,15 @@ from ..regression.methods import solver_named
 from ..regression.outputs import FEW_OUTPUTS
 from ..regression.solver import Truncation
 from .campaign import Campaign
+from .stepwise import grow_to_twice_the_terms, stepwise_options
 
 # The design grows by this factor, so that a study overshoots its need by a tenth on average.
 _GROWTH = 1.2
 # A new batch scores the fit before it, and is small: it may miss the target by this factor and
 # still earn the cross-validation.
 _BATCH_SLACK = 2.0
+# Stepwise selection takes its paper's Sobol' design, unless the inputs are too many for one.
+_SOBOL_INPUTS = 40
 
 
 def adapt(
@@ -60,6 +63,9 @@ def adapt(
     runs in its attributes `x` and `y`. `callback` is given a `Step` after each fit, and
     `progress=True` draws a bar. Other keywords are as for `fit`.
 
+    With `method="stepwise"` the design also grows whenever the terms pass half the runs.
+    `anisotropic=True` belongs to that method, and implies it.
+
     >>> import sparsechaos as sc
     >>> inputs = sc.Inputs({"a": sc.uniform(0, 1), "b": sc.uniform(0, 1)})
     >>> pce = sc.adapt(lambda x: np.exp(x[:, 0] * x[:, 1]), inputs)
@@ -73,10 +79,16 @@ def adapt(
     folds = as_count("folds", options.pop("folds", 8), least=2)
     if anisotropic:
         options["anisotropic"] = anisotropic
+        method = "stepwise" if method == "auto" else method
     # Mistakes in the options must show before any run is paid for.
     bounds = {name: options.pop(name, None) for name in ("degree", "max_interaction", "indices")}
-    Truncation.checked(as_inputs(inputs), q=q, **bounds)
+    truncation = Truncation.checked(as_inputs(inputs), q=q, **bounds)
     solver_named(method, options)
+    prepare = None
+    if method == "stepwise":
+        options = stepwise_options(options, target, validated)
+        prepare = partial(grow_to_twice_the_terms, truncation, options, target)
+        design = "sobol" if design == "auto" and inputs.dim <= _SOBOL_INPUTS else design
 
     generator = as_generator(rng)
     campaign = Campaign(model, inputs, max_runs, design, generator, callback)
@@ -85,7 +97,7 @@ def adapt(
     settings = {"method": method, "q": q, "output_names": output_names, **bounds, **options}
     refit = partial(fit, inputs, rng=int(generator.integers(2**63)), **settings)
     with campaign.running(progress=progress):
-        pce, met = _enriched(campaign, refit, tolerance, validated, batch, folds)
+        pce, met = _enriched(campaign, refit, tolerance, validated, batch, folds, prepare)
     return campaign.concluded(pce, target_met=met)
 
 
@@ -96,12 +108,16 @@ def _enriched(
     validated: bool,
     batch: int | None,
     folds: int,
+    prepare: Callable[[Campaign], None] | None,
 ) -> tuple[Expansion, bool]:
     """Cross-validation is dear, so it waits until two cheap figures say that it may succeed."""
     size = max(len(campaign.ledger), batch or min(2 * campaign.inputs.dim + 16, 100), 12)
     pce = None
     while True:
         campaign.grow(size)
+        if prepare:
+            prepare(campaign)
+            size = max(size, len(campaign.ledger))
         size = len(campaign.ledger) + (batch or max(10, math.ceil(size * (_GROWTH - 1))))
         x, y = campaign.runs
         unseen = 0.0 if pce is None else _error_on_new_runs(pce, x, y)

@@ -50,10 +50,15 @@ def admissible(
 
 
 def count_admissible(
-    inputs: Inputs, degree: float, *, q: float = 1.0, max_interaction: int | None = None
+    inputs: Inputs,
+    degree: float,
+    *,
+    q: float = 1.0,
+    weights: ArrayLike | None = None,
+    max_interaction: int | None = None,
 ) -> float:
     """The length of `admissible`, without building it."""
-    return _described(degree_caps(inputs), degree, q, None, max_interaction).count(0)[0]
+    return _described(degree_caps(inputs), degree, q, weights, max_interaction).count(0)[0]
 
 
 def degree_caps(inputs: Inputs) -> Ints:

@@ -42,9 +42,10 @@ def fit(
     """Fit an expansion to runs: `x` is `(N, M)`, and `y` is `(N,)` or `(N, K)`. No model is run.
 
     `method` is `"auto"`, `"bayes"`, `"lars"`, `"omp"`, `"stepwise"`, `"ols"`, `"ridge"`,
-    `"sequential"` or `"cleaning"`; further keywords go to the method. `degree`, `q` and
-    `max_interaction` bound the candidate terms as in `hyperbolic`, or `indices` lists them. A
-    degree or q left out is chosen from the data; q is 1 if only the degree is given.
+    `"lasso"`, `"fixed"`, `"sequential"`, `"cleaning"` or `"collocation"`; further keywords go to
+    the method. `degree`, `q` and `max_interaction` bound the candidate terms as in `hyperbolic`, or
+    `indices` lists them. A degree or q left out is chosen from the data; q is 1 if only the degree
+    is given.
 
     The result's `error` comes from `folds` more fits, each of which repeats every choice without a
     part of the runs. `folds=0` skips them, and `rng` deals the runs into them. Runs whose value is

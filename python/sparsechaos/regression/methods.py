@@ -8,9 +8,12 @@ from typing import Any
 from .._checks import as_choice, listing
 from ..errors import InputTypeError
 from .bayes import bayes
+from .enumerated import cleaning, collocation, fixed, sequential
 from .least_squares import ols
 from .paths import lars, omp
+from .penalised import lasso, ridge
 from .solver import Fit, Solver
+from .stepwise import stepwise
 
 SOLVERS: dict[str, Callable[..., Fit]] = {
     "auto": bayes,
@@ -18,6 +21,13 @@ SOLVERS: dict[str, Callable[..., Fit]] = {
     "lars": lars,
     "omp": omp,
     "ols": ols,
+    "stepwise": stepwise,
+    "fixed": fixed,
+    "sequential": sequential,
+    "cleaning": cleaning,
+    "ridge": ridge,
+    "lasso": lasso,
+    "collocation": collocation,
 }
 # These choose no terms, so a repeated run cannot mislead them and keeps its full weight.
 KEEP_REPEATS = {"ols"}

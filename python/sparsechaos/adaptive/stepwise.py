@@ -1,0 +1,48 @@
+"""The design of Blatman and Sudret (2009): at least twice as many runs as terms."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from .._threads import fan_out
+from ..regression.outputs import fit_outputs
+from ..regression.solver import Fit, Sample, Truncation
+from ..regression.stepwise import Stepwise, each_norm
+from .campaign import Campaign
+
+
+def stepwise_options(options: Mapping[str, Any], target: float, validated: bool) -> dict[str, Any]:
+    """The options of each fit. Thresholds follow the study's target.
+
+    A validated study does not end a selection at the target, which the leave-one-out error meets
+    too soon.
+    """
+    rule = Stepwise.checked(target, **options)
+    thresholds = {"add_threshold": rule.add_threshold, "drop_threshold": rule.drop_threshold}
+    return {**options, **thresholds, "target": None if validated else target}
+
+
+def grow_to_twice_the_terms(
+    truncation: Truncation, options: Mapping[str, Any], target: float, campaign: Campaign
+) -> None:
+    """While the selected terms are over half the runs, add runs and restart from the constant."""
+    rule = Stepwise.checked(**{**options, "target": target})
+    wanted: list[int] = []
+
+    def select(sample: Sample, truncation: Truncation) -> Fit:
+        runs = fan_out(lambda bounds: rule.run(sample, bounds), each_norm(truncation))
+        fit, terms = min(runs, key=lambda run: (run[0].loo > rule.tolerance, run[0].corrected_loo))
+        wanted.append(terms)
+        return fit
+
+    while not campaign.exhausted:
+        x, y = campaign.runs
+        wanted.clear()
+        z = campaign.inputs.to_standard(x)
+        fits = fit_outputs(
+            campaign.inputs, z, y.reshape(len(y), -1), select, truncation, exact=False
+        ).fits
+        if (terms := max(wanted, default=1)) <= len(x) // 2:
+            return
+        campaign.record(terms, max(fit.loo for fit in fits))
+        campaign.grow(campaign.n_failed + max(2 * terms, math.ceil(1.1 * len(x))))
