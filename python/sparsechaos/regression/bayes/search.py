@@ -1,7 +1,6 @@
 """Rounds that choose candidate terms by the prior, and then learn the prior on them."""
 
 import contextlib
-import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +21,7 @@ from .structure import Structure
 # The first rounds' reach in total degree, and their numbers of updates. Further rounds follow for
 # as long as each divides the leave-one-out error by `_PROGRESS`.
 _ROUNDS = ((3, 5), (5, 3), (9, 3), (16, 2))
-_FURTHER, _MAX_ROUNDS, _PROGRESS = (30, 3), 9, 2.5
+_FURTHER, _MAX_ROUNDS, _PROGRESS = (30, 3), 14, 1.4
 # Beyond this many runs the algebra is done on the side of the terms.
 _WIDE_RUNS = 2500
 _TERMS, _RUNS = Departures(1.2, surprise=0.01), Departures(1.0)
@@ -33,7 +32,7 @@ _LEAST, _MOST = -62.0, 3.0
 _NOISE_MEAN, _NOISE_SPREAD = -6.0, 8.0
 # A fit with this leave-one-out error may be exact; one with the second is.
 _SUSPECT, _EXACT = 1e-5, 1e-22
-_POOR = 0.15
+_POOR, _ROUNDING = 0.15, 1e-12
 
 
 def bayes(sample: Sample, truncation: Truncation, *, link: bool = True) -> Fit:
@@ -60,13 +59,16 @@ def _searched(sample: Sample, candidates: Candidates, link: bool) -> Fit:
     n = min(len(sample), max(600, 5 * sample.inputs.dim // 2))
     if (exact := search.start(n)) is not None:
         return exact
-    for number in itertools.count():
-        before = search.loo
+    record, stalls = np.inf, 0
+    for number in range(_MAX_ROUNDS):
         search.round(n, *(_ROUNDS[number] if number < len(_ROUNDS) else _FURTHER))
         if search.loo < _SUSPECT and (exact := search.exact_fit()) is not None:
             return exact
-        gaining = number + 1 < _MAX_ROUNDS and search.loo < before / _PROGRESS
-        if number + 1 >= len(_ROUNDS) and not (gaining and search.loo > 1e-13):
+        record, stalls = (
+            (search.loo, 0) if search.loo < record / _PROGRESS else (record, stalls + 1)
+        )
+        # With few runs a round costs little, and the way out of a poor optimum can be slow.
+        if number + 1 >= len(_ROUNDS) and (stalls > 3 * (n <= 80) or search.loo < _ROUNDING):
             break
     while n < len(sample):
         n = len(sample) if 3 * n > min(len(sample), _WIDE_RUNS) else 5 * n // 2
@@ -215,7 +217,9 @@ class _Search:
             stretch = link.log_slope(coefficients)
             misses = self._sample.y - link.output(self._latent - solution.left_out)
         loo, freedom = float(np.mean(misses**2)), min(1 + self._explained.sum(), n - 1)
-        prior = Prior(indices, variances, float(self._noise.mean()), stretch)
+        # The prior was tuned to these very runs, and would be too sure of itself with less noise.
+        noise = max(self._noise.mean(), 0.1 * _typical_square(solution.left_out))
+        prior = Prior(indices, variances, float(noise), stretch)
         found = Fit(indices, coefficients, prior, loo, loo, freedom, link=link)
         # Of each miss, the share freedom / n is not noise.
         resolution = _typical_square(misses) * freedom / n
