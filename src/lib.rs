@@ -10,6 +10,7 @@ pub mod polynomials;
 pub mod pool;
 pub mod quadrature;
 pub mod sequences;
+pub mod standardise;
 
 #[cfg(feature = "python")]
 mod bindings;

@@ -12,6 +12,9 @@ use crate::require;
 
 type Pair = (u32, u32);
 
+/// The most inputs in a term, which bounds the depth of the recursion.
+const MAX_ORDER: usize = 500;
+
 /// The coefficients of f². A fixed hasher keeps the order of the sums the same from run to run.
 struct Square<'a> {
     tables: &'a [ArrayView3<'a, f64>],
@@ -20,7 +23,8 @@ struct Square<'a> {
     work_left: usize,
 }
 
-/// E[f³] and E[f⁴], or `None` if f² takes more than `work_limit` additions to form.
+/// E[f³] and E[f⁴], or `None` if f² takes more than `work_limit` additions to form, or a term
+/// has hundreds of inputs.
 ///
 /// `tables[input][[i, j, k]]` is E[p_i p_j p_k].
 pub fn third_and_fourth<'a>(
@@ -36,6 +40,9 @@ pub fn third_and_fourth<'a>(
         terms.pairs().all(|(input, degree)| tables.get(input).is_some_and(|t| covers(t, degree))),
         "a term uses an input or a degree that has no table"
     );
+    if (0..terms.len()).any(|t| terms.span(t).len() > MAX_ORDER) {
+        return Ok(None);
+    }
     let pairs: Vec<Pair> = terms.pairs().map(|(i, degree)| (i as u32, degree as u32)).collect();
     let term = |t| &pairs[terms.span(t)];
     let mut square =
@@ -93,5 +100,39 @@ impl Square<'_> {
         self.term.extend(factor);
         self.add(left, right, weight);
         self.term.truncate(order);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::Array3;
+
+    use super::*;
+
+    /// The moments of a + b ξ₀ + c ξ₀ ξ₁, for standard normal ξ.
+    fn moments(coefficients: [f64; 3], work_limit: usize) -> Option<(f64, f64)> {
+        let mut table = Array3::zeros((2, 2, 3));
+        for entry in [[0, 0, 0], [0, 1, 1], [1, 0, 1], [1, 1, 0]] {
+            table[entry] = 1.0;
+        }
+        table[[1, 1, 2]] = 2f64.sqrt();
+        let terms = Terms::new(&[0, 0, 1, 3], &[0, 0, 1], &[1, 1, 1]).unwrap();
+        let tables = [table.view(); 2];
+        third_and_fourth(&Job::serial(), terms, &coefficients, &tables, work_limit).unwrap()
+    }
+
+    #[test]
+    fn a_product_of_normals_has_its_known_moments() {
+        let (a, b, c) = (2f64, 3f64, 0.5f64);
+        let variance = b * b + c * c;
+        let central = 3.0 * (b.powi(4) + 6.0 * b * b * c * c + 3.0 * c.powi(4));
+        let (third, fourth) = moments([a, b, c], 100).unwrap();
+        assert!((third - (a.powi(3) + 3.0 * a * variance)).abs() < 1e-12);
+        assert!((fourth - (a.powi(4) + 6.0 * a * a * variance + central)).abs() < 1e-11);
+    }
+
+    #[test]
+    fn too_much_work_gives_no_answer() {
+        assert_eq!(moments([1.0; 3], 4), None);
     }
 }

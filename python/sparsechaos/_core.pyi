@@ -6,8 +6,18 @@ from numpy.typing import NDArray
 
 _Floats: TypeAlias = NDArray[np.float64]
 _Pairs: TypeAlias = tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.int32]]
+_Input: TypeAlias = tuple[float, float, float, int | None, Sequence[tuple[int, float]]]
+_Branch: TypeAlias = tuple[float, float, int, _Floats]
 
 __version__: str
+PIECE_ORDER: int
+PIECE_BITS: int
+
+@final
+class Standardiser:
+    def __new__(
+        cls, inputs: Sequence[_Input], curves: Sequence[tuple[float, _Branch, _Branch]]
+    ) -> Self: ...
 
 @final
 class Hyperbolic:
@@ -46,7 +56,7 @@ class Basis:
     def __new__(cls, pairs: _Pairs, recurrences: Sequence[tuple[_Floats, _Floats]]) -> Self: ...
     def transposed(self, z: _Floats) -> _Floats: ...
     def evaluate(
-        self, points: _Floats, coefficients: _Floats, maps: _Floats | None
+        self, points: _Floats, coefficients: _Floats, standardiser: Standardiser | None
     ) -> tuple[_Floats, bool]: ...
     def gradient(self, z: _Floats, coefficients: _Floats) -> _Floats: ...
     def correlate(self, z: _Floats, r: _Floats) -> _Floats: ...

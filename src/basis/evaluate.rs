@@ -2,64 +2,59 @@
 
 use ndarray::ArrayView2;
 
-use super::Basis;
+use super::{Basis, Variable};
 use crate::error::{Result, area};
 use crate::lanes::{Lanes, WIDTH};
 use crate::pool::Job;
+use crate::standardise::Standardiser;
 use crate::{require, vectorised};
 
 const WORK_PER_PIECE: usize = 1 << 20;
 
-/// Per input, the map z = (x - shift) / scale and the range that x should lie in.
-///
-/// Applying it while a block is in cache saves passes over the points, which would otherwise take
-/// longer than the evaluation.
-#[derive(Debug, Clone, Copy)]
-pub struct Affine {
-    pub shift: f64,
-    pub scale: f64,
-    pub lower: f64,
-    pub upper: f64,
-}
-
-impl Affine {
-    #[inline(always)]
-    fn admits(&self, x: f64) -> bool {
-        (self.lower <= x) & (x <= self.upper) & x.is_finite()
-    }
-}
-
 impl Basis {
     /// Writes Ψc to `values` (points by outputs), for each output's row c of `coefficients`.
     ///
-    /// The points go through `maps`, if given. Returns whether they all lay in its ranges.
+    /// With a `standardiser` the points are physical. Returns whether it admitted them all.
     pub fn evaluate(
         &self,
         job: &Job,
         points: ArrayView2<'_, f64>,
-        maps: Option<&[Affine]>,
+        standardiser: Option<&Standardiser>,
         coefficients: ArrayView2<'_, f64>,
         values: &mut [f64],
     ) -> Result<bool> {
-        require!(maps.is_none_or(|maps| maps.len() == self.dim), "each input needs one map");
+        require!(standardiser.is_none_or(|map| map.dim() == self.dim), "each input needs one map");
         let outputs = coefficients.nrows();
         let coefficients = self.coefficient_rows(coefficients)?;
-        let scratch = || vec![Lanes::ONE; self.columns.len()];
-        let inside =
-            job.map_with(self.pieces(points, values, outputs)?, scratch, |table, piece| {
-                let mut inside = true;
-                vectorised!(for (block, values) in self.blocks(piece, outputs) {
-                    inside &= maps.is_none_or(
-                        #[inline(always)]
-                        |maps| all_admitted(maps, block),
-                    );
-                    self.tabulate(block, maps, table);
-                    for (output, coefficients) in coefficients.iter().enumerate() {
-                        scatter(self.sum_terms(table, coefficients), values, output, outputs);
+        let columns = self.variables.iter().map(|variable| variable.column);
+        let sources = standardiser.map_or(vec![], |map| map.sources(columns));
+        let scratch = || {
+            let scores = sources.last().map_or(0, |last| last + 1);
+            (vec![Lanes::ONE; self.columns.len()], vec![Lanes::ZERO; scores])
+        };
+        let pieces = self.pieces(points, values, outputs)?;
+        let inside = job.map_with(pieces, scratch, |(table, scores), piece| {
+            let mut inside = true;
+            vectorised!(for (block, values) in self.blocks(piece, outputs) {
+                if let Some(map) = standardiser {
+                    inside &= map.admits(block);
+                    for &column in &sources {
+                        map.score(column, self.gather(block, column), &mut scores[column]);
                     }
-                });
-                Ok(inside)
-            })?;
+                }
+                for Variable { column, rows, recurrence } in &self.variables {
+                    let z = match standardiser {
+                        Some(map) => map.standard(*column, scores),
+                        None => self.gather(block, *column),
+                    };
+                    recurrence.values(z, &mut table[rows.clone()], 1);
+                }
+                for (output, coefficients) in coefficients.iter().enumerate() {
+                    scatter(self.sum_terms(table, coefficients), values, output, outputs);
+                }
+            });
+            Ok(inside)
+        })?;
         Ok(inside.into_iter().all(|inside| inside))
     }
 
@@ -81,9 +76,9 @@ impl Basis {
         job.map_with(self.pieces(points, gradients, per_point)?, scratch, |scratch, piece| {
             let (table, slopes, sums) = scratch;
             vectorised!(for (block, gradients) in self.blocks(piece, per_point) {
-                self.tabulate(block, None, table);
                 for variable in &self.variables {
                     let (z, rows) = (self.gather(block, variable.column), variable.rows.clone());
+                    variable.recurrence.values(z, &mut table[rows.clone()], 1);
                     variable.recurrence.slopes(z, &table[rows.clone()], &mut slopes[rows]);
                 }
                 for (output, coefficients) in coefficients.iter().enumerate() {
@@ -116,24 +111,13 @@ impl Basis {
         per_point: usize,
     ) -> Result<impl Iterator<Item = Piece<'a>> + use<'a>> {
         require!(results.len() == area(points.nrows(), per_point)?, "results have the wrong size");
-        let size = WIDTH * WORK_PER_PIECE.div_ceil(self.work(WIDTH));
+        let size = WIDTH * WORK_PER_PIECE.div_ceil(self.work(WIDTH * per_point.div_ceil(self.dim)));
         Ok(self.flatten(points)?.chunks(size * self.dim).zip(results.chunks_mut(size * per_point)))
     }
 
     #[inline(always)]
     fn blocks<'a>(&self, piece: Piece<'a>, per_point: usize) -> impl Iterator<Item = Piece<'a>> {
         piece.0.chunks(WIDTH * self.dim).zip(piece.1.chunks_mut(WIDTH * per_point))
-    }
-
-    #[inline(always)]
-    fn tabulate(&self, block: &[f64], maps: Option<&[Affine]>, table: &mut [Lanes]) {
-        for variable in &self.variables {
-            let mut z = self.gather(block, variable.column);
-            if let Some(maps) = maps {
-                z = (z - maps[variable.column].shift) * maps[variable.column].scale.recip();
-            }
-            variable.recurrence.values(z, &mut table[variable.rows.clone()], 1);
-        }
     }
 
     #[inline(always)]
@@ -176,17 +160,6 @@ fn product(table: &[Lanes], mut product: Lanes, rows: &[u32]) -> Lanes {
         product = product * table[row as usize];
     }
     product
-}
-
-#[inline(always)]
-fn all_admitted(maps: &[Affine], block: &[f64]) -> bool {
-    let mut inside = true;
-    for point in block.chunks_exact(maps.len()) {
-        for (map, &x) in maps.iter().zip(point) {
-            inside &= map.admits(x);
-        }
-    }
-    inside
 }
 
 /// Writes the lanes down one column of a row-major block.

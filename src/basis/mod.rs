@@ -7,7 +7,6 @@ mod evaluate;
 mod matrix;
 mod table;
 
-pub use evaluate::Affine;
 pub use table::Table;
 
 use std::ops::Range;

@@ -4,8 +4,9 @@ use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::prelude::*;
 
 use super::indices::Pairs;
-use super::{computed_matrix, detached};
-use crate::basis::{Affine, Basis};
+use super::standardise::PyStandardiser;
+use super::{computed_matrix, detached, row_major};
+use crate::basis::Basis;
 use crate::error::area;
 use crate::moments;
 use crate::path::{self, Rule, Stopping};
@@ -39,30 +40,26 @@ impl PyBasis {
 
     /// Ψᵀ, terms by points.
     fn transposed<'py>(&self, py: Python<'py>, z: PyReadonlyArray2<f64>) -> PyResult<Matrix<'py>> {
-        let z = z.as_array();
+        let z = row_major(&z)?;
         let shape = (self.0.len(), z.nrows());
         computed_matrix(py, shape, self.0.work(z.nrows()), |job, out| self.0.matrix(job, z, out))
     }
 
-    /// The values, and whether the points lay in the ranges of `maps` (shift, scale, lower, upper).
+    /// The values, and whether `standardiser` admitted all the points.
     fn evaluate<'py>(
         &self,
         py: Python<'py>,
         points: PyReadonlyArray2<f64>,
         coefficients: PyReadonlyArray2<f64>,
-        maps: Option<Vector<'py>>,
+        standardiser: Option<&PyStandardiser>,
     ) -> PyResult<(Matrix<'py>, bool)> {
-        let (points, coefficients) = (points.as_array(), coefficients.as_array());
-        let affine = |m: &[f64]| Affine { shift: m[0], scale: m[1], lower: m[2], upper: m[3] };
-        let maps: Option<Vec<Affine>> = match maps {
-            Some(maps) => Some(maps.as_slice()?.chunks_exact(4).map(affine).collect()),
-            None => None,
-        };
+        let (points, coefficients) = (row_major(&points)?, row_major(&coefficients)?);
+        let standardiser = standardiser.map(|wrapped| &wrapped.0);
         let shape = (points.nrows(), coefficients.nrows());
         let mut inside = true;
         let values =
             computed_matrix(py, shape, self.0.work(area(shape.0, shape.1)?), |job, out| {
-                inside = self.0.evaluate(job, points, maps.as_deref(), coefficients, out)?;
+                inside = self.0.evaluate(job, points, standardiser, coefficients, out)?;
                 Ok(())
             })?;
         Ok((values, inside))
@@ -75,7 +72,7 @@ impl PyBasis {
         z: PyReadonlyArray2<f64>,
         coefficients: PyReadonlyArray2<f64>,
     ) -> PyResult<Matrix<'py>> {
-        let (z, coefficients) = (z.as_array(), coefficients.as_array());
+        let (z, coefficients) = (row_major(&z)?, row_major(&coefficients)?);
         let shape = (z.nrows(), area(z.ncols(), coefficients.nrows())?);
         let work = self.0.work(area(z.nrows(), 2 * coefficients.nrows())?);
         computed_matrix(py, shape, work, |job, out| self.0.gradient(job, z, coefficients, out))
@@ -88,7 +85,7 @@ impl PyBasis {
         z: PyReadonlyArray2<f64>,
         r: Vector<'py>,
     ) -> PyResult<Matrix<'py>> {
-        let (z, r) = (z.as_array(), r.as_slice()?);
+        let (z, r) = (row_major(&z)?, r.as_slice()?);
         let work = self.0.work(r.len());
         computed_matrix(py, (1, self.0.len()), work, |job, out| self.0.correlate(job, z, r, out))
     }
@@ -101,7 +98,7 @@ impl PyBasis {
         max_steps: usize,
         patience: usize,
     ) -> PyResult<PyPath> {
-        let (py, z, y) = (y.py(), z.as_array(), y.as_slice()?);
+        let (py, z, y) = (y.py(), row_major(&z)?, y.as_slice()?);
         let rule = if least_angle { Rule::LeastAngle } else { Rule::Pursuit };
         let stopping = Stopping { max_steps, patience };
         // Threads pay only if a single step is large; many small steps still need Ctrl-C.
@@ -129,7 +126,7 @@ fn higher_moments(
     work_limit: usize,
 ) -> PyResult<Option<(f64, f64)>> {
     let (py, terms, coefficients) = (coefficients.py(), pairs.terms()?, coefficients.as_slice()?);
-    let tables: Vec<_> = tables.iter().map(|table| table.as_array()).collect();
+    let tables = tables.iter().map(row_major).collect::<PyResult<Vec<_>>>()?;
     detached(py, work_limit, |job| {
         moments::third_and_fourth(job, terms, coefficients, &tables, work_limit)
     })

@@ -62,13 +62,13 @@ impl PyHyperbolic {
 #[pyfunction]
 fn graded_order<'py>(py: Python<'py>, pairs: Pairs<'py>) -> PyResult<Vector<'py, i64>> {
     let terms = pairs.terms()?;
-    Ok(py.detach(|| terms.graded_order()).into_pyarray(py))
+    Ok(detached(py, terms.len(), |job| terms.graded_order(job))?.into_pyarray(py))
 }
 
 #[pyfunction]
 fn first_occurrences<'py>(py: Python<'py>, pairs: Pairs<'py>) -> PyResult<Vector<'py, i64>> {
     let terms = pairs.terms()?;
-    Ok(py.detach(|| terms.first_occurrences()).into_pyarray(py))
+    Ok(detached(py, terms.len(), |job| terms.first_occurrences(job))?.into_pyarray(py))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

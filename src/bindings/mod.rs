@@ -4,8 +4,10 @@ mod basis;
 mod indices;
 mod quadrature;
 mod sequences;
+mod standardise;
 
-use numpy::{PyArray2, PyArrayMethods};
+use ndarray::{ArrayView, Dimension};
+use numpy::{Element, PyArray2, PyArrayMethods, PyReadonlyArray, PyUntypedArrayMethods};
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
@@ -35,13 +37,28 @@ fn detached<R: Send>(
     let mut signal = Ok(());
     let result = py.detach(|| {
         let interrupted = || {
-            signal = Python::attach(|py| py.check_signals());
+            signal = Python::try_attach(still_wanted).unwrap_or(Ok(()));
             signal.is_err()
         };
         pool::run(work, interrupted, kernel)
     });
     signal?;
     Ok(result?)
+}
+
+/// Only the main thread sees signals. A worker of `fan_out` asks whether its caller has given up.
+fn still_wanted(py: Python<'_>) -> PyResult<()> {
+    py.check_signals()?;
+    py.import("sparsechaos._threads")?.call_method0("checkpoint").map(drop)
+}
+
+/// A view of an array, if it is row-major and aligned. NumPy allows strides that Rust does not.
+fn row_major<'a, T: Element, D: Dimension>(
+    array: &'a PyReadonlyArray<'_, T, D>,
+) -> PyResult<ArrayView<'a, T, D>> {
+    let view = array.as_slice().ok().filter(|_| array.is_c_contiguous());
+    let view = view.and_then(|values| ArrayView::from_shape(array.dims(), values).ok());
+    view.ok_or_else(|| InputError::new_err("an array must be row-major and aligned"))
 }
 
 /// A new row-major matrix, every entry of which `kernel` must write.
@@ -69,5 +86,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     basis::register(module)?;
     indices::register(module)?;
     quadrature::register(module)?;
-    sequences::register(module)
+    sequences::register(module)?;
+    standardise::register(module)
 }

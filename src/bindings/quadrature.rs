@@ -3,7 +3,7 @@
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
-use super::{computed_matrix, detached};
+use super::{computed_matrix, detached, row_major};
 use crate::error::{Error, Result, area, filled};
 use crate::pool::Job;
 use crate::quadrature::{self, Diagram, GENZ_KEISTER, Grid, Ladder, PATTERSON, Rule, Rung};
@@ -80,7 +80,7 @@ impl GridLayout {
         choice: Vec<usize>,
         levels: PyReadonlyArray2<'_, usize>,
     ) -> PyResult<Self> {
-        let (dim, levels) = (choice.len(), levels.as_slice()?);
+        let (dim, levels) = (choice.len(), row_major(&levels)?.to_slice().unwrap_or_default());
         Self::new(py, rungs, choice, |job| Diagram::listed(job, levels, dim))
     }
 

@@ -1,7 +1,7 @@
 //! Enumeration of { α : Σ (wᵢ αᵢ)^q ≤ degree^q }.
 
 use super::{Count, IndexSet};
-use crate::error::{Result, reserved};
+use crate::error::{Error, Result, reserved};
 use crate::pool::Job;
 use crate::require;
 
@@ -49,6 +49,9 @@ impl Hyperbolic {
 
     /// The terms in graded order, given their count.
     pub fn build(&self, job: &Job, count: &Count) -> Result<IndexSet> {
+        if !count.exact {
+            return Err(Error::TooLarge(format!("the set has over {:.1e} terms", count.terms)));
+        }
         let mut walk = Walk {
             set: self,
             job,

@@ -6,9 +6,11 @@ mod hyperbolic;
 pub use count::Count;
 pub use hyperbolic::Hyperbolic;
 
+use std::collections::HashMap;
 use std::ops::Range;
 
-use crate::error::Result;
+use crate::error::{Error, Result, reserved};
+use crate::pool::Job;
 use crate::require;
 
 /// Term `t` has the pairs `offsets[t]..offsets[t + 1]` of `inputs` and `degrees`.
@@ -69,20 +71,36 @@ impl<'a> Terms<'a> {
 
     /// The order that sorts the terms by total degree, then with earlier inputs first. It is stable,
     /// and equal terms end up side by side.
-    pub fn graded_order(&self) -> Vec<i64> {
-        let total = |term| self.degrees[self.span(term)].iter().map(|&d| i64::from(d)).sum();
-        let totals: Vec<i64> = (0..self.len()).map(total).collect();
+    pub fn graded_order(&self, job: &Job) -> Result<Vec<i64>> {
+        let total = |term| self.degrees[self.span(term)].iter().map(|&d| i64::from(d)).sum::<i64>();
         let key = |term| self.span(term).map(|pair| (self.inputs[pair], -self.degrees[pair]));
-        let mut order: Vec<usize> = (0..self.len()).collect();
-        order.sort_by(|&s, &t| totals[s].cmp(&totals[t]).then_with(|| key(s).cmp(key(t))));
-        order.into_iter().map(|term| term as i64).collect()
+        let mut order = reserved(self.len())?;
+        order.extend((0..self.len()).map(|term| (total(term), term)));
+        // A sort cannot be interrupted, so go in stages. A later one only merges sorted runs.
+        let mut run = 1 << 15;
+        loop {
+            run *= 2;
+            job.map(order.chunks_mut(run), |part| {
+                part.sort_by(|s, t| s.0.cmp(&t.0).then_with(|| key(s.1).cmp(key(t.1))));
+                Ok(())
+            })?;
+            if run >= order.len() {
+                return Ok(order.into_iter().map(|(_, term)| term as i64).collect());
+            }
+        }
     }
 
     /// For each term, the first term that equals it.
-    pub fn first_occurrences(&self) -> Vec<i64> {
-        let mut seen = std::collections::HashMap::with_capacity(self.len());
-        let key = |term| (&self.inputs[self.span(term)], &self.degrees[self.span(term)]);
-        (0..self.len()).map(|term| *seen.entry(key(term)).or_insert(term as i64)).collect()
+    pub fn first_occurrences(&self, job: &Job) -> Result<Vec<i64>> {
+        let (mut seen, mut firsts) = (HashMap::new(), reserved(self.len())?);
+        seen.try_reserve(self.len())
+            .map_err(|_| Error::TooLarge(format!("not enough memory for {} terms", self.len())))?;
+        for term in 0..self.len() {
+            job.check()?;
+            let key = (&self.inputs[self.span(term)], &self.degrees[self.span(term)]);
+            firsts.push(*seen.entry(key).or_insert(term as i64));
+        }
+        Ok(firsts)
     }
 }
 

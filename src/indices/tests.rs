@@ -30,6 +30,18 @@ fn unsound_offsets_are_refused() {
     assert!(Terms::new(&[0, 1], &[-1], &[1]).is_err());
 }
 
+#[test]
+fn a_long_list_is_sorted_stably_and_its_repeats_are_found() {
+    // Terms of one pair, 70,000 of them, which is more than one run of the sort.
+    let inputs: Vec<i32> = (0..70_000).map(|term| term * 7919 % 1000).collect();
+    let (offsets, degrees): (Vec<i64>, _) = ((0..=70_000).collect(), vec![1; 70_000]);
+    let terms = Terms::new(&offsets, &inputs, &degrees).unwrap();
+    let order = terms.graded_order(&Job::serial()).unwrap();
+    assert!(order.len() == 70_000 && order.is_sorted_by_key(|&t| (inputs[t as usize], t)));
+    let firsts = terms.first_occurrences(&Job::serial()).unwrap();
+    assert!(firsts.into_iter().eq((0..70_000).map(|term| term % 1000)));
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(0), ..Default::default() })]
 
@@ -59,7 +71,7 @@ proptest! {
         let built = set.build(&Job::serial(), &count).unwrap();
         prop_assert_eq!(count.terms, expected.len() as f64);
         prop_assert_eq!(count.pairs, built.inputs.len() as f64);
-        prop_assert!(built.view().graded_order().is_sorted());
+        prop_assert!(built.view().graded_order(&Job::serial()).unwrap().is_sorted());
         prop_assert_eq!(dense(&built, caps.len()), expected);
     }
 }

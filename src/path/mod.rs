@@ -173,6 +173,8 @@ impl Equiangular {
 
 #[cfg(test)]
 mod tests {
+    use ndarray::Axis;
+
     use super::*;
     use crate::basis::tests::{chebyshev_basis, closed_form, scattered};
 
@@ -188,5 +190,25 @@ mod tests {
             assert!([2, 17, 40].iter().all(|term| terms.contains(term)) && terms.len() < 15);
             assert!(refits.corrected_loo[terms.len()] < 1e-20);
         }
+    }
+
+    #[test]
+    fn the_leave_one_out_error_is_that_of_refits_without_each_point() {
+        let ((basis, _), points) = (chebyshev_basis(1, 3), scattered(12, 1));
+        let y = points.column(0).mapv(f64::exp);
+        let stopping = Stopping { max_steps: 1, patience: 1 };
+        let (terms, refits) =
+            follow(&Job::serial(), &basis, points.view(), &y.to_vec(), Rule::LeastAngle, stopping)
+                .unwrap();
+        let miss = |left_out: usize| {
+            let kept: Vec<usize> = (0..12).filter(|&i| i != left_out).collect();
+            let (xs, ys) = (points.column(0).select(Axis(0), &kept), y.select(Axis(0), &kept));
+            let centred = &xs - xs.sum() / 11.0;
+            let slope = centred.dot(&ys) / centred.dot(&centred);
+            ys.sum() / 11.0 + slope * (points[[left_out, 0]] - xs.sum() / 11.0) - y[left_out]
+        };
+        let expected = (0..12).map(|i| miss(i).powi(2)).sum::<f64>() / 12.0;
+        assert_eq!(terms, [1]);
+        assert!((refits.loo[1] / expected - 1.0).abs() < 1e-12);
     }
 }

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -67,10 +66,17 @@ class Basis:
 
     def evaluate_physical(self, points: Floats, coefficients: Floats) -> Floats:
         """`evaluate` at physical points, which are checked."""
-        if self._maps is not None and coefficients.size <= _FEW_OUTPUTS * len(coefficients):
-            values, inside = self._kernel.evaluate(points, _as_rows(coefficients), self._maps)
+        few = coefficients.size <= _FEW_OUTPUTS * len(coefficients)
+        if few and (standardiser := self.inputs._standardiser) is not None:
+            values, inside = self._kernel.evaluate(points, _as_rows(coefficients), standardiser)
             if inside:
-                return values.reshape(len(points), *coefficients.shape[1:])
+                # The kernel leaves NaN where its tables do not reach.
+                missed = np.isnan(values[:, 0]).nonzero()[0]
+                values = values.reshape(len(points), *coefficients.shape[1:])
+                if len(missed):
+                    z = self.inputs.to_standard(points[missed])
+                    values[missed] = self.evaluate(z, coefficients)
+                return values
         return self.evaluate(self.standardised(points), coefficients)
 
     def gradient(self, z: Floats, coefficients: Floats) -> Floats:
@@ -110,12 +116,6 @@ class Basis:
             warnings.warn(f"{error} The polynomials extrapolate.", ChaosWarning, stacklevel=3)
             return z
         return self.inputs.to_standard(points)
-
-    @cached_property
-    def _maps(self) -> Floats | None:
-        if self.inputs.affine is None:
-            return None
-        return np.column_stack([*self.inputs.affine, self.inputs.lower, self.inputs.upper]).ravel()
 
     def __len__(self) -> int:
         return len(self.indices)
