@@ -6,6 +6,8 @@ mod grid;
 mod ladder;
 mod rules;
 mod tables;
+#[cfg(test)]
+mod tests;
 mod walk;
 
 pub use diagram::Diagram;

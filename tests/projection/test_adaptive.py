@@ -92,6 +92,15 @@ def test_terms_that_vanish_on_the_first_nodes_are_found(dim, model, variance):
     assert pce.variance == pytest.approx(variance)
 
 
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-7])
+def test_a_few_interactions_are_found_among_thousands(tolerance):
+    problem = sc.problems.hundred()
+    pce = sc.project(problem.model, problem.inputs, tolerance=tolerance)
+    # Trying every pair of inputs would take 19,800 runs.
+    assert pce.diagnostics.n_runs < 1500
+    assert true_error(pce, problem.model) < tolerance
+
+
 def test_a_cheap_discrete_input_does_not_starve_the_others():
     data = np.random.default_rng(0).normal(size=200)
     inputs = sc.Inputs([sc.empirical(data), sc.uniform(0, 1), 2.0])
@@ -142,7 +151,8 @@ def test_a_tighter_tolerance_reuses_every_run_and_the_result_can_be_saved(tmp_pa
     sc.project(model, ISHIGAMI.inputs, tolerance=1e-2, max_runs=300).save(tmp_path / "first.pce")
     pce = sc.project(model, ISHIGAMI.inputs, tolerance=1e-12, runs=sc.load(tmp_path / "first.pce"))
     afresh = sc.project(ISHIGAMI.model, ISHIGAMI.inputs, tolerance=1e-12)
-    assert len(points) == len(set(points)) <= afresh.diagnostics.n_runs + 3
+    needed = np.unique(np.vstack([sc.load(tmp_path / "first.pce").x, afresh.x]), axis=0)
+    assert len(points) == len(needed) < 1.1 * len(afresh.x)
     np.testing.assert_array_equal(pce.coefficients, afresh.coefficients)
 
 

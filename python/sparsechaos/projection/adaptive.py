@@ -1,19 +1,19 @@
 """A sparse grid that grows where the model needs it (Gerstner and Griebel, 2003).
 
-Each tuple of rungs adds a surplus to the expansion. The frontier holds the tuples that have been
-added but not yet refined; those whose surplus is largest for its runs are refined first.
-
-High rungs are dear, and reach far into tails where a model may fail. So a tuple that needs one
-waits for its own turn, with the highest coefficients below it as a forecast of its surplus.
+Each tuple of rungs adds a surplus to the expansion. Those whose surplus is largest for its runs are
+refined first, which admits the tuples above them.
 
 Surpluses alone are blind to whatever vanishes on the grid so far, such as x₁x₂ on the axes. So the
-expansion is also compared with runs at random points. Error there that the frontier does not
-account for is traced to its inputs, and their tuples are refined whatever their surpluses.
+expansion is also compared with runs at random points. Error there that no surplus accounts for is
+traced to its inputs, and their tuples go first.
+
+Two kinds of admitted tuple wait for their own turn. High rungs are dear, and reach far into tails
+where a model may fail: the highest coefficients below them give a forecast. Interactions are many,
+and most add nothing: together they cannot add much more than the error at the random points.
 """
 
-import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, reduce
 from itertools import product
 
 import numpy as np
@@ -24,12 +24,13 @@ from ..expansion import Step
 from ..inputs import Inputs
 from ..quadrature.ladders import Ladder
 from ..quadrature.layout import check_nodes, physical_nodes
+from .agenda import Agenda
 from .forecast import Forecasts
 from .tensors import Key, Terms, box, moved, transformed
 
-# Tuples within this factor of the best are refined together, so that the model gets batches.
-_BATCH = 0.3
-# The error at random points must pass the frontier's surplus by this factor to count as unseen.
+# Waiting tuples get a quarter more runs at a time, and at least this many.
+_SMALLEST_ROOM = 32
+# The error at random points must pass the open surpluses by this factor to count as unseen.
 _UNSEEN = 4.0
 # Fewer random points than this are not trusted to measure the error alone.
 _ENOUGH_CHECKS = 10
@@ -58,48 +59,51 @@ class AdaptiveGrid:
         self._values: dict[Key, Floats] = {(): np.zeros_like(self.offset)}
         self.terms = Terms(inputs.dim, len(self.offset))
         self.terms.add((), [], self._values[()][None])
-        # Sums of squares of the surpluses, for each output.
-        self._frontier: dict[Key, Floats] = {}
-        self._forecasts = Forecasts()
-        # Cautious forecasts for the tuples that wait, and likely ones for all that were never run.
-        self._waiting: dict[Key, Floats] = {}
+        self._agenda, self._forecasts = Agenda(ladders), Forecasts()
+        # Sums of squares, for each output: of each surplus, and the likely ones of high tuples that
+        # have not been run.
+        self._surpluses: dict[Key, Floats] = {}
         self._lacking: dict[Key, Floats] = {}
         # For each refined tuple, the inputs in which a refined tuple is one rung above it.
         self._raised: dict[Key, set[int]] = {}
         # The surpluses of the tuples whose refinement the budget or the rules cut short.
         self._unfinished = np.zeros_like(self.offset)
         self._probes: list[tuple[Floats, Floats]] = []
-        self._next_probe = 0
+        self._unprobed, self._next_probe = list(range(len(checks))), 0
         self._spent = len(first)
         self.history: list[Step] = []
 
     def refine(self, tolerance: float) -> tuple[Floats, bool]:
         """Grow until nothing more is needed or fits. Gives the errors, and if all are in bounds."""
-        self._extend([()])
-        unexplored = len(self._frontier) < sum(len(ladder.rungs) > 1 for ladder in self._ladders)
+        agenda = self._agenda
+        self._extend([()], np.ones_like(self.offset))
+        unexplored = len(agenda.frontier) < sum(len(ladder.rungs) > 1 for ladder in self._ladders)
         while True:
             predict = self._predictor()
             residuals = self._checked - predict(self._checks)
-            missed = np.sum(residuals**2, axis=0) / max(len(residuals), 1)
+            squares = np.sum(residuals**2, axis=0) / max(len(residuals), 1)
             variance = np.sum(self.terms.coefficients[1:] ** 2, axis=0)
-            scale = variance_scale(variance, self._checked, missed)
-            queue = self._frontier | self._waiting
-            seen = sum(queue.values(), self._unfinished) / scale
+            scale = variance_scale(variance, self._checked, squares)
+            missed = squares / scale
+            seen = sum((agenda.frontier | agenda.waiting).values(), self._unfinished) / scale
             # Random points can miss a narrow error, as at a kink; slowly falling terms show it.
-            error = np.maximum(missed, sum(self._lacking.values())) / scale
+            error = np.maximum(missed, sum(self._lacking.values()) / scale)
             if len(residuals) < _ENOUGH_CHECKS:
                 # An input that has not been moved could hold all the variance.
                 error = np.maximum(error, np.maximum(seen, float(unexplored)))
-            if not self.history or self._spent > self.history[-1].n_runs:
-                terms = len(self.terms.coefficients)
-                self.history.append(Step(self._spent, terms, float(error.max())))
+            if self.history and self.history[-1].n_runs == self._spent:
+                self.history.pop()
+            self.history.append(Step(self._spent, len(self.terms.coefficients), float(error.max())))
+
             goal = np.maximum(tolerance, self._rounding() / scale)
-            if not queue or (np.maximum(seen, error) <= goal).all():
+            done = np.maximum(seen + agenda.guessed(missed), error) <= goal
+            if not agenda or done.all():
                 return error, bool((error <= goal).all())
             blame = np.zeros(self._inputs.dim)
-            if (unseen := np.where(error > goal, missed / scale - _UNSEEN * seen, 0).max()) > 0:
+            if (unseen := np.where(done, 0, missed - _UNSEEN * seen).max()) > 0:
                 blame = unseen * self._shares(predict, residuals, scale)
-            self._extend(self._take(queue, scale, blame))
+            room, left = max(self._spent // 4, _SMALLEST_ROOM), self._max_runs - self._spent
+            self._extend(agenda.batch(scale, missed, blame, room, left), scale)
 
     def _predictor(self) -> Callable[[Floats], Floats]:
         basis = Basis(self._inputs, self.terms.indices())
@@ -115,8 +119,10 @@ class AdaptiveGrid:
     ) -> Floats:
         """Each input's part in the error, from moving one input at a time off a bad point."""
         dim = self._inputs.dim
-        if self._next_probe <= self._spent <= self._max_runs - 3 * dim:
-            worst = self._checks[(residuals**2 / scale).max(axis=1).argmax()]
+        if self._unprobed and self._next_probe <= self._spent <= self._max_runs - 3 * dim:
+            row = max(self._unprobed, key=lambda k: (residuals[k] ** 2 / scale).max())
+            self._unprobed.remove(row)
+            worst = self._checks[row]
             z = np.repeat(self._inputs.to_standard(worst[None]), dim, axis=0)
             np.fill_diagonal(z, self._centre)
             x = np.vstack([worst, self._inputs.from_standard(z)])
@@ -129,50 +135,46 @@ class AdaptiveGrid:
             parts += ((left[1:] - left[0]) ** 2 / scale).max(axis=1)
         return parts / parts.sum()
 
-    def _take(self, queue: dict[Key, Floats], scale: Floats, blame: Floats) -> list[Key]:
-        """The tuples to refine or to run next, best first."""
-        indices = list(queue)
-        gains = (np.array(list(queue.values())) / scale).max(axis=1)
-        if blame.any():
-            # Blame thins out as rules grow, so that no cheap input keeps the others waiting.
-            sizes = [math.prod(self._ladders[i].rungs[k].size for i, k in each) for each in indices]
-            gains += np.array([min(blame[i] for i, _ in index) for index in indices]) / sizes
-        merits = gains / [self._cost(index) for index in indices]
-        order = np.argsort(-merits, kind="stable")
-        return [indices[k] for k in order if merits[k] >= _BATCH * merits[order[0]]]
-
-    def _extend(self, taken: list[Key]) -> None:
-        """Add the tuples that were waiting, and those that refining the others admits."""
-        added = []
+    def _extend(self, taken: list[Key], scale: Floats) -> None:
+        """Add the tuples that were waiting, and those that refining the others makes due."""
+        agenda, added = self._agenda, []
+        nothing = np.zeros_like(self.offset)
         for index in taken:
-            if index in self._waiting:
-                surplus, due, finished = self._waiting.pop(index), [index], True
-            else:
-                surplus = self._frontier.pop(index, np.zeros_like(self.offset))
+            if index in agenda.frontier or not index:
+                surplus = agenda.frontier.pop(index, nothing)
                 children, finished = self._children(index)
-                due = [child for child in children if not self._postponed(child)]
+                due = [child for child in children if not self._postponed(child, scale)]
+            else:
+                agenda.guesses.pop(index, None)
+                surplus, due, finished = agenda.waiting.pop(index, nothing), [index], True
             for child in due:
-                if fits := self._spent + self._cost(child) <= self._max_runs:
-                    self._spent += self._cost(child)
+                if fits := self._spent + agenda.cost(child) <= self._max_runs:
+                    self._spent += agenda.cost(child)
                     added.append(child)
                 finished &= fits
-            self._unfinished += surplus * (not finished)
+            if not finished:
+                self._unfinished += surplus
         self._evaluate(added)
         for index in added:
             self._add_surplus(index)
 
-    def _postponed(self, index: Key) -> bool:
-        """Make a tuple wait, if its surplus can be forecast."""
+    def _postponed(self, index: Key, scale: Floats) -> bool:
+        """Put a newly admitted tuple on the agenda, unless it is to be run at once."""
         if forecast := self._forecasts.of(index):
-            self._waiting[index], self._lacking[index] = forecast
-        return forecast is not None
+            self._agenda.waiting[index], self._lacking[index] = forecast
+        elif len(index) > 1 and len(self._checks) >= _ENOUGH_CHECKS:
+            below = (self._surpluses[moved(index, i, -1)] for i, _ in index)
+            self._agenda.guesses[index] = float((reduce(np.minimum, below) / scale).max())
+        else:
+            return False
+        return True
 
     def _add_surplus(self, index: Key) -> None:
         parts = [self._difference(self._ladders[i], rung) for i, rung in index]
         nodes, matrices = box(index, (part[0] for part in parts)), [part[1] for part in parts]
         coefficients = transformed(np.array([self._values[node] for node in nodes]), matrices)
         totals = self.terms.add(index, matrices, coefficients)
-        self._frontier[index] = np.sum(coefficients**2, axis=0)
+        self._surpluses[index] = self._agenda.frontier[index] = np.sum(coefficients**2, axis=0)
         self._lacking.pop(index, None)
         shape = (*map(len, matrices), -1)
         self._forecasts.learn(index, coefficients.reshape(shape), totals.reshape(shape))
@@ -197,11 +199,6 @@ class AdaptiveGrid:
                 children.append(child)
         return children, finished
 
-    def _cost(self, index: Key) -> int:
-        """The number of nodes that a tuple adds."""
-        rungs = (self._ladders[i].rungs[rung] for i, rung in index)
-        return math.prod(rung.size - rung.shared for rung in rungs)
-
     def _evaluate(self, indices: list[Key]) -> None:
         """Run the model, in one batch, on the nodes that these tuples add."""
         if not indices:
@@ -213,7 +210,7 @@ class AdaptiveGrid:
             fresh = [ladder.numbers(k)[ladder.rungs[k].shared :] for ladder, k in rungs]
             keys += box(index, (numbers.tolist() for numbers in fresh))
             sides = [ladder.nodes(k)[new] for (ladder, k), new in zip(rungs, fresh, strict=True)]
-            z = np.tile(self._centre, (self._cost(index), 1))
+            z = np.tile(self._centre, (self._agenda.cost(index), 1))
             z[:, [i for i, _ in index]] = list(product(*sides))
             blocks.append(z)
         values = self._run(physical_nodes(self._inputs, np.vstack(blocks))) - self.offset
