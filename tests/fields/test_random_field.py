@@ -184,6 +184,18 @@ def test_shapes_are_never_squeezed(soil):
     assert soil.realize(x, POINTS[:0])["c"].shape == (2, 0)
 
 
+@pytest.mark.parametrize("law", [sc.lognormal(1, 0.3), stats.gamma(2), stats.Normal(mu=1, sigma=2)])
+def test_one_law_needs_no_name(law):
+    alone, named = (sc.RandomField(m, domain=BOX, lengths=1) for m in (law, {"x1": law}))
+    x = named.inputs.sample(2, rng=0)
+    assert np.array_equal(alone.realize(x, POINTS)["x1"], named.realize(x, POINTS)["x1"])
+
+
+def test_a_box_given_as_an_array_is_flagged():
+    with pytest.warns(ChaosWarning, match="2 rows are taken as the nodes"):
+        sc.RandomField(SOIL, domain=np.array(BOX), lengths=1)
+
+
 def test_a_correlation_that_no_gaussian_field_gives_is_flagged():
     with pytest.warns(ChaosWarning, match="No Gaussian field"):
         sc.RandomField([sc.lognormal(1, 8)], domain=[(0, 10)], lengths=1, n_terms=30)

@@ -1,6 +1,7 @@
 """The footing's limit analysis, against plasticity theory."""
 
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -98,3 +99,9 @@ def test_impossible_soil_is_refused(coarse, strength, message):
 def test_soil_that_cannot_collapse_is_reported(coarse):
     with pytest.raises(sc.errors.ConvergenceError, match="no collapse mechanism"):
         coarse.capacity(phi=89)
+
+
+def test_a_missing_solver_is_named(coarse, monkeypatch):
+    monkeypatch.setitem(sys.modules, "clarabel", None)
+    with pytest.raises(sc.errors.ChaosError, match=r"sparsechaos\[examples\]"):
+        coarse.capacity()

@@ -94,8 +94,9 @@ def screen(
     output. `by="total"` ranks by total indices, which finds inputs that only interact.
 
     The other arguments are as for `fit`. `degree`, `q` and `max_interaction` bound the refit, and
-    by default are chosen from the data. Each fold screens afresh, so the expansion's `error` counts
-    both the choice of inputs and the variance of those dropped.
+    by default are chosen from the data; `"auto"` is `"bayes"` here, with no blend. Each fold
+    screens afresh, so the expansion's `error` counts both the choice of inputs and the variance of
+    those dropped.
 
     >>> import sparsechaos as sc
     >>> inputs = sc.Inputs([sc.uniform(0, 1)] * 20)

@@ -27,6 +27,7 @@ class RandomField:
     ----------
     marginals
         A dict from each property's name to its law at a point: anything that `Inputs` takes.
+        Laws in a list, or one alone, are named x1, x2, ...
     domain
         A box, as a list of one to three `(low, high)` pairs, or an `(n_nodes, dim)` array of nodes.
     kernel
@@ -65,7 +66,7 @@ class RandomField:
 
     def __init__(
         self,
-        marginals: Mapping[str, object] | Sequence[object],
+        marginals: Mapping[str, object] | Sequence[object] | Marginal,
         *,
         domain: ArrayLike,
         kernel: str | Profile = "gaussian",

@@ -15,7 +15,7 @@ _FARTHEST = 9.0
 
 def point_law(marginals: Any, cross_correlation: Any, kind: str) -> Inputs:
     """The joint law of the properties at one point."""
-    law = Inputs(marginals, correlation_kind=kind)
+    law = Inputs(marginals if np.iterable(marginals) else [marginals], correlation_kind=kind)
     if fixed := [name for name, m in zip(law.names, law.marginals, strict=True) if m.std == 0]:
         raise InputError(
             f"The properties of a field must vary, unlike {listing(map(repr, fixed))}."

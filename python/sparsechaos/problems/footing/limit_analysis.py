@@ -11,10 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from ..._checks import Bools, Floats
-from ...errors import ConvergenceError, InputError
+from ...errors import ChaosError, ConvergenceError, InputError
 from .mesh import DEPTH, HALF_WIDTH, Mesh
 
 _FOOTING_WIDTH = 2.0
+
+
+class MissingSolverError(ChaosError, ImportError):
+    """The cone solver is not installed."""
 
 
 def collapse(mesh: Mesh, cohesion: Floats, friction: Floats) -> float:
@@ -81,7 +85,7 @@ def _minimise(cost: Floats, matrix: Any, offset: Floats) -> Floats:
     try:
         import clarabel
     except ImportError:
-        raise ImportError(
+        raise MissingSolverError(
             "The footing needs clarabel: pip install 'sparsechaos[examples]'."
         ) from None
 
