@@ -128,6 +128,15 @@ def test_a_projection_of_a_few_outputs_of_which_one_is_constant(written):
     assert any("runs it was built from" in caption for caption in page.by_tag["figcaption"])
 
 
+def test_a_galerkin_solution(written):
+    springs = [("k", [[1, 0], [0, 0]]), (2.0, [[1, -1], [-1, 1]])]
+    pce = sc.galerkin.gsd(springs, [0, 1], sc.Inputs({"k": sc.uniform(1, 3)}), degree=8, rank=2)
+    page = written(pce, outputs=0)
+    assert page.cells("y1")[0][0] == f"{np.log(3) / 2:.4f}"
+    assert (page.cells("Method"), page.cells("Rank")) == ([["gsd"]], [["2"]])
+    assert "no model runs" in page.text
+
+
 def test_ten_thousand_outputs_make_a_small_file(written):
     right = np.zeros((2, 10_000))
     right[0, 1:9001], right[1, 7] = 0.1, 30**0.5

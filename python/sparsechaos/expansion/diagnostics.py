@@ -71,8 +71,10 @@ def as_diagnostics(given: Diagnostics, shape: tuple[int, ...], y: Floats | None)
         as_number(name, figures[name])
     for name in figures.keys() & _PER_OUTPUT:
         figures[name] = per_output(name, figures[name], shape)
-    for name in figures.keys() & {"n_runs"} | {"n_failed"}:
+    for name in figures.keys() & {"n_runs", "iterations", "rank"} | {"n_failed"}:
         figures[name] = as_count(name, figures.get(name))
+    if given.residual is not None:
+        figures["residual"] = per_output("residual", given.residual, ())
     if given.target_met is not None:
         figures["target_met"] = bool(given.target_met)
     if given.out_of_fold is not None:

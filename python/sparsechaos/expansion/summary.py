@@ -1,5 +1,6 @@
 """An expansion in a few lines of text, or of HTML."""
 
+import html
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -49,5 +50,6 @@ class Summary:
         return "\n  ".join([*self._heading, *lines, *self._rest])
 
     def html(self) -> str:
-        table = html_table(", ".join(self._heading), [["", *self._labels], *self._rows])
+        heading = f"<p>{html.escape(', '.join(self._heading))}</p>"
+        table = heading + html_table("", [["", *self._labels], *self._rows])
         return table + "".join(f"<p>{line}</p>" for line in self._rest)

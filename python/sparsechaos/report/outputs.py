@@ -16,7 +16,11 @@ from .wording import MISSING, counted, located, number
 
 _LISTED_OUTPUTS = 200
 _SHOWN_ELSEWHERE = {"method", "n_runs", "n_failed", "r2", "adjusted_r2", "loo", "corrected_loo"}
-_SETTINGS = {"degree": "Degree of the candidate terms", "q": "Hyperbolic norm q"}
+_SETTINGS = {
+    "degree": "Degree of the candidate terms",
+    "q": "Hyperbolic norm q",
+    "residual": "Relative residual of the solver",
+}
 
 
 def distribution_section(subject: Subject) -> Iterator[Block]:
