@@ -30,17 +30,16 @@ def main():
     serial = timed(sc.Runner(busy, progress=False), x[:60])
     with sc.Runner(busy, workers=2, progress=False) as runner:
         cold, warm = timed(runner, x[:60]), timed(runner, x[:60])
-    print(f"60 runs of 0.2 s, two workers against one: {serial / cold:.2f} times with their start,")
-    print(f"  {serial / warm:.2f} times once started")
+    print("| Work | Figure |\n|---|---|")
+    for state, seconds in (("with their start", cold), ("once started", warm)):
+        print(f"| 60 runs of 0.2 s: two workers, {state}, against one | {serial / seconds:.2f}× |")
     with tempfile.TemporaryDirectory() as folder:
         for workers in (1, 2):
             journal = Path(folder, f"{workers}.sqlite")
             with sc.Runner(np.sum, workers=workers, journal=journal, progress=False) as runner:
                 made, reused = (1e3 * timed(runner, x) / len(x) for _ in range(2))
-            print(
-                f"10,000 instant runs with a journal, workers={workers}: {made:.3f} ms each, "
-                f"{reused:.3f} ms when resumed"
-            )
+            work = f"10,000 instant runs with a journal, `workers={workers}`"
+            print(f"| {work} | {made:.3f} ms each; {reused:.3f} ms when resumed |")
 
 
 if __name__ == "__main__":

@@ -176,6 +176,19 @@ def disk_of(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
+def test_a_run_that_fails_on_a_full_disk_is_not_held_against_its_point(journal, monkeypatch):
+    def simulate(x):
+        import shutil
+
+        return x[1] if shutil.disk_usage(".")[2] else None
+
+    with monkeypatch.context() as patch:
+        patch.setattr(shutil, "disk_usage", lambda path: (10**9, 10**9, 0))
+        with pytest.raises(ModelError, match="is full"):
+            Runner(simulate, journal=journal, on_failure="skip")(X)
+    assert_array_equal(Runner(simulate, journal=journal, on_failure="skip")(X), X[:, 1])
+
+
 def test_a_full_disk_stops_the_study_and_loses_no_run(journal):
     calls = []
     x = np.arange(400.0).reshape(-1, 2)

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+import sparsechaos as sc
 from sparsechaos.errors import InputError, InputTypeError, Interrupted, ModelError
 from sparsechaos.running import Runner
 from sparsechaos.running.ledger import Ledger
@@ -197,6 +198,19 @@ def test_an_executor_is_used_and_left_running(make):
         assert pool.submit(abs, -1).result() == 1
     with pytest.raises(ModelError, match="executor could not run"):
         runner(X)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_kernel_works_in_a_child_forked_after_it_was_called():
+    inputs = sc.Inputs([sc.normal(0, 1)] * 4)
+    pce = sc.Expansion(inputs, sc.hyperbolic(4, 3), np.ones(35))
+
+    def simulate(x):
+        return pce(x[0] + sc.sampling.sobol(100_000, 4, rng=0)).mean()
+
+    expected = Runner(simulate)(X[:2])
+    with ProcessPoolExecutor(1, get_context("fork")) as pool:
+        assert_array_equal(Runner(simulate, executor=pool)(X[:2]), expected)
 
 
 def test_a_time_out_on_an_executor_does_not_count_the_wait_in_its_queue():

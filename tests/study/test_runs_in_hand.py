@@ -70,7 +70,7 @@ def test_a_workbook_with_several_outputs(cli):
 @pytest.mark.parametrize(
     ("row", "option", "message"),
     [
-        ("1,0,", "", "runs.csv, line 32 has a value missing. --drop-missing"),
+        ("1,0,", "", "runs.csv, line 32 has no value of Y. --drop-missing"),
         (",0,1", "", "runs.csv, line 32, column a needs a number"),
         ("1,1.5,2", "", r"'b' has values from .* to 1.5, outside .*\[-1, 1\].*runs.csv, line 32"),
         ("", "--output y2", "no column 'y2'"),
@@ -86,7 +86,7 @@ def test_a_fault_in_the_runs_is_named_by_its_line(cli, row, option, message):
 def test_runs_with_gaps_are_dropped_on_request_and_counted(cli):
     Path("runs.csv").write_text(Path("runs.csv").read_text() + "1,0,#N/A\n,0,1\n# 1,1,1")
     done = cli("fit study.toml runs.csv --drop-missing")
-    assert re.search(r"34 \(a comment\).*line 32 has a value missing.*33", done.err, re.DOTALL)
+    assert re.search(r"34 \(a comment\).*line 32 has no value of Y.*33", done.err, re.DOTALL)
     assert "30 runs (2 more failed)" in done.out
     assert results()["Y"]["std"] == approx(5)
 

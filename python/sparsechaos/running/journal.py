@@ -1,6 +1,7 @@
 """The SQLite file in which each run is committed as it finishes."""
 
 import json
+import shutil
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
@@ -152,12 +153,19 @@ class Journal:
     def add(self, key: bytes, outcome: Outcome) -> None:
         """Commit one run."""
         value, reason, details, seconds = outcome
+        if value is None and self._is_full():
+            # The log may still have room for a failure that is the disk's fault, not the point's.
+            raise OSError(f"The disk of the journal {self.path} is full.")
         y, ndim = (None, 0) if value is None else (value.astype("<f8").tobytes(), value.ndim)
         texts = [text.encode(errors="replace").decode() for text in (reason, details)]
         with self._explained():
             self._db.execute(f"PRAGMA synchronous = {2 if seconds > _WORTH_A_SYNC else 1}")
             row = (key, y, ndim, *texts, seconds, _checksum(key, y or b"", ndim))
             self._db.execute("REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+
+    def _is_full(self) -> bool:
+        total, _, free = shutil.disk_usage(self.path.parent)
+        return free < _RESERVE_BYTES < total
 
     def reserve(self) -> None:
         """Hold back some disk space, for the runs that are under way when the disk fills."""

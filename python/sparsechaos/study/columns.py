@@ -45,8 +45,9 @@ def read_runs(
     whole = succeeded(x) & succeeded(y)
     if not whole.all():
         lines = np.array(table.lines)[~whole]
-        others = f", and so has {listing(lines[1:])}" * (len(lines) > 1)
-        message = f"{table.at(lines[0])} has a value missing{others}."
+        gap = np.isfinite(np.c_[x, y][whole.argmin()]).argmin()
+        others = f", and there are gaps in lines {listing(lines[1:])}" * (len(lines) > 1)
+        message = f"{table.at(lines[0])} has no value of {[*inputs.names, *names][gap]}{others}."
         if not (drop and whole.any()):
             raise InputError(message + " --drop-missing fits the other runs." * bool(whole.any()))
         _warn(f"{message} The fit goes without.")

@@ -24,6 +24,9 @@ from .terminal import interruptible, note
 def run(path: Path, out: Path | None, **options: Any) -> None:
     study = Study(path)
     out = out or _default_folder(study)
+    advice = f"See {out / results.FAILURES}."
+    if study.file.model.on_failure == "skip":
+        advice += " Failed runs are made again only with --retry-failed."
     with interruptible(), open_runner(study, out, **options) as runner:
         try:
             pce = analysis.from_model(study, runner, _note_step)
@@ -36,13 +39,13 @@ def run(path: Path, out: Path | None, **options: Any) -> None:
             if isinstance(error, KeyboardInterrupt):
                 note(f"Stopped. Finished runs are in {out / JOURNAL}; the same command goes on.")
             elif runner.failures:
-                raise ModelError(f"{error} See {out / results.FAILURES}.") from None
+                raise ModelError(f"{error} {advice}") from None
             raise
         finally:
             with suppress(OSError):  # A full disk must not hide why the study stopped.
                 results.write_failures(out, study.inputs.names, runner.failures)
         if runner.failures:
-            note(f"warning: {len(runner.failures):,} runs failed. See {out / results.FAILURES}.")
+            note(f"warning: {len(runner.failures):,} runs failed. {advice}")
 
 
 def fit(

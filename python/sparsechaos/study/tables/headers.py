@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 from .grids import Cell, Grid
 
@@ -18,6 +19,7 @@ def headings(cells: Sequence[Cell], grid: Grid) -> list[str]:
     return words
 
 
+@lru_cache(maxsize=1 << 14)  # The names are matched against many rows.
 def _folded(word: str) -> str:
     word = unicodedata.normalize("NFKC", word).casefold().replace("\u200b", "")
     return re.sub(r"[\s_-]+", " ", word.lstrip("#%").strip(" '\""))
@@ -37,16 +39,19 @@ def match(names: Sequence[str], header: Sequence[str]) -> dict[str, list[int]]:
     Names that a looser spelling would confuse, such as E and e, are not matched by it.
     """
     found: dict[str, list[int]] = {}
+    free = {column: heading for column, heading in enumerate(header) if len(heading) < 1000}
     for spell in _SPELLINGS:
-        taken = {column for columns in found.values() for column in columns}
+        if not free or len(found) == len(names):
+            break
         columns_of, names_of = defaultdict(list), defaultdict(list)
-        for column, heading in enumerate(header):
-            if column not in taken and len(heading) < 1000:
-                columns_of[spell(heading)].append(column)
+        for column, heading in free.items():
+            columns_of[spell(heading)].append(column)
         for name in names:
             if name not in found:
                 names_of[spell(name)].append(name)
         for spelling, (name, *rivals) in names_of.items():
             if spelling and spelling in columns_of and not rivals:
                 found[name] = columns_of[spelling]
+                for column in found[name]:
+                    del free[column]
     return found
