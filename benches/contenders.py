@@ -1,4 +1,4 @@
-"""The work that `kernels.py` times: each job in sparsechaos, and in the libraries it is set against.
+"""The work that `kernels.py` times: each job in sparsechaos, and in its peers.
 
 A function makes its data, which is not timed, and returns the `Work`.
 """

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1
 from numpy.polynomial.polynomial import polyvander
+from scipy.linalg import solve
 
 from .. import _core
 from .._checks import Floats, Ints
@@ -90,9 +91,12 @@ def _branch(
     def values(t: Floats) -> Floats:
         return function(origin + sign * (edges[:-1, None] + np.diff(edges)[:, None] * (t + 0.5)))
 
-    pieces = np.linalg.solve(polyvander(_NODES, len(_NODES) - 1), values(_NODES).T).T.copy()
+    pieces = solve(
+        polyvander(_NODES, len(_NODES) - 1), values(_NODES).T, check_finite=False
+    ).T.copy()
     errors = pieces @ polyvander(_CHECKS, len(_NODES) - 1).T - values(_CHECKS)
     sound = (np.abs(errors) < _TOLERANCE).all(axis=1)
     pieces[~sound] = np.nan
-    masses = np.abs(np.diff(law.cdf(np.clip(origin + sign * edges, *sorted([median, end])))))
+    within = np.clip(origin + sign * edges, min(median, end), max(median, end))
+    masses = np.abs(np.diff(law.cdf(within)))
     return _Branch(origin, sign, first, pieces), float(masses[sound].sum())

@@ -110,7 +110,7 @@ class Inputs:
 
     @cached_property
     def _standardiser(self) -> _core.Standardiser | None:
-        return standardiser(self.marginals, self._tied, np.linalg.inv(self._root))
+        return standardiser(self.marginals, self._tied, np.linalg.inv(self._root).astype(float))
 
     def index(self, name: str) -> int:
         """The column of an input."""

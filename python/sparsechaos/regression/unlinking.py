@@ -49,11 +49,13 @@ def _least_squares(basis: Basis, z: Floats, roots: Floats, values: Floats, goal:
 
     Stopping early also keeps small whatever the points determine badly.
     """
-    coefficients, direction, previous = np.zeros(len(basis)), np.zeros(len(basis)), 1.0
+    coefficients, direction = np.zeros((2, len(basis)))
+    size = 1.0
     residuals, squares = values.copy(), [values @ values]
     for _ in range(_MAX_ITERATIONS):
         gradient = basis.correlate(z, roots * residuals)
-        direction, previous = gradient + (size := gradient @ gradient) / previous * direction, size
+        previous, size = size, float(gradient @ gradient)
+        direction = gradient + size / previous * direction
         image = roots * basis.evaluate(z, direction)
         length = size / (image @ image)
         coefficients += length * direction
