@@ -45,7 +45,7 @@ class FailedRun(BaseModel):
     reason: str
 
 
-class Chance(BaseModel, from_attributes=True):
+class Chance(BaseModel):
     """What is kept of a result of `failure_probability`."""
 
     output: str = ""
@@ -71,7 +71,8 @@ class Chance(BaseModel, from_attributes=True):
 
     @classmethod
     def of(cls, output: str, result: Reliability) -> Self:
-        return cls.model_validate(result).model_copy(update={"output": output})
+        figures = {key: getattr(result, key) for key in cls.model_fields}
+        return cls.model_validate(figures | {"output": output})
 
     def as_result(self) -> SimpleNamespace:
         """The figures as `report` takes them."""
