@@ -27,6 +27,8 @@ _GROWTH = 1.2
 # A new batch scores the fit before it, and is small: it may miss the target by this factor and
 # still earn the cross-validation.
 _BATCH_SLACK = 2.0
+# The batch says nothing of the new fit if that has made a leap, to this share of the target.
+_LEAP = 0.1
 # Stepwise selection takes its paper's Sobol' design, unless the inputs are too many for one.
 _SOBOL_INPUTS = 40
 
@@ -95,9 +97,15 @@ def adapt(
     if x is not None or y is not None:
         campaign.ledger.record(*_runs_in_hand(inputs, x, y))
     settings = {"method": method, "q": q, "output_names": output_names, **bounds, **options}
-    refit = partial(fit, inputs, rng=int(generator.integers(2**63)), **settings)
+    seed = int(generator.integers(2**63))
+
+    def refit(x: Floats, y: Floats, *, final: bool) -> Expansion:
+        # A blend needs folds, which would make a mere look at the progress dear.
+        look = {"folds": 0, "method": "bayes" if method == "auto" else method}
+        return fit(inputs, x, y, rng=seed, **settings | ({"folds": folds} if final else look))
+
     with campaign.running(progress=progress):
-        pce, met = _enriched(campaign, refit, tolerance, validated, batch, folds, prepare)
+        pce, met = _enriched(campaign, refit, tolerance, validated, batch, prepare)
     return campaign.concluded(pce, target_met=met)
 
 
@@ -107,7 +115,6 @@ def _enriched(
     tolerance: float,
     validated: bool,
     batch: int | None,
-    folds: int,
     prepare: Callable[[Campaign], None] | None,
 ) -> tuple[Expansion, bool]:
     """Cross-validation is dear, so it waits until two cheap figures say that it may succeed."""
@@ -122,15 +129,15 @@ def _enriched(
         x, y = campaign.runs
         unseen = 0.0 if pce is None else _error_on_new_runs(pce, x, y)
         try:
-            pce = refit(x, y, folds=folds if campaign.exhausted else 0)
+            pce = refit(x, y, final=campaign.exhausted)
         except UnderdeterminedError:
             if campaign.exhausted:
                 raise
             continue
         loo = overall(pce.diagnostics.loo, y)
-        promising = loo <= tolerance and (not validated or unseen <= _BATCH_SLACK * tolerance)
-        if promising and not campaign.exhausted:
-            pce = refit(x, y, folds=folds)
+        borne_out = unseen <= _BATCH_SLACK * tolerance or loo <= _LEAP * tolerance
+        if loo <= tolerance and (borne_out or not validated) and not campaign.exhausted:
+            pce = refit(x, y, final=True)
         error = overall(pce.error, y) if validated else loo
         campaign.record(len(pce.indices), error if math.isfinite(error) else max(loo, unseen))
         if error <= tolerance or campaign.exhausted:

@@ -1,0 +1,116 @@
+"""`fit` as a scikit-learn estimator. It needs the `sklearn` extra."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._checks import Floats
+from .inputs import Inputs, empirical
+from .regression import fit
+
+try:
+    from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(
+        "sparsechaos.sklearn needs scikit-learn 1.6 or later: install sparsechaos[sklearn]."
+    ) from error
+
+__all__ = ["ChaosRegressor"]
+
+
+class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """A sparse polynomial chaos, for pipelines and searches. The parameters are those of `fit`.
+
+    With no `inputs`, each feature takes the empirical law of its training values, and the features
+    are treated as independent. Beyond the range of those values, where such polynomials soon run
+    wild, the prediction goes on in a straight line.
+
+    `folds` is 0 by default, as scikit-learn has its own cross-validation. Set it to get
+    `expansion_.error` and calibrated intervals.
+
+    After fitting, `expansion_` is the `Expansion`, and `feature_importances_` its total Sobol'
+    indices.
+
+    >>> from sparsechaos.sklearn import ChaosRegressor
+    >>> x = np.random.default_rng(0).random((50, 3))
+    >>> regressor = ChaosRegressor().fit(x, x[:, 0] * x[:, 1])
+    >>> regressor.predict([[0.5, 0.4, 0.3]]).round(6)
+    array([0.2])
+    """
+
+    def __init__(
+        self,
+        inputs: Inputs | None = None,
+        *,
+        method: str = "auto",
+        degree: float | None = None,
+        q: float | None = None,
+        max_interaction: int | None = None,
+        folds: int = 0,
+        random_state: int | np.random.RandomState | None = 0,
+    ) -> None:
+        self.inputs = inputs
+        self.method = method
+        self.degree = degree
+        self.q = q
+        self.max_interaction = max_interaction
+        self.folds = folds
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Fit `(N,)` or `(N, K)` values at `(N, M)` points."""
+        points, values = validate_data(
+            self, X, y, dtype=np.float64, multi_output=True, y_numeric=True, ensure_min_samples=2
+        )
+        inputs, names = self.inputs, getattr(self, "feature_names_in_", None)
+        if inputs is None:
+            laws = [empirical(column) for column in points.T]
+            inputs = Inputs(laws if names is None else dict(zip(names, laws, strict=True)))
+        rng: Any = self.random_state
+        if isinstance(rng, np.random.RandomState):
+            rng = rng.randint(2**31)
+        bounds = {name: getattr(self, name) for name in ("degree", "q", "max_interaction")}
+        self.expansion_ = fit(
+            inputs,
+            self._by_name(points),
+            values,
+            method=self.method,
+            folds=self.folds,
+            rng=rng,
+            **bounds,
+        )
+        return self
+
+    def predict(self, X: ArrayLike) -> Floats:
+        """The expansion's values at `(N, M)` points."""
+        check_is_fitted(self)
+        points, pce = validate_data(self, X, dtype=np.float64, reset=False), self.expansion_
+        if self.inputs is not None:
+            return pce(self._by_name(points))
+        nearest = np.clip(points, pce.inputs.lower, pce.inputs.upper)
+        values, outside = pce(nearest), (points != nearest).any(axis=1)
+        if outside.any():
+            steps, slopes = (points - nearest)[outside], pce.gradient(nearest[outside])
+            values[outside] += np.einsum("nm,nm...->n...", steps, slopes)
+        return values
+
+    @property
+    def feature_importances_(self) -> Floats:
+        """The features' `(M,)` total Sobol' indices, averaged over the outputs that vary."""
+        check_is_fitted(self)
+        pce = self.expansion_
+        varying = np.atleast_1d(pce.variance) > 0
+        if not varying.any():
+            return np.zeros(pce.inputs.dim)
+        totals = pce.sobol().total.reshape(pce.inputs.dim, -1)[:, varying].mean(axis=1)
+        columns = pce.inputs.as_points(self._by_name(np.arange(pce.inputs.dim)[None]))[0]
+        return totals[np.argsort(columns)]
+
+    def _by_name(self, points: Any) -> Any:
+        """Columns that bear the inputs' names are matched by them, and others by position."""
+        names = getattr(self, "feature_names_in_", ())
+        if isinstance(self.inputs, Inputs) and set(names) == set(self.inputs.names):
+            return dict(zip(names, points.T, strict=True))
+        return points
