@@ -9,6 +9,24 @@ _Pairs: TypeAlias = tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.int32
 _Input: TypeAlias = tuple[float, float, float, int | None, Sequence[tuple[int, float]]]
 _Branch: TypeAlias = tuple[float, float, int, _Floats]
 
+__all__ = [
+    "PIECE_BITS",
+    "PIECE_ORDER",
+    "Basis",
+    "GridLayout",
+    "Hyperbolic",
+    "Path",
+    "Standardiser",
+    "__version__",
+    "first_occurrences",
+    "gauss_rule",
+    "graded_order",
+    "halton",
+    "higher_moments",
+    "nested_rule",
+    "sobol",
+]
+
 __version__: str
 PIECE_ORDER: int
 PIECE_BITS: int

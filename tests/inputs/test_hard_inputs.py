@@ -3,6 +3,7 @@
 import copy
 import math
 import pickle
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -178,7 +179,36 @@ def test_a_degree_that_a_law_lacks_is_refused():
         sc.Inputs({"t": stats.cauchy()}, families={"t": "computed"})
 
 
-def test_an_empirical_law_with_an_outlier_is_orthonormal_to_its_last_degree():
-    samples = np.r_[np.random.default_rng(0).normal(1e6, 1, 9), 1e6 + 8]
-    psi = sc.Basis(sc.Inputs([sc.empirical(samples)]), sc.hyperbolic(1, 9))(samples)
-    assert_allclose(psi.T @ psi / 10, np.eye(10), atol=1e-6)
+OUTLIER = np.r_[np.random.default_rng(0).normal(1e6, 1, 9), 1e6 + 8]
+
+
+def test_the_recurrence_of_a_law_with_an_outlier_is_right_to_rounding():
+    law = sc.empirical(OUTLIER)
+    # Stieltjes' procedure on monic polynomials, in exact arithmetic.
+    z = np.array([Fraction(value) for value in law.to_standard(OUTLIER)])
+    below, p, a, squares = 0 * z, z**0, [], [Fraction(1)]
+    for _ in z:
+        a.append(z @ p**2 / (p @ p))
+        below, p = p, (z - a[-1]) * p - squares[-1] * below
+        squares.append(p @ p / (below @ below))
+    exact = np.array(a, float), np.array(squares[:-1], float) ** 0.5
+    assert_allclose(law.family.recurrence(9), exact, rtol=0, atol=2e-15)
+
+
+@pytest.mark.parametrize(
+    ("samples", "least", "most"),
+    [
+        (OUTLIER, 9, 9),
+        (np.random.default_rng(0).lognormal(size=20), 15, 18),
+        (np.random.default_rng(0).normal(size=300), 32, 100),
+    ],
+)
+def test_an_empirical_law_is_orthonormal_to_its_last_degree(samples, least, most):
+    inputs = sc.Inputs([sc.empirical(samples)])
+    top = inputs.families[0].stable_degree
+    assert least <= top <= most
+    psi = sc.Basis(inputs, sc.hyperbolic(1, top))(samples)
+    # Moving the outlier by its last bit changes this matrix by 6e-6.
+    assert_allclose(psi.T @ psi / len(samples), np.eye(top + 1), rtol=0, atol=1e-4)
+    with pytest.raises(InputError, match=f"only up to degree {top}"):
+        sc.Basis(inputs, sc.hyperbolic(1, top + 1))

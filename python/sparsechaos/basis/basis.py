@@ -67,7 +67,7 @@ class Basis:
     def evaluate_physical(self, points: Floats, coefficients: Floats) -> Floats:
         """`evaluate` at physical points, which are checked."""
         few = coefficients.size <= _FEW_OUTPUTS * len(coefficients)
-        if few and (standardiser := self.inputs._standardiser) is not None:
+        if few and (standardiser := self.inputs._compiled.kernel_for(len(points))) is not None:
             values, inside = self._kernel.evaluate(points, _as_rows(coefficients), standardiser)
             if inside:
                 # The kernel leaves NaN where its tables do not reach.
@@ -143,7 +143,7 @@ def as_indices(indices: IndexSet | ArrayLike, inputs: Inputs) -> IndexSet:
     for i in np.flatnonzero(indices.max_degrees > caps):
         raise InputError(
             f"The indices give {inputs.names[i]!r} degree {indices.max_degrees[i]}, but its law "
-            f"has polynomials only up to degree {caps[i]}."
+            f"has usable polynomials only up to degree {caps[i]}."
         )
     return indices
 

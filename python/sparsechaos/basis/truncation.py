@@ -62,8 +62,8 @@ def count_admissible(
 
 
 def degree_caps(inputs: Inputs) -> Ints:
-    """The highest degree that each input has a polynomial for."""
-    caps = [family.max_degree for family in inputs.families]
+    """The highest degree that each input has a usable polynomial for."""
+    caps = [family.stable_degree for family in inputs.families]
     return np.array([_UNBOUNDED if cap is None else cap for cap in caps])
 
 

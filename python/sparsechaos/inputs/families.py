@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -11,6 +12,8 @@ from .._limits import check_limit, check_matrix
 from ..errors import InputError
 
 FAMILIES = ("hermite", "legendre", "laguerre", "jacobi", "computed")
+# Values times the squared number of polynomials: what the search for a stable degree may cost.
+_SEARCH_WORK = 2e7
 
 
 class Family(ABC):
@@ -25,6 +28,20 @@ class Family(ABC):
     def max_degree(self) -> int | None:
         """The highest degree that exists, or None if there is no highest."""
         return None
+
+    @property
+    def stable_degree(self) -> int | None:
+        """The highest degree that a basis may use: `max_degree`, unless rounding swamps it."""
+        return self.max_degree
+
+    def values(self, degree: int, z: Floats) -> Floats:
+        """The polynomials up to a degree at `z`, with a row for each degree."""
+        a, b = self.recurrence(degree)
+        values = np.zeros((degree + 2, len(z)))
+        values[0] = 1.0
+        for k in range(degree):
+            values[k + 1] = ((z - a[k]) * values[k] - b[k] * values[k - 1]) / b[k + 1]
+        return values[:-1]
 
     def recurrence(self, degree: int) -> tuple[Floats, Floats]:
         """`(a, b)`, each of length `degree + 1`.
@@ -100,6 +117,8 @@ class Jacobi(Family):
 class Measure(Protocol):
     """A law that can stand for itself by weighted nodes."""
 
+    discrete: ClassVar[bool]
+
     def _discretised(self, degree: int) -> tuple[Floats, Floats]: ...
 
     @property
@@ -118,6 +137,27 @@ class Computed(Family):
     @property
     def max_degree(self) -> int | None:
         return self._law._max_degree
+
+    @cached_property
+    def stable_degree(self) -> int | None:
+        top, size = self.max_degree, 32
+        while self._law.discrete and top:
+            if (stable := self.stable_up_to(min(size - 1, top))) < size - 1:
+                return stable
+            size *= 2
+            if top * size**2 > _SEARCH_WORK:
+                break
+        return top
+
+    def stable_up_to(self, degree: int) -> int:
+        """The highest degree, at most this one, at which a discrete law's polynomials have norm 1.
+
+        Those of a high degree are so steep at an isolated value that its last bit changes them.
+        """
+        nodes, weights = self._law._discretised(degree)
+        with np.errstate(all="ignore"):
+            norms = np.sum((self.values(degree, nodes) * np.sqrt(weights)) ** 2, axis=1)
+        return int(np.append(np.abs(norms - 1) < 1e-8, False).argmin()) - 1
 
     def _coefficients(self, k: Floats) -> tuple[Floats, Floats]:
         # Sizes are rounded up so that few are computed, and none depends on earlier calls.

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from .. import _core
 from .._checks import Floats, Seed, as_choice, as_count, frozen, listing
 from ..errors import FormatError, InputError, InputTypeError, SizeError
 from ..sampling import Design
 from ._parameters import about
-from .compiled import standardiser
+from .compiled import Compiled
 from .conversion import as_marginal
 from .dependence import KINDS, checked_factor, cholesky, embedded, gaussian_copula
 from .families import Family, Hermite
@@ -109,8 +108,8 @@ class Inputs:
         return self._transform.affine
 
     @cached_property
-    def _standardiser(self) -> _core.Standardiser | None:
-        return standardiser(self.marginals, self._tied, np.linalg.inv(self._root).astype(float))
+    def _compiled(self) -> Compiled:
+        return Compiled(self.marginals, self._tied, self._root)
 
     def index(self, name: str) -> int:
         """The column of an input."""

@@ -13,6 +13,7 @@ from .._checks import Floats, as_choice, frozen, listing
 from .._limits import check_limit, limit
 from ..errors import InputError, InputTypeError, SizeError
 from ..inputs import Family, Inputs, Marginal
+from ..inputs.families import Computed
 
 RULES = ("auto", "gauss", "clenshaw-curtis", "patterson", "genz-keister", "trapezoid")
 RuleNames: TypeAlias = str | Sequence[str] | Mapping[str, str]
@@ -39,16 +40,6 @@ def rule_names(inputs: Inputs, rule: RuleNames) -> list[str]:
     if len(names) != inputs.dim:
         raise InputError(f"rule must name one rule or {inputs.dim}, not {len(names)}.")
     return names
-
-
-def polynomials(family: Family, degree: int, z: Floats) -> Floats:
-    """A family's values up to a degree, with a row for each degree."""
-    a, b = family.recurrence(degree)
-    values = np.zeros((degree + 2, len(z)))
-    values[0] = 1.0
-    for k in range(degree):
-        values[k + 1] = ((z - a[k]) * values[k] - b[k] * values[k - 1]) / b[k + 1]
-    return values[:-1]
 
 
 class Line(ABC):
@@ -83,7 +74,7 @@ class Line(ABC):
     def projector(self, size: int) -> Floats:
         """The matrix from a rule's values to the coefficients that it gives without aliasing."""
         nodes, weights = self.rule(size)
-        return polynomials(self.family, self.exactness(size) // 2, nodes) * weights
+        return self.family.values(self.exactness(size) // 2, nodes) * weights
 
 
 class Gauss(Line):
@@ -196,9 +187,8 @@ class Atoms(Line):
 
     def can_project(self, size: int) -> bool:
         """Past some degree, rounding swamps the polynomials at the outer values."""
-        with np.errstate(all="ignore"):
-            top = polynomials(self.family, size - 1, self._z)[-1]
-            return bool(abs(np.sum((top * np.sqrt(self._probabilities)) ** 2) - 1) < 1e-8)
+        assert isinstance(self.family, Computed)
+        return self.family.stable_up_to(size - 1) == size - 1
 
     def check_degree(self, degree: int) -> None:
         """Refuse a degree that the law has, but that cannot be computed."""
@@ -211,7 +201,7 @@ class Atoms(Line):
     def projector(self, size: int) -> Floats:
         """The coefficients of the interpolant."""
         self.check_degree(size - 1)
-        values = polynomials(self.family, size - 1, self._z[self._chosen(size)]).T
+        values = self.family.values(size - 1, self._z[self._chosen(size)]).T
         scales = 1 / np.abs(values).max(axis=1)
         return np.linalg.solve(values * scales[:, None], np.diag(scales))
 
