@@ -32,13 +32,9 @@ def script(text, **options):
     return Command(["sh", "solver.sh", "{{x}}"], names=["x"], folder="runs", **options)
 
 
-def is_gone(pid):
-    for _ in range(200):
-        state = subprocess.run(["ps", "-o", "stat=", "-p", pid], capture_output=True).stdout
-        if state.strip()[:1] in (b"", b"Z"):
-            return True
-        time.sleep(0.05)
-    return False
+def is_running(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", pid], capture_output=True).stdout
+    return state.strip()[:1] not in (b"", b"Z")
 
 
 @pytest.mark.parametrize("style", ["{{%s}}", "{{ %s }}", "${%s}", "{%s}"])
@@ -139,13 +135,22 @@ def test_a_missing_program_an_oversized_output_and_many_points():
 
 
 @pytest.mark.parametrize("on_executor", [False, True])
-def test_a_time_out_ends_the_whole_group(on_executor):
+def test_a_time_out_ends_the_whole_group(on_executor, monkeypatch):
+    wait = subprocess.Popen.wait
+
+    def once_started(solver, timeout=None):
+        while not any(log.read_text() for log in Path("runs").glob("*/stdout.log")):
+            time.sleep(0.01)
+        return wait(solver, timeout)
+
+    monkeypatch.setattr(subprocess.Popen, "wait", once_started)
     command = script("trap '' TERM; sleep 600 & echo $! > child; echo started; wait")
-    with ThreadPoolExecutor() as pool, pytest.raises(ModelError, match=r"timed out after 0\.5 s"):
-        Runner(command, timeout=0.5, executor=pool if on_executor else None)([[1.0]])
+    with ThreadPoolExecutor() as pool, pytest.raises(ModelError, match=r"timed out after 0\.1 s"):
+        Runner(command, timeout=0.1, executor=pool if on_executor else None)([[1.0]])
     (run,) = Path("runs").iterdir()
     assert (run / "stdout.log").read_text() == "started\n"
-    assert is_gone((run / "child").read_text().strip())
+    while is_running((run / "child").read_text().strip()):
+        time.sleep(0.05)  # The test times out if the solver's child lives on.
 
 
 def test_a_journal_follows_the_content_of_scripts_and_not_their_place(folder, monkeypatch):

@@ -4,8 +4,9 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from numpy.testing import assert_array_equal
 
 import sparsechaos as sc
 from sparsechaos.errors import InputError, InputTypeError, Interrupted, ModelError
-from sparsechaos.running import Runner
+from sparsechaos.running import Runner, backends, worker
 from sparsechaos.running.ledger import Ledger
 
 X = np.arange(16.0).reshape(8, 2)
@@ -144,28 +145,49 @@ def test_a_script_needs_no_main_guard_and_exits_quietly(tmp_path):
     assert (done.stdout, done.stderr) == ("[3.0, 6.0, 9.0]\n", "")
 
 
-def test_a_crash_or_a_hang_costs_one_run():
+def test_a_crash_costs_one_run():
     def simulate(x):
-        if x[0] == 2:
-            os.kill(os.getpid(), signal.SIGKILL)
+        return os.kill(os.getpid(), signal.SIGKILL) if x[0] == 2 else x[1]
+
+    with Runner(simulate, workers=2, on_failure="skip") as runner:
+        assert_array_equal(runner(X), [1, np.nan, 5, 7, 9, 11, 13, 15])
+    assert [failure.reason for failure in runner.failures] == ["Its process was killed by SIGKILL."]
+
+
+def test_a_hang_costs_one_run_and_its_process(tmp_path, monkeypatch):
+    hung = tmp_path / "hung"
+
+    def simulate(x):
         if x[0] == 4:
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
+            hung.touch()
             time.sleep(600)
-        return x[1]
+        return x[1], os.getpid()
 
-    with Runner(simulate, workers=2, timeout=1.5, on_failure="skip") as runner:
-        assert_array_equal(runner(X), [1, np.nan, np.nan, 7, 9, 11, 13, 15])
-    reasons = [failure.reason for failure in runner.failures]
-    assert reasons == ["Its process was killed by SIGKILL.", "It timed out after 1.5 s."]
+    # An hour passes as soon as the run hangs.
+    clock = SimpleNamespace(
+        monotonic=lambda: time.monotonic() + 3600 * hung.exists(), sleep=time.sleep
+    )
+    monkeypatch.setattr(backends, "time", clock)
+    with Runner(simulate, timeout=1000, on_failure="skip") as runner:
+        values, pids = runner(X).T
+        with pytest.raises(ProcessLookupError):
+            os.kill(int(pids[0]), 0)
+    assert_array_equal(values, [1, 3, np.nan, 7, 9, 11, 13, 15])
+    assert [failure.reason for failure in runner.failures] == ["It timed out after 1000 s."]
 
 
-def test_runs_under_way_are_finished_after_a_failure():
-    started = threading.Barrier(2)
+def test_runs_under_way_are_finished_after_a_failure(monkeypatch):
+    started, noticed, cancel = threading.Event(), threading.Event(), Future.cancel
+    monkeypatch.setattr(Future, "cancel", lambda future: noticed.set() or cancel(future))
 
     def simulate(x):
-        started.wait(10)
-        time.sleep(0.3 * (x[0] > 0))
-        return x[1] if x[0] else None
+        if x[0] == 0:
+            started.wait()
+            return None
+        started.set()
+        noticed.wait()
+        return x[1]
 
     with ThreadPoolExecutor(2) as pool, pytest.raises(ModelError) as caught:
         Runner(simulate, executor=pool, workers=2)(X)
@@ -213,15 +235,23 @@ def test_a_kernel_works_in_a_child_forked_after_it_was_called():
         assert_array_equal(Runner(simulate, executor=pool)(X[:2]), expected)
 
 
-def test_a_time_out_on_an_executor_does_not_count_the_wait_in_its_queue():
-    release = threading.Event()
+def test_a_time_out_on_an_executor_does_not_count_the_wait_in_its_queue(monkeypatch):
+    release, hung = threading.Event(), set()
+
+    class Prompt(threading.Thread):
+        """However busy the machine, a run that does not hang is over before its time starts."""
+
+        def start(self):
+            super().start()
+            while self.is_alive() and self not in hung:
+                self.join(0.01)
+
+    def simulate(x):
+        return x[1] if x[0] else hung.add(threading.current_thread()) or release.wait()
+
+    monkeypatch.setattr(worker, "threading", SimpleNamespace(Thread=Prompt))
     with ThreadPoolExecutor(1) as pool:
-        runner = Runner(
-            lambda x: x[1] if x[0] else release.wait(),
-            executor=pool,
-            timeout=0.5,
-            on_failure="skip",
-        )
+        runner = Runner(simulate, executor=pool, timeout=0.1, on_failure="skip")
         assert_array_equal(runner(X[:3]), [np.nan, 3, 5])
     release.set()
 

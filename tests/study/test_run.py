@@ -60,6 +60,8 @@ def test_the_starter_study_runs_as_it_stands(cli, option):
 def test_the_external_solver_example(cli):
     shutil.copytree(Path(__file__).parents[2] / "examples" / "external_solver", "example")
     subprocess.run(["cc", "-O2", "-o", "fin", "fin.c"], cwd="example", check=True)
+    study = Path("example/study.toml")  # The default fit would take most of the test's time.
+    study.write_text(study.read_text().replace("[analysis]", '[analysis]\nmethod = "lars"'))
     assert "target met" in cli("run example/study.toml --out out", report=True).out
 
     def exact(x):
