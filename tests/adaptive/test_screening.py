@@ -67,14 +67,35 @@ def test_the_refit_reaches_degrees_that_all_the_inputs_could_not_afford():
     assert found.expansion(x) == pytest.approx(y)
 
 
+def noise():
+    inputs = sc.Inputs([sc.normal(0, 1)] * 300)
+    return (
+        inputs,
+        inputs.sample(40, design="random", rng=0),
+        np.random.default_rng(1).normal(size=40),
+    )
+
+
 def test_each_fold_chooses_its_own_inputs():
     # Among many inputs some follow noise by chance, and a refit on just those looks predictive.
-    inputs = sc.Inputs([sc.normal(0, 1)] * 300)
-    x, y = inputs.sample(40, design="random", rng=0), np.random.default_rng(1).normal(size=40)
+    # Ridge regression ranks them all, where a sparse pilot might rightly find none.
+    inputs, x, y = noise()
+    options = {"method": "ridge", "degree": 1, "folds": 8}
     with pytest.warns(ChaosWarning, match="cannot be trusted"):
-        found = screen(inputs, x, y, method="omp", pilot_degree=1, degree=1, folds=8)
-    assert found.expansion.diagnostics.loo < 0.5
-    assert found.expansion.error > 1
+        found = screen(inputs, x, y, pilot_degree=1, threshold=0.25, **options)
+    kept = x[:, np.isin(inputs.names, found.kept)]
+    chosen_once = sc.fit(sc.Inputs([sc.normal(0, 1)] * len(found.kept)), kept, y, **options)
+    assert chosen_once.error < 0.8 < 1 < found.expansion.error
+
+
+def test_a_pilot_that_finds_nothing_is_blamed_and_not_the_output():
+    inputs, x, y = noise()
+    with pytest.warns(ChaosWarning, match="cannot be trusted") as caught:
+        found = screen(inputs, x, y, method="omp", pilot_degree=1)
+    assert (len(caught), found.kept) == (1, ())
+    with pytest.warns(ChaosWarning, match="cannot be trusted"):
+        found = screen(inputs, x, np.c_[x[:, :2], y], method="omp", pilot_degree=1, degree=1)
+    assert found.kept == ("x1", "x2")
 
 
 def test_total_indices_find_inputs_that_only_interact():

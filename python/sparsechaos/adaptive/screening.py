@@ -31,7 +31,7 @@ from ..expansion.expansion import as_output_names
 from ..expansion.partition import Partition, first_and_total, singles
 from ..inputs import Inputs, normal
 from ..regression.methods import KEEP_REPEATS, solver_named
-from ..regression.outputs import Surrogate, fit_outputs
+from ..regression.outputs import FEW_OUTPUTS, Surrogate, fit_outputs
 from ..regression.result import as_expansion, warn_if_unvalidated
 from ..regression.runs import Runs, as_folds, labels
 from ..regression.solver import Truncation
@@ -170,11 +170,20 @@ def _widened(reduced: Surrogate, columns: Ints, inputs: Inputs, z: Floats) -> Su
     return replace(reduced, inputs=inputs, z=z, fits=fits)
 
 
+def _pilot_error(errors: PerOutput) -> float:
+    """The worst of a few outputs, or the median of many."""
+    return float(np.max(errors) if np.size(errors) <= FEW_OUTPUTS else np.median(errors))
+
+
 def _screening(pilot: Expansion, expansion: Expansion, chosen: Bools, by: str) -> Screening:
-    names, sobol = np.array(pilot.inputs.names), pilot.sobol()
+    with warnings.catch_warnings():
+        # Outputs that vary get a constant pilot only if it is poor, and the warning below says so.
+        if np.all(np.ptp(np.asarray(pilot.y), axis=0)):
+            warnings.filterwarnings("ignore", "There is no variance", ChaosWarning)
+        names, sobol = np.array(pilot.inputs.names), pilot.sobol()
     kept, dropped = tuple(names[chosen].tolist()), tuple(names[~chosen].tolist())
     errors = pilot.diagnostics.loo if pilot.error is None else pilot.error
-    if errors is not None and (error := np.median(errors)) > _POOR_PILOT:
+    if errors is not None and (error := _pilot_error(errors)) > _POOR_PILOT:
         warnings.warn(
             f"The pilot fit has an error of {error:.2g}, so its ranking cannot be trusted. Add "
             "runs, or raise pilot_degree.",
