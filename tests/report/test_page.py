@@ -97,6 +97,7 @@ def test_a_whole_study(written):
     assert page.cells("<i>")[0][0] == "1.0000"
     assert page.cells("$y$ > 30")[0][:4] == ["FORM", "3.17e-5", "–", "4"]
     assert "No run of the fit had $y$ > 30" in page.text
+    assert "1 in 32,000; β = 4" in page.by_tag["dd"]
     assert "had $y$ < 10" not in page.text
     assert "gather where =1+1 is high." in page.text
     assert page.cells(runner.failures[0].reason) == [[str(len(runner.failures))]]
@@ -115,6 +116,29 @@ def test_two_hundred_correlated_inputs_with_no_runs(written):
     assert ["0.1800", "0.0000", "0.0000"] in page.cells("x101")
     assert page.cells("first") == [["0.8200", "1.0000", "1.0000"]]
     assert all(page.cells(name) for name in inputs.names)
+
+
+def test_cross_correlated_fields_are_summed_up_by_property(written):
+    field = sc.RandomField(
+        {"a": NORMAL, "b": NORMAL}, domain=[(0, 9)], lengths=1, n_terms=10, cross_correlation=0.6
+    )
+    pce = linear(field.inputs, [0] + [1] * 10 + [0] * 10)
+    page = written(pce, description="A <b>slope</b>,\nwet.\n \nIn kPa.\n\n")
+    assert page.by_tag["h2"][1:3] == ["The model", "Inputs"]
+    assert {"A <b>slope</b>,\nwet.", "In kPa."} <= set(page.by_tag["p"])
+    assert page.cells("a_1 … a_10 (10 inputs)")[1] == ["b_1 … b_10 (10 inputs)", "0.600"]
+    assert page.by_tag["dt"][-1] == "Leading group"
+    assert page.by_tag["dd"][-2:] == ["a", "82% of the variance"]
+    assert "the leading groups are a (82%) and b (18%)." in page.text
+    assert "the leading inputs are a_" in page.text
+
+
+def test_correlations_with_no_pattern_are_mapped_and_listed(written):
+    inputs = sc.problems.frame().inputs
+    page = written(sc.Expansion(inputs, np.eye(1, 21), [2.0]))
+    assert "Correlations of the inputs' normal scores." in page.by_tag["figcaption"]
+    assert ["A14", "0.950"] in page.cells("I6")
+    assert ["A15", "0.130"] in page.cells("I6")
 
 
 def test_a_projection_of_a_few_outputs_of_which_one_is_constant(written):
@@ -172,6 +196,7 @@ def test_a_constant_fit_under_the_users_own_style(written):
         ({"pce": "a.pce"}, "Expansion, not str"),
         ({"path": None}, "path"),
         ({"title": 3}, "title"),
+        ({"description": ["text"]}, "description"),
         ({"outputs": ["z"]}, "'z'"),
         ({"outputs": []}, "at least one"),
         ({"reliability": 1e-4}, "failure_probability"),

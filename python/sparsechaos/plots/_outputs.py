@@ -28,7 +28,7 @@ from ._style import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SAMPLE = 1 << 17
+_SAMPLE = 1 << 19
 _BINS = 400
 # An output or an input with no more values than this is drawn as those values.
 _FEW_VALUES = 40
@@ -158,6 +158,6 @@ def _smoothed(scores: Floats) -> tuple[Floats, Floats]:
     counts, edges = np.histogram(scores, _BINS, (low, high))
     step = edges[1] - edges[0]
     # Silverman's rule, widened until sampling leaves no ripples.
-    width = 1.3 * min(1, (upper - lower) / 1.34) * len(scores) ** -0.2
+    width = 1.8 * min(1, (upper - lower) / 1.34) * len(scores) ** -0.2
     heights = gaussian_filter1d(counts / (len(scores) * step), max(width / step, 1))
     return np.r_[low, edges[:-1] + step / 2, high], np.r_[0, heights, 0]

@@ -124,14 +124,18 @@ def bars(shares: Shares, top: int = TOP, ax: Axes | None = None) -> Axes:
             ax.plot(np.r_[low, ends], np.r_[at, at], "|", color="#111111", markersize=4)
         for y, value, end in zip(at, values, np.fmax(ends, 0), strict=True) if ranks else ():
             place: Any = {"xytext": (4, 0), "textcoords": "offset points", "va": "center"}
+            place["bbox"] = {"facecolor": ax.get_facecolor(), "linewidth": 0, "pad": 0.5}
             ax.annotate(f"{value:.3f}", (end, y), color=GREY, fontsize="small", **place)
     ax.set_yticks(range(shown), [label(name) for name in shares.names[:shown]])
-    ax.set_ylim(shown - 0.4, -0.6)
+    # A bar or two would otherwise swell to fill tall axes.
+    margin = 0.6 + max(0, 4 - shown) / 4
+    ax.set_ylim(shown - 1 + margin, -margin)
     ax.set_xlim(min(0, ax.dataLim.x0), 1.15 * max(ax.dataLim.x1, 0.01))
     ax.tick_params(axis="y", length=0)
     ax.grid(axis="x", color="#e3e6ea")
     share, rest = f"share of {shares.of}", shares.series[-1].values[shown:]
-    more = f"\n{len(rest):,} more, each {max(rest[0], 1e-4):.2g} or less" if len(rest) else ""
+    bound = np.ceil(1000 * rest.max(initial=1e-3)) / 1000
+    more = f"\n{len(rest):,} more, each {bound:.3f} or less" if len(rest) else ""
     if count > 1:
         legend_above(ax)
     ax.set_xlabel(share + more if count > 1 else f"{shares.series[0].label} ({share}){more}")

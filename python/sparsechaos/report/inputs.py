@@ -1,12 +1,13 @@
 """The section on the inputs."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
 from .. import plots
+from .._checks import Floats, Ints
 from ..inputs import Inputs, Marginal
 from .blocks import Block, Table, Text, figure
 from .subject import Subject
@@ -44,7 +45,7 @@ def _rows(inputs: Inputs) -> Iterator[Sequence[str]]:
     for (law, labels), run in itertools.groupby(entries, lambda e: (e[1], groups[e[0]])):
         names = [name for name, _ in run]
         if inputs.dim > _LONG_LIST and len(names) >= _RUN:
-            names = [f"{names[0]} … {names[-1]} ({len(names):,} inputs)"]
+            names = [_span(names)]
         low, high = (located(value, law.std) for value in law.ppf([0.05, 0.95]))
         cells = [_described(law), located(law.mean, law.std), number(law.std), low, high]
         for name in names:
@@ -68,12 +69,30 @@ def _described(law: Marginal) -> str:
 def _correlations(inputs: Inputs) -> Iterator[Block]:
     rows, columns = np.nonzero(np.triu(inputs.copula, 1))
     values = inputs.copula[rows, columns]
-    order = np.argsort(-np.abs(values), kind="stable")[:_MOST_PAIRS]
-    pairs = [[inputs.names[rows[k]], inputs.names[columns[k]], f"{values[k]:.3f}"] for k in order]
     caption = "Correlations of the inputs' normal scores"
-    if len(values) > _LISTED_PAIRS:
+    # Cross-correlated fields tie their terms pair by pair, which one row says best.
+    series = _in_step(rows, columns, values)
+    if folded := len(series) > _LISTED_PAIRS:
         yield figure(f"{caption}.", partial(plots.correlation, inputs), height=3.8)
-    if len(values) > _MOST_PAIRS:
-        caption += f": the strongest of {len(values):,}"
-    header = ["Input", "Input", "Correlation"]
-    yield Table(caption, header, pairs, words=2, fold=len(values) > _LISTED_PAIRS)
+    if folded or len(values) <= _LISTED_PAIRS:
+        series = list(np.argsort(-np.abs(values), kind="stable")[:_MOST_PAIRS, None])
+        caption += f": the strongest of {len(values):,}" * (len(values) > _MOST_PAIRS)
+    else:
+        caption += ", pair by pair"
+    names = np.array(inputs.names)
+    pairs = [
+        [_span(names[rows[k]]), _span(names[columns[k]]), f"{values[k[0]]:.3f}"] for k in series
+    ]
+    yield Table(caption, ["Input", "Input", "Correlation"], pairs, words=2, fold=folded)
+
+
+def _in_step(rows: Ints, columns: Ints, values: Floats) -> list[Ints]:
+    """The pairs, in series that have one value and along which both inputs advance by one."""
+    order = np.lexsort((rows, columns - rows))
+    steps = np.diff(np.column_stack([rows, columns, values])[order], axis=0)
+    return np.split(order, 1 + np.flatnonzero((np.abs(steps - (1, 1, 0)) > 1e-9).any(axis=1)))
+
+
+def _span(names: Iterable[str]) -> str:
+    first, *others = names
+    return f"{first} … {others[-1]} ({1 + len(others):,} inputs)" if others else str(first)

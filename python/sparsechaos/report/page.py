@@ -1,6 +1,7 @@
 """`report`: the sections in their order, written through the template."""
 
 import datetime
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -10,7 +11,7 @@ from .._archive import PathLike, as_path, replacing
 from .._core import __version__
 from ..errors import ChaosWarning, InputTypeError
 from ..expansion import Expansion
-from .blocks import Figure, Table, plot_style
+from .blocks import Block, Figure, Table, Text, plot_style
 from .inputs import inputs_section
 from .outputs import accuracy_section, convergence_section, distribution_section
 from .reliability import failures_section, reliability_section
@@ -38,12 +39,14 @@ def report(
     *,
     reliability: Any = None,
     title: str | None = None,
+    description: str | None = None,
     failures: Iterable[Any] = (),
     outputs: Sequence[int | str] | int | str | None = None,
 ) -> Path:
     """Write a study as one HTML file that needs no network, and give its path. No model is run.
 
-    It opens with whether the surrogate can be trusted. `reliability` is a result of
+    It opens with whether the surrogate can be trusted. `description` tells the reader about the
+    model, in plain text with blank lines between paragraphs. `reliability` is a result of
     `failure_probability` or a list of them, and `failures` is a `Runner`'s. `outputs` names those
     to show in full: by default all if there are up to eight, or else the one that varies most.
     If writing fails, a file already at `path` stays whole.
@@ -56,18 +59,19 @@ def report(
     >>> "The surrogate can be trusted" in page
     True
     """
-    if not isinstance(title, str | None):
-        raise InputTypeError(f"title must be a string, not {title!r}.")
+    for name, text in ("title", title), ("description", description):
+        if not isinstance(text, str | None):
+            raise InputTypeError(f"{name} must be a string, not {text!r}.")
     subject = Subject(pce, outputs, reliability, failures)
     with replacing(path) as file, plot_style(), warnings.catch_warnings():
         # The page itself says what these warn of, and the browser's fonts draw its text.
         warnings.simplefilter("ignore", ChaosWarning)
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        file.write(_page(subject, title).encode("utf-8", "replace"))
+        file.write(_page(subject, title, description or "").encode("utf-8", "replace"))
     return as_path(path)
 
 
-def _page(subject: Subject, title: str | None) -> str:
+def _page(subject: Subject, title: str | None, description: str) -> str:
     import jinja2
 
     environment = jinja2.Environment(
@@ -79,7 +83,9 @@ def _page(subject: Subject, title: str | None) -> str:
     )
     environment.tests["figure"] = lambda block: isinstance(block, Figure)
     environment.tests["table"] = lambda block: isinstance(block, Table)
-    sections = {heading: list(section(subject)) for heading, section in _SECTIONS.items()}
+    paragraphs = filter(str.strip, re.split(r"\n\s*\n", description))
+    sections: dict[str, list[Block]] = {"The model": [*map(Text, paragraphs)]}
+    sections |= {heading: list(section(subject)) for heading, section in _SECTIONS.items()}
     names = subject.names
     facts = [counted(subject.inputs.dim, "input"), counted(len(names), "output")]
     facts += [counted(subject.n_runs, "model run")] * bool(subject.n_runs)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import plots
 from ..plots._sensitivity import bars, bars_height
-from ..plots._shares import Shares, shapley_shares, sobol_shares
+from ..plots._shares import Shares
 from .blocks import Block, Figure, Table, Text, figure
 from .subject import Subject, View
 from .wording import joined, percent
@@ -44,28 +44,32 @@ def sensitivity_section(subject: Subject) -> Iterator[Block]:
         name = "all outputs" if pooled else view.name
         if len(subject.names) > 1:
             yield Text("All outputs, weighted by their variance" if pooled else name, "heading")
+        yield from _groups(view, name)
         yield Text(_finding(view))
         if not subject.inputs.independent:
             yield _bars(f"Shapley effects on {name}.", view.shapley)
-            yield from _groups(subject, view, name)
             if view is views[0]:
                 yield Text(_SOBOL)
                 yield Text(_DECORRELATED, "note")
         yield _bars(_sobol_caption(subject, view, name), view.sobol)
-        if subject.inputs.independent:
-            yield from _groups(subject, view, name)
         shares = [view.sobol] if subject.inputs.independent else [view.shapley, view.sobol]
         yield _table(f"Sensitivity of {name} to every input", "Input", shares)
 
 
+def _leaders(view: View, shares: Shares, party: str) -> str:
+    names, values = shares.names, shares.series[-1].values
+    leading = [f"{n} ({percent(v)})" for n, v in zip(names[:3], values, strict=False) if v > 0.05]
+    if not leading:
+        return f"No {party} stands out: the largest share is {percent(values[0])}, for {names[0]}."
+    measure = "total index" if view.pce.inputs.independent else "Shapley effect"
+    return (
+        f"By {measure}, the leading {party}{'s are' if leading[1:] else ' is'} {joined(leading)}."
+    )
+
+
 def _finding(view: View) -> str:
     names, values = view.drivers.names, view.drivers.series[-1].values
-    leading = [f"{n} ({percent(v)})" for n, v in zip(names[:3], values, strict=False) if v > 0.05]
-    text = f"No input stands out: the largest share is {percent(values[0])}, for {names[0]}."
-    if leading:
-        measure = "total index" if view.pce.inputs.independent else "Shapley effect"
-        text = f"By {measure}, the leading input{'s are' if leading[1:] else ' is'} "
-        text += f"{joined(leading)}."
+    text = _leaders(view, view.drivers, "input")
     interacting = 1 - view.sobol.series[0].values.sum()
     if view.pce.inputs.independent and len(names) > 1:
         amount = percent(interacting) if interacting >= _IDLE else f"under {percent(_IDLE)}"
@@ -84,14 +88,11 @@ def _sobol_caption(subject: Subject, view: View, name: str) -> str:
     return caption
 
 
-def _groups(subject: Subject, view: View, name: str) -> Iterator[Block]:
-    members = [member for group in subject.inputs.groups.values() for member in group]
-    # A group that is named after an input outside all groups would share its row.
-    if not members or set(subject.inputs.groups) & (set(subject.inputs.names) - set(members)):
+def _groups(view: View, name: str) -> Iterator[Block]:
+    if not (shares := view.groups):
         return
-    shares = [sobol_shares(view.pce, by_group=True)]
-    if not subject.inputs.independent and len(set(members)) == len(members):
-        shares.insert(0, shapley_shares(view.pce, by_group=True))
+    if view.group_drivers:
+        yield Text(_leaders(view, view.group_drivers, "group"))
     kind = "Shapley effects" if shares[1:] else "Sobol' indices"
     yield _bars(f"{kind} of the groups of inputs, for {name}.", shares[0])
     yield _table(f"Sensitivity of {name} to each group", "Group", shares)

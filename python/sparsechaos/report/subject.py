@@ -41,6 +41,25 @@ class View:
         """The shares by which the physical inputs are ranked."""
         return self.sobol if self.pce.inputs.independent else self.shapley
 
+    @cached_property
+    def groups(self) -> list[Shares]:
+        """The groups' Sobol' indices, after their Shapley effects where those are called for."""
+        inputs = self.pce.inputs
+        members = [member for group in inputs.groups.values() for member in group]
+        # A group that is named after an input outside all groups would share its row.
+        if not members or set(inputs.groups) & (set(inputs.names) - set(members)):
+            return []
+        shares = [sobol_shares(self.pce, by_group=True)]
+        if not inputs.independent and len(set(members)) == len(members):
+            shares.insert(0, shapley_shares(self.pce, by_group=True))
+        return shares if len(shares[0].names) > 1 else []
+
+    @property
+    def group_drivers(self) -> Shares | None:
+        """The shares by which the groups are ranked, if they can be."""
+        ranked = self.groups if self.pce.inputs.independent else self.groups[:-1]
+        return ranked[0] if ranked else None
+
 
 class Subject:
     """The checked arguments of `report`."""

@@ -33,12 +33,16 @@ def tiles(subject: Subject) -> Iterator[Tile]:
             mean, std = float(view.pce.mean), float(view.pce.std)
             yield Tile(f"Mean of {view.name}", located(mean, std), f"std {number(std)}")
     if whole := _whole(subject):
-        share = percent(whole.drivers.series[-1].values[0])
-        yield Tile("Leading input", whole.drivers.names[0], f"{share} of the variance")
+        drivers = whole.group_drivers or whole.drivers
+        kind = "group" if drivers.names[0] in subject.inputs.groups else "input"
+        share = percent(drivers.series[-1].values[0])
+        yield Tile(f"Leading {kind}", drivers.names[0], f"{share} of the variance")
     for result in subject.reliability:
         value, beta = number(result.probability, 3), f"β = {number(result.beta, 3)}"
         if result.probability == 0 and result.interval is not None and 0 < result.interval[1] < 1:
             value, beta = f"under {number(result.interval[1], 2)}", "no failure was seen"
+        elif 1e-9 < result.probability < 0.1:
+            beta = f"1 in {float(f'{1 / result.probability:.2g}'):,.0f}; {beta}"
         yield Tile(f"P({event(subject, result)})", value, beta)
 
 
@@ -46,11 +50,12 @@ def picture(subject: Subject) -> Figure | None:
     """The output beside its leading inputs. A few separate outputs have no one picture."""
     if not (whole := _whole(subject)):
         return None
-    ranking = whole.drivers.series[-1]
+    drivers = whole.group_drivers or whole.drivers
+    ranking, who = drivers.series[-1], "groups of inputs" if whole.group_drivers else "inputs"
     kind = "total Sobol' index" if subject.inputs.independent else ranking.label
-    leaders = partial(bars, Shares(whole.drivers.names, [Series(kind, ranking.values)]), _LEADERS)
+    leaders = partial(bars, Shares(drivers.names, [Series(kind, ranking.values)]), _LEADERS)
     if subject.many:
-        caption = "The outputs, and the inputs that drive their summed variance."
+        caption = f"The outputs, and the {who} that drive their summed variance."
         return figure(caption, partial(plots.profile, subject.pce), leaders, height=2.6)
 
     def density(ax: Any) -> Any:
@@ -58,7 +63,7 @@ def picture(subject: Subject) -> Figure | None:
         ax.spines["left"].set_visible(False)
         return plots.density(whole.pce, thresholds=thresholds(subject, whole.name), ax=ax)
 
-    caption = f"The distribution of {whole.name}, and the inputs that drive it."
+    caption = f"The distribution of {whole.name}, and the {who} that drive it."
     return figure(caption, density, leaders, height=2.6)
 
 

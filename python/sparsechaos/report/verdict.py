@@ -107,8 +107,8 @@ def _cautions(subject: Subject) -> Iterator[_Caution]:
             yield _Caution(f"Probability of {event(subject, result)}: {result.message}")
         if result.method != "active" and _beyond_the_runs(subject, result):
             yield _Caution(
-                f"No run of the fit had {event(subject, result)}. If that probability was computed "
-                "on the surrogate, it rests on extrapolation."
+                f"No run of the fit had {event(subject, result)}, so the surrogate can reach that "
+                "event only by extrapolation."
             )
 
 
