@@ -24,23 +24,26 @@ def study(problem, out, runs=600, checks=100):
         problem.simulate, workers=-1, journal=out / "runs.sqlite", inputs=inputs
     ) as model:
         y, truth = model(x), model(fresh)
+    seconds = time.perf_counter() - start
     print(
-        f"{inputs.dim} inputs: {model.n_runs} runs made, {model.n_reused} from the journal", end=""
+        f"{inputs.dim} inputs: {model.n_runs} runs made in {seconds:.0f} s, {model.n_reused} reused"
     )
-    print(f", in {time.perf_counter() - start:.0f} s")
 
-    start = time.perf_counter()
-    pce = sc.fit(inputs, x, y, output_names=["capacity"])
-    print(f"Fitted and cross-validated in {time.perf_counter() - start:.0f} s")
+    start = time.process_time()
+    pce = sc.fit(inputs, x, y, output_names=["capacity (kPa)"])
+    print(f"Fitted and cross-validated in {time.process_time() - start:.0f} s of CPU")
     pce.save(out / "expansion.pce")
+    title = "A strip footing on finely varying soil"
+    sc.report(pce, out / "report.html", title=title, description=problem.description)
     print(pce, pce.shapley().by_group(), sep="\n")
 
+    start = time.process_time()
     found = sc.screen(inputs, x, y)
+    print(f"Screened and cross-validated in {time.process_time() - start:.0f} s of CPU")
     print(f"Screening keeps {len(found.kept)} inputs, with {found.share:.1%} of the variance")
     for label, fitted in ("All inputs", pce), ("Screened", found.expansion):
         tested = np.mean((fitted(fresh) - truth) ** 2) / y.var()
         print(f"{label}: error {fitted.error:.4f} cross-validated, {tested:.4f} on fresh runs")
-    return pce
 
 
 if __name__ == "__main__":

@@ -40,6 +40,8 @@ def test_the_demo_solves_in_parallel_and_keeps_a_journal(tmp_path, monkeypatch):
     assert 0.9 < full.mean / problem.capacity() < 1
     assert re.search(rf"mean, kPa\W+{full.mean:.1f}\W+658\.2", text.getvalue())
     assert re.search(r"inputs kept.*phi_1.*c_1", text.getvalue())
+    q2 = 1 - np.mean((screened(full.x[36:]) - full.y[36:]) ** 2) / full.y[36:].var()
+    assert re.search(rf"on the other runs\W+{q2:.3f}", text.getvalue())
     assert (tmp_path / "footing.png").read_bytes().startswith(b"\x89PNG")
 
     again = sc.Runner(problem.simulate, journal=tmp_path / "runs.sqlite")
@@ -58,3 +60,4 @@ def test_the_example_tests_its_error_on_fresh_runs(tmp_path, monkeypatch, capsys
     assert "4 inputs: 25 runs made" in text
     assert float(re.search(r"All inputs: .* (\S+) on fresh runs", text)[1]) < 0.05
     assert len(sc.load(tmp_path / "expansion.pce").y) == 20
+    assert "c_1 to c_2 are their weights" in (tmp_path / "report.html").read_text("utf-8")

@@ -125,7 +125,8 @@ def bars(shares: Shares, top: int = TOP, ax: Axes | None = None) -> Axes:
         for y, value, end in zip(at, values, np.fmax(ends, 0), strict=True) if ranks else ():
             place: Any = {"xytext": (4, 0), "textcoords": "offset points", "va": "center"}
             place["bbox"] = {"facecolor": ax.get_facecolor(), "linewidth": 0, "pad": 0.5}
-            ax.annotate(f"{value:.3f}", (end, y), color=GREY, fontsize="small", **place)
+            text = f"{value:.3f}" if abs(value) >= 5e-4 else "< 0.001"
+            ax.annotate(text, (end, y), color=GREY, fontsize="small", **place)
     ax.set_yticks(range(shown), [label(name) for name in shares.names[:shown]])
     # A bar or two would otherwise swell to fill tall axes.
     margin = 0.6 + max(0, 4 - shown) / 4

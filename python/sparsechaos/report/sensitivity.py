@@ -112,6 +112,8 @@ def _table(caption: str, party: str, rankings: list[Shares]) -> Table:
                 rows[name].append(f"{series.values[i]:.4f}")
                 if series.interval is not None:
                     rows[name].append("{:.4f} to {:.4f}".format(*series.interval[:, i]))
+    if len(rankings) > 1:
+        caption += " (Sobol' indices are for the uncorrelated variables)"
     return Table(caption, header, list(rows.values()), fold=True)
 
 

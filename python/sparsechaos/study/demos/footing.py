@@ -27,12 +27,13 @@ def main(out: Path, console: Console) -> None:
     console.print(f"{ALL} limit analyses on every core. Stop at will: the journal keeps each run.")
     x, y = solve(problem, out / "runs.sqlite", FEW, ALL)
     with console.status("Fitting"):
-        full = fit(problem.inputs, x, y, output_names=["capacity"])
-        found = screen(problem.inputs, x[:FEW], y[:FEW], output_names=["capacity"])
+        full = fit(problem.inputs, x, y, output_names=["capacity (kPa)"])
+        found = screen(problem.inputs, x[:FEW], y[:FEW], output_names=full.output_names)
         table = comparison(homogeneous, full, found)
         full.save(out / "expansion.pce")
         found.expansion.save(out / "screened.pce")
-        report(full, out / "report.html", title="A strip footing on random soil")
+        title = "A strip footing on random soil"
+        report(full, out / "report.html", title=title, description=problem.description)
         draw(problem, full, found, out / "footing.png")
     console.print(table)
     console.print(
@@ -74,8 +75,14 @@ def comparison(homogeneous: float, full: Expansion, found: Screening) -> Table:
     table.add_row("  coefficient of variation", f"{reduced.std / reduced.mean:.1%}", "13.8%")
     table.add_row("  Q², leave-one-out", _q2(reduced.diagnostics.loo), "0.957")
     table.add_row("  Q², cross-validated", _q2(reduced.error))
-    table.add_row("  the same for the pilot fit", _q2(found.pilot.error))
+    table.add_row("  Q², on the other runs", _q2(_error_on_later_runs(reduced, full)))
+    table.add_row("  the same for the pilot fit", _q2(_error_on_later_runs(found.pilot, full)))
     return table
+
+
+def _error_on_later_runs(pce: Expansion, full: Expansion) -> float:
+    x, y = (np.asarray(values)[pce.diagnostics.n_runs :] for values in (full.x, full.y))
+    return float(np.mean((pce(x) - y) ** 2) / y.var())
 
 
 def _q2(error: PerOutput | None) -> str:
