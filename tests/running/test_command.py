@@ -177,6 +177,10 @@ def test_a_journal_follows_the_content_of_scripts_and_not_their_place(folder, mo
         ("t,u\n0,5\n1,6\n", ".csv", ["u"], [5, 6]),
         ("a;b\n1,5;2\n", ".csv", [], [1.5, 2]),
         ("1,2,\n", ".csv", [], [1, 2]),
+        ("1,5;2\n", ".csv", [], [1.5, 2]),
+        ("# made today\n# t,u\n0,5\n", ".csv", ["u"], [5]),
+        ("stress = 1\nmax stress = 5\nstress 2 = 7", "", ["stress", "max stress"], [1, 5]),
+        ("u=1,v=2;u=3, (w: 4)\nu-1 = 9", "", ["u", "v", "w"], [3, 2, 4]),
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
@@ -189,6 +193,9 @@ def test_outputs_are_read(text, suffix, select, expected, encoding):
     [
         ("u = 1\ntime = 3", "", [], "not clear"),
         ("Stopped with code 3", "", [], "not clear"),
+        ("it res\n1 0.1\n2 0.01\ndeflection = 0.25", "", [], "not clear"),
+        ("mode 1 = 3.5", "", ["mode"], "no number after"),
+        ("u,u\n1,2\n", ".csv", ["u"], "several columns"),
         ("diverged", "", [], "no number"),
         ("1.0\n******", "", [], "overflowed"),
         ("u = 1\nu = ******", "", ["u"], "not by a number"),

@@ -4,7 +4,7 @@ import csv
 import json
 import re
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import groupby, takewhile
 from typing import Any
 
 from .._checks import listing
@@ -17,6 +17,11 @@ _NUMBER = (
     r"|(?i:nan|inf(?:inity)?))"
 )
 _WHOLE_NUMBER = re.compile(_NUMBER, re.ASCII)
+_LABELLED = re.compile(rf"[=:]\s*{_NUMBER}(?!\S)", re.ASCII)
+_SEQUEL = re.compile(
+    r"[ \t]*(?P<sign>[=:]?)[ \t]*(?P<word>(?:[^\s,;=]|,(?=\d)){0,999})(?P<next>[ \t]*[=:])?"
+)
+_UNCLEAR = "it is not clear which number is the result; use `select` or an output function"
 _SEPARATORS = re.compile(r"[\s,;()\[\]]+")
 
 
@@ -45,7 +50,7 @@ def read_output(data: bytes, suffix: str, select: Sequence[str]) -> list[float]:
             except (json.JSONDecodeError, RecursionError) as error:
                 if suffix == ".json":
                     raise FormatError(f"it is not JSON: {error}") from None
-    return [_after(label, text) for label in select] if select else _from_text(lines)
+    return [_after(label, text, select) for label in select] if select else _from_text(lines)
 
 
 def _numbers(line: str) -> list[float]:
@@ -61,31 +66,49 @@ def _numbers(line: str) -> list[float]:
 
 
 def _from_text(lines: list[str]) -> list[float]:
-    rows = [_numbers(line) for line in lines if line.strip()]
+    lines = [line for line in lines if line.strip()]
+    rows = [_numbers(line) for line in lines]
     blocks = [list(block) for numeric, block in groupby(rows, bool) if numeric]
     if len(blocks) == 1 or (blocks and rows[-1] and len(blocks[-1]) == 1):
-        if any(re.fullmatch(r"\s*\*+\s*", line) for line in lines[-1:]):
+        below = lines[max(i for i, row in enumerate(rows) if row) + 1 :]
+        if below and not below[-1].strip(" \t*"):
             raise FormatError("its last number overflowed its field")
+        if any(map(_LABELLED.search, below)):  # The block may be a log of iterations.
+            raise FormatError(_UNCLEAR)
         return [number for row in blocks[-1] for number in row]
     words = re.split(r"[\s=:]+", " ".join(lines))
     found = [number for word in words if (number := parse_number(word)) is not None]
-    if len(found) == 1 and any(re.search(rf"[=:]\s*{_NUMBER}(?!\S)", line) for line in lines):
+    if len(found) == 1 and any(map(_LABELLED.search, lines)):
         return found
     if not found:
         raise FormatError(f"it holds no number (it ends with {lines[-1][-60:]!r})")
-    raise FormatError("it is not clear which number is the result; give its label as `select`")
+    raise FormatError(_UNCLEAR)
 
 
-def _after(label: str, text: str) -> float:
-    """The number after the last mention of a label, since solvers print their final value last."""
+def _mentions(label: str, text: str) -> list[tuple[int, int]]:
     edge = r"(?!\w)" if re.match(r"\w", label[-1:]) else ""
-    mentions = list(re.finditer(rf"(?<!\w){re.escape(label)}{edge}[ \t]*([=:]?)[ \t]*(\S*)", text))
-    for mention in reversed(mentions):
-        number = parse_number(mention[2].rstrip(",;)"))
-        if number is not None:
+    return [match.span() for match in re.finditer(rf"(?<!\w){re.escape(label)}{edge}", text)]
+
+
+def _after(label: str, text: str, select: Sequence[str]) -> float:
+    """The number after the last mention of a label, since solvers print their final value last."""
+    # With "max stress" selected too, its mentions are none of "stress".
+    taken = {
+        start + offset
+        for other in select
+        if other != label
+        for offset, _ in _mentions(label, other)
+        for start, _ in _mentions(other, text)
+    }
+    for start, end in reversed(_mentions(label, text)):
+        if start in taken or not (rest := _SEQUEL.match(text, end)):
+            continue
+        number = parse_number(rest["word"].rstrip(")"))
+        # In "mode 2 = 3.5", the 2 is part of another label.
+        if number is not None and (rest["sign"] or not rest["next"]):
             return number
-        if mention[1] or mention[2].startswith("*"):
-            raise FormatError(f"{label!r} is followed by {mention[2][:40]!r}, not by a number")
+        if rest["sign"] or rest["word"].startswith("*"):
+            raise FormatError(f"{label!r} is followed by {rest['word'][:40]!r}, not by a number")
     raise FormatError(f"it has no number after {label!r}")
 
 
@@ -113,15 +136,20 @@ def _flatten(item: Any) -> list[float]:
 
 
 def _from_csv(lines: list[str], select: Sequence[str]) -> list[float]:
+    comments = [line.lstrip("# ") for line in takewhile(lambda line: line[:1] == "#", lines)]
     lines = [line for line in lines if line.strip() and not line.startswith("#")] or [""]
+    if select and _numbers(lines[0]):  # NumPy writes a header as a comment.
+        lines = comments[-1:] + lines
     delimiter = next((mark for mark in ";\t" if mark in lines[-1]), ",")
     try:
         rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter)]
     except csv.Error as error:
         raise FormatError(f"it is not CSV: {error}") from None
-    if delimiter != ",":
-        rows[1:] = [[cell.replace(",", ".") for cell in row] for row in rows[1:]]
     header = [] if _numbers(" ".join(rows[0])) else rows.pop(0)
+    if delimiter != ",":
+        rows = [[cell.replace(",", ".") for cell in row] for row in rows]
+    if twice := [name for name in select if header.count(name) > 1]:
+        raise FormatError(f"it has several columns {twice[0]!r}")
     if missing := [name for name in select if name not in header]:
         raise FormatError(f"it has no column {missing[0]!r} (its header is {listing(header)})")
     if not rows or any(len(row) != len(header or rows[0]) for row in rows):

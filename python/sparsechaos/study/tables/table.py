@@ -16,7 +16,7 @@ from .numerals import Numerals, is_number
 
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|summe|somme|gesamt|mean|average|avg|moyenne|mittelwert|median"
-    r"|std|st\.? ?dev|standard deviation|variance|min|minimum|max|maximum|count)\.?:?"
+    r"|sd|std|std?\.? ?dev|standard deviation|variance|min|minimum|max|maximum|count)( value)?\.?:?"
 )
 # Columns that number the runs, and so are never taken for an output unasked.
 _COUNTER = re.compile(r"[#%]?\s*(|(eval|run|case|sample)[ _]?(id|no)?|id|index|no\.?|unnamed: \d+)")
@@ -161,6 +161,7 @@ class Table:
     def _is_run(self, number: int, cells: list[Cell]) -> bool:
         first = str(cells[0])
         if first.startswith(("#", "%", "//")) and self._is_comment(cells):
+            self._check_order(number, cells)
             self.skipped.append(f"{number} (a comment)")
             return False
         if any(map(is_number, cells)):
@@ -170,8 +171,22 @@ class Table:
         numeric = sum(bool(re.match(r"[-+(]?[.,]?\d", cell)) for cell in filled)
         if numeric > (0 if self._rows else len(filled) / 2):
             return True
+        self._check_order(number, cells)
         self.skipped.append(f"{number} (no numbers)")
         return False
+
+    def _check_order(self, number: int, cells: list[Cell]) -> None:
+        """Where files were joined, a header may come again, but not with its columns moved."""
+        again = headings(cells, self._grid)
+        if len(match(self._names, again)) == len(self._names):
+            own = match([heading for heading in self.header if heading], again)
+            if any(
+                heading in own and j not in own[heading] for j, heading in enumerate(self.header)
+            ):
+                raise FormatError(
+                    f"{self.at(number)} is a second header, with the columns in another order. "
+                    "Put all the runs under one."
+                )
 
     def _is_comment(self, cells: list[Cell]) -> bool:
         """A run labelled #12 is no comment, nor is one that begins with #N/A."""
@@ -180,9 +195,17 @@ class Table:
 
     def _drop_summaries(self) -> None:
         """Totals and means at the foot have a label in a column that the runs use otherwise."""
+        serials = [cells[0] for _, cells in self._rows[:2]]
+        numbered = 0 not in self._columns and serials in ([0, 1], [1, 2], ["0", "1"], ["1", "2"])
+
+        def is_label(column: int, cell: Cell) -> bool:
+            if _SUMMARY.fullmatch(str(cell).casefold()):
+                return True
+            # Where the runs have their serial numbers, a word in any language is one.
+            return column == 0 and numbered and bool(re.fullmatch(r"\D+", str(cell)))
 
         def labels(row: Row) -> set[int]:
-            return {j for j, cell in enumerate(row[1]) if _SUMMARY.fullmatch(str(cell).casefold())}
+            return {j for j, cell in enumerate(row[1]) if is_label(j, cell)}
 
         end = len(self._rows)
         while end and labels(self._rows[end - 1]):
@@ -197,6 +220,11 @@ class Table:
         width = len(self.header)
         named = max(column for column, heading in enumerate(self.header) if heading) + 1
         usual = max((j + 1 for j in range(named) if self._has_numbers(j)), default=0)
+        if self._grid.delimiter == " " and all(len(cells) < named for _, cells in self._rows):
+            raise FormatError(
+                f"{self.at(self.lines[0])} has {len(self._rows[0][1])} cells, and the header "
+                f"{named}. Put a heading of several words in double quotes."
+            )
         for number, cells in self._rows:
             # Past the last heading a note is harmless, but a number shows a cell too many.
             spills = any(cells[width:]) or any(map(is_number, cells[named:]))
