@@ -1,29 +1,33 @@
 """Active learning of a limit state: an expansion that is refitted to runs near its threshold."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
 
-from .._checks import Floats, Ints, Model, as_count, as_number
-from ..errors import InputError
+from .._checks import Floats, Model, as_count, as_number
+from ..errors import InputError, InputTypeError
+from ..expansion import Diagnostics
 from ..inputs import Inputs
-from ..regression import fit
 from ..reliability import Reliability
 from ..reliability.analysis import described, estimated
-from ..reliability.limit_state import Event, LimitState
-from ..reliability.mixture import Component, Mixture
-from ..reliability.regions import find_regions
+from ..reliability.limit_state import Event
 from ..reliability.result import Estimate, index
-from ..reliability.sampling import tuned_mixture
 from .campaign import Campaign
+from .emulator import Emulator, normal_scores
 from .enrichment import _runs_in_hand
+from .frontier import FARTHEST, Frontier, scout_directions
 
 _DEFAULT_RUNS = 500
-_POOL = 40_000
-_POOL_VALUES = 1 << 22
+# Scouts wait for this many batches, which tell how far to go: as far as a region that would add
+# this share to the probability, or else this far if the emulator sees no failure.
+_BEFORE_SCOUTS, _OVERLOOKED, _BLIND_REACH = 2, 0.02, 6.0
+# When runs are short, a scout takes up to this many inputs to their extremes at once.
+_LARGEST_GROUP = 5
+# This quantile of the latest runs' errors calibrates the posterior, up to this factor.
+_LATEST, _QUANTILE, _MOST_CALIBRATION = 30, 0.8, 10.0
 
 
 class Refinement:
@@ -41,84 +45,157 @@ class Refinement:
         *,
         initial: int | None = None,
         batch: int | None = None,
-        tolerance: float = 0.005,
+        tolerance: float = 0.01,
         x: ArrayLike | None = None,
         y: ArrayLike | None = None,
         callback: Callable[[int, float], object] | None = None,
     ) -> None:
         max_runs = as_count("max_runs", max_runs or _DEFAULT_RUNS, least=10)
         if initial is None:
-            initial = max(min(3 * inputs.dim + 17, int(0.4 * max_runs)), 5)
+            initial = max(min(2 * inputs.dim + 16, int(0.4 * max_runs)), 5)
         self._initial = as_count("initial", initial, least=3)
         if self._initial >= max_runs:
             raise InputError(f"initial={initial} leaves none of max_runs={max_runs} to refine.")
-        self._batch = as_count(
-            "batch", max(self._initial // 4, 8) if batch is None else batch, least=1
-        )
+        self._batch = None if batch is None else as_count("batch", batch, least=1)
         self._tolerance = as_number("tolerance", tolerance, above=0)
+        if callback is not None and not callable(callback):
+            raise InputTypeError(f"callback must be callable, not {type(callback).__name__}.")
         self._inputs, self._event, self._generator = inputs, event, generator
         self._callback = callback
         self._campaign = Campaign(model, inputs, max_runs, "auto", generator)
+        self._ledger = self._campaign.ledger
         if x is not None or y is not None:
-            self._campaign.ledger.record(*_runs_in_hand(inputs, x, y))
+            self._ledger.record(*_runs_in_hand(inputs, x, y))
+            event.values(self._ledger.y)
+        self._history: list[tuple[int, float]] = []
+        # New runs' errors over their predicted size, and how far out the scouts have been.
+        self._scores, self._reach = np.empty(0), 0.0
 
     def run(self, n: int | None, confidence: float) -> Reliability:
-        campaign, ledger = self._campaign, self._campaign.ledger
-        history: list[tuple[int, float]] = []
-        misses = np.empty(0)
-        seed = int(self._generator.integers(2**63))
-        with campaign.running(progress=False):
-            campaign.grow(self._initial)
+        """Refine until two fits in a row fix β to the tolerance. Then sample the last, `n` times."""
+        emulator, was_settled = None, False
+        with self._campaign.running(progress=False):
+            self._campaign.grow(self._initial)
             while True:
-                x, y = campaign.runs
-                pce = fit(self._inputs, x, self._event.values(y), folds=0)
-                limit = LimitState(pce, self._inputs, replace(self._event, output=None))
-                u, weights, margins = _pool(limit, np.random.default_rng(seed))
-                band = _rms(misses[-max(self._batch, 16) :])
-                low, middle, high = (weights[margins < t].sum() for t in (-band, 0, band))
-                history.append((len(ledger), index(min(middle, 1))))
+                previous = emulator
+                emulator = Emulator(self._inputs, self._fitted_event, *self._runs, self._generator)
+                frontier = Frontier(emulator, previous, self._calibration, self._generator)
+                self._history.append((len(self._ledger), frontier.beta))
                 if self._callback:
-                    self._callback(*history[-1])
-                recent = [beta for _, beta in history[-3:]]
-                scale = self._tolerance * max(abs(recent[-1]), 1)
-                settled = len(recent) == 3 and max(recent) - min(recent) < scale
-                settled = settled and index(low) - index(min(high, 1)) < 4 * scale
-                if settled or campaign.exhausted:
+                    self._callback(*self._history[-1])
+                settled = self._has_scouted(frontier) and self._is_narrow(frontier, confidence)
+                if (settled and was_settled) or not self._extended(emulator, frontier):
+                    return self._result(emulator, frontier, n, confidence)
+                was_settled = settled
+
+    @property
+    def _fitted_event(self) -> Event:
+        return replace(self._event, output=None)
+
+    @property
+    def _values(self) -> Floats:
+        return self._event.values(self._ledger.y)
+
+    @property
+    def _runs(self) -> tuple[Floats, Floats]:
+        good = np.isfinite(self._values)
+        return self._ledger.x[good], self._values[good]
+
+    @property
+    def _calibration(self) -> float:
+        if not len(self._scores):
+            return _MOST_CALIBRATION
+        factor = np.quantile(self._scores[-_LATEST:], _QUANTILE) / ndtri((1 + _QUANTILE) / 2)
+        return float(np.clip(factor, 1, _MOST_CALIBRATION))
+
+    def _is_narrow(self, frontier: Frontier, confidence: float) -> bool:
+        far, near = (min(index(end), FARTHEST) for end in frontier.bounds(confidence))
+        return far - near <= 2 * self._tolerance * max(min(abs(frontier.beta), FARTHEST), 1)
+
+    def _has_scouted(self, frontier: Frontier) -> bool:
+        return self._reach >= min(abs(frontier.beta) + 0.2, _BLIND_REACH)
+
+    def _extended(self, emulator: Emulator, frontier: Frontier) -> bool:
+        """Make one more batch of runs, if the budget allows and there are points left to try."""
+        if (remaining := self._campaign.max_runs - len(self._ledger)) <= 0:
+            return False
+        size = self._batch or max(min(self._inputs.dim, 20), 10, len(self._ledger) // 10)
+        size = min(size, remaining)
+        due = len(self._history) > _BEFORE_SCOUTS or remaining < 4 * self._inputs.dim + 2 * size
+        affordable = remaining // 4 * _LARGEST_GROUP >= self._inputs.dim
+        if due and affordable and not self._has_scouted(frontier):
+            distance = index(_OVERLOOKED * float(ndtr(-abs(frontier.beta))))
+            self._reach = distance if distance < FARTHEST else _BLIND_REACH
+            directions = scout_directions(self._inputs, remaining // 2, self._generator)
+            self._ledger(self._inputs.from_normal(self._reach * directions))
+            return True
+        return self._refined(emulator, frontier, size)
+
+    def _refined(self, emulator: Emulator, frontier: Frontier, size: int) -> bool:
+        x, runs = self._inputs.from_normal(frontier.u) + 0.0, self._ledger.x
+        known, rows = {point.tobytes() for point in runs}, []
+        for row in frontier.doubtful(normal_scores(self._inputs, runs), ~np.isfinite(self._values)):
+            if x[row].tobytes() not in known:
+                known.add(x[row].tobytes())
+                rows.append(row)
+                if len(rows) == size:
                     break
-                size = min(self._batch, campaign.max_runs - len(ledger))
-                points = self._inputs.from_normal(u[self._chosen(weights, margins, size)])
-                before = len(ledger)
-                found = self._event.values(ledger(points)) - pce(points)
-                misses = np.append(misses, found[np.isfinite(found)])
-                if len(ledger) == before:
-                    break
-            estimate = estimated(limit, "importance", n, confidence, self._generator)
-        p, a, b = estimate.of_failure
-        notes = estimate.notes + ("β had not settled.",) * (not settled)
-        estimate = Estimate(
-            p,
-            a * low / (middle or 1),
-            min(b * high / (middle or 1), 1),
-            notes,
-            points=estimate.points,
+        if not rows:
+            return False
+        found = self._event.values(self._ledger(x[rows]))
+        scores = np.abs(emulator.latent(found) - frontier.values[rows]) / frontier.std[rows]
+        self._scores = np.append(self._scores, scores[np.isfinite(found)])
+        return True
+
+    def _result(
+        self, emulator: Emulator, frontier: Frontier, n: int | None, confidence: float
+    ) -> Reliability:
+        limit, (x, y) = emulator.limit_state(), self._runs
+        estimate = estimated(limit, "importance", n, confidence, self._generator)
+        estimate = self._qualified(estimate, frontier, confidence)
+        diagnostics = Diagnostics(
+            method="active", n_runs=len(y), n_failed=len(self._ledger) - len(y)
         )
-        result = described(estimate, limit, "active", confidence)
-        result = replace(result, output=self._event.output)
-        return replace(result, n_runs=len(ledger), expansion=pce, history=tuple(history))
+        return replace(
+            described(estimate, limit, "active", confidence),
+            above=self._event.above,
+            below=self._event.below,
+            output=self._event.output,
+            n_runs=len(self._ledger),
+            expansion=emulator.expansion(frontier.landmarks(), self._generator).replace(
+                x=x, y=y, diagnostics=diagnostics
+            ),
+            history=tuple(self._history),
+        )
 
-    def _chosen(self, weights: Floats, margins: Floats, size: int) -> Ints:
-        near = np.argsort(np.abs(margins))[: max(len(margins) // 10, size)]
-        keys = np.log(weights[near] + 1e-300) + self._generator.gumbel(size=len(near))
-        return near[np.argsort(-keys)[:size]]
-
-
-def _pool(limit: LimitState, generator: np.random.Generator) -> tuple[Floats, Floats, Floats]:
-    n = min(_POOL, _POOL_VALUES // limit.dim)
-    mixture = tuned_mixture(limit, find_regions(limit, generator), n, generator)[0]
-    mixture = mixture or Mixture((Component(np.zeros(limit.dim), 2.0),), np.ones(1))
-    u, weights = mixture.draw(n, generator)
-    return u, weights / n, limit.probe(u)
-
-
-def _rms(values: Floats) -> float:
-    return math.sqrt(np.mean(values**2)) if len(values) else math.inf
+    def _qualified(self, estimate: Estimate, frontier: Frontier, confidence: float) -> Estimate:
+        """An estimate on the emulator, with the emulator's error and what the runs leave open."""
+        if estimate.of_safety != frontier.of_safety:
+            p, low, high = estimate.of_failure
+            estimate = replace(estimate, probability=1 - p, low=1 - high, high=1 - low)
+        least, most = frontier.bounds(confidence)
+        low = estimate.low * (least / frontier.probability if frontier.probability else 0)
+        high = estimate.high + most - frontier.probability
+        notes = []
+        failed = self._event.margins(self._runs[1]) < 0
+        if not (failed != frontier.of_safety).any():
+            low, high = 0.0, max(high, float(ndtr(-self._reach)))
+            seen = "Every run failed" if frontier.of_safety else "There was no failure in the runs"
+            notes.append(f"{seen}, so the probability is an extrapolation.")
+        if not self._has_scouted(frontier):
+            notes.append("max_runs was too low to scout, so a region of failure may be missing.")
+        if not self._is_narrow(frontier, confidence):
+            notes.append(
+                f"β had not settled to the tolerance after {len(self._ledger):,} runs: go by the "
+                "interval. To go on, raise max_runs and pass the expansion's x and y."
+            )
+        if lost := len(self._ledger) - len(failed):
+            notes.append(
+                f"{lost:,} runs gave no value and are left out. If that is itself a failure, the "
+                "probability is too low."
+            )
+        if estimate.notes:
+            notes += ["On the surrogate:", *estimate.notes]
+        return replace(
+            estimate, low=low, high=min(high, 1), notes=tuple(notes), of_safety=frontier.of_safety
+        )

@@ -1,0 +1,151 @@
+"""The surrogate of the method `"active"`: a fit that keeps its accuracy in the tail."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from .._checks import Floats
+from ..basis import Basis
+from ..expansion import Expansion
+from ..inputs import Inputs
+from ..regression.bayes import bayes
+from ..regression.link import Link
+from ..regression.outputs import Surrogate, fit_outputs
+from ..regression.solver import Truncation
+from ..reliability.limit_state import Event, LimitState
+
+_DRAWS = 200
+# Of more runs than this, those nearest the threshold are fitted, with a share of the others.
+_MOST_RUNS = 2000
+_LEAST_NOISE = 1e-20
+# The share of the noise that the terms left out of the final expansion may amount to.
+_NEGLIGIBLE = 0.5
+
+
+class Emulator:
+    """A polynomial for the output or for a shifted logarithm of it, with draws of its error.
+
+    Values are latent: those of the polynomial, on which scale the runs have unit variance.
+    `left_out` is each run's residual when the coefficients are found without it, and `u` its place.
+    """
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        event: Event,
+        x: Floats,
+        y: Floats,
+        generator: np.random.Generator,
+        *,
+        link: bool = True,
+    ) -> None:
+        if len(y) > _MOST_RUNS:
+            near, far = np.split(np.argsort(np.abs(event.margins(y))), [_MOST_RUNS // 2])
+            rows = np.append(near, generator.choice(far, len(near), replace=False))
+            x, y = x[rows], y[rows]
+        self._event, self._x, self._y = event, x, y
+        self.u, self.left_out = normal_scores(inputs, x), np.zeros(len(y))
+        self._fitted = fitted = _fitted(inputs, event, inputs.to_standard(x), y, link)
+        self._link: Link | None = fitted.fits[0].link if fitted.fits else None
+        self._scale = float(fitted.mixing.sum()) or 1.0
+        self._deviations, self._noise = np.zeros((len(fitted.indices), _DRAWS)), _LEAST_NOISE
+        if not fitted.fits:
+            self.polynomial = Expansion(inputs, fitted.indices, [0.0])
+        else:
+            if np.isfinite(fitted.fits[0].prior.variances).all():
+                self._solve(self.latent(y), generator)
+            self.polynomial = Expansion(
+                inputs, self._fitted.indices, self._fitted.fits[0].coefficients
+            )
+        sides = (event.above, event.below)
+        self.event = Event(*(None if t is None else float(self.latent(np.array(t))) for t in sides))
+
+    def _solve(self, values: Floats, generator: np.random.Generator) -> None:
+        """The posterior under the prior that the fit learned.
+
+        The fit itself drops terms that are small on average, and discounts runs that stand out. In
+        the tail those terms are large, and those runs are the ones that matter.
+        """
+        fit = self._fitted.fits[0]
+        terms, spread = fit.prior.indices, np.sqrt(fit.prior.variances)
+        self._noise = max(fit.prior.noise, _LEAST_NOISE)
+        scaled = Basis(self._fitted.inputs, terms).matrix(self._fitted.z) * spread
+        q, r = np.linalg.qr(np.vstack([scaled.T, self._noise**0.5 * np.eye(len(values))]))
+        root = solve_triangular(r, np.eye(len(r)))
+        whitened = values @ root
+        self.left_out = root @ whitened / np.sum(root**2, axis=1)
+        draws = generator.standard_normal((len(q), _DRAWS))
+        self._deviations = spread[:, None] * (draws - q @ (q.T @ draws))[: len(terms)]
+        fit = replace(fit, indices=terms, coefficients=spread * (q[: len(terms)] @ whitened))
+        self._fitted = replace(self._fitted, fits=[fit])
+
+    def latent(self, y: Floats) -> Floats:
+        """Outputs on the polynomial's scale. Those beyond the logarithm's pole are put near it."""
+        y = (y - self._fitted.mean[0]) / self._scale
+        if (link := self._link) is None:
+            return y
+        return link.latent(np.maximum(link.curvature * y, 1e-6 - 1) / link.curvature)
+
+    def values(self, u: Floats) -> Floats:
+        """The polynomial at independent normal points."""
+        z = self.polynomial.inputs.standard_from_normal(u)
+        return self.polynomial.basis.evaluate(z, self.polynomial.coefficients)
+
+    def outputs(self, u: Floats) -> Floats:
+        """Predictions in the model's units."""
+        values = self.values(u)
+        values = values if self._link is None else self._link.output(values)
+        return self._fitted.mean[0] + self._scale * values
+
+    def errors(self, u: Floats, generator: np.random.Generator) -> Floats:
+        """`(N, D)` draws from the posterior of the model's departure from `values`."""
+        basis, z = self.polynomial.basis, self.polynomial.inputs.standard_from_normal(u)
+        errors = np.vstack([basis.matrix(z[b]) @ self._deviations for b in basis.blocks(len(z))])
+        return errors + self._noise**0.5 * generator.standard_normal(errors.shape)
+
+    def limit_state(self) -> LimitState:
+        """The event on the polynomial, whose runs cost nothing."""
+        return LimitState(self.polynomial, self.polynomial.inputs, self.event)
+
+    def expansion(self, landmarks: Floats, generator: np.random.Generator) -> Expansion:
+        """A polynomial for the output itself.
+
+        Under a link that takes a second fit, to the runs and the predictions at the `landmarks`.
+        """
+        pce = self.polynomial
+        x = np.vstack([self._x, pce.inputs.from_normal(landmarks)])
+        if self._link is not None:
+            y = np.append(self._y, self.outputs(landmarks))
+            plain = Emulator(pce.inputs, self._event, x, y, generator, link=False)
+            return plain.expansion(landmarks, generator)
+        # Terms go, smallest first, while their sum is negligible at all those points.
+        parts = (pce.basis(x) * pce.coefficients)[:, 1:]
+        rising = np.argsort(np.sum(parts**2, axis=0))
+        losses = np.maximum.accumulate(rms(np.cumsum(parts[:, rising], axis=1).T))
+        kept = np.append(0, 1 + np.sort(rising[losses > _NEGLIGIBLE * self._noise**0.5]))
+        coefficients = self._scale * pce.coefficients[kept]
+        coefficients[0] += self._fitted.mean[0]
+        return Expansion(pce.inputs, pce.indices[kept], coefficients)
+
+
+def rms(values: Floats) -> Floats:
+    """The root mean square of each row."""
+    return np.sqrt(np.mean(values**2, axis=1))
+
+
+def normal_scores(inputs: Inputs, x: Floats) -> Floats:
+    """`to_normal`, but finite on the edge of a bounded input."""
+    return np.clip(inputs.to_normal(x), -40, 40)
+
+
+def _fitted(inputs: Inputs, event: Event, z: Floats, y: Floats, link: bool) -> Surrogate:
+    """Without a link, if it would put a threshold out of the output's reach."""
+    solver = partial(bayes, link=link)
+    fitted = fit_outputs(inputs, z, y[:, None], solver, Truncation(), exact=False)
+    if fitted.fits and (found := fitted.fits[0].link) is not None:
+        sides = np.array([t for t in (event.above, event.below) if t is not None])
+        if (found.curvature * (sides - fitted.mean) / fitted.mixing[0] < 1e-3 - 1).any():
+            return _fitted(inputs, event, z, y, link=False)
+    return fitted
