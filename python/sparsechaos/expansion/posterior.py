@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .._checks import Floats
+from .._checks import Floats, Ints
 from ..basis import Basis, IndexSet
 from ..inputs import Inputs
+from ..sampling import Design
 
 # The least noise, against the prior variance of a run, at which a Cholesky factor is safe.
 _JITTER = 1e-14
+_POINTS = 1 << 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +41,10 @@ class Posterior:
         self._wide = len(z) < len(self.basis)
         self._noise = prior.noise
         self._spread = np.sqrt(prior.variances)
-        self._stretch, self._stretch_range, self._typical_slope = prior.stretch, (0.0, 0.0), 1.0
+        self._stretch, self._stretch_range = prior.stretch, (0.0, 0.0)
         if prior.stretch is not None:
             logs = np.clip(self.basis.evaluate(z, prior.stretch), -100, 100)
             self._stretch_range = logs.min() - 1, logs.max() + 1
-            self._typical_slope = np.sqrt(np.mean(np.exp(2 * logs)))
         if self._wide:
             self._scaled = self.basis.matrix(z) * self._spread
             kernel = self._scaled @ self._scaled.T
@@ -57,10 +58,11 @@ class Posterior:
         """The variance of a new run's departure from the prediction, at each point."""
         blocks = self.basis.blocks(len(z) or 1)
         variances = np.concatenate([self._variance(z[block]) for block in blocks])
-        if self._stretch is None:
-            return variances
-        logs = np.clip(self.basis.evaluate(z, self._stretch), *self._stretch_range)
-        return variances * np.exp(2 * logs)
+        return variances if self._stretch is None else variances * self._slopes(z) ** 2
+
+    def _slopes(self, z: Floats) -> Floats:
+        assert self._stretch is not None
+        return np.exp(np.clip(self.basis.evaluate(z, self._stretch), *self._stretch_range))
 
     def _variance(self, z: Floats) -> Floats:
         psi = self.basis.matrix(z)
@@ -70,14 +72,36 @@ class Posterior:
         explained = (self._solve(self._scaled @ psi.T) ** 2).sum(axis=0)
         return self._noise + np.maximum((psi**2).sum(axis=1) - explained, 0)
 
-    def deviations(self, n: int, generator: np.random.Generator) -> Floats:
-        """`(P, n)` draws of the coefficients less their mean."""
-        draws = self._typical_slope * generator.standard_normal((len(self.basis), n))
+    def deviations(
+        self, indices: IndexSet, leading: Ints, n: int, generator: np.random.Generator
+    ) -> Floats:
+        """`(P, n)` draws of the error in the coefficients of `indices`, which hold every term.
+
+        A link magnifies the error most where the output is largest, which moves the `leading`
+        terms together. For those the magnified error is projected afresh, by sampling.
+        """
+        deviations, draws = np.zeros((len(indices), n)), self._draws(n, generator)
+        deviations[indices.positions(self.basis.indices)] = draws
+        if self._stretch is not None:
+            inputs = self.basis.inputs
+            design = Design("sobol", inputs.dim, expected=_POINTS, rng=generator)
+            z = inputs.standard_from_unit(design.extend(_POINTS))
+            slopes = self._slopes(z)
+            weighted = Basis(inputs, indices[leading]).matrix(z).T * slopes / _POINTS
+            products = sum(
+                weighted[:, b] @ self.basis.matrix(z[b]) for b in self.basis.blocks(_POINTS)
+            )
+            deviations *= np.sqrt(np.mean(slopes**2))
+            deviations[leading] = products @ draws
+        return deviations
+
+    def _draws(self, n: int, generator: np.random.Generator) -> Floats:
+        draws = generator.standard_normal((len(self.basis), n))
         if not self._wide:
             return np.sqrt(self._noise) * self._solve(draws, "T")
         # A draw from the prior, less the fit to the runs that it would have given.
         runs = self._scaled @ draws
-        runs += self._typical_slope * np.sqrt(self._noise) * generator.standard_normal(runs.shape)
+        runs += np.sqrt(self._noise) * generator.standard_normal(runs.shape)
         return self._spread[:, None] * (
             draws - self._scaled.T @ self._solve(self._solve(runs), "T")
         )

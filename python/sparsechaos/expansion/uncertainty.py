@@ -16,7 +16,9 @@ from .coefficients import Coefficients
 from .partition import Partition, first_and_total
 from .posterior import Posterior, Prior
 
-_DRAWS = 1000
+_DRAWS, _LEADING = 1000, 100
+# The size of the errors is itself uncertain, as a few runs decide it. So draws follow Student's t.
+_FREEDOM = 7
 _DRAWN_VALUES = 1 << 24
 
 
@@ -60,7 +62,6 @@ class Uncertainty:
     ) -> Floats:
         """`(2, 2 G, K)`: the low and high ends of the groups' first-order, then total, indices."""
         indices = partition.indices.union(*(prior.indices for prior in self.priors))
-        rows = [indices.positions(prior.indices) for prior in self.priors]
         left = np.zeros((len(indices), partition.coefficients.left.shape[1]))
         left[indices.positions(partition.indices)] = partition.coefficients.left
         centre = Coefficients(left, partition.coefficients.right)
@@ -68,9 +69,13 @@ class Uncertainty:
 
         n = int(np.clip(_DRAWN_VALUES / (len(indices) * max(1, centre.outputs / 8)), 100, _DRAWS))
         generator = np.random.default_rng(0)
-        deviations = np.zeros((len(indices), n, len(rows)))
+        deviations = np.zeros((len(indices), n, len(self.priors)))
+        leading = np.argsort(-np.sum(left**2 / (np.sum(left**2, axis=0) + 1e-300), axis=1))[
+            :_LEADING
+        ]
         for r, posterior in enumerate(self._posteriors):
-            deviations[rows[r], :, r] = posterior.deviations(n, generator)
+            deviations[:, :, r] = posterior.deviations(indices, leading, n, generator)
+        deviations /= np.sqrt(generator.chisquare(_FREEDOM, (n, 1)) / _FREEDOM)
         weights, varying = first_and_total(indices, groups), indices.orders > 0
         ends = []
         for block in centre.blocks(n * len(indices)):

@@ -16,6 +16,7 @@ _SWEPT_ENTRIES = 6e7
 _BRIEF_TERMS = 1500
 # Runs times steps: the size of a path's Q.
 _PATH_ENTRIES = 3e7
+_CROWDED, _EXACT = 0.85, 1e-20
 
 
 def lars(sample: Sample, truncation: Truncation) -> Fit:
@@ -65,6 +66,10 @@ def path_fit(
     if not least_angle:
         step = np.arange(1, len(scores))
         scores[1:] += np.cumsum(2 * np.log(len(candidates) / step) / (n - step))
+    if len(candidates) > n:
+        # With hardly a run to spare, the error of chosen terms is luck, unless they are exact.
+        crowded = scores[int(_CROWDED * n) :]
+        crowded[crowded > np.log(_EXACT)] = np.inf
     size = 1 + int(np.argmin(scores))
     r, projections = path.r_transposed[:size, :size].T, path.projections[:size]
     terms = np.array([0, *path.terms[: size - 1]])

@@ -1,0 +1,129 @@
+"""The default fit: its accuracy from few runs, and the truth of its error and its intervals."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import sparsechaos as sc
+from sparsechaos.regression.bayes.evidence import Tall, Wide
+from sparsechaos.regression.blending import _weights
+
+
+def fitted(problem, n, seed=0, **options):
+    x = problem.inputs.sample(n, design="lhs", rng=seed)
+    return sc.fit(problem.inputs, x, problem(x), **options)
+
+
+def error_on_fresh_points(pce, model):
+    x = pce.inputs.sample(5000, design="random", rng=99)
+    return np.mean((pce(x) - model(x)) ** 2, axis=0).sum() / model(x).var(axis=0).sum()
+
+
+@pytest.mark.parametrize("form", [Wide, Tall])
+def test_both_forms_of_the_algebra_solve_the_ridge_problem(form):
+    inputs, generator = sc.Inputs([sc.normal(0, 1)] * 3), np.random.default_rng(0)
+    z, y = generator.standard_normal((40, 3)), generator.standard_normal(40)
+    basis, variances = sc.Basis(inputs, sc.hyperbolic(3, 3)[1:]), generator.uniform(0.1, 1, 19)
+    evidence = form(basis, z)
+    evidence.factor(variances, np.full(40, 0.3))
+    psi = np.c_[np.ones(40), basis(z)]
+    expected = np.linalg.solve(psi.T @ psi + np.diag(0.3 / np.r_[1, variances]), psi.T @ y)
+    assert_allclose(evidence.solve(y).coefficients, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize(("name", "n"), [("wing", 100), ("truss", 70), ("borehole", 50)])
+def test_it_beats_lars_and_knows_its_error(name, n):
+    problem = getattr(sc.problems, name)()
+    pce, lars = fitted(problem, n), fitted(problem, n, method="lars", folds=0)
+    error = error_on_fresh_points(pce, problem)
+    assert error < error_on_fresh_points(lars, problem)
+    assert 0.2 < pce.error / error < 10
+
+
+def test_the_link_finds_a_product_and_gives_its_exact_moments():
+    inputs = sc.Inputs([sc.lognormal(1, 0.3)] * 6)
+    x = inputs.sample(40, rng=0)
+    linked, plain = (
+        sc.fit(inputs, x, 5 + x.prod(axis=1), method="bayes", folds=0, link=link)
+        for link in (True, False)
+    )
+    variance = 1.09**6 - 1
+    assert_allclose([linked.mean, linked.variance], [6, variance], rtol=2e-3)
+    assert abs(linked.variance - variance) < abs(plain.variance - variance) / 5
+
+
+@pytest.mark.parametrize("n", [300, 3000])
+def test_noise_is_measured_and_not_fitted(n):
+    problem = sc.problems.ishigami()
+    x = problem.inputs.sample(n, design="random", rng=0)
+    y = problem(x) + 0.5 * np.random.default_rng(0).standard_normal(n)
+    pce, noise = sc.fit(problem.inputs, x, y, method="bayes", folds=2), 0.25 / y.var()
+    assert pce.error == pytest.approx(noise, rel=0.5)
+    assert error_on_fresh_points(pce, problem) < noise * 60 / n
+
+
+def test_one_wild_run_does_not_spoil_the_fit():
+    problem = sc.problems.wing()
+    x = problem.inputs.sample(150, rng=0)
+    y = problem(x) * np.where(np.arange(150) == 70, 1.3, 1)
+    pce = sc.fit(problem.inputs, x, y, method="bayes", folds=0)
+    assert error_on_fresh_points(pce, problem) < 1e-3
+
+
+@pytest.mark.parametrize(("dim", "n"), [(1, 10), (1000, 150)])
+def test_few_runs_and_many_inputs(dim, n):
+    def model(x):
+        return np.exp(x[:, 0]) + x[:, -1]
+
+    inputs = sc.Inputs([sc.uniform(0, 1)] * dim)
+    x = inputs.sample(n, rng=0)
+    assert error_on_fresh_points(sc.fit(inputs, x, model(x), folds=0), model) < 1e-4
+
+
+def test_a_curve_is_fitted_through_a_few_components():
+    def curve(x):
+        return x[:, 1:] * np.exp(-x[:, :1] * times)
+
+    inputs, times = sc.Inputs([sc.uniform(1, 2), sc.normal(1, 0.1)]), np.linspace(0.01, 3, 2000)
+    x = inputs.sample(40, rng=0)
+    pce = sc.fit(inputs, x, curve(x), folds=0)
+    assert_allclose(pce.mean, (np.exp(-times) - np.exp(-2 * times)) / times, rtol=1e-4)
+    assert error_on_fresh_points(pce, curve) < 1e-7
+    assert pce._coefficients.left.shape[1] < 20
+
+
+def test_a_blend_weighs_independent_errors_by_their_precision():
+    errors = np.random.default_rng(0).standard_normal((3, 20_000, 1)) * np.c_[[1, 2, 30]][..., None]
+    assert_allclose(_weights(errors)[:, 0], [0.8, 0.2, 0], atol=0.02)
+
+
+def test_a_blend_gives_a_plain_expansion_with_a_fair_error():
+    problem = sc.problems.morris()
+    pce = fitted(problem, 120, folds=4)
+    assert 0.5 < pce.error / error_on_fresh_points(pce, problem) < 3
+
+
+@pytest.mark.parametrize("options", [{"method": "bayes"}, {"method": "ols", "degree": 2}])
+def test_intervals_cover_a_noisy_polynomial(options):
+    inputs, predictions, indices = sc.Inputs([sc.normal(0, 1)] * 3), [], []
+    for seed in range(12):
+        generator = np.random.default_rng(seed)
+        x = generator.standard_normal((600, 3))
+        y = x @ [2, 1, 1] + x[:, 0] * x[:, 1] + 0.3 * generator.standard_normal(600)
+        pce = sc.fit(inputs, x[:100], y[:100], folds=4, max_interaction=2, **options)
+        low, high = pce.predict_interval(x[100:], 0.9)
+        predictions.append((low < y[100:]) & (y[100:] < high))
+        low, high = pce.sobol(confidence=0.7).total_interval
+        indices.append((low < np.array([5, 2, 1]) / 7) & (np.array([5, 2, 1]) / 7 < high))
+    assert 0.86 < np.mean(predictions) < 0.96
+    assert 0.55 < np.mean(indices) < 0.95
+
+
+def test_intervals_hold_the_indices_of_a_product():
+    inputs, spreads = sc.Inputs([sc.uniform(1, high) for high in (2, 3, 4)]), np.arange(1, 4)
+    means = 2 / 3 * ((1 + spreads) ** 1.5 - 1) / spreads
+    ratios = (1 + spreads / 2) / means**2 - 1
+    x = inputs.sample(25, rng=0)
+    low, high = sc.fit(inputs, x, np.sqrt(x).prod(axis=1)).sobol().first_interval
+    exact = ratios / (np.prod(1 + ratios) - 1)
+    assert ((low < exact) & (exact < high) & (high - low < 0.05)).all()
