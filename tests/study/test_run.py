@@ -136,6 +136,24 @@ def test_a_model_gets_a_field_at_its_points(cli, solver):
     assert "bar: the field's domain or kernel" in cli("run study.toml", status=1).last
 
 
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        ('command = ["absent", "{{a}}"]', "model.command: There is no program 'absent'"),
+        ('command = ["echo {{a}}"]', "model.command: .*an item of its own"),
+        ('command = ["./solver.sh"]', "model.command: .*chmod"),
+        ('command = ["true"]\nfiles = "."', "model: files .*the runs' own folders"),
+        ('command = ["cat", "deck"]', "will not have deck. List it under templates or files"),
+        ('command = ["false"]\non_failure = "skip"', "The first failure: .*status 1"),
+    ],
+)
+def test_a_solver_that_cannot_work_is_explained(cli, model, message):
+    Path("solver.sh").write_text("echo 1")
+    Path("deck").write_text("{{a}} {{b}}")
+    Path("study.toml").write_text(f"{INPUTS}[model]\n{model}")
+    assert re.search(message, cli("run study.toml", status=1).err)
+
+
 def test_thresholds_give_probabilities(cli):
     sections = ['above = 16\nmethod = "form"', "below = -9", 'above = 11\nmethod = "active"']
     write(rest="".join(f"[[failure]]\n{section}\n" for section in sections))
@@ -191,6 +209,7 @@ def test_the_journal_of_a_changed_study_is_refused_unless_trusted(cli, change, r
         ({"model": "workers = 0"}, "model.workers: "),
         ({"model": 'scheduler = "absent.json"'}, "model.scheduler: No Dask scheduler"),
         ({"model": 'output = "Y"'}, "model.output: .*go in outputs"),
+        ({"model": 'outputs = ["a"]'}, "model.outputs: 'a' is the name of an input"),
         ({"analysis": "folds = 0"}, "analysis: folds"),
         ({"analysis": 'method = "projection"\nrule = "gaus"'}, "analysis: .*'gauss'"),
         (

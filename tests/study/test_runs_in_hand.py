@@ -120,6 +120,16 @@ def test_predict(cli):
     assert "not a saved expansion" in cli("predict runs.csv new.txt", status=1).err
 
 
+def test_a_wrong_out_spoils_nothing(cli):
+    before = Path("runs.csv").read_text()
+    assert "run and fit write one" in cli("predict . runs.csv", status=1).err
+    assert "is a file" in cli("fit study.toml runs.csv --out runs.csv", status=1).err
+    cli("fit . runs.csv")
+    assert "would overwrite" in cli("predict . runs.csv --out ./runs.csv", status=1).err
+    assert ".xlsx" in cli("sample . -n 2 --out points.xls", status=1).err
+    assert Path("runs.csv").read_text() == before
+
+
 def test_names_stay_text_in_every_file(cli):
     Path("study.toml").write_text(
         STUDY.replace("\na =", '\n"<b>x</b>" =').replace("\nb =", '\n"=1+1" =')

@@ -94,12 +94,22 @@ class Command:
             self._output = _inside("output", output)
         self._select = [select] if isinstance(select, str) else list(select)
         self._folder = None if folder is None else Path(folder).absolute()
+        for path in self._files:
+            if self._folder and self._folder.resolve().is_relative_to(path.resolve()):
+                raise InputError(
+                    f"files names {path}, which holds the runs' own folders. Name what is in it."
+                )
         self._keep = as_choice("keep", keep, ("failed", "all")) == "all"
         self._timeout = None if timeout is None else as_number("timeout", timeout, above=0)
         self._env = {name: str(value) for name, value in (env or {}).items()}
         self._argv = [Template(word, self.names, "argv") for word in _as_words(argv)]
         local = {*self._decks, self._output, *(path.name for path in self._files)}
         self._programs = _find_programs([word.text for word in self._argv], local)
+        self._left_behind = [
+            word.text
+            for i, word in enumerate(self._argv)
+            if i and i not in self._programs and _is_stray(word.text, local)
+        ]
         self._contents = {
             path.name: _digest_path(path) for path in (*self._programs.values(), *self._files)
         }
@@ -196,6 +206,14 @@ class Command:
         """The names that neither a deck nor an argument mentions."""
         used = {name for text in (*self._argv, *self._decks.values()) for name in text.names}
         return [name for name in self.names if name not in used]
+
+    def _can_start(self) -> bool:
+        """False if the program is sure not to start on this machine."""
+        program = self._argv[0]
+        brought = {*self._decks, *(path.name for path in self._files)}
+        if (program.names and " " not in program.text) or brought & {*Path(program.text).parts[:1]}:
+            return True
+        return bool(shutil.which(self._programs.get(0, program.text), path=self._env.get("PATH")))
 
     def _identity(self) -> dict[str, str]:
         # Programs count by content and not by place, so that a study's folder can be moved.
@@ -313,6 +331,14 @@ def _find_programs(words: list[str], local: set[str]) -> dict[int, Path]:
         if not on_path and (i == 0 or path.suffix.lower() in _SCRIPTS):
             programs[i] = path.absolute()
     return programs
+
+
+def _is_stray(word: str, local: set[str]) -> bool:
+    """Whether an argument names a file here that the run's folder will lack."""
+    path = Path(word)
+    if not os.path.isfile(word) or path.is_absolute():  # noqa: PTH113
+        return False
+    return not local & {str(path), path.parts[0]}
 
 
 def _digest_path(path: Path) -> str:

@@ -1,10 +1,12 @@
 """The `sparsechaos` command: its arguments and its help."""
 
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 from rich.console import Console
+from rich.table import Table
 from typer import Argument, Exit, Option, Typer
 
 from .._core import __version__
@@ -51,8 +53,8 @@ def init(
 ) -> None:
     """Write a small study that runs as it stands."""
     study, *others = write_starter(place, solver=solver)
-    print(f"Wrote {study} and {', '.join(path.name for path in others)}.")
-    print(f"Next: sparsechaos run {study}")
+    print(f"Wrote {study}, with {' and '.join(path.name for path in others)}.")
+    print(f"Next: sparsechaos run {shlex.quote(str(study))}")
 
 
 @app.command()
@@ -78,7 +80,7 @@ def fit(
     study: StudyPath,
     runs: Annotated[Path, Argument(help="A table of runs: CSV, other text or .xlsx.")],
     output: Annotated[
-        list[str] | None, Option(help="A column of results. Repeat it for several.")
+        list[str] | None, Option(metavar="NAME", help="A column of results. Repeat it for several.")
     ] = None,
     out: Folder = None,
     drop_missing: Annotated[
@@ -138,8 +140,10 @@ def demo(
     """Run one of the published studies again."""
     console = Console(highlight=False)
     if name is None:
+        table = Table.grid(padding=(0, 2))
         for each in demos.names():
-            console.print(f"{each:20} {demos.load(each).__doc__}", markup=False)
+            table.add_row(each, demos.load(each).__doc__)
+        console.print(table, markup=False)
         return
     module = demos.load(name)
     out = out or Path(name)

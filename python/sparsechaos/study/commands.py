@@ -23,7 +23,7 @@ from .terminal import interruptible, note
 
 def run(path: Path, out: Path | None, **options: Any) -> None:
     study = Study(path)
-    out = out or _default_folder(study)
+    out = _results_folder(study, out)
     advice = f"See {out / results.FAILURES}."
     if study.file.model.on_failure == "skip":
         advice += " Failed runs are made again only with --retry-failed."
@@ -39,7 +39,9 @@ def run(path: Path, out: Path | None, **options: Any) -> None:
             if isinstance(error, KeyboardInterrupt):
                 note(f"Stopped. Finished runs are in {out / JOURNAL}; the same command goes on.")
             elif runner.failures:
-                raise ModelError(f"{error} {advice}") from None
+                reason = runner.failures[0].reason.rstrip(".")
+                first = "" if reason in str(error) else f" The first failure: {reason}."
+                raise ModelError(f"{error}{first} {advice}") from None
             raise
         finally:
             with suppress(OSError):  # A full disk must not hide why the study stopped.
@@ -58,13 +60,14 @@ def fit(
     **reading: str | None,
 ) -> None:
     study = Study(path)
+    out = _results_folder(study, out)
     table = open_table(runs, study.inputs, **reading)
     known = study.file.model.outputs
     outputs = outputs or (known if all(map(table.has, known)) else ())
     drop = drop or study.file.analysis.on_missing == "drop"
     x, y, names = read_runs(table, study.inputs, outputs, drop=drop)
     analysis.check_thresholds(study, names)
-    _conclude(study, analysis.from_runs(study, x, y, names), out or _default_folder(study), None)
+    _conclude(study, analysis.from_runs(study, x, y, names), out, None)
 
 
 def sample(
@@ -81,6 +84,8 @@ def predict(
     path: Path, points: Path, out: Path | None, confidence: float | None, **reading: str | None
 ) -> None:
     pce = load(_expansion_in(path))
+    if out and out.exists() and out.samefile(points):
+        raise InputError(f"--out would overwrite {points}, which is being read. Name another file.")
     table = open_table(points, pce.inputs, **reading)
     x = read_points(table, pce.inputs)
     if complaint := outside(table, pce.inputs, x):
@@ -160,9 +165,18 @@ def _note_step(step: Step) -> None:
     note(f"{step.n_runs:>7,} runs: {step.n_terms:,} terms, error {step.error:.2g}")
 
 
-def _default_folder(study: Study) -> Path:
-    return study.path.with_name(f"{study.path.stem}-results")
+def _results_folder(study: Study, out: Path | None) -> Path:
+    out = out or study.path.with_name(f"{study.path.stem}-results")
+    if out.is_file():
+        raise InputError(f"--out names a folder for the results, and {out} is a file.")
+    return out
 
 
 def _expansion_in(path: Path) -> Path:
-    return path / results.EXPANSION if path.is_dir() else path
+    """The file itself, or the one in a folder of results or in a study's folder."""
+    if not path.is_dir():
+        return path
+    for folder in (path, path / "study-results"):
+        if (folder / results.EXPANSION).exists():
+            return folder / results.EXPANSION
+    raise InputError(f"{path} has no {results.EXPANSION}. The commands run and fit write one.")

@@ -50,6 +50,9 @@ class Study:
             self.inputs = Inputs.join(*parts) if len(parts) > 1 else parts[0]
             if twice := [name for name, count in Counter(self.names).items() if count > 1]:
                 raise InputError(f"The name {twice[0]!r} is used twice. Rename one.")
+        with self.at("model.outputs"):
+            if both := [name for name in self.file.model.outputs if name in self.inputs.names]:
+                raise InputError(f"{both[0]!r} is the name of an input. Rename one.")
 
     @property
     def names(self) -> list[str]:

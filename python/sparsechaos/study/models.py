@@ -4,6 +4,7 @@ import importlib
 import importlib.util
 import inspect
 import json
+import os
 import sys
 import traceback
 from collections.abc import Callable, Iterator
@@ -33,7 +34,9 @@ def open_runner(
     if section.python:
         simulate, timeout = _function(study), section.timeout
     else:
-        simulate, timeout = _solver(study, out.absolute() / "runs"), None
+        # A cluster has its own programs, and a journal may hold every run that is needed.
+        needed = not (scheduler or section.scheduler or (out / JOURNAL).exists())
+        simulate, timeout = _solver(study, out.absolute() / "runs", needed_here=needed), None
     with ExitStack() as stack:
         client = None
         if address := scheduler or section.scheduler:
@@ -92,7 +95,7 @@ class _ByName:
         return identify_model(self._model) | self._fields
 
 
-def _solver(study: Study, folder: Path) -> Simulate:
+def _solver(study: Study, folder: Path, *, needed_here: bool) -> Simulate:
     section = study.file.model
     with study.at("model"):
         if not section.command:
@@ -114,9 +117,22 @@ def _solver(study: Study, folder: Path) -> Simulate:
         command = Command(
             section.command, names=study.names, templates=templates, folder=folder, **options
         )
+    with study.at("model.command"), chdir(study.folder):
+        if needed_here and not command._can_start():
+            raise InputError(_not_a_program(section.command[0]))
+    if left := command._left_behind:
+        message = f"A run's folder will not have {listing(left)}. List it under templates or files."
+        warn(message, ChaosWarning, stacklevel=1)
     if 0 < len(unused := command._unused()) < len(study.names):
         warn(f"No template or argument mentions {listing(unused)}.", ChaosWarning, stacklevel=1)
     return _ByName(study, command, study.names) if study.fields else command
+
+
+def _not_a_program(word: str) -> str:
+    if os.path.isfile(word):  # noqa: PTH113 (Path.is_file raises for overlong names)
+        return f"{word!r} is not executable. Use chmod +x, or put its interpreter before it."
+    hint = ' Each argument is an item of its own, as in ["solver", "deck.inp"].' * (" " in word)
+    return f"There is no program {word!r} beside the study file or on PATH.{hint}"
 
 
 def _function(study: Study) -> Simulate:

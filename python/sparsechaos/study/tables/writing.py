@@ -19,6 +19,8 @@ def write_table(path: Path | None, header: Sequence[str], rows: Sequence[Sequenc
         _write_text(sys.stdout, header, rows, ",")
         return
     suffix = path.suffix.lower()
+    if suffix in (".xls", ".ods", ".json", ".npy", ".mat", ".parquet"):
+        raise InputError(f"{path.name}: a table is written as .csv, .tsv or .xlsx.")
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as file:
         if suffix == ".xlsx":
