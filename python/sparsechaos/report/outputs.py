@@ -113,8 +113,8 @@ def convergence_section(subject: Subject) -> Iterator[Block]:
         panels.append(partial(plots.spectrum, pce))
         whole = "variance" if len(subject.names) == 1 else "outputs' summed variance"
         captions.append(
-            f"How the {whole} divides among polynomial degrees; it dies away in an expansion "
-            "that has converged."
+            f"How the {whole} divides among polynomial degrees; shares that do not die away call "
+            "for higher ones."
         )
     if len(panels) == 2:
         captions = [

@@ -30,8 +30,8 @@ class Footing(Problem):
             "A rough, rigid strip footing, 2 m wide, stands on weightless soil. Each run finds its "
             f"bearing capacity by an upper-bound limit analysis on {len(self.mesh.triangles):,} "
             "triangles.\n\nThe friction angle phi (30°, standard deviation 3°) and the cohesion c "
-            "(20 kPa, standard deviation 5 kPa) vary at random from place to place. Each is a sum "
-            f"of {n:,} fixed patterns, from the broadest to the finest, and the inputs phi_1 to "
+            "(20 kPa, standard deviation 5 kPa) vary at random from place to place. Each is built "
+            f"from {n:,} fixed patterns, from the broadest to the finest, and the inputs phi_1 to "
             f"phi_{n} and c_1 to c_{n} are their weights."
         )
 
