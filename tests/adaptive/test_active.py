@@ -115,6 +115,14 @@ def test_discrete_bounded_and_fixed_inputs():
     assert holds(result, 1 / 64)
 
 
+def test_a_value_at_the_threshold_is_safe():
+    result = active(lambda x: x.sum(axis=1), sc.Inputs([stats.binom(5, 0.5)] * 2), above=8)
+    assert holds(result, 11 / 1024)
+    assert result.probability == pytest.approx(11 / 1024, rel=0.1)
+    damage = active(lambda x: np.maximum(x[:, 0] - 2, 0), normals(2), above=0, max_runs=50)
+    assert holds(damage, ndtr(-2))
+
+
 def test_runs_in_hand_are_not_made_again_and_one_output_counts():
     inputs, seen = normals(2), []
 
@@ -131,7 +139,8 @@ def test_runs_in_hand_are_not_made_again_and_one_output_counts():
 
 def test_the_smallest_budget_is_kept_and_owned_up_to():
     a, b = (
-        active(lambda x: np.abs(x).sum(axis=1), normals(6), above=10, max_runs=10) for _ in "ab"
+        active(lambda x: np.abs(x).sum(axis=1), normals(6), above=10, max_runs=10, n=2000)
+        for _ in "ab"
     )
     assert (a.n_runs, a.interval) == (10, b.interval)
     assert a.message

@@ -59,8 +59,17 @@ class Emulator:
             self.polynomial = Expansion(
                 inputs, self._fitted.indices, self._fitted.fits[0].coefficients
             )
-        sides = (event.above, event.below)
-        self.event = Event(*(None if t is None else float(self.latent(np.array(t))) for t in sides))
+        self.event = Event(self._threshold(event.above, 1), self._threshold(event.below, -1))
+
+    def _threshold(self, given: float | None, outward: int) -> float | None:
+        """On the latent scale. Runs that equal it are safe, so it moves clear of their errors."""
+        if given is None:
+            return None
+        level = float(self.latent(np.array(given)))
+        if (self._y == given).any():
+            beyond = outward * (self.latent(self._y[outward * (self._y - given) > 0]) - level)
+            level += outward * np.min(beyond / 2, initial=3 * self._noise**0.5)
+        return level
 
     def _solve(self, values: Floats, generator: np.random.Generator) -> None:
         """The posterior under the prior that the fit learned.
@@ -104,6 +113,12 @@ class Emulator:
         basis, z = self.polynomial.basis, self.polynomial.inputs.standard_from_normal(u)
         errors = np.vstack([basis.matrix(z[b]) @ self._deviations for b in basis.blocks(len(z))])
         return errors + self._noise**0.5 * generator.standard_normal(errors.shape)
+
+    @property
+    def blurs_ties(self) -> bool:
+        """Whether it fails runs that equal a threshold: a plateau there is beyond a polynomial."""
+        tied = self.u[self._event.margins(self._y) == 0]
+        return len(tied) > 1 and bool((self.event.margins(self.values(tied)) < 0).any())
 
     def limit_state(self) -> LimitState:
         """The event on the polynomial, whose runs cost nothing."""

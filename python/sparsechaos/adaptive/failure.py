@@ -41,8 +41,10 @@ def failure_probability(
     - `"monte-carlo"` draws `n` plain samples (100,000; 1,000,000).
     - `"subset"` takes `n` runs (10,000; 50,000) for each factor of ten in the probability.
     - `"active"` is for slow models. It fits an expansion and spends its runs near the limit state,
-      `batch` at a time after `initial` ones, until β settles to `tolerance` or `max_runs` (500)
-      are spent. `n` samples are drawn on the expansion alone. Runs that give NaN are left out.
+      `batch` at a time after `initial` ones, until β is known to a relative `tolerance` (0.01) or
+      `max_runs` (500) are spent. Its interval includes the expansion's error. `n` samples are
+      drawn on the expansion alone. `x` and `y` are runs in hand, which count towards `max_runs`,
+      and `callback` is given the runs and β after each fit. Runs that give NaN are left out.
 
     Given `max_runs` and no `n`, the sampling methods size themselves to it. For all but `"active"`,
     a sample of NaN is an error unless `on_missing` is `"failure"` or `"safe"`, and `step` (0.001

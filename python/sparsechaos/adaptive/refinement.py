@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from .._checks import Floats, Model, as_count, as_number
+from .._checks import Bools, Floats, Model, as_count, as_number
 from ..errors import InputError, InputTypeError
 from ..expansion import Diagnostics
 from ..inputs import Inputs
@@ -21,6 +21,8 @@ from .enrichment import _runs_in_hand
 from .frontier import FARTHEST, Frontier, scout_directions
 
 _DEFAULT_RUNS = 500
+# The confidence at which the share of failures in the first runs overrules the emulator.
+_SURE = 0.9999
 # Scouts wait for this many batches, which tell how far to go: as far as a region that would add
 # this share to the probability, or else this far if the emulator sees no failure.
 _BEFORE_SCOUTS, _OVERLOOKED, _BLIND_REACH = 2, 0.02, 6.0
@@ -67,15 +69,19 @@ class Refinement:
         if x is not None or y is not None:
             self._ledger.record(*_runs_in_hand(inputs, x, y))
             event.values(self._ledger.y)
+        # The rows of the ledger that were drawn from the inputs' law.
+        self._plain = slice(0)
         self._history: list[tuple[int, float]] = []
         # New runs' errors over their predicted size, and how far out the scouts have been.
         self._scores, self._reach = np.empty(0), 0.0
 
     def run(self, n: int | None, confidence: float) -> Reliability:
-        """Refine until two fits in a row fix β to the tolerance. Then sample the last, `n` times."""
+        """Refine until two fits in a row fix β to the tolerance. Then sample the last."""
         emulator, was_settled = None, False
         with self._campaign.running(progress=False):
+            in_hand = len(self._ledger)
             self._campaign.grow(self._initial)
+            self._plain = slice(in_hand, len(self._ledger))
             while True:
                 previous = emulator
                 emulator = Emulator(self._inputs, self._fitted_event, *self._runs, self._generator)
@@ -109,8 +115,13 @@ class Refinement:
         return float(np.clip(factor, 1, _MOST_CALIBRATION))
 
     def _is_narrow(self, frontier: Frontier, confidence: float) -> bool:
-        far, near = (min(index(end), FARTHEST) for end in frontier.bounds(confidence))
-        return far - near <= 2 * self._tolerance * max(min(abs(frontier.beta), FARTHEST), 1)
+        cap = FARTHEST if self._crossed(self._values, frontier).any() else _BLIND_REACH
+        far, near = (min(index(end), cap) for end in frontier.bounds(confidence))
+        return far - near <= 2 * self._tolerance * max(min(abs(frontier.beta), cap), 1)
+
+    def _crossed(self, values: Floats, frontier: Frontier) -> Bools:
+        """Which of the finite values lie across the limit state from the median."""
+        return (self._event.margins(values[np.isfinite(values)]) < 0) != frontier.of_safety
 
     def _has_scouted(self, frontier: Frontier) -> bool:
         return self._reach >= min(abs(frontier.beta) + 0.2, _BLIND_REACH)
@@ -152,7 +163,7 @@ class Refinement:
     ) -> Reliability:
         limit, (x, y) = emulator.limit_state(), self._runs
         estimate = estimated(limit, "importance", n, confidence, self._generator)
-        estimate = self._qualified(estimate, frontier, confidence)
+        estimate = self._qualified(estimate, emulator, frontier, confidence)
         diagnostics = Diagnostics(
             method="active", n_runs=len(y), n_failed=len(self._ledger) - len(y)
         )
@@ -168,7 +179,9 @@ class Refinement:
             history=tuple(self._history),
         )
 
-    def _qualified(self, estimate: Estimate, frontier: Frontier, confidence: float) -> Estimate:
+    def _qualified(
+        self, estimate: Estimate, emulator: Emulator, frontier: Frontier, confidence: float
+    ) -> Estimate:
         """An estimate on the emulator, with the emulator's error and what the runs leave open."""
         if estimate.of_safety != frontier.of_safety:
             p, low, high = estimate.of_failure
@@ -177,11 +190,20 @@ class Refinement:
         low = estimate.low * (least / frontier.probability if frontier.probability else 0)
         high = estimate.high + most - frontier.probability
         notes = []
-        failed = self._event.margins(self._runs[1]) < 0
-        if not (failed != frontier.of_safety).any():
+        crossed = self._crossed(self._values, frontier)
+        if not crossed.any():
             low, high = 0.0, max(high, float(ndtr(-self._reach)))
             seen = "Every run failed" if frontier.of_safety else "There was no failure in the runs"
             notes.append(f"{seen}, so the probability is an extrapolation.")
+        plain = self._crossed(self._values[self._plain], frontier)
+        count = Estimate(0.5, 0.0, 1.0)
+        if len(plain):
+            count = Estimate.counted(int(plain.sum()), len(plain), _SURE)
+        if emulator.blurs_ties or low > count.high or high < count.low:
+            low, high = min(low, count.low), max(high, count.high)
+            notes.append(
+                'The runs contradict the surrogate. Try a smoother output, or method="subset".'
+            )
         if not self._has_scouted(frontier):
             notes.append("max_runs was too low to scout, so a region of failure may be missing.")
         if not self._is_narrow(frontier, confidence):
@@ -189,12 +211,12 @@ class Refinement:
                 f"β had not settled to the tolerance after {len(self._ledger):,} runs: go by the "
                 "interval. To go on, raise max_runs and pass the expansion's x and y."
             )
-        if lost := len(self._ledger) - len(failed):
+        if lost := len(self._ledger) - len(crossed):
             notes.append(
                 f"{lost:,} runs gave no value and are left out. If that is itself a failure, the "
                 "probability is too low."
             )
-        if estimate.notes:
+        if estimate.notes and crossed.any():
             notes += ["On the surrogate:", *estimate.notes]
         return replace(
             estimate, low=low, high=min(high, 1), notes=tuple(notes), of_safety=frontier.of_safety
