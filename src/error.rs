@@ -41,6 +41,13 @@ pub fn reserved<T>(len: usize) -> Result<Vec<T>> {
     Ok(values)
 }
 
+/// Refuses to go on unless `bytes` and a margin could still be had. Work that makes many small
+/// allocations, any of which would abort the process by failing, calls this now and then.
+pub fn check_room(bytes: usize) -> Result<()> {
+    let room = reserved::<u8>(bytes.saturating_add(64 << 20)).map(std::hint::black_box);
+    room.map(drop).map_err(|_| Error::TooLarge("not enough memory to go on".into()))
+}
+
 /// `vec![value; len]` through [`reserved`].
 pub fn filled<T: Clone>(value: T, len: usize) -> Result<Vec<T>> {
     let mut values = reserved(len)?;

@@ -16,11 +16,18 @@ pub struct Lanes(pub [f64; WIDTH]);
 #[macro_export]
 macro_rules! vectorised {
     ($body:expr) => {
-        pulp::Arch::new().dispatch(
+        $crate::lanes::dispatch(
             #[inline(always)]
             || $body,
         )
     };
+}
+
+/// The bound makes `body` a closure that is called once. Any other kind is called through a shim,
+/// which the compiler may leave out of line, and so without the instruction set.
+#[inline(always)]
+pub fn dispatch<R>(body: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(body)
 }
 
 impl Lanes {
@@ -81,7 +88,8 @@ pub fn dot(left: &[Lanes], right: &[Lanes]) -> f64 {
     for (&left, &right) in left.iter().zip(right) {
         sum = sum + left * right;
     }
-    sum.sum()
+    // If the compiler sees the last sum, it takes its two halves as the width of the whole loop.
+    std::hint::black_box(sum).sum()
 }
 
 /// `target += factor * source`

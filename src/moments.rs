@@ -5,7 +5,7 @@ use std::hash::{BuildHasherDefault, DefaultHasher};
 
 use ndarray::ArrayView3;
 
-use crate::error::Result;
+use crate::error::{Result, check_room};
 use crate::indices::Terms;
 use crate::pool::Job;
 use crate::require;
@@ -48,6 +48,9 @@ pub fn third_and_fourth<'a>(
     let mut square =
         Square { tables, coefficients: HashMap::default(), term: vec![], work_left: work_limit };
     for s in 0..terms.len() {
+        if square.coefficients.len() > 1 << 16 {
+            check_room(100 * square.coefficients.len())?;
+        }
         for t in 0..=s {
             job.check()?;
             let weight = coefficients[s] * coefficients[t] * if s == t { 1.0 } else { 2.0 };

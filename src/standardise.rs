@@ -64,7 +64,7 @@ pub struct Input {
 pub struct Standardiser {
     inputs: Vec<Input>,
     curves: Vec<Curve>,
-    /// The bounds again, finite and side by side, so that the check runs on vectors.
+    /// The bounds again, finite and repeated for several points, so that the check runs on vectors.
     lower: Vec<f64>,
     upper: Vec<f64>,
 }
@@ -76,8 +76,11 @@ impl Standardiser {
                 && input.weights.iter().all(|&(column, _)| column < inputs.len())
         };
         require!(inputs.iter().all(is_sound), "an input refers to a missing curve or input");
-        let lower = inputs.iter().map(|input| input.lower.max(f64::MIN)).collect();
-        let upper = inputs.iter().map(|input| input.upper.min(f64::MAX)).collect();
+        require!(!inputs.is_empty(), "a map needs at least one input");
+        let points = if inputs.len() < 64 { 16 } else { 1 };
+        let repeated = inputs.iter().cycle().take(points * inputs.len());
+        let lower = repeated.clone().map(|input| input.lower.max(f64::MIN)).collect();
+        let upper = repeated.map(|input| input.upper.min(f64::MAX)).collect();
         Ok(Self { inputs, curves, lower, upper })
     }
 
@@ -98,8 +101,8 @@ impl Standardiser {
     #[inline(always)]
     pub fn admits(&self, block: &[f64]) -> bool {
         let mut faults = 0;
-        for point in block.chunks_exact(self.dim()) {
-            for ((x, lower), upper) in point.iter().zip(&self.lower).zip(&self.upper) {
+        for points in block.chunks(self.lower.len()) {
+            for ((x, lower), upper) in points.iter().zip(&self.lower).zip(&self.upper) {
                 faults |= u64::from(!((lower <= x) & (x <= upper)));
             }
         }

@@ -102,8 +102,10 @@ impl Basis {
     #[inline(always)]
     fn gather(&self, block: &[f64], column: usize) -> Lanes {
         let mut lanes = Lanes([block[column]; WIDTH]);
-        for (lane, point) in lanes.0.iter_mut().zip(block.chunks_exact(self.dim)) {
-            *lane = point[column];
+        // Zipping with chunks would cost two divisions, which take as long as the loads.
+        for (point, lane) in lanes.0.iter_mut().enumerate() {
+            let Some(&value) = block.get(point * self.dim + column) else { break };
+            *lane = value;
         }
         lanes
     }

@@ -10,7 +10,7 @@ use ndarray::ArrayView2;
 pub use self::factorisation::Refits;
 use self::factorisation::{COLLINEAR, Factorisation};
 use crate::basis::{Basis, Table};
-use crate::error::{Result, filled};
+use crate::error::{Result, filled, reserved};
 use crate::lanes::{self, Lanes};
 use crate::pool::Job;
 use crate::{require, vectorised};
@@ -57,7 +57,8 @@ pub fn follow(
         };
         let Some(term) = next else { break };
         let scale = std::mem::take(&mut candidates.scales[term]);
-        let mut column = ones.clone();
+        let mut column = reserved(ones.len())?;
+        column.extend_from_slice(&ones);
         vectorised!(candidates.table.multiply_by_term(&mut column, term));
         if !fit.push(job, column)? {
             continue;

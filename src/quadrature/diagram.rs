@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::hash::Hash;
 
 use super::Ladder;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, check_room};
 use crate::pool::Job;
 use crate::require;
 
@@ -26,12 +26,18 @@ pub(super) fn explore<State: Hash + Eq, Label>(
     edges: impl Fn(usize, &State) -> Vec<(Label, State)>,
     mut visit: impl FnMut(usize, &[State]),
 ) -> Result<Layers<Label>> {
-    let (mut layers, mut states, mut count) = (Vec::new(), vec![root], 0);
+    let (mut layers, mut states) = (Vec::new(), vec![root]);
+    let (mut count, mut checked) = (0, 0);
     for input in 0..dim {
         visit(input, &states);
         let (mut layer, mut numbers) = (Vec::new(), HashMap::new());
         for state in &states {
             job.check()?;
+            if count >= checked + 1024 {
+                // Tables double as they grow, and a layer is copied once it is whole.
+                check_room(100 * count)?;
+                checked = count;
+            }
             let numbered = edges(input, state).into_iter().map(|(label, next)| {
                 count += 1;
                 let unused = numbers.len();
