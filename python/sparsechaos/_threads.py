@@ -7,7 +7,7 @@ depend on their number, which a long iteration can magnify into a different answ
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
@@ -41,6 +41,11 @@ def fan_out(work: Callable[[T], R], items: Sequence[T], *, most: int | None = No
         pool = ThreadPoolExecutor(threads, "sparsechaos")
         try:
             futures = [pool.submit(copy_context().run, task, item) for item in items]
+            for future in futures:
+                # A signal that another thread receives does not end an unlimited wait.
+                while not wait([future], timeout=0.1).done:
+                    pass
+                future.result()
             return [future.result() for future in futures]
         finally:
             stop.set()

@@ -50,12 +50,7 @@ def smolyak(
     0.125
     """
     layout, degree = _smolyak_layout(inputs, level, rule, growth, weights)
-    # Counting a vast grid takes time, and a small part of it is enough for a refusal.
-    for part in (2**k * LEVEL for k in range(1 if _uneven(layout) else 3, 32)):
-        if 2 * part > layout.budget:
-            break
-        check_nodes(_rounded(layout, part).size(), inputs.dim, at_least=True)
-    return Rule(_countable(layout), degree)
+    return Rule(_screened(layout), degree)
 
 
 def smolyak_size(
@@ -74,7 +69,8 @@ def smolyak_size(
     >>> sc.smolyak_size(sc.Inputs([sc.uniform(0, 1)] * 200), 4, rule="clenshaw-curtis")
     1077628001
     """
-    size = _countable(_smolyak_layout(inputs, level, rule, growth, weights)[0]).size()
+    layout, _ = _smolyak_layout(inputs, level, rule, growth, weights)
+    size = (_screened(layout) if _uneven(layout) else layout).size()
     if math.isinf(size):
         check_nodes(size, inputs.dim)
     return int(size)
@@ -172,10 +168,21 @@ def _uneven(layout: Layout) -> bool:
     return any(cost % (LEVEL // 8) for costs in layout.costs for cost in costs)
 
 
-def _countable(layout: Layout) -> Layout:
-    """Refuse a vast grid with uneven costs, which takes about as long to count as to build."""
+def _screened(layout: Layout) -> Layout:
+    """Refuse a vast grid from ever larger parts of it, as the whole could take long to count.
+
+    With uneven costs, it takes about as long to count as to build, so the steps are small.
+    """
+    parts, part = [], layout.budget
     if _uneven(layout):
-        check_nodes(_rounded(layout, layout.budget).size(), layout.inputs.dim, at_least=True)
+        while part >= LEVEL:
+            parts.append(part)
+            part = part * 4 // 5
+    else:
+        while (part := part // 2) >= 8 * LEVEL:
+            parts.append(part)
+    for part in reversed(parts):
+        check_nodes(_rounded(layout, part).size(), layout.inputs.dim, at_least=True)
     return layout
 
 

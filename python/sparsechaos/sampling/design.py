@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._checks import Floats, Seed, as_choice, as_count, as_generator
-from ._cube import checked_shape, inside
+from ._cube import checked_shape, inside, random_points
 from .latin import decorrelated, extension, latin_hypercube
 from .sequences import MAX_DIM, halton, sobol
 
@@ -40,7 +40,7 @@ class Design:
         """The next `n` points, as an `(n, dim)` array."""
         n, dim = checked_shape(n, self.dim)
         if self.kind == "random" or n == 0:
-            points = inside(self._generator.random((n, dim)))
+            points = inside(random_points(n, dim, self._generator))
         elif self.kind == "lhs":
             points = self._extend_hypercube(n)
         else:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._checks import Floats, Seed, as_generator
-from ._cube import checked_shape, inside
+from ._cube import checked_shape, inside, random_points
 
 _SWEEPS = 30
 _SWEEP_BUDGET = 4e9  # multiplications, for all sweeps together
@@ -18,7 +18,7 @@ def latin_hypercube(n: int, dim: int, *, rng: Seed = None) -> Floats:
     """
     n, dim = checked_shape(n, dim)
     generator = as_generator(rng)
-    points = generator.random((n, dim))
+    points = random_points(n, dim, generator)
     for column in points.T:
         column += generator.permutation(n)
     points /= max(n, 1)
@@ -32,7 +32,7 @@ def extension(old: Floats, n: int, generator: np.random.Generator) -> Floats:
     spread evenly among them.
     """
     total = len(old) + n
-    points = generator.random((n, old.shape[1]))
+    points = random_points(n, old.shape[1], generator)
     for column, taken in zip(points.T, old.T, strict=True):
         empty = np.ones(total, dtype=bool)
         empty[np.minimum((taken * total).astype(np.intp), total - 1)] = False

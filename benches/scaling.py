@@ -1,0 +1,106 @@
+"""Time and memory at ten times the points N, the terms P and the inputs M.
+
+    python benches/scaling.py [word ...] [--cpu]
+
+Each cell is the ratio to the base size, and then in brackets what the job itself needs: the growth
+of its arithmetic, and of its result or the tables that it cannot do without. Memory is the rise of
+the process's peak, counted from 4 MB so that the ratio of two trifles is 1.
+"""
+
+import sys
+from functools import partial
+
+import numpy as np
+from measuring import Work, measure
+
+import sparsechaos as sc
+
+TRIFLE = 4.0
+
+
+def normals(dim):
+    return sc.Inputs([sc.normal(0, 1)] * dim)
+
+
+def problem(n, terms, dim):
+    """An expansion with terms in two inputs each, whatever their number, and points."""
+    generator = np.random.default_rng(0)
+    pairs = np.sort(generator.integers(dim, size=(3 * terms, 2)), axis=1)
+    drawn = np.unique(np.c_[pairs, generator.integers(1, 6, size=pairs.shape)], axis=0)
+    drawn = generator.permutation(drawn[drawn[:, 0] < drawn[:, 1]])[: terms - 1]
+    offsets = np.r_[0, 0 : 2 * terms - 1 : 2]
+    indices = sc.IndexSet.from_pairs(dim, offsets, drawn[:, :2].ravel(), drawn[:, 2:].ravel())
+    pce = sc.Expansion(normals(dim), indices[indices.graded()], generator.normal(size=terms))
+    return pce, generator.uniform(-2, 2, size=(n, dim))
+
+
+def matrix(*size):
+    pce, x = problem(*size)
+    return Work(partial(pce.basis, x))
+
+
+def evaluation(*size):
+    pce, x = problem(*size)
+    return Work(partial(pce, x))
+
+
+def gradient(*size):
+    pce, x = problem(*size)
+    return Work(partial(pce.gradient, x))
+
+
+def correlation(*size):
+    pce, z = problem(*size)
+    return Work(partial(pce.basis.correlate, z, z[:, 0].copy()))
+
+
+def path(*size):
+    """Fifty steps of LARS."""
+    pce, z = problem(*size)
+    return Work(partial(pce.basis._kernel.path, z, pce(z), True, 50, 50))
+
+
+def indices(*size):
+    """Each repeat has a new expansion, as the old one would keep its answer."""
+    pce, _ = problem(*size)
+    return Work(lambda: pce.replace().sobol().total)
+
+
+def sample(n, _, dim):
+    return Work(partial(normals(dim).sample, n, design="sobol", rng=0))
+
+
+# The base N, P and M, and the growth in time and memory that the job needs along each.
+JOBS = {
+    "basis matrix": (matrix, (2000, 2500, 60), [(10, 10), (10, 10), (1, 1)]),
+    "evaluation": (evaluation, (20_000, 2500, 60), [(10, 10), (10, 1), (1, 1)]),
+    "gradient": (gradient, (10_000, 2500, 60), [(10, 10), (10, 1), (10, 10)]),
+    "Ψᵀr": (correlation, (10_000, 2500, 60), [(10, 10), (10, 10), (1, 10)]),
+    "LARS, 50 steps": (path, (500, 2500, 60), [(10, 10), (10, 10), (1, 10)]),
+    "Sobol' indices": (indices, (1, 20_000, 200), [None, (10, 10), (1, 1)]),
+    "Sobol' sample": (sample, (50_000, 0, 20), [(10, 10), None, (10, 10)]),
+}
+
+
+def main():
+    words = [word for word in sys.argv[1:] if word != "--cpu"] or [""]
+    run = partial(measure, cpu="--cpu" in sys.argv, patience=0.3)
+    print("| Work | N, P, M | Base | 10 N | 10 P | 10 M |\n|---|---|---|---|---|---|")
+    for name, (setup, size, needs) in JOBS.items():
+        if not any(word in name for word in words):
+            continue
+        base = run(setup, size)
+        cells = [f"{1e3 * base.seconds:.1f} ms, {base.megabytes:.0f} MB"]
+        for axis, need in enumerate(needs):
+            if need is None:
+                cells.append("")
+                continue
+            grown = run(setup, (*size[:axis], 10 * size[axis], *size[axis + 1 :]))
+            time = grown.seconds / base.seconds
+            memory = max(grown.megabytes, TRIFLE) / max(base.megabytes, TRIFLE)
+            cells.append(f"time {time:.1f} ({need[0]}), memory {memory:.1f} ({need[1]})")
+        print(f"| {name} | {', '.join(map(str, size))} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

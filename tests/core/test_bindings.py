@@ -1,0 +1,159 @@
+"""Whatever the bindings are given, they answer or raise an ordinary error.
+
+A panic is not an `Exception`, so it passes through `answer` and fails the test. Most arguments are
+sound, so that the odd ones get past the first check.
+"""
+
+import math
+
+import numpy as np
+import pytest
+
+from sparsechaos import _core
+from sparsechaos.errors import InputError
+
+ODD_NUMBERS = [0.0, -1.0, 5e-324, 1e308, -1e308, math.inf, -math.inf, math.nan]
+ODD_COUNTS = [0, 1, 2, 7, -1, 2**31 - 1, 2**52, 2**63 - 1, 2**64 - 1, 2**64]
+TRIES = 1500
+
+
+class Source:
+    """Sound arguments, a few of which are spoilt."""
+
+    def __init__(self, seed):
+        self.rng = np.random.default_rng(seed)
+
+    def odd(self):
+        return self.rng.random() < 0.06
+
+    def pick(self, choices):
+        return choices[self.rng.integers(len(choices))]
+
+    def size(self, below, least=0):
+        return int(self.rng.integers(least, below))
+
+    def count(self, sound):
+        return self.pick(ODD_COUNTS) if self.odd() else sound
+
+    def number(self, sound):
+        return self.pick(ODD_NUMBERS) if self.odd() else sound
+
+    def items(self, sound):
+        return self.pick([[], sound[1:], sound * 2, sound[::-1]]) if self.odd() else sound
+
+    def floats(self, *shape):
+        return self.array(self.rng.uniform(0.5, 1.5, shape))
+
+    def array(self, sound):
+        if not self.odd():
+            return sound
+        changed = sound.copy()
+        if sound.size:
+            odd = ODD_NUMBERS if sound.dtype.kind == "f" else [0, 1, 9, np.iinfo(sound.dtype).max]
+            changed.flat[self.size(sound.size)] = self.pick(odd)
+        unaligned = np.frombuffer(b"." + sound.tobytes(), sound.dtype, offset=1)
+        forms = [sound[1:], sound[:0], sound[..., :0], sound[::-1], sound.T, sound[None], -sound]
+        forms += [sound.astype("f4"), unaligned.reshape(sound.shape), None, *[changed] * 5]
+        return self.pick(forms)
+
+    def pairs(self, terms, dim):
+        dense = self.rng.integers(3, size=(terms, dim), dtype="i4")
+        offsets = np.append(0, np.count_nonzero(dense, axis=1).cumsum())
+        return tuple(map(self.array, (offsets, dense.nonzero()[1].astype("i4"), dense[dense > 0])))
+
+
+def standardiser(source, dim):
+    def branch():
+        first = source.count(1022 << (52 - _core.PIECE_BITS))
+        return source.number(0.0), source.number(1.0), first, source.floats(64, _core.PIECE_ORDER)
+
+    def one_input(i):
+        curve = source.pick([None, source.count(0)])
+        return *map(source.number, (0.0, 2.0, 0.0)), curve, [(source.count(i), 1.0)]
+
+    inputs = source.items([one_input(i) for i in range(dim)])
+    return _core.Standardiser(inputs, [(source.number(1.0), branch(), branch())])
+
+
+def basis(source):
+    n, terms, dim, outputs = source.size(70), source.size(40), source.size(4, 1), source.size(3, 1)
+    recurrences = source.items([(source.floats(3), source.floats(3)) for _ in range(dim)])
+    kernel, z = _core.Basis(source.pairs(terms, dim), recurrences), source.floats(n, dim)
+    r, c = source.floats(n), source.floats(outputs, terms)
+    calls = [
+        lambda: kernel.transposed(z),
+        lambda: kernel.evaluate(z, c, None),
+        lambda: kernel.evaluate(z, c, standardiser(source, dim)),
+        lambda: kernel.gradient(z, c),
+        lambda: kernel.correlate(z, r),
+        lambda: kernel.path(z, r, source.pick([True, False]), source.count(9), source.count(9)),
+    ]
+    return source.pick(calls)()
+
+
+def terms(source):
+    count, dim = source.size(9), source.size(4)
+    pairs, tables = source.pairs(count, dim), [source.floats(3, 3, 5) for _ in range(dim)]
+    _core.graded_order(pairs)
+    _core.first_occurrences(pairs)
+    return _core.higher_moments(pairs, source.floats(count), tables, source.count(10**4))
+
+
+def hyperbolic(source):
+    dim = source.size(5)
+    weights = source.items([source.number(source.pick([1, 1.5])) for _ in range(dim)])
+    caps = source.items([source.size(9) for _ in range(dim)])
+    kernel = _core.Hyperbolic(source.number(4), source.number(0.7), weights, caps, source.count(3))
+    count, _ = kernel.count(source.number(100))
+    assert len(kernel.build()[0]) == count + 1
+    return count
+
+
+def sequences(source):
+    shape = source.pick([0, 5, 200, 2**63]), source.pick([0, 1, 3, 40, 21_202, 2**63])
+    start = source.count(source.pick([0, 2**52 - 5]))
+    seed = source.pick([None, source.count(3)])
+    points = source.pick([_core.sobol, _core.halton])(*shape, start, seed)
+    assert ((points >= 0) & (points < 1)).all()
+    return points
+
+
+def rules(source):
+    if source.pick([True, False]):
+        name = source.pick(["trapezoid", "clenshaw-curtis", "patterson", "genz-keister", ""])
+        return _core.nested_rule(name, source.pick([source.size(40), 2**62, 2**64 - 1]))
+    size = source.size(12)
+    return _core.gauss_rule(source.floats(size), source.floats(size))
+
+
+def grids(source):
+    dim, shared = source.size(4, 1), source.pick([(0, 1, 3), (0, 0, 1), (0, 0, 0), (0, 1, 1)])
+    sizes = source.pick([(1, 3, 5), (1, 3, 3), (1, 1, 1)])
+    rungs = [list(zip(map(source.count, sizes), map(source.count, shared), strict=True))]
+    choice = source.items([source.count(0) for _ in range(dim)])
+    if source.pick([True, False]):
+        costs = source.items([[0, source.count(1), source.count(2)] for _ in range(dim)])
+        layout = _core.GridLayout.within_budget(rungs, choice, costs, source.count(3))
+    else:
+        levels = source.rng.integers(3, size=(source.size(9), dim), dtype=np.uintp)
+        layout = _core.GridLayout.listed(rungs, choice, source.array(levels))
+    if 1e6 < layout.size < 1e18:
+        return layout.size
+    coordinates = source.items([source.floats(9) for _ in range(dim)])
+    return layout.write(coordinates, [source.floats(sum(sizes))])
+
+
+def answer(call, source):
+    try:
+        call(source)
+    except (ValueError, TypeError, OverflowError, MemoryError) as error:
+        return error
+    return None
+
+
+@pytest.mark.parametrize("call", [basis, terms, hyperbolic, sequences, rules, grids])
+def test_no_argument_reaches_a_panic(call):
+    source = Source(0)
+    errors = [answer(call, source) for _ in range(TRIES)]
+    assert None in errors
+    assert any(isinstance(error, InputError) for error in errors)
