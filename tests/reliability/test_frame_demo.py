@@ -13,6 +13,9 @@ from sparsechaos.study.cli import app
 @pytest.mark.filterwarnings("ignore::sparsechaos.errors.ChaosWarning")
 def test_the_demo_tabulates_every_method(tmp_path, monkeypatch):
     small = {"_DEGREE": 1, "_TARGET": 0.9, "_FOLDS": 2, "_DEFAULT_FIT_RUNS": 40, "_ACTIVE_RUNS": 40}
+    reported = []
+    # Drawing the report would take longer than all the rest.
+    small["report"] = lambda pce, path, title, reliability: reported.append(reliability.method)
     for name, value in small.items():
         monkeypatch.setattr(demos.load("frame-reliability"), name, value)
     result = CliRunner().invoke(app, ["demo", "frame-reliability", "--out", str(tmp_path)])
@@ -24,4 +27,4 @@ def test_the_demo_tabulates_every_method(tmp_path, monkeypatch):
         assert float(error) == pytest.approx(100 * (float(beta) / 3.722 - 1), abs=0.07)
     assert "+2.2%, 900, 149" in result.output
     assert len(sc.load(tmp_path / "expansion.pce").x) == 40
-    assert "near the limit state" in (tmp_path / "report.html").read_text("utf-8")
+    assert reported == ["active"]

@@ -183,7 +183,7 @@ class Refinement:
         self, estimate: Estimate, emulator: Emulator, frontier: Frontier, confidence: float
     ) -> Estimate:
         """An estimate on the emulator, with the emulator's error and what the runs leave open."""
-        if estimate.of_safety != frontier.of_safety:
+        if frontier.of_safety and not estimate.of_safety:
             p, low, high = estimate.of_failure
             estimate = replace(estimate, probability=1 - p, low=1 - high, high=1 - low)
         least, most = frontier.bounds(confidence)
