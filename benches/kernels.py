@@ -4,7 +4,8 @@
 
 A word picks the rows whose work or peer contains it, and `-word` leaves them out. Every contender
 runs in a process of its own, and its time is the best of the repeats that fit in a second. A row
-counts only if the answers agree. `--cpu` measures processor time, for a machine that is busy.
+counts only if the answers agree. `--cpu` measures processor time, for a machine that is busy; it
+gives no credit for threads. Evaluation with the frame's inputs needs only one of its two targets.
 """
 
 import os

@@ -2,9 +2,10 @@
 
     python benches/scaling.py [word ...] [--cpu]
 
-Each cell is the ratio to the base size, and then in brackets what the job itself needs: the growth
-of its arithmetic, and of its result or the tables that it cannot do without. Memory is the rise of
-the process's peak, counted from 4 MB so that the ratio of two trifles is 1.
+Each cell is a ratio to the base size. The arithmetic of a pass over the terms is N (P + M ×
+degree), which grows ten times with N, about eight times with P and three times with M. `np.full`
+shows what this machine charges for fresh memory. Memory is the rise of the process's peak, counted
+from 4 MB so that the ratio of two trifles is 1.
 """
 
 import sys
@@ -70,35 +71,40 @@ def sample(n, _, dim):
     return Work(partial(normals(dim).sample, n, design="sobol", rng=0))
 
 
-# The base N, P and M, and the growth in time and memory that the job needs along each.
+def full(n, terms, _):
+    return Work(partial(np.full, (n, terms), 0.5))
+
+
+# The base N, P and M; 0 where the work has none.
 JOBS = {
-    "basis matrix": (matrix, (2000, 2500, 60), [(10, 10), (10, 10), (1, 1)]),
-    "evaluation": (evaluation, (20_000, 2500, 60), [(10, 10), (10, 1), (1, 1)]),
-    "gradient": (gradient, (10_000, 2500, 60), [(10, 10), (10, 1), (10, 10)]),
-    "Ψᵀr": (correlation, (10_000, 2500, 60), [(10, 10), (10, 10), (1, 10)]),
-    "LARS, 50 steps": (path, (500, 2500, 60), [(10, 10), (10, 10), (1, 10)]),
-    "Sobol' indices": (indices, (1, 20_000, 200), [None, (10, 10), (1, 1)]),
-    "Sobol' sample": (sample, (50_000, 0, 20), [(10, 10), None, (10, 10)]),
+    "`np.full`": (full, (2000, 2500, 0)),
+    "basis matrix": (matrix, (2000, 2500, 60)),
+    "evaluation": (evaluation, (20_000, 2500, 60)),
+    "gradient": (gradient, (10_000, 2500, 60)),
+    "Ψᵀr": (correlation, (10_000, 2500, 60)),
+    "LARS, 50 steps": (path, (500, 2500, 60)),
+    "Sobol' indices": (indices, (0, 20_000, 200)),
+    "Sobol' sample": (sample, (50_000, 0, 20)),
 }
 
 
 def main():
     words = [word for word in sys.argv[1:] if word != "--cpu"] or [""]
-    run = partial(measure, cpu="--cpu" in sys.argv, patience=0.3)
+    run = partial(measure, cpu="--cpu" in sys.argv, patience=2)
     print("| Work | N, P, M | Base | 10 N | 10 P | 10 M |\n|---|---|---|---|---|---|")
-    for name, (setup, size, needs) in JOBS.items():
+    for name, (setup, size) in JOBS.items():
         if not any(word in name for word in words):
             continue
         base = run(setup, size)
         cells = [f"{1e3 * base.seconds:.1f} ms, {base.megabytes:.0f} MB"]
-        for axis, need in enumerate(needs):
-            if need is None:
+        for axis in range(3):
+            if not size[axis]:
                 cells.append("")
                 continue
             grown = run(setup, (*size[:axis], 10 * size[axis], *size[axis + 1 :]))
             time = grown.seconds / base.seconds
             memory = max(grown.megabytes, TRIFLE) / max(base.megabytes, TRIFLE)
-            cells.append(f"time {time:.1f} ({need[0]}), memory {memory:.1f} ({need[1]})")
+            cells.append(f"time {time:.1f}, memory {memory:.1f}")
         print(f"| {name} | {', '.join(map(str, size))} | {' | '.join(cells)} |", flush=True)
 
 

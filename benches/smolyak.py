@@ -9,7 +9,7 @@ leaves out the links to its own libraries, and fails on import until they are ma
     for f in libtasmanian*.so.*.*.*; do ln -s $f ${f%.*.*}; ln -s $f ${f%.*.*.*}; done
 
 Each library runs in its own process, and is timed from the request to the arrays of points and
-weights. The best of several tries counts.
+weights. The best of several tries counts. `--cpu` measures processor time, for a busy machine.
 """
 
 import importlib.util
@@ -22,6 +22,7 @@ import numpy as np
 
 GRIDS = [("patterson", 8, 6), ("clenshaw-curtis", 10, 6), ("clenshaw-curtis", 50, 3)]
 TRIES = 5
+CLOCK = time.process_time if "--cpu" in sys.argv else time.perf_counter
 
 
 def ours(rule, dim, level):
@@ -53,9 +54,9 @@ def measured(library, grid):
     """The best time, and the nodes and weights in an order that does not depend on the library."""
     build, times = library(*grid), []
     for _ in range(TRIES):
-        start = time.perf_counter()
+        start = CLOCK()
         points, weights = build()
-        times.append(time.perf_counter() - start)
+        times.append(CLOCK() - start)
     order = np.lexsort(points.round(9).T)
     return min(times), points[order], weights[order]
 
