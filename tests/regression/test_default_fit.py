@@ -94,7 +94,8 @@ def test_a_curve_is_fitted_through_a_few_components():
 
 def test_a_blend_weighs_independent_errors_by_their_precision():
     errors = np.random.default_rng(0).standard_normal((3, 20_000, 1)) * np.c_[[1, 2, 30]][..., None]
-    assert_allclose(_weights(errors)[:, 0], [0.8, 0.2, 0], atol=0.02)
+    assert_allclose(_weights(errors, np.c_[[0, 0, 0]])[:, 0], [0.8, 0.2, 0], atol=0.02)
+    assert_allclose(_weights(errors, np.c_[[3, 0, 0]])[:, 0], [0.5, 0.5, 0], atol=0.04)
 
 
 def test_a_blend_gives_a_plain_expansion_with_a_fair_error():

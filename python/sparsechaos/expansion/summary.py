@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from .._checks import counted
 from ..basis import IndexSet
 from .diagnostics import Diagnostics, PerOutput
 from .ranking import html_table
@@ -21,7 +22,7 @@ class Summary:
         figures: Mapping[str, PerOutput | None],
     ) -> None:
         self._heading = [
-            f"Expansion: {len(indices):,} terms in {indices.dim} inputs, "
+            f"Expansion: {counted(len(indices), 'term')} in {counted(indices.dim, 'input')}, "
             f"degree up to {indices.total_degrees.max()}"
         ]
         origin = [f"by {diagnostics.method}"] if diagnostics.method else []

@@ -43,15 +43,33 @@ def blended(
         return first
     predictions = np.stack([held_out.predictions for _, held_out in tested])
     variances = np.stack([held_out.variances for _, held_out in tested])
-    blend = HeldOut(np.empty_like(y), np.empty_like(y))
+    surrogates = [surrogate.plain for surrogate, _ in tested]
+    blend, unseen = HeldOut(np.empty_like(y), np.empty_like(y)), _unseen(surrogates, predictions)
     for held in folds:
-        weights = _weights(np.delete(predictions - y, held, axis=1))[:, None]
+        weights = _weights(np.delete(predictions - y, held, axis=1), unseen)[:, None]
         blend.predictions[held] = (weights * predictions[:, held]).sum(axis=0)
         blend.variances[held] = (weights**2 * variances[:, held]).sum(axis=0)
-    return _mixed([surrogate for surrogate, _ in tested], _weights(predictions - y)), blend
+    return _mixed(surrogates, _weights(predictions - y, unseen)), blend
 
 
-def _weights(errors: Floats) -> Floats:
+def _unseen(surrogates: Sequence[Surrogate], predictions: Floats) -> Floats:
+    """`(S, K)`: the squared error that each solver makes in the tails, where there are no runs.
+
+    Two solvers that differ more over the inputs' law than at held-out runs have that much of it
+    between them. With three solvers, the three pairs tell whose it is.
+    """
+    terms = surrogates[0].indices.union(*(part.indices for part in surrogates))
+    coefficients = np.zeros((len(surrogates), len(terms), predictions.shape[2]))
+    for own, part in zip(coefficients, surrogates, strict=True):
+        own[terms.positions(part.indices)] = np.matmul(*part.coefficients)
+    one, other = np.triu_indices(len(surrogates), 1)
+    excess = np.sum((coefficients[one] - coefficients[other]) ** 2, axis=1)
+    excess -= np.mean((predictions[one] - predictions[other]) ** 2, axis=1)
+    members = np.eye(len(surrogates))
+    return np.maximum(np.linalg.pinv(members[one] + members[other]) @ excess, 0)
+
+
+def _weights(errors: Floats, unseen: Floats) -> Floats:
     """`(S, K)` weights that sum to one over the solvers, from their `(S, N, K)` errors."""
     weights = np.zeros((len(errors), errors.shape[2]))
     for k, misses in enumerate(errors.T):
@@ -60,9 +78,8 @@ def _weights(errors: Floats) -> Floats:
             weights[np.argmin(sizes), k] = 1
             continue
         # With the sum asked to be 1 by one more row, the weights come out in the right proportions.
-        rows = np.vstack(
-            [misses / sizes, np.sqrt(_CAUTION) * np.eye(len(sizes)), sizes.min() / sizes]
-        )
+        own = np.sqrt(_CAUTION + len(misses) * unseen[:, k] / sizes**2)
+        rows = np.vstack([misses / sizes, np.diag(own), sizes.min() / sizes])
         found = nnls(rows, np.eye(1, len(rows), len(rows) - 1)[0])[0] / sizes
         weights[:, k] = np.where(found < _LEAST_WEIGHT * found.sum(), 0, found)
     return weights / weights.sum(axis=0)

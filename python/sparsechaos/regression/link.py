@@ -12,6 +12,7 @@ from .._checks import Floats
 _MAX_BEND, _BEND_SPREAD = 6.0, 2.0
 # The log likelihood that a link must gain to be used at all.
 _WORTHWHILE = 2.0
+_ROUGH = 2e-3
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,15 @@ class Link:
         logs[0] += self.shift + np.log(self.scale / self.curvature)
         return logs
 
-    def unbiased(self, variance: float) -> "Link":
-        """The link that gives the mean of y, and not its median, if h has this much error."""
-        return replace(self, shift=self.shift + min(variance, 1) * self.scale**2 / 2)
+    def allowing_for(self, error: float, y: Floats) -> "Link":
+        """The link for an h with this squared error at runs with these values.
+
+        It gives the mean of y, and not its median. The rougher h is, the less its exponential can
+        be trusted beyond the runs, so the ceiling comes down towards them.
+        """
+        highest = np.log1p(self.curvature * y).max()
+        ceiling = highest + (self.ceiling - highest) / (1 + error / _ROUGH)
+        return replace(self, shift=self.shift + min(error, 1) * self.scale**2 / 2, ceiling=ceiling)
 
 
 def likeliest_curvature(

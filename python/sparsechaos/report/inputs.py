@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from .. import plots
-from .._checks import Floats, Ints
+from .._checks import Floats, Ints, counted
 from ..inputs import Inputs, Marginal
 from .blocks import Block, Table, Text, figure
 from .subject import Subject
-from .wording import MISSING, counted, located, number
+from .wording import MISSING, located, number
 
 # In a long list, this many inputs in a row with one law share a line.
 _LONG_LIST, _RUN = 12, 4

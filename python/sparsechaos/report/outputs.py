@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from .. import plots
+from .._checks import counted
 from .blocks import Block, Table, Text, figure
 from .reliability import thresholds
 from .subject import LEVELS, Subject, View
-from .wording import MISSING, counted, located, number
+from .wording import MISSING, located, number
 
 _LISTED_OUTPUTS = 200
 _SHOWN_ELSEWHERE = {"method", "n_runs", "n_failed", "r2", "adjusted_r2", "loo", "corrected_loo"}

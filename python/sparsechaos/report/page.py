@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .._archive import PathLike, as_path, replacing
+from .._checks import counted
 from .._core import __version__
 from ..errors import ChaosWarning, InputTypeError
 from ..expansion import Expansion
@@ -19,7 +20,7 @@ from .sensitivity import effects_section, sensitivity_section
 from .subject import Subject
 from .summary import picture, tiles
 from .verdict import verdict
-from .wording import counted, joined
+from .wording import joined
 
 _SECTIONS = {
     "Inputs": inputs_section,

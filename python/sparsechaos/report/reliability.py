@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from .. import plots
+from .._checks import counted
 from .blocks import Block, Table, Text, figure
 from .subject import Subject
-from .wording import MISSING, counted, joined, located, number
+from .wording import MISSING, joined, located, number
 
 _FACTORS = 10
 _DESIGN_POINTS = 4

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._checks import counted
 from .reliability import event, output_of
 from .subject import Subject
-from .wording import counted, explained, joined, number, percent
+from .wording import explained, joined, number, percent
 
 # Relative errors up to which a surrogate is good, and fair.
 GOOD, FAIR = 0.01, 0.1

@@ -40,9 +40,5 @@ def explained(error: float) -> str:
     return f"{100 * (1 - error):.{max(0, min(4, -1 - math.floor(math.log10(error))))}f}%"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def joined(words: Sequence[str]) -> str:
     return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)

@@ -213,7 +213,7 @@ class _Search:
         variances = np.append(1.0, self._variances)[order]
         stretch, misses = None, solution.left_out
         if link is not None:
-            link = link.unbiased(self.loo)
+            link = link.allowing_for(self.loo, self._sample.y)
             stretch = link.log_slope(coefficients)
             misses = self._sample.y - link.output(self._latent - solution.left_out)
         loo, freedom = float(np.mean(misses**2)), min(1 + self._explained.sum(), n - 1)

@@ -20,7 +20,7 @@ def main(out: Path, console: Console) -> None:
         problem.inputs,
         target=_TARGET,
         max_runs=_MAX_RUNS,
-        output_names=["sway"],
+        output_names=["sway (cm)"],
         progress=True,
     )
     console.print(repr(pce), markup=False)
@@ -30,7 +30,7 @@ def main(out: Path, console: Console) -> None:
     for label, found, known in [
         ("mean", pce.mean, problem.mean),
         ("std", pce.std, problem.std),
-        (f"β above {problem.threshold:g}", chance.beta, problem.beta),
+        (f"β above {problem.threshold:g} cm", chance.beta, problem.beta),
     ]:
         assert known is not None
         table.add_row(label, f"{found:.4g}", f"{known:.4g}", f"{found / known - 1:+.2%}")
