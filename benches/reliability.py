@@ -31,17 +31,13 @@ def four_branches(x):
     return np.minimum(3 + 0.2 * across**2 - np.abs(along), 2**0.5 * (3.5 - np.abs(across)))
 
 
-def frame(node):
-    problem = sc.problems.frame(node)
-    return Case(problem, problem.inputs, {"above": problem.threshold}, ndtr(-problem.beta))
-
-
 ABOVE_3, BELOW_0 = {"above": 3}, {"below": 0}
-OSCILLATOR = sc.problems.oscillator()
+FRAME, OSCILLATOR = sc.problems.frame(), sc.problems.oscillator()
 WEIGHTS = 0.9 ** np.arange(50) / np.linalg.norm(0.9 ** np.arange(50))
 CASES = {
-    "frame": frame("right"),
-    "frame, left node": frame("left"),
+    "frame": Case(FRAME, FRAME.inputs, {"above": 6.1}, ndtr(-FRAME.beta)),
+    # From 400,000 importance samples.
+    "frame, left node": Case(sc.problems.frame("left"), FRAME.inputs, {"above": 7}, 1.036e-4),
     "four branches": Case(
         four_branches,
         normals(2),

@@ -137,14 +137,23 @@ def test_runs_in_hand_are_not_made_again_and_one_output_counts():
     assert holds(result, ndtr(-3))
 
 
+def test_more_runs_in_hand_than_are_fitted():
+    x = normals(2).sample(1200, rng=0)
+    result = active(first, normals(2), above=3, x=x, y=first(x), max_runs=1240)
+    np.testing.assert_array_equal(result.expansion.x[:1200], x)
+    assert holds(result, ndtr(-3))
+
+
 def test_the_smallest_budget_is_kept_and_owned_up_to():
-    a, b = (
-        active(lambda x: np.abs(x).sum(axis=1), normals(6), above=10, max_runs=10, n=2000)
-        for _ in "ab"
-    )
-    assert (a.n_runs, a.interval) == (10, b.interval)
-    assert a.message
-    assert a.interval[1] > 10 * a.interval[0]
+    result = active(lambda x: np.abs(x).sum(axis=1), normals(6), above=10, max_runs=10, n=2000)
+    assert result.n_runs == 10
+    assert result.message
+    assert result.interval[1] > 10 * result.interval[0]
+
+
+def test_the_seed_fixes_the_runs():
+    a, b, c = (active(first, normals(1), above=3, rng=s).expansion.x.tolist() for s in (1, 1, 2))
+    assert a == b != c
 
 
 def test_an_interruption_keeps_the_runs():

@@ -1,6 +1,7 @@
 """`sparsechaos demo frame-reliability`, cut down to a low degree and few runs."""
 
 import re
+from functools import partial
 
 import pytest
 from typer.testing import CliRunner
@@ -16,6 +17,7 @@ def test_the_demo_tabulates_every_method(tmp_path, monkeypatch):
     reported = []
     # Drawing the report would take longer than all the rest.
     small["report"] = lambda pce, path, title, reliability: reported.append(reliability.method)
+    small["failure_probability"] = partial(sc.failure_probability, n=10_000)
     for name, value in small.items():
         monkeypatch.setattr(demos.load("frame-reliability"), name, value)
     result = CliRunner().invoke(app, ["demo", "frame-reliability", "--out", str(tmp_path)])

@@ -18,7 +18,7 @@ from ..reliability.limit_state import Event, LimitState
 
 _DRAWS = 200
 # Of more runs than this, those nearest the threshold are fitted, with a share of the others.
-_MOST_RUNS = 2000
+_MOST_RUNS = 1000
 _LEAST_NOISE = 1e-20
 # The share of the noise that the terms left out of the final expansion may amount to.
 _NEGLIGIBLE = 0.5
