@@ -206,3 +206,10 @@ def test_an_expansion_shares_no_memory_with_its_caller():
     assert (pce.mean.tolist(), pce.variance.tolist()) == ([1], [4])
     with pytest.raises(ValueError, match="read-only"):
         pce.coefficients[0] = 0
+
+
+def test_a_negligible_fitted_term_does_not_decide_the_kurtosis():
+    given = sc.Expansion(sc.Inputs([sc.gamma(1, 1)]), [[0], [1], [12]], [0, 1, 1e-4])
+    fitted = given.replace(diagnostics=sc.Diagnostics(loo=1e-6))
+    assert given.kurtosis > 100
+    assert (fitted.skewness, fitted.kurtosis) == pytest.approx((2, 6), rel=0.02)

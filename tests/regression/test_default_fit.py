@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import sparsechaos as sc
 from sparsechaos.regression.bayes.evidence import Tall, Wide
@@ -128,3 +129,11 @@ def test_intervals_hold_the_indices_of_a_product():
     low, high = sc.fit(inputs, x, np.sqrt(x).prod(axis=1)).sobol().first_interval
     exact = ratios / (np.prod(1 + ratios) - 1)
     assert ((low < exact) & (exact < high) & (high - low < 0.05)).all()
+
+
+def test_remote_tails_do_not_decide_the_shape():
+    inputs = sc.Inputs([sc.gamma(1, 0.3), sc.uniform(1, 2)])
+    x = inputs.sample(40, rng=0)
+    pce = sc.fit(inputs, x, x[:, 0] / x[:, 1] ** 3, folds=0)
+    y = np.prod(inputs.sample(2**18, design="sobol", rng=1) ** [1, -3], axis=1)
+    assert_allclose([pce.skewness, pce.kurtosis], [stats.skew(y), stats.kurtosis(y)], rtol=0.05)

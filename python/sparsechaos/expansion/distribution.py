@@ -16,6 +16,8 @@ from .partition import Partition
 # With more outputs than this, skewness and kurtosis are sampled.
 _EXACT_OUTPUTS = 16
 _SAMPLED_VALUES = 1 << 25
+# An exact fourth moment within this factor of a sampled one is borne out.
+_SLACK = 1.02
 # The degree in which the main effect of a correlated discrete input is written.
 _DISCRETE_DEGREE = 16
 
@@ -38,17 +40,32 @@ def sampled(basis: Basis, coefficients: Coefficients, n: int, rng: Seed) -> Iter
     return (outputs.columns(block) for block in outputs.blocks())
 
 
-def skewness_and_kurtosis(basis: Basis, partition: Partition) -> Floats:
-    """`(2, K)`: exact if the expansion's square is small enough to form, or else sampled."""
+def skewness_and_kurtosis(basis: Basis, partition: Partition, *, fitted: bool) -> Floats:
+    """`(2, K)`: exact if the expansion's square is small enough to form, or else sampled.
+
+    The exact moments of a polynomial can stem from tails so remote that no sample reaches them. If
+    it was `fitted`, those tails say nothing of the model, and the sampled moments are the truer.
+    """
     left, right = partition.coefficients.left, partition.coefficients.right
     centred = left * (basis.indices.orders > 0)[:, None]
     std = np.where(partition.constant, 1, np.sqrt(partition.variance))
     scaled = Coefficients(centred / std) if right is None else Coefficients(centred, right / std)
-    moments = _exact_moments(basis, scaled)
+    moments, n = _exact_moments(basis, scaled), sample_size(basis, scaled)
     if moments is None:
-        blocks = sampled(basis, scaled, sample_size(basis, scaled), 0)
-        moments = np.hstack([[np.mean(v * v * v, 0), np.mean((v * v) ** 2, 0)] for v in blocks])
+        moments = _sampled_moments(basis, scaled, n)
+    elif fitted:
+        rough = _sampled_moments(basis, scaled, 1 << 12)[1]
+        if (moments[1] > _SLACK * rough).any():
+            # With a tail that is truly heavy, the sampled moment climbs as the sample grows.
+            seen = _sampled_moments(basis, scaled, n)
+            remote = moments[1] > _SLACK * seen[1] + 2 * np.abs(seen[1] - rough)
+            moments = np.where(remote, seen, moments)
     return np.where(partition.constant, np.nan, moments - [[0], [3]])
+
+
+def _sampled_moments(basis: Basis, coefficients: Coefficients, n: int) -> Floats:
+    blocks = sampled(basis, coefficients, n, 0)
+    return np.hstack([[np.mean(v * v * v, 0), np.mean((v * v) ** 2, 0)] for v in blocks])
 
 
 def _exact_moments(basis: Basis, coefficients: Coefficients) -> Floats | None:

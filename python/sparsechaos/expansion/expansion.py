@@ -23,6 +23,9 @@ from .sobol import ChaosIndices, Interval, SobolIndices, computing_intervals
 from .summary import Summary
 from .uncertainty import Uncertainty
 
+# A regression with no more error than this has found the model itself.
+_ROUNDING = 1e-20
+
 
 class Expansion:
     """y ≈ Σ coefficients[α] ψ_α(x), over the polynomials that `indices` names.
@@ -220,7 +223,8 @@ class Expansion:
 
     @cached_property
     def _skewness_and_kurtosis(self) -> Floats:
-        return distribution.skewness_and_kurtosis(self.basis, self._partition)
+        fitted = self.diagnostics.loo is not None and np.max(self.diagnostics.loo) > _ROUNDING
+        return distribution.skewness_and_kurtosis(self.basis, self._partition, fitted=bool(fitted))
 
     def _mixed(self, values: Floats) -> Floats:
         if self._coefficients.right is not None:

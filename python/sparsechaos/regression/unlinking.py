@@ -23,6 +23,7 @@ _POINTS_PER_TERM = 4
 _MAX_POWER, _MAX_DEGREE, _MAX_ITERATIONS = 12, 30, 80
 # The share of the fit's own error that the terms left out may hold.
 _TRUNCATION = 0.1
+_UNBOUNDED_DEGREES, _GAIN = (6, 9, 14, _MAX_DEGREE), 0.7
 
 
 def unlinked(fit: Fit, inputs: Inputs, n_runs: int) -> Fit:
@@ -35,7 +36,24 @@ def unlinked(fit: Fit, inputs: Inputs, n_runs: int) -> Fit:
         np.clip(12 * n_runs, 2000, 10_000), 2 * len(fit.indices) + 60 / np.sqrt(error + 1e-9)
     )
     terms = _series(fit, inputs, int(most), error)
-    basis, n = Basis(inputs, terms), _POINTS_PER_TERM * len(terms) + 2000
+    # High degrees in an unbounded input run wild in its tails, and must earn their place.
+    unbounded = np.isinf(inputs.upper - inputs.lower) | inputs.correlated
+    best, size = None, 0
+    for cap in _UNBOUNDED_DEGREES:
+        over = unbounded[terms.inputs] & (terms.degrees > cap)
+        allowed = fit.indices.union(terms[np.bincount(terms.owners, over, len(terms)) == 0])
+        if len(allowed) > size:
+            found, size = _projected(fit, inputs, allowed), len(allowed)
+            if best is not None and found.loss > _GAIN * best.loss:
+                break
+            if (best := found).loss < _GAIN * error:
+                break
+    assert best is not None
+    return best
+
+
+def _projected(fit: Fit, inputs: Inputs, terms: IndexSet) -> Fit:
+    basis, n, error = Basis(inputs, terms), _POINTS_PER_TERM * len(terms) + 2000, fit.resolution
     z, roots = _weighted_points(inputs, terms, n + 4000)
     values = roots * fit.predict(inputs, z)
     coefficients = _least_squares(basis, z[:n], roots[:n], values[:n], 0.02 * error)
@@ -88,7 +106,7 @@ def _series(fit: Fit, inputs: Inputs, most: int, error: float) -> IndexSet:
         powers.append(_gathered(products, values[left] * slopes[right] * ratios / k, 2 * most))
     every = base._followed_by(*(terms for terms, _ in powers[1:]))
     terms, squares = _gathered(every, np.concatenate([values**2 for _, values in powers]), most)
-    return fit.indices.union(terms[np.cumsum(squares[::-1])[::-1] > allowed])
+    return terms[np.cumsum(squares[::-1])[::-1] > allowed]
 
 
 class _Leads:
