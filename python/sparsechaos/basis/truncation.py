@@ -77,7 +77,14 @@ def _built(
     caps: Ints, degree: float, q: float, weights: ArrayLike | None, max_interaction: int | None
 ) -> IndexSet:
     terms = _described(caps, degree, q, weights, max_interaction)
-    count, exact = terms.count(limit("terms"))
+    count, exact = terms.count(0)
+    if not exact and weights is not None:
+        # Uneven weights are slow to count. Rounded up to a few values, they give a quick subset.
+        given = as_floats("weights", weights)
+        rounded = np.maximum(given, 2 ** (np.ceil(4 * np.log2(given)) / 4))
+        count = max(count, _described(caps, degree, q, rounded, max_interaction).count(0)[0])
+    if not exact and count <= limit("terms"):
+        count, exact = terms.count(limit("terms"))
     what = f"degree={degree} with {len(caps)} inputs gives {'' if exact else 'over '}{{}} terms"
     check_limit("terms", count, what, "Lower degree or q, or set max_interaction.")
     return IndexSet(len(caps), *terms.build())

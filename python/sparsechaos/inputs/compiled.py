@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1
 from numpy.polynomial.polynomial import polyvander
-from scipy.linalg import solve
 
 from .. import _core
 from .._checks import Floats, Ints
@@ -31,6 +30,8 @@ _QUICK_CURVES, _PAYING_POINTS = 24, 20_000.0
 _ENOUGH = 0.5 - 1e-5
 # Both ends are checked, where the error of interpolation peaks and a kink cannot hide.
 _NODES, _CHECKS = chebpts1(_core.PIECE_ORDER) / 2, np.array([-0.5, 0.0, 0.5])
+_NODE_POWERS = polyvander(_NODES, len(_NODES) - 1)
+_CHECK_POWERS = polyvander(_CHECKS, len(_NODES) - 1).T
 
 
 class _Branch(NamedTuple):
@@ -115,10 +116,8 @@ def _branch(
     def values(t: Floats) -> Floats:
         return function(origin + sign * (edges[:-1, None] + np.diff(edges)[:, None] * (t + 0.5)))
 
-    pieces = solve(
-        polyvander(_NODES, len(_NODES) - 1), values(_NODES).T, check_finite=False
-    ).T.copy()
-    errors = pieces @ polyvander(_CHECKS, len(_NODES) - 1).T - values(_CHECKS)
+    pieces = np.ascontiguousarray(np.linalg.solve(_NODE_POWERS, values(_NODES).T).T, np.float64)
+    errors = pieces @ _CHECK_POWERS - values(_CHECKS)
     sound = (np.abs(errors) < _TOLERANCE).all(axis=1)
     pieces[~sound] = np.nan
     within = np.clip(origin + sign * edges, min(median, end), max(median, end))
