@@ -136,7 +136,10 @@ class Expansion:
 
     @property
     def skewness(self) -> PerOutput:
-        """Exact up to some thousands of terms and 16 outputs; sampled beyond."""
+        """The skewness: exact up to some thousands of terms and 16 outputs, and sampled beyond.
+
+        A regression's is also sampled if the exact one stems from tails that no sample reaches.
+        """
         self._partition.warn_if_constant("skewness and kurtosis")
         return self._shaped(self._skewness_and_kurtosis[0].copy())
 

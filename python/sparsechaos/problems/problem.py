@@ -37,6 +37,7 @@ class Problem:
     beta: float | None = None
 
     def __call__(self, x: ArrayLike) -> Floats:
+        """The `(N,)` values at `(N, M)` points."""
         points = self.inputs.as_points(x)
         self.inputs.check_support(points)
         return np.asarray(self.model(points))
