@@ -11,6 +11,7 @@ from ..errors import ModelError
 from ..expansion import Expansion, Step
 from ..inputs import Inputs
 from ..running.ledger import Ledger, succeeded
+from ..running.progress import progress_bar
 from ..sampling import Design
 
 # Discrete inputs have only so many points: this many batches with no new one end a study.
@@ -90,25 +91,8 @@ class Campaign:
     @contextmanager
     def running(self, *, progress: bool) -> Iterator[None]:
         """Within this, any exception leaves with the finished runs. `progress` draws a bar."""
-        if not progress:
-            with self.ledger:
-                yield
-            return
-        from rich.console import Console
-        from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
-
-        columns = (
-            "runs",
-            BarColumn(),
-            MofNCompleteColumn(),
-            TimeElapsedColumn(),
-            "{task.description}",
-        )
-        with self.ledger, Progress(*columns, console=Console(stderr=True)) as bar:
-            task = bar.add_task("", total=self.max_runs)
+        with self.ledger, progress_bar(self.max_runs, shown=progress, at_most=True) as show:
             self._listeners.append(
-                lambda step: bar.update(
-                    task, completed=step.n_runs, description=f"error {step.error:.2g}"
-                )
+                lambda step: show(completed=step.n_runs, description=f"error {step.error:.2g}")
             )
             yield

@@ -1,8 +1,7 @@
 """One call of a Runner: which points still need a run, and what has come of each."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from .._checks import Floats
 from ..errors import FormatError, InputError
 from .backends import Backend
 from .journal import Journal, key_of
+from .progress import progress_bar
 from .worker import Outcome
 
 
@@ -54,14 +54,15 @@ class Batch:
         if self.journal:
             self.journal.reserve()
         backend.open()
-        stopping = False
+        stopping, n_failed = False, 0
         try:
             backend.waiting.extend((row, self.x[row]) for row in rows)
-            with _progress_bar(len(rows), progress) as count:
+            with progress_bar(len(rows), shown=progress) as show:
                 while backend.busy():
                     backend.advance()
                     for failed in self._collect(backend, 0 if stopping else retries):
-                        count(failed)
+                        n_failed += failed
+                        show(advance=1, description=f"({n_failed} failed)" if failed else None)
                         if self.disk_error or (failed and not persist):
                             stopping = True
                             backend.wind_down()
@@ -118,32 +119,3 @@ class Batch:
             if value is not None:
                 y[row] = value
         return y[self._source]
-
-
-@contextmanager
-def _progress_bar(total: int, shown: bool) -> Iterator[Callable[[bool], None]]:
-    if not shown:
-        yield lambda failed: None
-        return
-    from rich import progress
-    from rich.console import Console
-
-    tally: Counter[bool] = Counter()
-    with progress.Progress(
-        "runs",
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeRemainingColumn(),
-        "left {task.description}",
-        console=Console(stderr=True),
-        transient=True,
-        # Runs may take hours, and the default forgets them after 30 s.
-        speed_estimate_period=float("inf"),
-    ) as bar:
-        task = bar.add_task("", total=total)
-
-        def count(failed: bool) -> None:
-            tally[failed] += 1
-            bar.update(task, advance=1, description=f"({tally[True]} failed)" if failed else None)
-
-        yield count

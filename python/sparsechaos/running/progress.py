@@ -1,0 +1,35 @@
+"""The bar that shows how many runs have been made."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
+
+@contextmanager
+def progress_bar(
+    total: int, *, shown: bool, at_most: bool = False
+) -> Iterator[Callable[..., None]]:
+    """A function that updates the bar, with rich's keywords `advance`, `completed`, `description`.
+
+    It shows the time left. If `total` is `at_most` what will be run, it shows the time spent
+    instead, and stays on the screen.
+    """
+    if not shown:
+        yield lambda **changes: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    with progress.Progress(
+        "runs",
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn() if at_most else progress.TimeRemainingColumn(),
+        "{task.description}" if at_most else "left {task.description}",
+        console=Console(stderr=True),
+        transient=not at_most,
+        # Runs may take hours, and the default forgets them after 30 s.
+        speed_estimate_period=math.inf,
+    ) as bar:
+        yield partial(bar.update, bar.add_task("", total=total))
