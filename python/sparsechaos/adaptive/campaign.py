@@ -5,9 +5,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import Floats, Model, Seed
-from ..errors import ModelError
+from .._checks import Floats, Model, Seed, as_floats
+from ..errors import InputError, InputTypeError, ModelError
 from ..expansion import Expansion, Step
 from ..inputs import Inputs
 from ..running.ledger import Ledger, succeeded
@@ -30,6 +31,7 @@ class Campaign:
         rng: Seed,
         callback: Callable[[Step], object] | None = None,
     ) -> None:
+        check_callback(callback)
         self.inputs, self.max_runs = inputs, max_runs
         self.ledger = Ledger(model, inputs.dim, inputs)
         self.history: list[Step] = []
@@ -50,6 +52,18 @@ class Campaign:
     @property
     def exhausted(self) -> bool:
         return self._used_up or len(self.ledger) >= self.max_runs
+
+    def start_from(self, x: ArrayLike | None, y: ArrayLike | None) -> None:
+        """Take in the user's runs in hand, if there are any."""
+        if x is None and y is None:
+            return
+        if x is None or y is None:
+            raise InputError("Runs in hand need both x and y.")
+        points, values = self.inputs.as_points(x), as_floats("y", y)
+        self.inputs.check_support(points)
+        if values.ndim not in (1, 2) or len(values) != len(points):
+            raise InputError(f"x has {len(points)} rows, but y has shape {values.shape}.")
+        self.ledger.record(points, values)
 
     def grow(self, size: int) -> None:
         """Extend the design until there are `size` runs, or as many as the budget allows."""
@@ -96,3 +110,9 @@ class Campaign:
                 lambda step: show(completed=step.n_runs, description=f"error {step.error:.2g}")
             )
             yield
+
+
+def check_callback(callback: object) -> None:
+    """Refuse it now, since it is first called only when runs have been paid for."""
+    if callback is not None and not callable(callback):
+        raise InputTypeError(f"callback must be callable, not {type(callback).__name__}.")

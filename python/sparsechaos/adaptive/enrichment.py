@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, Model, Seed, as_choice, as_count, as_floats, as_generator, as_number
+from .._checks import Floats, Model, Seed, as_choice, as_count, as_generator, as_number
 from ..basis.basis import as_inputs
-from ..errors import InputError
 from ..expansion import Expansion, Step
 from ..expansion.diagnostics import PerOutput
 from ..inputs import Inputs
@@ -94,8 +93,7 @@ def adapt(
 
     generator = as_generator(rng)
     campaign = Campaign(model, inputs, max_runs, design, generator, callback)
-    if x is not None or y is not None:
-        campaign.ledger.record(*_runs_in_hand(inputs, x, y))
+    campaign.start_from(x, y)
     settings = {"method": method, "q": q, "output_names": output_names, **bounds, **options}
     seed = int(generator.integers(2**63))
 
@@ -159,15 +157,3 @@ def _error_on_new_runs(pce: Expansion, x: Floats, y: Floats) -> float:
         return math.inf
     squares = np.mean((pce(x[known:]) - y[known:]) ** 2, axis=0)
     return overall(squares / np.where(np.ptp(y, axis=0) > 0, y.var(axis=0), np.inf), y)
-
-
-def _runs_in_hand(
-    inputs: Inputs, x: ArrayLike | None, y: ArrayLike | None
-) -> tuple[Floats, Floats]:
-    if x is None or y is None:
-        raise InputError("Runs in hand need both x and y.")
-    points, values = inputs.as_points(x), as_floats("y", y)
-    inputs.check_support(points)
-    if values.ndim not in (1, 2) or len(values) != len(points):
-        raise InputError(f"x has {len(points)} rows, but y has shape {values.shape}.")
-    return points, values

@@ -8,19 +8,18 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from .._checks import Bools, Floats, Model, as_count, as_number
-from ..errors import InputError, InputTypeError
+from ..errors import InputError
 from ..expansion import Diagnostics
 from ..inputs import Inputs
 from ..reliability import Reliability
 from ..reliability.analysis import described, estimated
 from ..reliability.limit_state import Event
 from ..reliability.result import Estimate, index
-from .campaign import Campaign
+from .campaign import Campaign, check_callback
 from .emulator import Emulator, normal_scores
-from .enrichment import _runs_in_hand
 from .frontier import FARTHEST, Frontier, scout_directions
 
-_DEFAULT_RUNS = 500
+DEFAULT_RUNS = 500
 # The confidence at which the share of failures in the first runs overrules the emulator.
 _SURE = 0.9999
 # Scouts wait for this many batches, which tell how far to go: as far as a region that would add
@@ -52,7 +51,7 @@ class Refinement:
         y: ArrayLike | None = None,
         callback: Callable[[int, float], object] | None = None,
     ) -> None:
-        max_runs = as_count("max_runs", max_runs or _DEFAULT_RUNS, least=10)
+        max_runs = as_count("max_runs", max_runs or DEFAULT_RUNS, least=10)
         if initial is None:
             initial = max(min(2 * inputs.dim + 16, int(0.4 * max_runs)), 5)
         self._initial = as_count("initial", initial, least=3)
@@ -60,14 +59,13 @@ class Refinement:
             raise InputError(f"initial={initial} leaves none of max_runs={max_runs} to refine.")
         self._batch = None if batch is None else as_count("batch", batch, least=1)
         self._tolerance = as_number("tolerance", tolerance, above=0)
-        if callback is not None and not callable(callback):
-            raise InputTypeError(f"callback must be callable, not {type(callback).__name__}.")
         self._inputs, self._event, self._generator = inputs, event, generator
+        check_callback(callback)
         self._callback = callback
         self._campaign = Campaign(model, inputs, max_runs, "auto", generator)
         self._ledger = self._campaign.ledger
-        if x is not None or y is not None:
-            self._ledger.record(*_runs_in_hand(inputs, x, y))
+        self._campaign.start_from(x, y)
+        if len(self._ledger):
             event.values(self._ledger.y)
         # The rows of the ledger that were drawn from the inputs' law.
         self._plain = slice(0)

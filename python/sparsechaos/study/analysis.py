@@ -5,6 +5,7 @@ from warnings import warn
 
 from .._checks import Floats, Model
 from ..adaptive import adapt, failure_probability
+from ..adaptive.refinement import DEFAULT_RUNS
 from ..errors import ChaosWarning, InputError
 from ..expansion import Expansion, Step
 from ..projection import project, project_runs, projection_rule
@@ -17,7 +18,6 @@ from .definition import Study
 from .schema import FailureSection, suggestion
 
 _FIT_OPTIONS = ("method", "degree", "q", "max_interaction", "folds")
-_ACTIVE_RUNS = 500
 
 
 def planned_points(study: Study, n: int | None, design: str | None, seed: int | None) -> Floats:
@@ -92,7 +92,7 @@ def chances_of_failure(
         options = section.given("above", "below", "method", "n", "max_runs")
         model: Model = pce.output(k)
         if section.method == "active" and runner and pce.x is not None:
-            budget = len(pce.x) + (section.max_runs or _ACTIVE_RUNS)
+            budget = len(pce.x) + (section.max_runs or DEFAULT_RUNS)
             model = runner
             options |= {"output": k, "x": pce.x, "y": pce.y, "max_runs": budget}
         elif section.method == "active":
