@@ -1,7 +1,6 @@
 """An external solver as a function of one point."""
 
 import copy
-import hashlib
 import json
 import os
 import shlex
@@ -10,24 +9,22 @@ import subprocess
 import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from pathlib import Path, PurePath
-from typing import Self, TypeAlias
+from pathlib import Path
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._archive import PathLike
 from .._checks import Floats, as_choice, as_floats, as_number, listing
 from ..errors import FormatError, InputError, InputTypeError, ModelError
+from .files import digest_path, existing, find_programs, inside, is_stray, read_templates, several
 from .groups import describe_exit, signal_group
 from .identity import digest, identify_model
 from .outputs import read_output
 from .templates import Template
 from .text import read_bytes
 
-PathLike: TypeAlias = str | os.PathLike[str]
-
-_SCRIPTS = {".py", ".sh", ".m", ".r", ".jl", ".pl", ".awk", ".tcl", ".js", ".jar", ".bat", ".ps1"}
-_TEMPLATE_SUFFIXES = {".template", ".tmpl", ".tpl"}
 # Seconds for a solver to end on request, so that a launcher such as mpirun can pass the word on.
 _GRACE = 0.25
 
@@ -86,12 +83,12 @@ class Command:
         env: Mapping[str, str] | None = None,
     ) -> None:
         self.names = _as_names(names)
-        self._decks = _read_templates(templates or (), self.names)
-        self._files = [_existing("files", path) for path in _several(files)]
+        self._decks = read_templates(templates or (), self.names)
+        self._files = [existing("files", path) for path in several(files)]
         self._reader = output if callable(output) else None
         self._output = "stdout.log"
         if not (callable(output) or output in (None, "stdout")):
-            self._output = _inside("output", output)
+            self._output = inside("output", output)
         self._select = [select] if isinstance(select, str) else list(select)
         self._folder = None if folder is None else Path(folder).absolute()
         for path in self._files:
@@ -104,14 +101,14 @@ class Command:
         self._env = {name: str(value) for name, value in (env or {}).items()}
         self._argv = [Template(word, self.names, "argv") for word in _as_words(argv)]
         local = {*self._decks, self._output, *(path.name for path in self._files)}
-        self._programs = _find_programs([word.text for word in self._argv], local)
+        self._programs = find_programs([word.text for word in self._argv], local)
         self._left_behind = [
             word.text
             for i, word in enumerate(self._argv)
-            if i and i not in self._programs and _is_stray(word.text, local)
+            if i and i not in self._programs and is_stray(word.text, local)
         ]
         self._contents = {
-            path.name: _digest_path(path) for path in (*self._programs.values(), *self._files)
+            path.name: digest_path(path) for path in (*self._programs.values(), *self._files)
         }
 
     def __call__(self, point: ArrayLike) -> float | Floats:
@@ -275,74 +272,3 @@ def _as_words(argv: Sequence[PathLike]) -> list[str]:
             f'argv must be a list such as ["solver", "deck.inp"], not {argv!r}: no shell splits it.'
         )
     return [str(word) for word in argv]
-
-
-def _several(paths: Sequence[PathLike] | PathLike) -> list[PathLike]:
-    return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-
-
-def _existing(argument: str, path: PathLike) -> Path:
-    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises for overlong names)
-        raise InputError(f"{argument} names {os.fspath(path)!r}, which does not exist.")
-    return Path(path).absolute()
-
-
-def _inside(argument: str, name: object) -> str:
-    if not isinstance(name, str | os.PathLike):
-        raise InputTypeError(f"{argument} must be the name of a file, not {name!r}.")
-    path = PurePath(name)
-    if path.is_absolute() or ".." in path.parts or not path.name:
-        raise InputError(f"{argument} must name a file inside the run's folder, not {name!r}.")
-    return str(path)
-
-
-def _read_templates(
-    templates: Mapping[str, PathLike] | Sequence[PathLike] | PathLike, names: Sequence[str]
-) -> dict[str, Template]:
-    if not isinstance(templates, Mapping):
-        paths = map(Path, _several(templates))
-        templates = {p.stem if p.suffix in _TEMPLATE_SUFFIXES else p.name: p for p in paths}
-    decks = {}
-    for name, source in templates.items():
-        if isinstance(source, str) and "{" in source and not os.path.exists(source):  # noqa: PTH110
-            text, where = source, f"the template of {name}"
-        else:
-            path = _existing("templates", source)
-            data = read_bytes(path, "Move what never changes to `files`.")
-            # Bytes that are not UTF-8, and line ends, reach the deck as they are.
-            text, where = data.decode(errors="surrogateescape"), path.name
-        deck = decks[_inside("A key of templates", name)] = Template(text, names, where)
-        if not deck.names:
-            raise InputError(
-                f"No input is named in {where}. Write {{{{{names[0]}}}}} where that value belongs; "
-                "a file that never changes goes in `files`."
-            )
-    return decks
-
-
-def _find_programs(words: list[str], local: set[str]) -> dict[int, Path]:
-    """The arguments that are programs or scripts here, which the run's folder would not have."""
-    programs = {}
-    for i, word in enumerate(words):
-        path = Path(word)
-        if str(path) in local or not os.path.isfile(word):  # noqa: PTH113
-            continue
-        on_path = i == 0 and word == path.name and shutil.which(word)
-        if not on_path and (i == 0 or path.suffix.lower() in _SCRIPTS):
-            programs[i] = path.absolute()
-    return programs
-
-
-def _is_stray(word: str, local: set[str]) -> bool:
-    """Whether an argument names a file here that the run's folder will lack."""
-    path = Path(word)
-    if not os.path.isfile(word) or path.is_absolute():  # noqa: PTH113
-        return False
-    return not local & {str(path), path.parts[0]}
-
-
-def _digest_path(path: Path) -> str:
-    if path.is_dir():
-        return digest(repr([(each.name, _digest_path(each)) for each in sorted(path.iterdir())]))
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:32]

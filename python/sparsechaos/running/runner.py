@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._archive import PathLike
 from .._checks import Floats, as_choice, as_count, as_floats, as_number, frozen, listing
 from ..errors import InputError, InputTypeError, Interrupted, ModelError
 from .backends import Backend, Borrowed, Processes
@@ -83,7 +84,7 @@ class Runner:
         *,
         workers: int = 1,
         executor: Any = None,
-        journal: str | os.PathLike[str] | None = None,
+        journal: PathLike | None = None,
         timeout: float | None = None,
         retries: int = 0,
         on_failure: str = "raise",
