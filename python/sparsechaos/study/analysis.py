@@ -15,7 +15,8 @@ from ..reliability import Reliability
 from ..running import Runner
 from ..running.ledger import Ledger
 from .definition import Study
-from .schema import FailureSection, suggestion
+from .schema import FailureSection
+from .suggestions import suggestion
 
 _FIT_OPTIONS = ("method", "degree", "q", "max_interaction", "folds")
 

@@ -13,7 +13,8 @@ from ..fields import RandomField
 from ..inputs import Inputs, Marginal, as_marginal
 from ..running.journal import ForeignJournalError
 from .laws import read_law
-from .schema import FieldSection, read_study_file
+from .parsing import read_study_file
+from .schema import FieldSection
 from .tables import read_table
 
 _FIELD_OPTIONS = FieldSection.model_fields.keys() - {

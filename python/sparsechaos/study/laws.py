@@ -7,7 +7,7 @@ from typing import Any
 from .._checks import as_number
 from ..errors import InputError
 from ..inputs import laws
-from .schema import suggestion
+from .suggestions import suggestion
 
 _LAWS: dict[str, Callable[..., object]] = {
     "normal": laws.normal,

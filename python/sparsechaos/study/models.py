@@ -20,7 +20,7 @@ from ..running import Command, Runner
 from ..running.identity import digest, identify_model
 from ..running.worker import Simulate
 from .definition import Study
-from .schema import suggestion
+from .suggestions import suggestion
 
 JOURNAL = "journal.sqlite"
 

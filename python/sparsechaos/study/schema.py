@@ -1,10 +1,6 @@
-"""The keys of a study file, and one-line messages for mistakes in it."""
+"""The keys of a study file, and the values that they allow."""
 
-import difflib
-import re
-import tomllib
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -13,27 +9,16 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    ValidationError,
     model_validator,
 )
 
-from .._checks import listing
-from ..errors import FormatError, InputError
+from ..inputs.dependence import KINDS
 from ..regression.methods import SOLVERS
-from ..running.text import read_bytes
+from ..reliability.analysis import METHODS
 from ..sampling.design import DESIGNS
-from .decoding import decode
+from .suggestions import suggestion
 
-_VERSION = 1
-
-
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """What was probably meant, or else what is allowed."""
-    choices = list(choices)
-    by_case = {choice.casefold(): choice for choice in choices}
-    if close := difflib.get_close_matches(word.casefold(), by_case, n=1, cutoff=0.65):
-        return f"Did you mean {by_case[close[0]]!r}?"
-    return f"Choose from {listing(choices, 20)}." if choices else "There are none to choose from."
+VERSION = 1
 
 
 def _whole(value: object) -> object:
@@ -62,10 +47,10 @@ Size = Annotated[int, BeforeValidator(_whole), Field(ge=1, lt=2**63)]
 Positive = Annotated[float, Field(gt=0)]
 Words = Annotated[list[str], BeforeValidator(_listed)]
 Word = Annotated[str, BeforeValidator(_as_text)]
-Kind = Annotated[str, _among("pearson", "spearman", "copula")]
+Kind = Annotated[str, _among(*KINDS)]
 
 
-class _Mistake(ValueError):
+class KeyedError(ValueError):
     """A fault at one key of a section."""
 
     def __init__(self, key: str, message: str) -> None:
@@ -83,7 +68,7 @@ class Section(BaseModel):
             if key not in cls.model_fields:
                 homes = [name for name, other in _HOMES.items() if key in other.model_fields]
                 hint = f"It belongs under [{homes[0]}]." if homes else ""
-                raise _Mistake(key, f"unknown key. {hint or suggestion(key, cls.model_fields)}")
+                raise KeyedError(key, f"unknown key. {hint or suggestion(key, cls.model_fields)}")
         return data
 
     def given(self, *keys: str) -> dict[str, Any]:
@@ -92,11 +77,11 @@ class Section(BaseModel):
 
     def _forbid(self, keys: Iterable[str], reason: str) -> None:
         for key in self.given(*keys):
-            raise _Mistake(key, reason)
+            raise KeyedError(key, reason)
 
     def _one_of(self, first: str, second: str) -> None:
         if len(self.given(first, second)) == 2:
-            raise _Mistake(second, f"it cannot go with {first}. Keep one of them.")
+            raise KeyedError(second, f"it cannot go with {first}. Keep one of them.")
         if not self.given(first, second):
             raise ValueError(f"it needs the key {first} or {second}.")
 
@@ -153,7 +138,7 @@ class ModelSection(Section):
             self._forbid(("output",), hint)
             self._forbid(("templates", "files", "select", "env", "keep"), "it needs a command.")
         if len(set(self.outputs)) < len(self.outputs) or "" in self.outputs:
-            raise _Mistake("outputs", "the names must differ, and not be empty.")
+            raise KeyedError("outputs", "the names must differ, and not be empty.")
         return self
 
 
@@ -177,7 +162,7 @@ class AnalysisSection(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.folds == 1:
-            raise _Mistake("folds", "it must be 0, to skip cross-validation, or at least 2.")
+            raise KeyedError("folds", "it must be 0, to skip cross-validation, or at least 2.")
         if self.method == "projection":
             regression = ("runs", "batch", "stop", "design", "q", "max_interaction", "folds")
             self._forbid(regression, 'it cannot go with method = "projection".')
@@ -195,9 +180,7 @@ class FailureSection(Section):
     above: float | None = None
     below: float | None = None
     output: str | None = None
-    method: Annotated[str, _among("form", "importance", "monte-carlo", "subset", "active")] = (
-        "importance"
-    )
+    method: Annotated[str, _among(*METHODS, "active")] = "importance"
     n: Size | None = None
     max_runs: Size | None = None
 
@@ -206,12 +189,12 @@ class FailureSection(Section):
         if not self.given("above", "below"):
             raise ValueError("it needs the key above or below.")
         if self.above is not None and self.below is not None and self.below >= self.above:
-            raise _Mistake("below", "it must be less than above, or every run would fail.")
+            raise KeyedError("below", "it must be less than above, or every run would fail.")
         return self
 
 
 class StudyFile(Section):
-    version: Size = _VERSION
+    version: Size = VERSION
     title: str | None = None
     inputs: dict[str, Any] = {}
     correlation: CorrelationSection | None = None
@@ -227,62 +210,3 @@ _HOMES: dict[str, type[Section]] = {
     "analysis": AnalysisSection,
     "failure": FailureSection,
 }
-_SYNTAX_HINTS = {
-    r"[“”‘’]": "Use straight quotes.",
-    r"\xa0": "It has a no-break space; type a plain one.",
-    r'"[^"]*\\': "Write paths with / or in 'single quotes'.",
-    r"=\s*-?\d+,\d": "Write numbers with a decimal point.",
-    r"=\s*-?(\.\d|\d+\.(?!\d))": "Write a digit on both sides of a decimal point.",
-    r"=\s*[^\W\d]": "Put text in quotes.",
-    r"^[^=\"']*[^\0-\x7f]": "Put a name with accents or Greek letters in quotes.",
-    r"\{[^}]*$": "Keep { ... } on one line.",
-}
-
-
-def read_study_file(path: Path) -> StudyFile:
-    """A study file's content, checked key by key."""
-    text = decode(read_bytes(path, "Is it a study file?"), path.name)
-    try:
-        content = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise FormatError(f"{path.name}: {_explain_syntax(str(error), text)}") from None
-    if re.search(r"\\(u|U0000)0000", text):
-        raise FormatError(f"{path.name} has a NUL character, which no name or path can hold.")
-    if isinstance(version := content.get("version"), int) and version > _VERSION:
-        raise FormatError(
-            f"{path.name} has version {version}, and this release reads up to version {_VERSION}. "
-            "Upgrade sparsechaos."
-        )
-    try:
-        return StudyFile.model_validate(content)
-    except ValidationError as error:
-        raise InputError(f"{path.name}: {_explain(error.errors()[0])}") from None
-
-
-def _explain_syntax(message: str, text: str) -> str:
-    place = re.search(r"at line (\d+)", message)
-    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
-    hints = (hint for pattern, hint in _SYNTAX_HINTS.items() if re.search(pattern, line[:500]))
-    twice = re.search("overwrite|twice|Duplicate", message)
-    hint = "Is it set twice?" if twice else next(hints, "It must be TOML.")
-    return f"{message}, in {line.strip()[:100]!r}. {hint}"
-
-
-def _explain(fault: Any) -> str:
-    steps, value = list(fault["loc"]), fault["input"]
-    if fault["type"] == "value_error":
-        cause = fault["ctx"]["error"]
-        steps += [cause.key] if isinstance(cause, _Mistake) else []
-        message = str(cause)
-    elif fault["type"] == "missing":
-        message = "this key is missing. Add it."
-    else:
-        rule = re.sub(r"dictionary.*", "table", fault["msg"].replace("Input should", "it must"))
-        message = f"{rule.replace('valid ', '').replace('a integer', 'a whole number')}"
-        message += f", not {value!r:.60}."
-        if isinstance(value, str) and fault["type"] in ("float_type", "int_type"):
-            message += " Write numbers without quotes."
-        if steps[-1:] == ["command"]:
-            message += ' Write it as ["solver", "deck.inp"].'
-    key = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in steps)
-    return f"{key[1:]}: {message}"
