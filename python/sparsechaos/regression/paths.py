@@ -8,7 +8,7 @@ from scipy.linalg import solve_triangular
 from .._limits import check_matrix
 from ..basis import Basis, IndexSet
 from .solver import LEAST_NOISE, Fit, Sample, Truncation
-from .sweep import imposed, sweep
+from .sweep import imposed_or_swept
 
 # A sweep tries no set over these numbers of terms, and of terms times runs.
 _SWEPT_TERMS = 60_000
@@ -31,18 +31,14 @@ def omp(sample: Sample, truncation: Truncation) -> Fit:
 
 def brief_lars(sample: Sample, truncation: Truncation) -> Fit:
     """`lars` that sweeps only small sets of candidates, as a second opinion."""
-    if (indices := imposed(sample, truncation)) is not None:
-        return path_fit(sample, indices, least_angle=True)
     most = max(_BRIEF_TERMS, 2 * sample.inputs.dim + 1)
-    return sweep(sample, truncation, partial(path_fit, sample, least_angle=True), most)
+    return imposed_or_swept(sample, truncation, partial(path_fit, sample, least_angle=True), most)
 
 
 def _best_path(sample: Sample, truncation: Truncation, *, least_angle: bool) -> Fit:
     solve = partial(path_fit, sample, least_angle=least_angle)
-    if (indices := imposed(sample, truncation)) is not None:
-        return solve(indices)
-    most = max(min(_SWEPT_TERMS, _SWEPT_ENTRIES / len(sample)), sample.inputs.dim + 1)
-    return sweep(sample, truncation, solve, most)
+    most = min(_SWEPT_TERMS, _SWEPT_ENTRIES / len(sample))
+    return imposed_or_swept(sample, truncation, solve, most)
 
 
 def path_fit(

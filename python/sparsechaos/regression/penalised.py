@@ -10,7 +10,7 @@ from ..expansion.posterior import Prior
 from .least_squares import correction
 from .selection import EXACT, Selection, as_fit
 from .solver import LEAST_NOISE, Fit, Sample, Truncation
-from .sweep import imposed, sweep
+from .sweep import imposed_or_swept
 
 # Ridge tries these penalties, times the number of runs, on sets up to these sizes.
 _PENALTIES = np.r_[1e-24, 1e-20, 1e-16, np.logspace(-13, 3, 65)]
@@ -27,10 +27,8 @@ def ridge(sample: Sample, truncation: Truncation, *, penalty: float | None = Non
     if penalty is not None:
         penalties = np.array([as_number("penalty", penalty, above=0)])
     solve = partial(_ridge, sample, penalties)
-    if (indices := imposed(sample, truncation)) is not None:
-        return solve(indices)
     most = min(_RIDGE_TERMS, _RIDGE_ENTRIES / len(sample), 10 * len(sample))
-    return sweep(sample, truncation, solve, max(most, sample.inputs.dim + 1))
+    return imposed_or_swept(sample, truncation, solve, most)
 
 
 def _ridge(sample: Sample, penalties: Floats, indices: IndexSet) -> Fit:
@@ -72,10 +70,8 @@ def lasso(sample: Sample, truncation: Truncation, *, bound: float | None = None)
     if bound is not None:
         bound = as_number("bound", bound, above=0) / sample.scale
     solve = partial(_lasso, sample, bound)
-    if (indices := imposed(sample, truncation)) is not None:
-        return solve(indices)
     most = min(_LASSO_TERMS, _LASSO_ENTRIES / len(sample))
-    return sweep(sample, truncation, solve, max(most, sample.inputs.dim + 1))
+    return imposed_or_swept(sample, truncation, solve, most)
 
 
 def _lasso(sample: Sample, bound: float | None, candidates: IndexSet) -> Fit:

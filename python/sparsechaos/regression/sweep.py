@@ -17,6 +17,15 @@ _GAIN = 0.99
 _EXACT = 1e-26
 
 
+def imposed_or_swept(
+    sample: Sample, truncation: Truncation, solve: Callable[[IndexSet], Fit], most: float
+) -> Fit:
+    """`solve` on the terms that the user has fixed, or else a sweep that reaches degree 1."""
+    if (indices := imposed(sample, truncation)) is not None:
+        return solve(indices)
+    return sweep(sample, truncation, solve, max(most, sample.inputs.dim + 1))
+
+
 def sweep(
     sample: Sample, truncation: Truncation, solve: Callable[[IndexSet], Fit | None], most: float
 ) -> Fit:
