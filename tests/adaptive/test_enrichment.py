@@ -102,6 +102,7 @@ def test_discrete_inputs_run_out_of_points():
         {"tolerance": 1},
         {"design": "grid"},
         {"x": np.zeros((3, 3))},
+        {"callback": "print"},
     ],
 )
 def test_a_mistake_costs_no_run(options):
@@ -119,10 +120,3 @@ def test_the_frame_demo(tmp_path):
     assert pce.std == pytest.approx(0.6111, rel=0.03)
     assert "Sobol' indices" in console.export_text()
     assert "can be trusted" in (tmp_path / "report.html").read_text("utf-8")
-
-
-def test_a_callback_that_cannot_be_called_is_refused_before_any_run():
-    calls = []
-    with pytest.raises(sc.errors.InputTypeError, match="callback must be callable"):
-        sc.adapt(calls.append, sc.Inputs([sc.uniform(0, 1)]), callback="print")
-    assert calls == []
