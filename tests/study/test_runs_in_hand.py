@@ -172,3 +172,18 @@ def test_usage(cli):
     assert cli("--version").out == f"sparsechaos {sc.__version__}\n"
     assert "No such option" in cli("fit --outptu Y", status=2).err
     assert "must be one of" in cli("demo nothing", status=1).err
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        '[correlation]\npairs = [["a", "b", 0.3]]\n[groups]\none = ["a", "b"]\ntwo = ["b"]',
+        '[groups]\na = ["b"]',
+    ],
+    ids=["overlapping", "named after another input"],
+)
+def test_groups_that_cannot_be_ranked_leave_a_ranking_of_the_inputs(cli, more):
+    Path("study.toml").write_text(STUDY + more)
+    printed = cli("fit study.toml runs.csv")
+    assert {"a", "b", "g"} <= set(re.findall(r"^  (\w) +\d", printed.out, re.MULTILINE))
+    assert "ranked by input" in printed.err

@@ -1,9 +1,11 @@
 """A study's findings in a few lines for the terminal."""
 
 from collections.abc import Iterator
+from warnings import warn
 
 import numpy as np
 
+from ..errors import ChaosWarning, InputError
 from ..expansion import Expansion
 from .results import Chance
 
@@ -38,4 +40,9 @@ def _paragraphs(pce: Expansion) -> Iterator[str]:
         # With correlated inputs, Sobol' indices are not those of the physical inputs.
         ranking = part.sobol() if part.inputs.independent else part.shapley()
         label = f"{part.output_names[0]}: " * (several and part is not pce)
-        yield label + repr(ranking.by_group() if part.inputs.groups else ranking)
+        if part.inputs.groups:
+            try:
+                ranking = ranking.by_group()
+            except InputError as error:
+                warn(f"{error} The summary is ranked by input.", ChaosWarning, stacklevel=1)
+        yield label + repr(ranking)
