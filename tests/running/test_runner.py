@@ -294,3 +294,8 @@ def test_a_bad_option_is_named(options):
 def test_bad_points_are_refused(x, message):
     with pytest.raises(InputError, match=message):
         Runner(np.sum)(x)
+
+
+def test_a_program_with_no_console_can_run_a_model(monkeypatch):
+    monkeypatch.setattr("sys.stderr", None)
+    assert Runner(sum)([[1.0, 2.0]]).tolist() == [3.0]

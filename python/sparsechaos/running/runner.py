@@ -133,7 +133,9 @@ class Runner:
         points = _as_points(x if self._inputs is None else self._inputs.as_points(x))
         with self._lock, self._journal() as journal:
             batch = Batch(points, journal, self._shape)
-            progress = sys.stderr.isatty() if self._progress is None else self._progress
+            # A program with no console has None for its standard error.
+            terminal = bool(sys.stderr and sys.stderr.isatty())
+            progress = terminal if self._progress is None else self._progress
             try:
                 batch.recall(failures=self._skip and not self._retry_failed)
                 batch.run(

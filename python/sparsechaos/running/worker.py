@@ -93,7 +93,8 @@ def serve(connection: Any, parent: int) -> None:
                 connection.send(problem)
             else:
                 outcome = attempt(simulate, message)
-                sys.stdout.flush()
+                if sys.stdout:
+                    sys.stdout.flush()
                 connection.send(outcome)
     except (EOFError, OSError, KeyboardInterrupt):
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
