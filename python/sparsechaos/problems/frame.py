@@ -58,7 +58,7 @@ def frame(node: str = "right") -> Problem:
     """
     if as_choice("node", node, ("right", "left")) == "left":
         model = partial(_sway, _UNKNOWNS - _PER_FLOOR)
-        return Problem("frame", model, _inputs(), threshold=7.0, beta=3.73)
+        return Problem("frame", model, _inputs(), threshold=7.0, beta=3.71)
     model = partial(_sway, _UNKNOWNS - 3)
     return Problem("frame", model, _inputs(), mean=1.9821, std=0.6111, threshold=6.1, beta=3.722)
 
