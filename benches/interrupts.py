@@ -3,9 +3,9 @@
     python benches/interrupts.py [word ...]
 
 A timer sends a signal every 10 ms, and its handler notes when it gets to run. After two seconds of
-work it raises `KeyboardInterrupt`. The figure is the longest wait for the handler, or from then
-until all threads are idle. It is processor time on all threads together, so an upper bound on any
-machine that is not busy with something else.
+work it raises `KeyboardInterrupt`. One figure is the longest wait for the handler, or from then
+until the call returns. The other is the work that other threads do after that. Both are processor
+time on all threads together, so upper bounds on a machine that is not busy with something else.
 """
 
 import signal
@@ -122,15 +122,16 @@ def longest_wait(call):
     with suppress(KeyboardInterrupt):
         call()
     signal.setitimer(signal.ITIMER_REAL, 0)
+    times.append(time.process_time())
     last = -1.0
     while (now := time.process_time()) - last > 0.002:
         last = now
         time.sleep(0.2)
-    return np.diff([*times, now]).max()
+    return np.diff(times).max(), now - times[-1]
 
 
 if __name__ == "__main__":
-    print("| Call | Longest wait |\n|---|--:|")
+    print("| Call | Longest wait | Work left running |\n|---|--:|--:|")
     for name, setup in CALLS.items():
         if any(word in name for word in sys.argv[1:] or [""]):
-            print(f"| {name} | {longest_wait(setup()):.2f} s |", flush=True)
+            print("| {} | {:.2f} s | {:.2f} s |".format(name, *longest_wait(setup())), flush=True)

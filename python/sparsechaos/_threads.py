@@ -13,8 +13,13 @@ from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
+from ._checks import Floats
+
 T = TypeVar("T")
 R = TypeVar("R")
+
+# Rows times columns times the lesser of the two.
+_LONG_FACTORISATION = 1e8
 
 _stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
 
@@ -32,24 +37,36 @@ def fan_out(work: Callable[[T], R], items: Sequence[T], *, most: int | None = No
     with _SERIAL_BLAS.held():
         if threads < 2 or _stop.get() is not None:
             return [work(item) for item in items]
-        stop = threading.Event()
+        return _on_threads(work, items, threads)
 
-        def task(item: T) -> R:
-            _stop.set(stop)
-            return work(item)
 
-        pool = ThreadPoolExecutor(threads, "sparsechaos")
-        try:
-            futures = [pool.submit(copy_context().run, task, item) for item in items]
-            for future in futures:
-                # A signal that another thread receives does not end an unlimited wait.
-                while not wait([future], timeout=0.1).done:
-                    pass
-                future.result()
-            return [future.result() for future in futures]
-        finally:
-            stop.set()
-            pool.shutdown(wait=False, cancel_futures=True)
+def interruptible(factorise: Callable[[Floats], R], matrix: Floats) -> R:
+    """One call of LAPACK, which heeds no signal. If it is long, this thread waits and listens."""
+    checkpoint()
+    if matrix.size * min(matrix.shape) < _LONG_FACTORISATION or _stop.get() is not None:
+        return factorise(matrix)
+    return _on_threads(factorise, [matrix], 1)[0]
+
+
+def _on_threads(work: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
+    stop = threading.Event()
+
+    def task(item: T) -> R:
+        _stop.set(stop)
+        return work(item)
+
+    pool = ThreadPoolExecutor(threads, "sparsechaos")
+    try:
+        futures = [pool.submit(copy_context().run, task, item) for item in items]
+        for future in futures:
+            # A signal that another thread receives does not end an unlimited wait.
+            while not wait([future], timeout=0.1).done:
+                pass
+            future.result()
+        return [future.result() for future in futures]
+    finally:
+        stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def serial_blas() -> AbstractContextManager[None]:

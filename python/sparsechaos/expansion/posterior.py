@@ -1,18 +1,20 @@
 """What the runs leave unknown about the coefficients of one regression."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from .._checks import Floats, Ints
+from .._threads import interruptible
 from ..basis import Basis, IndexSet
 from ..inputs import Inputs
 from ..sampling import Design
 
 # The least noise, against the prior variance of a run, at which a Cholesky factor is safe.
 _JITTER = 1e-14
-_POINTS = 1 << 13
+_POINTS, _RUNS_PER_TERM = 1 << 13, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +53,13 @@ class Posterior:
             self._noise = max(prior.noise, _JITTER * np.trace(kernel))
             self._factor = np.linalg.cholesky(kernel + self._noise * np.eye(len(z)))
         else:
-            ridge = np.diag(np.sqrt(prior.noise) / self._spread)
-            self._factor = triangular_factor(self.basis, z, ridge).T
+            # Of a great many runs, a random part has the same ΨᵀΨ for each run, or nearly.
+            some = max(_RUNS_PER_TERM * len(self.basis), _POINTS)
+            weight = np.sqrt(max(len(z) / some, 1))
+            if weight > 1:
+                z = np.random.default_rng(0).choice(z, some, replace=False)
+            ridge = np.diag(np.sqrt(prior.noise) / self._spread / weight)
+            self._factor = weight * triangular_factor(self.basis, z, ridge).T
 
     def variance(self, z: Floats) -> Floats:
         """The variance of a new run's departure from the prediction, at each point."""
@@ -117,5 +124,6 @@ def triangular_factor(basis: Basis, z: Floats, top: Floats, y: Floats | None = N
         rows = basis.matrix(z[start : start + size])
         if y is not None:
             rows = np.column_stack([rows, y[start : start + size]])
-        top = np.asarray(np.linalg.qr(np.vstack([top, rows]) if top.any() else rows, mode="r"))
+        rows = np.vstack([top, rows]) if top.any() else rows
+        top = np.asarray(interruptible(partial(np.linalg.qr, mode="r"), rows))
     return top

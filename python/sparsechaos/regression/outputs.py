@@ -1,12 +1,12 @@
 """Fitting all the outputs: a few one by one, many through their principal components."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from .._checks import Floats
-from .._threads import checkpoint
+from .._threads import checkpoint, interruptible
 from ..basis import IndexSet
 from ..expansion import LowRank
 from ..expansion.coefficients import is_constant
@@ -103,7 +103,7 @@ def fit_outputs(
 
 def _principal_components(values: Floats) -> tuple[Floats, Floats]:
     """Rows of scores with unit variance, and of loadings, down to the level of rounding."""
-    left, singular, right = np.linalg.svd(values, full_matrices=False)
+    left, singular, right = interruptible(partial(np.linalg.svd, full_matrices=False), values)
     rank = int(np.sum(singular > 1e-13 * singular[0]))
     left, right, root = left.T[:rank], right[:rank], np.sqrt(len(values))
     signs = np.sign(right[np.arange(rank), np.abs(right).argmax(axis=1)])[:, None]

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from .._checks import Floats, as_number
+from .._threads import interruptible
 from ..basis import Basis, IndexSet
 from ..expansion.posterior import Prior
 from .least_squares import correction
@@ -36,7 +37,7 @@ def _ridge(sample: Sample, penalties: Floats, indices: IndexSet) -> Fit:
     n, y = len(sample), sample.y - sample.y.mean()
     psi = Basis(sample.inputs, indices).matrix(sample.z)[:, 1:]
     means = psi.mean(axis=0)
-    left, singular, right = np.linalg.svd(psi - means, full_matrices=False)
+    left, singular, right = interruptible(partial(np.linalg.svd, full_matrices=False), psi - means)
     rank = min(int(np.sum(singular > 1e-13 * singular.max(initial=0))), n - 1)
     left, singular, right = left[:, :rank], singular[:rank], right[:rank]
     projections = y @ left

@@ -60,7 +60,7 @@ def _ranked_roots(inputs: Inputs, i: int, degree: int) -> tuple[Floats, Floats]:
         roots = law.to_standard(values)
     else:
         a, b = family.recurrence(
-            degree if family.max_degree is None else min(degree, family.max_degree)
+            degree if family.stable_degree is None else min(degree, family.stable_degree)
         )
         roots, weights = _core.gauss_rule(a.tolist(), b.tolist())
     order = np.argsort(-weights.astype(np.float32), kind="stable")

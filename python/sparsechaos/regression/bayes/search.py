@@ -71,7 +71,8 @@ def _searched(sample: Sample, candidates: Candidates, link: bool) -> Fit:
         if number + 1 >= len(_ROUNDS) and (stalls > 3 * (n <= 80) or search.loo < _ROUNDING):
             break
     while n < len(sample):
-        n = len(sample) if 3 * n > min(len(sample), _WIDE_RUNS) else 5 * n // 2
+        last = 3 * n > min(len(sample), _WIDE_RUNS) or search.loo < _ROUNDING
+        n = len(sample) if last else 5 * n // 2
         search.round(n, *_FURTHER)
     return search.fit()
 
