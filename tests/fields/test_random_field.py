@@ -141,6 +141,8 @@ def test_inputs_are_grouped_and_join_with_others(soil):
     x = joined.sample(5, rng=0)
     expected = soil.realize(x[:, 1:], POINTS)["c"]
     assert np.array_equal(soil.realize(x, POINTS, inputs=joined)["c"], expected)
+    with pytest.raises(InputError, match="pass the joined ones"):
+        soil.realize(x, POINTS)
     table = dict(zip(joined.names, x.T, strict=True))
     assert np.array_equal(soil.realize(table, POINTS)["c"], expected)
 

@@ -230,6 +230,11 @@ class RandomField:
             if not isinstance(inputs, Inputs):
                 raise InputTypeError(f"inputs must be an Inputs, not {type(inputs).__name__}.")
             x = inputs.as_points(x)[:, [inputs.index(name) for name in self.inputs.names]]
+        elif isinstance(x, np.ndarray) and x.ndim == 2 and x.shape[1] > self.inputs.dim:
+            raise InputError(
+                f"x has {x.shape[1]} columns, but the field has {self.inputs.dim} inputs. If they "
+                "were joined with others, pass the joined ones as inputs=."
+            )
         terms = self.inputs.as_points(x)
         self.inputs.check_support(terms)
         return terms
