@@ -4,7 +4,7 @@ from rich.console import Console
 from scipy import stats
 
 import sparsechaos as sc
-from sparsechaos.errors import InputError, InputTypeError, ModelError
+from sparsechaos.errors import ChaosWarning, InputError, InputTypeError, ModelError
 from sparsechaos.study import demos
 
 INPUTS = sc.Inputs([sc.uniform(0, 1)] * 3)
@@ -90,6 +90,39 @@ def test_discrete_inputs_run_out_of_points():
     pce = sc.adapt(model, sc.Inputs([stats.binom(2, 0.5)] * 2))
     assert len(model.points) == 9
     assert pce.variance == pytest.approx(1)
+
+
+@pytest.mark.parametrize("shape", [(), (1,)])
+def test_running_every_discrete_point_gives_the_exact_expansion(shape):
+    inputs = sc.Inputs([stats.bernoulli(0.3), 2.0, stats.randint(0, 3)])
+    model = Counted(lambda x: (x[:, 0] * x[:, 1] * (x[:, 2] == 1)).reshape(-1, *shape))
+    pce = sc.adapt(model, inputs)
+    assert (pce.diagnostics.target_met, len(model.points)) == (True, 6)
+    assert np.array_equal(pce.error, np.zeros(shape))
+    assert pce.mean == pytest.approx(0.2)
+    assert pce.variance == pytest.approx(0.36)
+
+
+def test_runs_that_all_agree_get_a_warning():
+    with pytest.warns(ChaosWarning, match="same value"):
+        pce = sc.adapt(lambda x: np.maximum(x.sum(axis=1), 2.9), INPUTS)
+    assert pce.variance == 0
+
+
+def test_fixed_inputs_alone_cost_no_run():
+    model = Counted()
+    with pytest.raises(InputError, match="Every input is fixed"):
+        sc.adapt(model, sc.Inputs([1, 2, 3]))
+    assert not model.batches
+
+
+@pytest.mark.parametrize("study", [sc.adapt, sc.integrate, sc.pick_freeze, sc.failure_probability])
+def test_an_expansion_refuses_its_inputs_in_another_order(study):
+    pce = sc.project(smooth, INPUTS, degree=1)
+    shuffled = sc.Inputs(dict.fromkeys(INPUTS.names[::-1], sc.uniform(0, 1)))
+    options = {sc.pick_freeze: {"n": 8}, sc.failure_probability: {"above": 1}}.get(study, {})
+    with pytest.raises(InputError, match="takes x1, x2, x3, not x3, x2, x1"):
+        study(pce, shuffled, **options)
 
 
 @pytest.mark.parametrize(

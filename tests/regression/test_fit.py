@@ -192,3 +192,16 @@ def test_collinear_columns_get_a_warning_and_a_sound_fit(method):
     with pytest.warns(ChaosWarning, match="collinear"):
         pce = sc.fit(normals(2), x, x[:, 0] ** 2, method=method)
     assert_allclose(pce([[0.5, 0.5]]), 0.25, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("x", "message"),
+    [
+        (np.indices((3, 3, 3)).reshape(3, -1).T - 1.0, "'x1', 'x2', 'x3' at most 5 values"),
+        (np.vstack([step * np.eye(3) for step in (-3, -2, -1, 0, 1, 2, 3)]), "one input at a time"),
+    ],
+)
+def test_gaps_that_held_out_runs_share_get_a_warning(x, message):
+    y = x[:, 0] ** 2 + x[:, 1] * (x[:, 2] ** 3 - x[:, 2])  # both designs miss the second term
+    with pytest.warns(ChaosWarning, match=message):
+        assert sc.fit(normals(3), x, y, method="lars").error < 1e-20

@@ -32,6 +32,8 @@ class Campaign:
         callback: Callable[[Step], object] | None = None,
     ) -> None:
         check_callback(callback)
+        if (inputs.lower == inputs.upper).all():
+            raise InputError("Every input is fixed, so there is only one point to run.")
         self.inputs, self.max_runs = inputs, max_runs
         self.ledger = Ledger(model, inputs.dim, inputs)
         self.history: list[Step] = []

@@ -1,6 +1,7 @@
 """`adapt`: growing a design until the expansion is accurate enough."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -10,9 +11,12 @@ from numpy.typing import ArrayLike
 
 from .._checks import Floats, Model, Seed, as_choice, as_count, as_generator, as_number
 from ..basis.basis import as_inputs
+from ..errors import ChaosWarning
 from ..expansion import Expansion, Step
 from ..expansion.diagnostics import PerOutput
 from ..inputs import Inputs
+from ..projection import project_runs
+from ..quadrature import tensor_rule
 from ..regression import fit
 from ..regression.least_squares import UnderdeterminedError
 from ..regression.methods import solver_named
@@ -62,7 +66,7 @@ def adapt(
     count towards `max_runs`. A run that gives NaN is left out and counted in
     `diagnostics.n_failed`. Whatever exception ends the study, Ctrl-C included, holds the finished
     runs in its attributes `x` and `y`. `callback` is given a `Step` after each fit, and
-    `progress=True` draws a bar. Other keywords are as for `fit`.
+    `progress=True` draws a bar. Other keywords are as for `fit`, which here needs no `on_missing`.
 
     With `method="stepwise"` the design also grows whenever the terms pass half the runs.
     `anisotropic=True` belongs to that method, and implies it.
@@ -104,7 +108,22 @@ def adapt(
 
     with campaign.running(progress=progress):
         pce, met = _enriched(campaign, refit, tolerance, validated, batch, prepare)
+    if not np.ptp(campaign.runs[1], axis=0).any():
+        message = f"All {pce.diagnostics.n_runs} runs gave the same value, so the fit is a constant"
+        warnings.warn(f"{message}. A rare change would not show.", ChaosWarning, stacklevel=2)
+    free = method == "auto" and all(bound is None for bound in (q, *bounds.values()))
+    if free and not met and (exact := _enumerated(inputs, *campaign.runs, pce.output_names)):
+        pce, met = exact, True
     return campaign.concluded(pce, target_met=met)
+
+
+def _enumerated(inputs: Inputs, x: Floats, y: Floats, names: Sequence[str]) -> Expansion | None:
+    """The exact expansion, if the inputs are discrete and every one of their points was run."""
+    sizes = [len(law.atoms[0]) for law in inputs.marginals]
+    if math.prod(sizes) != len(x):
+        return None
+    pce = project_runs(tensor_rule(inputs, sizes), y, x=x)
+    return pce.replace(error=np.zeros(y.shape[1:])[()], output_names=names)
 
 
 def _enriched(

@@ -87,7 +87,6 @@ def _inputs_of(model: Model, inputs: Inputs | None) -> Inputs:
     if inputs is None and not hasattr(model, "inputs"):
         raise InputTypeError("inputs must be given, unless the model is an Expansion.")
     inputs = as_inputs(getattr(model, "inputs", None) if inputs is None else inputs)
-    own = model.inputs.names if isinstance(model, Expansion) else inputs.names
-    if own != inputs.names and (len(own) != inputs.dim or set(own) == set(inputs.names)):
+    if isinstance(model, Expansion) and len(own := model.inputs.names) != inputs.dim:
         raise InputError(f"The expansion takes {listing(own)}, not {listing(inputs.names)}.")
     return inputs

@@ -33,7 +33,7 @@ from ..inputs import Inputs, normal
 from ..regression.methods import KEEP_REPEATS, solver_named
 from ..regression.outputs import FEW_OUTPUTS, Surrogate, fit_outputs
 from ..regression.result import as_expansion, warn_if_unvalidated
-from ..regression.runs import Runs, as_folds, labels
+from ..regression.runs import Runs, as_folds, labels, warn_of_blind_spots
 from ..regression.solver import Truncation
 from ..regression.validation import cross_validated
 
@@ -138,6 +138,8 @@ def screen(
         warn_if_unvalidated(held_out, folds)
         return as_expansion(whole, held_out, runs, method, bounds, names)
 
+    if folds:
+        warn_of_blind_spots(inputs, runs.x)
     pilot, expansion = validated(pilot_without, low), validated(refit_without, high)
     return _screening(pilot, expansion, _chosen(pilot_without(()), threshold, by), by)
 

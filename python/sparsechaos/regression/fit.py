@@ -15,7 +15,7 @@ from .blending import blended, has_rivals
 from .methods import KEEP_REPEATS, solver_named
 from .outputs import fit_outputs
 from .result import as_expansion, warn_if_unvalidated
-from .runs import Runs, as_folds, labels
+from .runs import Runs, as_folds, labels, warn_of_blind_spots
 from .solver import Solver, Truncation
 from .validation import Fitter, cross_validated
 
@@ -78,4 +78,6 @@ def fit(
             _, held_out = cross_validated(fitter(solver), runs.z, parts, surrogate)
         surrogate, held_out = blended(fitter, (surrogate, held_out), runs.z, runs.columns, parts)
     warn_if_unvalidated(held_out, folds)
+    if folds:
+        warn_of_blind_spots(inputs, runs.x)
     return as_expansion(surrogate, held_out if folds else None, runs, method, truncation, names)

@@ -13,6 +13,8 @@ from ..running.ledger import succeeded
 
 # Squares of values, and sums of many of those, must not overflow.
 _LARGEST = 1e150
+# A continuous input with no more values than this, each in several runs, is on a coarse grid.
+_FEW_LEVELS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +95,25 @@ def labels(y: Any) -> list[str] | None:
     """The names that a data frame or a series gives its columns."""
     found: list[Any] = list(y.columns) if hasattr(y, "columns") else [getattr(y, "name", None)]
     return found if all(isinstance(label, str) for label in found) else None
+
+
+def warn_of_blind_spots(inputs: Inputs, x: Floats) -> None:
+    """Held-out runs share the gaps of a grid or a one-at-a-time design, and cannot reveal them."""
+    free = np.array([not law.discrete for law in inputs.marginals]) & (np.ptp(x, axis=0) > 0)
+    if len(x) < 8 or not free.any():
+        return
+    x, names = x[:, free], np.array(inputs.names)[free]
+    ordered = np.sort(x, axis=0)
+    coarse = np.count_nonzero(np.diff(ordered, axis=0), axis=0) < min(_FEW_LEVELS, len(x) // 2)
+    if len(names) > 1 and (x != ordered[len(x) // 2]).sum(axis=1).max() <= 1:
+        gap = "vary one input at a time, so interactions are unknown"
+    elif coarse.any():
+        few = listing(map(repr, names[coarse].tolist()))
+        gap = f"give {few} at most {_FEW_LEVELS} values, so what lies between those is unknown"
+    else:
+        return
+    message = f"The runs {gap}, and error does not count that. Add runs from inputs.sample."
+    warnings.warn(message, ChaosWarning, stacklevel=3)
 
 
 def _warn_of_confounding(inputs: Inputs, z: Floats) -> None:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from .._checks import Bools, Floats, Model, as_floats
-from ..errors import ChaosError, InputTypeError, Interrupted, ModelError
+from .._checks import Bools, Floats, Model, as_floats, listing
+from ..errors import ChaosError, InputError, InputTypeError, Interrupted, ModelError
 from .runner import Runner
 
 if TYPE_CHECKING:
@@ -46,8 +46,10 @@ class Ledger:
     def __init__(self, model: Model, dim: int, inputs: "Inputs | None" = None) -> None:
         if not callable(model):
             raise InputTypeError(f"model must be callable, not {type(model).__name__}.")
-        if inputs is not None and isinstance(model, Runner):
-            model._expect(inputs)
+        if inputs is not None:
+            _check_order(model, inputs)
+            if isinstance(model, Runner):
+                model._expect(inputs)
         self._model = model
         self._dim = dim
         self._runs: dict[bytes, Floats] = {}
@@ -108,6 +110,13 @@ class Ledger:
             carrier.add_note(f"{good.sum()} finished runs are in this exception's x and y.")
         if carrier is not error:
             raise carrier.with_traceback(traceback) from None
+
+
+def _check_order(model: Model, inputs: "Inputs") -> None:
+    """A model with inputs of its own, such as an Expansion, would take shuffled ones in silence."""
+    own = tuple(getattr(getattr(model, "inputs", None), "names", inputs.names))
+    if own != inputs.names and set(own) == set(inputs.names):
+        raise InputError(f"The model takes {listing(own)}, not {listing(inputs.names)}.")
 
 
 def _keys(x: Floats) -> list[bytes]:
