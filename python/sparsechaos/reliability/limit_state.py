@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Floats, Model, as_choice, as_count, as_number
-from ..errors import InputError, Interrupted, ModelError
+from ..errors import InputError, ModelError
 from ..expansion import Expansion
 from ..inputs import Inputs
 from ..running.ledger import Ledger, call_model
@@ -171,8 +171,7 @@ class LimitState:
             try:
                 yield
             except BaseException as error:
-                if isinstance(error, ModelError | Interrupted) and error.x.shape[1:] == (self.dim,):
-                    self._kept.append((error.x, error.y))
                 for x, y in self._kept:
                     self._ledger.record(x, y)
+                self._ledger.salvage(error)
                 raise

@@ -35,7 +35,7 @@ def event(subject: Subject, result: Any) -> str:
 
 def output_of(subject: Subject, result: Any) -> str | None:
     """The output that a result is about. Among several, only its own `output` can tell."""
-    which = 0 if len(subject.names) == 1 else getattr(result, "output", None)
+    which = 0 if len(subject.names) == 1 else result.output
     if isinstance(which, int):
         return subject.names[which] if which < len(subject.names) else None
     return which
@@ -72,15 +72,15 @@ def reliability_section(subject: Subject) -> Iterator[Block]:
             height = 1.1 + 0.22 * min(_FACTORS, len(result.names))
             plot = partial(plots.importance, result, top=_FACTORS)
             yield figure(f"What drives {what}: the importance factors.", plot, height=height)
-        if result.design_points is not None and len(result.design_points):
+        if len(result.design_points):
             yield _design_points(what, result)
 
 
 def _summary(subject: Subject, result: Any) -> Sequence[str]:
     interval = MISSING
-    if result.interval is not None and tuple(result.interval) != (0, 1):
+    if tuple(result.interval) != (0, 1):
         interval = " to ".join(number(end, 3) for end in result.interval)
-        interval += f" ({100 * result.confidence:g}%)" if hasattr(result, "confidence") else ""
+        interval += f" ({100 * result.confidence:g}%)"
     return [
         event(subject, result),
         _METHODS.get(result.method, result.method),

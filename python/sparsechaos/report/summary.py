@@ -39,7 +39,7 @@ def tiles(subject: Subject) -> Iterator[Tile]:
         yield Tile(f"Leading {kind}", drivers.names[0], f"{share} of the variance")
     for result in subject.reliability:
         value, beta = number(result.probability, 3), f"β = {number(result.beta, 3)}"
-        if result.probability == 0 and result.interval is not None and 0 < result.interval[1] < 1:
+        if result.probability == 0 and 0 < result.interval[1] < 1:
             value, beta = f"under {number(result.interval[1], 2)}", "no failure was seen"
         elif 1e-9 < result.probability < 0.1:
             beta = f"1 in {float(f'{1 / result.probability:.2g}'):,.0f}; {beta}"

@@ -66,9 +66,8 @@ class Ledger:
             points = x[list(new.values())]
             try:
                 values = call_model(self._model, points)
-            except (ModelError, Interrupted) as error:
-                if error.x.shape[1:] == (self._dim,):
-                    self.record(error.x, error.y)
+            except BaseException as error:
+                self.salvage(error)
                 raise
             self.record(points, values)
         return np.array([self._runs[key] for key in keys])
@@ -84,6 +83,11 @@ class Ledger:
             # A model whose runs have all failed cannot know how many outputs it has.
             self._runs = dict.fromkeys(self._runs, np.full(y.shape[1:], np.nan))
         self._runs.update(zip(_keys(x), y.copy(), strict=True))
+
+    def salvage(self, error: BaseException) -> None:
+        """Add the finished runs that an exception from the model carries, if it has any."""
+        if isinstance(error, ModelError | Interrupted) and error.x.shape[1:] == (self._dim,):
+            self.record(error.x, error.y)
 
     @property
     def x(self) -> Floats:

@@ -79,7 +79,7 @@ class Chance(BaseModel):
         figures = dict(self)
         for key in ("importance", "design_points"):
             figures[key] = None if figures[key] is None else np.array(figures[key])
-        return SimpleNamespace(**figures, expansion=None)
+        return SimpleNamespace(**figures)
 
 
 class Details(BaseModel):
