@@ -3,7 +3,7 @@
 import difflib
 import math
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -52,6 +52,20 @@ def as_choice(name: str, value: object, choices: Iterable[str]) -> str:
     raise InputError(f"{name} must be one of {listing(map(repr, choices))}; got {value!r}.{hint}")
 
 
+def as_flag(name: str, value: object) -> bool:
+    """True or False, and nothing that merely converts to them."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputTypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def check_options(method: str, options: Iterable[str], known: Sequence[str]) -> None:
+    """Refuse a keyword that a method does not have."""
+    if unknown := [name for name in options if name not in known]:
+        offered = f"Its options are {listing(known)}." if known else "It has none."
+        raise InputTypeError(f"method={method!r} has no option {unknown[0]!r}. {offered}")
+
+
 def as_floats(name: str, values: Any) -> Floats:
     """A row-major array of doubles, copied only if it is not one yet. Masked entries become NaN."""
     try:
@@ -74,6 +88,11 @@ def as_generator(rng: Seed) -> np.random.Generator:
         raise InputTypeError(
             f"rng must be a non-negative integer, a NumPy Generator or None, not {rng!r}."
         ) from None
+
+
+def succeeded(y: Floats) -> Bools:
+    """Which runs gave a finite value for every output."""
+    return np.asarray(np.isfinite(y).all(axis=tuple(range(1, y.ndim))))
 
 
 def frozen(values: ArrayLike) -> Floats:

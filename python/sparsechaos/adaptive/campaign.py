@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, Model, Seed, as_floats
+from .._checks import Floats, Model, Seed, as_floats, succeeded
 from ..errors import InputError, InputTypeError, ModelError
 from ..expansion import Expansion, Step
 from ..inputs import Inputs
-from ..running.ledger import Ledger, succeeded
+from ..running.ledger import Ledger
 from ..running.progress import progress_bar
 from ..sampling import Design
 

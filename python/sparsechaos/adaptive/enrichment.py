@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, Model, Seed, as_choice, as_count, as_generator, as_number
-from ..basis.basis import as_inputs
 from ..errors import ChaosWarning
 from ..expansion import Expansion, Step
 from ..expansion.diagnostics import PerOutput
-from ..inputs import Inputs
+from ..inputs import Inputs, as_inputs
 from ..projection import project_runs
 from ..quadrature import tensor_rule
 from ..regression import fit

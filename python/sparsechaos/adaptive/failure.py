@@ -4,11 +4,19 @@ import math
 import warnings
 from typing import Any
 
-from .._checks import Model, Seed, as_choice, as_count, as_generator, as_number, listing
-from ..basis.basis import as_inputs
+from .._checks import (
+    Model,
+    Seed,
+    as_choice,
+    as_count,
+    as_generator,
+    as_number,
+    check_options,
+    listing,
+)
 from ..errors import ChaosWarning, InputError, InputTypeError
 from ..expansion import Expansion
-from ..inputs import Inputs
+from ..inputs import Inputs, as_inputs
 from ..reliability import Reliability
 from ..reliability.analysis import METHODS, described, estimated
 from ..reliability.limit_state import Event, LimitState
@@ -65,11 +73,7 @@ def failure_probability(
     confidence = as_number("confidence", confidence, above=0, below=1)
     generator = as_generator(rng)
     known = Refinement.OPTIONS if method == "active" else _LIMIT_STATE_OPTIONS
-    if unknown := [name for name in options if name not in known]:
-        raise InputTypeError(
-            f"method={method!r} has no option {unknown[0]!r}. Its options are {listing(known)}."
-        )
-
+    check_options(method, options, known)
     if method == "active":
         refinement = Refinement(model, inputs, event, max_runs, generator, **options)
         result = refinement.run(n, confidence)

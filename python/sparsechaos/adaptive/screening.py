@@ -22,14 +22,13 @@ from .._checks import (
     listing,
 )
 from ..basis import IndexSet
-from ..basis.basis import as_inputs
 from ..errors import ChaosWarning, InputError
 from ..expansion import Expansion, SobolIndices
 from ..expansion.coefficients import Coefficients
 from ..expansion.diagnostics import PerOutput
 from ..expansion.expansion import as_output_names
 from ..expansion.partition import Partition, first_and_total, singles
-from ..inputs import Inputs, normal
+from ..inputs import Inputs, as_inputs, normal
 from ..regression.methods import KEEP_REPEATS, solver_named
 from ..regression.outputs import FEW_OUTPUTS, Surrogate, fit_outputs
 from ..regression.result import as_expansion, warn_if_unvalidated

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._checks import Floats, as_floats
 from .._limits import check_matrix
-from ..errors import ChaosWarning, InputError, InputTypeError
-from ..inputs import Inputs
+from ..errors import ChaosWarning, InputError
+from ..inputs import Inputs, as_inputs
 from .indices import IndexSet
 from .truncation import degree_caps
 
@@ -125,12 +125,6 @@ class Basis:
 
     def __repr__(self) -> str:
         return f"Basis({len(self):,} polynomials in {self.inputs.dim} inputs)"
-
-
-def as_inputs(inputs: object) -> Inputs:
-    if not isinstance(inputs, Inputs):
-        raise InputTypeError(f"inputs must be a sparsechaos.Inputs, not {type(inputs).__name__}.")
-    return inputs
 
 
 def as_indices(indices: IndexSet | ArrayLike, inputs: Inputs) -> IndexSet:

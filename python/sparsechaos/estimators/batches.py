@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from .._checks import Floats, Model
-from ..errors import Interrupted, ModelError
+from ..errors import ModelError
 from ..inputs import Inputs
 from ..quadrature.rule import check_runs
 from ..running.ledger import Ledger, call_model
@@ -32,7 +32,6 @@ def run_batches(
         except BaseException as error:
             for k, y in enumerate(values):
                 ledger.record(batch(k), y)
-            if isinstance(error, ModelError | Interrupted) and error.x.shape[1:] == (inputs.dim,):
-                ledger.record(error.x, error.y)
+            ledger.salvage(error)
             raise
     return values

@@ -9,9 +9,8 @@ from scipy.special import stdtrit
 from .. import _core
 from .._checks import Floats, Model, Seed, as_choice, as_count, as_generator, as_number
 from .._limits import check_matrix
-from ..basis.basis import as_inputs
 from ..errors import InputError
-from ..inputs import Inputs
+from ..inputs import Inputs, as_inputs
 from ..quadrature import smolyak
 from ..quadrature.layout import check_nodes
 from ..quadrature.lines import RuleNames

@@ -11,10 +11,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._checks import Floats, Model, Seed, as_choice, as_count, as_generator, as_number, listing
-from ..basis.basis import as_inputs
 from ..errors import ChaosWarning, InputError
 from ..expansion import SobolIndices
-from ..inputs import Inputs
+from ..inputs import Inputs, as_inputs
 from ..quadrature import smolyak, smolyak_size
 from ..quadrature.lines import RuleNames, rule_names
 from ..quadrature.rule import check_runs

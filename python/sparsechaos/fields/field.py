@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from .._archive import PathLike
 from .._checks import Floats, as_choice, as_count, as_floats, as_number, frozen, listing
 from .._limits import check_matrix
-from ..errors import ChaosWarning, InputError, InputTypeError
-from ..inputs import Inputs, Marginal
+from ..errors import ChaosWarning, InputError
+from ..inputs import Inputs, Marginal, as_inputs
 from . import discretisation, storage, translation
 from .domains import Box, Domain, as_domain
 from .kernels import Kernel, Profile, as_kernel, row_blocks
@@ -227,9 +227,9 @@ class RandomField:
 
     def _terms(self, x: Any, inputs: Inputs | None) -> Floats:
         if inputs is not None:
-            if not isinstance(inputs, Inputs):
-                raise InputTypeError(f"inputs must be an Inputs, not {type(inputs).__name__}.")
-            x = inputs.as_points(x)[:, [inputs.index(name) for name in self.inputs.names]]
+            x = as_inputs(inputs).as_points(x)[
+                :, [inputs.index(name) for name in self.inputs.names]
+            ]
         elif isinstance(x, np.ndarray) and x.ndim == 2 and x.shape[1] > self.inputs.dim:
             raise InputError(
                 f"x has {x.shape[1]} columns, but the field has {self.inputs.dim} inputs. If they "

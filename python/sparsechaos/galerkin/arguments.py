@@ -9,10 +9,9 @@ from scipy import sparse
 
 from .._checks import Floats, as_floats
 from ..basis import Basis, IndexSet, admissible
-from ..basis.basis import as_inputs
 from ..errors import InputError, InputTypeError
 from ..expansion import Expansion
-from ..inputs import Inputs
+from ..inputs import Inputs, as_inputs
 from .coefficients import Coefficients, embedded
 from .operators import Matrix
 

@@ -2,7 +2,7 @@
 
 from .conversion import as_marginal
 from .families import Family
-from .joint import Inputs
+from .joint import Inputs, as_inputs
 from .laws import beta, empirical, gamma, gumbel, lognormal, normal, triangular, uniform, weibull
 from .marginal import Marginal
 from .nataf import copula_correlation, pearson_correlation
@@ -11,6 +11,7 @@ __all__ = [
     "Family",
     "Inputs",
     "Marginal",
+    "as_inputs",
     "as_marginal",
     "beta",
     "copula_correlation",

@@ -287,6 +287,13 @@ class Inputs:
         return checked
 
 
+def as_inputs(inputs: object) -> Inputs:
+    """The argument `inputs`, checked."""
+    if not isinstance(inputs, Inputs):
+        raise InputTypeError(f"inputs must be a sparsechaos.Inputs, not {type(inputs).__name__}.")
+    return inputs
+
+
 def _named_laws(marginals: Any) -> dict[str, Marginal]:
     if isinstance(marginals, str | set) or not isinstance(marginals, Iterable):
         raise InputTypeError(f"marginals must be a dict or a list of laws, not {marginals!r}.")

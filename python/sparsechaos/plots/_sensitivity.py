@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._checks import as_count
-from ..basis.basis import as_inputs
 from ..errors import InputError, InputTypeError
 from ..expansion import Expansion, ShapleyEffects, SobolIndices
-from ..inputs import Inputs
+from ..inputs import Inputs, as_inputs
 from ..reliability import Reliability
 from ._shares import Series, Shares, shapley_shares, sobol_shares
 from ._style import DARK, GREY, LIGHT, axes, label, legend_above

@@ -5,7 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, Model, Seed, as_choice, as_count, as_floats, as_generator, as_number
+from .._checks import (
+    Floats,
+    Model,
+    Seed,
+    as_choice,
+    as_count,
+    as_floats,
+    as_generator,
+    as_number,
+    succeeded,
+)
 from ..basis import Basis, admissible
 from ..errors import ChaosWarning, InputError, InputTypeError
 from ..expansion import Diagnostics, Expansion
@@ -13,7 +23,7 @@ from ..inputs import Inputs
 from ..quadrature.ladders import ladders_for
 from ..quadrature.lines import RuleNames
 from ..quadrature.rule import check_runs
-from ..running.ledger import Ledger, succeeded
+from ..running.ledger import Ledger
 from ..sampling.design import DESIGNS, Design
 from .adaptive import AdaptiveGrid, variance_scale
 from .fixed import METHODS, exact_lines, expansion_of, project_runs, projection_rule, summed

@@ -11,8 +11,8 @@ from scipy.special import ndtr, ndtri
 from .. import _core
 from .._checks import Floats, as_choice, frozen, listing
 from .._limits import check_limit, limit
-from ..errors import InputError, InputTypeError, SizeError
-from ..inputs import Family, Inputs, Marginal
+from ..errors import InputError, SizeError
+from ..inputs import Family, Inputs, Marginal, as_inputs
 from ..inputs.families import Computed
 
 RULES = ("auto", "gauss", "clenshaw-curtis", "patterson", "genz-keister", "trapezoid")
@@ -29,8 +29,7 @@ _MOST_CLENSHAW_CURTIS = 2**17 + 1
 
 def rule_names(inputs: Inputs, rule: RuleNames) -> list[str]:
     """The `rule` argument as one name for each input."""
-    if not isinstance(inputs, Inputs):
-        raise InputTypeError(f"inputs must be an Inputs, not {type(inputs).__name__}.")
+    as_inputs(inputs)
     if isinstance(rule, Mapping):
         chosen = {inputs.index(name): value for name, value in rule.items()}
         rule = [chosen.get(i, "auto") for i in range(inputs.dim)]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, Ints, as_floats, listing
+from .._checks import Floats, Ints, as_floats, listing, succeeded
 from ..errors import InputError, ModelError
 from ..inputs import Inputs
 from .layout import Layout
@@ -49,7 +49,7 @@ class Rule:
             raise InputError(
                 f"y must have shape ({len(points)},) or ({len(points)}, K), not {values.shape}."
             )
-        good = np.isfinite(values.reshape(len(values), -1)).all(axis=1)
+        good = succeeded(values)
         if x is None:
             rows = np.where(good, np.arange(len(self)), -1)
         else:
@@ -83,7 +83,7 @@ def weighted_mean(weights: Floats, y: Floats) -> Floats:
 
 def check_runs(inputs: Inputs, x: Floats, y: Floats) -> Floats:
     """Refuse failed runs: leaving them out would bias a mean. Returns `y`."""
-    failed = np.flatnonzero(~np.isfinite(y.reshape(len(y), -1)).all(axis=1))
+    failed = np.flatnonzero(~succeeded(y))
     if failed.size:
         point = x[failed[0]]
         raise ModelError(

@@ -7,10 +7,9 @@ from numpy.typing import ArrayLike
 
 from .._checks import Seed, as_generator
 from ..basis import IndexSet
-from ..basis.basis import as_inputs
 from ..expansion import Expansion
 from ..expansion.expansion import as_output_names
-from ..inputs import Inputs
+from ..inputs import Inputs, as_inputs
 from .blending import blended, has_rivals
 from .methods import KEEP_REPEATS, solver_named
 from .outputs import fit_outputs

@@ -5,8 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from .._checks import as_choice, listing
-from ..errors import InputTypeError
+from .._checks import as_choice, check_options
 from .bayes import bayes
 from .enumerated import cleaning, collocation, fixed, sequential
 from .least_squares import ols
@@ -38,7 +37,5 @@ def solver_named(method: str, options: Mapping[str, Any]) -> Solver:
     solver = SOLVERS[as_choice("method", method, SOLVERS)]
     parameters = inspect.signature(solver).parameters.values()
     known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
-    if unknown := [name for name in options if name not in known]:
-        offered = f"Its options are {listing(known)}." if known else "It has none."
-        raise InputTypeError(f"method={method!r} has no option {unknown[0]!r}. {offered}")
+    check_options(method, options, known)
     return partial(solver, **options)

@@ -6,9 +6,8 @@ from .. import _core
 from .._checks import Floats, Ints, Seed, as_count, as_generator
 from .._limits import check_matrix
 from ..basis import admissible
-from ..basis.basis import as_inputs
 from ..errors import InputError
-from ..inputs import Inputs
+from ..inputs import Inputs, as_inputs
 
 
 def root_design(

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, Ints, as_choice, as_count, as_floats, listing
+from .._checks import Floats, Ints, as_choice, as_count, as_floats, listing, succeeded
 from ..errors import ChaosWarning, InputError
 from ..inputs import Inputs
-from ..running.ledger import succeeded
 
 # Squares of values, and sums of many of those, must not overflow.
 _LARGEST = 1e150

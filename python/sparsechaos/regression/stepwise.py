@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._checks import Floats, as_number
+from .._checks import Floats, as_flag, as_number
 from .._threads import checkpoint
 from ..basis import Basis, IndexSet, admissible
 from ..basis.truncation import count_admissible
-from ..errors import InputError, InputTypeError
+from ..errors import InputError
 from .selection import COLLINEAR, EXACT, Selection
 from .solver import Fit, Sample, Truncation
 
@@ -76,13 +76,11 @@ class Stepwise:
         gap = 1 - (
             PAPERS_TARGET if target is None else as_number("target", target, above=0, below=1)
         )
-        if not isinstance(anisotropic, bool | np.bool_):
-            raise InputTypeError(f"anisotropic must be True or False, not {anisotropic!r}.")
         return cls(
             EXACT if target is None else gap,
             _threshold("add_threshold", add_threshold, 0.005 * gap),
             _threshold("drop_threshold", drop_threshold, 0.001 * gap),
-            bool(anisotropic),
+            as_flag("anisotropic", anisotropic),
         )
 
     def run(self, sample: Sample, truncation: Truncation) -> tuple[Fit, int]:

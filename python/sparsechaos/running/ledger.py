@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from .._checks import Bools, Floats, Model, as_floats, listing
+from .._checks import Floats, Model, as_floats, listing, succeeded
 from ..errors import ChaosError, InputError, InputTypeError, Interrupted, ModelError
 from .runner import Runner
 
@@ -28,11 +28,6 @@ def call_model(model: Model, x: Floats) -> Floats:
             f"({len(x)}, K). Wrap a function of one point in sparsechaos.Runner."
         )
     return y
-
-
-def succeeded(y: Floats) -> Bools:
-    """Which runs gave a finite value for every output."""
-    return np.asarray(np.isfinite(y).all(axis=tuple(range(1, y.ndim))))
 
 
 class Ledger:

@@ -8,23 +8,21 @@ from concurrent.futures import Executor
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._archive import PathLike
-from .._checks import Floats, as_choice, as_count, as_floats, as_number, frozen, listing
+from .._checks import Floats, as_choice, as_count, as_floats, as_number, frozen, listing, succeeded
 from ..errors import InputError, InputTypeError, Interrupted, ModelError
+from ..inputs import Inputs, as_inputs
 from .backends import Backend, Borrowed, Processes
 from .batch import Batch
 from .command import Command
 from .identity import identify_inputs, identify_model
 from .journal import Journal, key_of
 from .worker import Outcome, Simulate
-
-if TYPE_CHECKING:
-    from ..inputs import Inputs
 
 # How many runs an executor of unknown size is given at a time.
 _WINDOW = 10_000
@@ -89,7 +87,7 @@ class Runner:
         retries: int = 0,
         on_failure: str = "raise",
         progress: bool | None = None,
-        inputs: "Inputs | None" = None,
+        inputs: Inputs | None = None,
         trust_journal: bool = False,
         retry_failed: bool = False,
     ) -> None:
@@ -111,7 +109,7 @@ class Runner:
         self._n_runs = self._n_reused = 0
         self._inputs: Inputs | None = None
         if inputs is not None:
-            self._expect(inputs)
+            self._expect(as_inputs(inputs))
 
     @property
     def failures(self) -> tuple[Failure, ...]:
@@ -169,10 +167,8 @@ class Runner:
             f"{len(self._failures):,} failed>"
         )
 
-    def _expect(self, inputs: "Inputs") -> None:
+    def _expect(self, inputs: Inputs) -> None:
         """Learn which inputs the points to come belong to."""
-        if not hasattr(inputs, "marginals"):
-            raise InputTypeError(f"inputs must be an Inputs, not {type(inputs).__name__}.")
         if isinstance(self._simulate, Command):
             names = self._simulate.names
             if names != inputs.names and set(names) == set(inputs.names):
@@ -275,6 +271,6 @@ def _as_points(x: ArrayLike) -> Floats:
 
 def _carrying(error: ModelError | Interrupted, batch: Batch) -> BaseException:
     y = batch.values()
-    good = np.isfinite(y).all(axis=tuple(range(1, y.ndim)))
+    good = succeeded(y)
     error.x, error.y = batch.x[good], y[good]
     return error

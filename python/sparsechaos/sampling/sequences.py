@@ -3,8 +3,8 @@
 import numpy as np
 
 from .. import _core
-from .._checks import Floats, Seed, as_count, as_generator
-from ..errors import InputError, InputTypeError
+from .._checks import Floats, Seed, as_count, as_flag, as_generator
+from ..errors import InputError
 from ._cube import checked_shape
 
 MAX_DIM = 21_201
@@ -45,7 +45,6 @@ def _stretch(
         raise InputError(f"dim must be at most {MAX_DIM:,}, not {dim:,}. Use a Latin hypercube.")
     if start + n > _MAX_POINTS:
         raise InputError(f"start + n must be at most 2**52, not {start} + {n}.")
-    if not isinstance(scramble, bool | np.bool_):
-        raise InputTypeError(f"scramble must be True or False, not {scramble!r}.")
+    scramble = as_flag("scramble", scramble)
     seed = int(as_generator(rng).integers(2**64, dtype=np.uint64)) if scramble else None
     return n, dim, start, seed

@@ -6,10 +6,9 @@ from warnings import warn
 
 import numpy as np
 
-from .._checks import Bools, Floats, listing
+from .._checks import Bools, Floats, listing, succeeded
 from ..errors import ChaosWarning, InputError
 from ..inputs import Inputs
-from ..running.ledger import succeeded
 from .tables import Table, read_table
 
 # A column whose median is this far in a tail was not drawn from the law that is declared for it.

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ... import _core
-from ..._checks import Floats
+from ..._checks import Floats, as_flag
 from ...basis import Basis, IndexSet
-from ...errors import InputTypeError
 from ...expansion.posterior import Prior
 from ..least_squares import UnderdeterminedError, least_squares
 from ..link import Link, likeliest_curvature
@@ -40,8 +39,7 @@ def bayes(sample: Sample, truncation: Truncation, *, link: bool = True) -> Fit:
 
     If `link`, and the terms are not bounded, a shifted logarithm of the output may be fitted.
     """
-    if not isinstance(link, bool | np.bool_):
-        raise InputTypeError(f"link must be True or False, not {link!r}.")
+    link = as_flag("link", link)
     if not (candidates := Candidates(sample, truncation)):
         return least_squares(sample, IndexSet.constant(sample.inputs.dim))
     bounds = (truncation.degree, truncation.q, truncation.max_interaction, truncation.indices)
