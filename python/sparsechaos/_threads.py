@@ -8,7 +8,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
@@ -34,7 +34,7 @@ def thread_count() -> int:
 def fan_out(work: Callable[[T], R], items: Sequence[T], *, most: int | None = None) -> list[R]:
     """`work` of each item, in order, on up to `most` threads. Nested calls stay on their thread."""
     threads = min(thread_count(), len(items), most or len(items))
-    with _SERIAL_BLAS.held():
+    with serial_blas():
         if threads < 2 or _stop.get() is not None:
             return [work(item) for item in items]
         return _on_threads(work, items, threads)
@@ -69,9 +69,11 @@ def _on_threads(work: Callable[[T], R], items: Sequence[T], threads: int) -> lis
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def serial_blas() -> AbstractContextManager[None]:
-    """Hold BLAS to one thread inside a `with` block."""
-    return _SERIAL_BLAS.held()
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread, inside a `with` block or a decorated function."""
+    with _SERIAL_BLAS.held():
+        yield
 
 
 def checkpoint() -> None:
@@ -96,6 +98,7 @@ class _SerialBlas:
         with self._lock:
             if not self._holders:
                 self._limit = _libraries().limit(limits=1, user_api="blas")
+                _yield_control()
             self._holders += 1
         try:
             yield
@@ -104,6 +107,14 @@ class _SerialBlas:
                 self._holders = max(self._holders - 1, 0)
                 if not self._holders:
                     self._limit.restore_original_limits()
+                    _yield_control()
+
+
+def _yield_control() -> None:
+    """From threadpoolctl 3.8, a thread that sets OpenBLAS's limit shuts all others out of it."""
+    for library in _libraries().lib_controllers:
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
 
 
 @cache

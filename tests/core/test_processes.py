@@ -12,10 +12,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from threadpoolctl import threadpool_info
 
 import sparsechaos as sc
 from sparsechaos import _core
-from sparsechaos._threads import fan_out
+from sparsechaos._threads import fan_out, serial_blas
 from sparsechaos.errors import SizeError
 
 pytestmark = [
@@ -79,6 +80,19 @@ def test_python_threads_can_share_objects_and_kernels(expected):
     with ThreadPoolExecutor(4) as threads:
         for name, found in zip(names, threads.map(lambda name: CALLS[name](), names), strict=True):
             assert_array_equal(found, expected[name], err_msg=name)
+
+
+def test_blas_is_held_until_its_last_holder_leaves_on_whichever_thread():
+    def counts():
+        return {part["num_threads"] for part in threadpool_info() if part["user_api"] == "blas"}
+
+    before, first, second = counts(), serial_blas(), serial_blas()
+    with ThreadPoolExecutor(1) as other:
+        other.submit(first.__enter__).result()
+        with second:
+            other.submit(first.__exit__, None, None, None).result()
+            assert counts() == {1}
+        assert counts() == before
 
 
 def normals(dim):

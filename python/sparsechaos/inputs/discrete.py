@@ -34,8 +34,8 @@ class Discrete(Marginal):
         self._parameters = {"values": values, "weights": weights}
         self.values, self.probabilities = values, frozen(weights / weights.sum())
         self.lower, self.upper = float(values[0]), float(values[-1])
-        self.mean = float(self.probabilities @ values)
-        self.std = math.sqrt(self.probabilities @ (values - self.mean) ** 2)
+        self.mean = float(np.sum(self.probabilities * values))
+        self.std = math.sqrt(np.sum(self.probabilities * (values - self.mean) ** 2))
         # The probability of the first k values, and that of the others, for k = 0, 1, ...
         below, above = np.cumsum(weights), np.cumsum(weights[::-1])[::-1]
         self._below, self._above = np.r_[0, below / below[-1]], np.r_[above / above[0], 0]

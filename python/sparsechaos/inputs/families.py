@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import Floats, as_count
 from .._limits import check_limit, check_matrix
+from .._threads import serial_blas
 from ..errors import InputError
 
 FAMILIES = ("hermite", "legendre", "laguerre", "jacobi", "computed")
@@ -179,6 +180,7 @@ class Computed(Family):
         return f"Computed({self._law!r})"
 
 
+@serial_blas()
 def lanczos(nodes: Floats, weights: Floats, size: int) -> tuple[Floats, Floats]:
     """The first `size` recurrence coefficients of a discrete measure.
 

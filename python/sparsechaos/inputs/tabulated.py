@@ -131,7 +131,7 @@ class Tabulated(Marginal):
         x = self._value(u) - median
         rim = (u < scores[0] + 0.5) & math.isinf(self.lower)
         rim |= (u > scores[-1] - 0.5) & math.isinf(self.upper)
-        mean = float(weights @ x)
+        mean = float(np.sum(weights * x))
         sizes, squares = weights * np.abs(x), weights * (x - mean) ** 2
         if not sizes[rim].sum() < 0.01 * sizes.sum():
             return math.nan, math.inf

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from .._checks import Floats, Ints
+from .._threads import serial_blas
 from .bayes import bayes
 from .outputs import FEW_OUTPUTS, Surrogate
 from .paths import brief_lars
@@ -26,6 +27,7 @@ def has_rivals(first: Surrogate) -> bool:
     return few and any(fit.loo > _POOR for fit in first.fits)
 
 
+@serial_blas()
 def blended(
     fitter: Callable[[Solver], Fitter],
     first: tuple[Surrogate, HeldOut | None],

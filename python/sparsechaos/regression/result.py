@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats
+from .._threads import serial_blas
 from ..errors import ChaosWarning
 from ..expansion import Diagnostics, Expansion
 from ..expansion.coefficients import is_constant
@@ -16,6 +17,7 @@ from .solver import Truncation
 from .validation import HeldOut
 
 
+@serial_blas()
 def as_expansion(
     surrogate: Surrogate,
     held_out: HeldOut | None,
