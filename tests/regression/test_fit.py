@@ -85,6 +85,23 @@ def test_a_held_out_run_has_no_say_in_its_own_prediction(method):
     assert not np.allclose(one.out_of_fold, other.out_of_fold)
 
 
+def test_error_allows_for_the_runs_that_the_folds_lack_if_those_matter_much():
+    problem = sc.problems.ishigami()
+    x, fresh = (problem.inputs.sample(n, design="lhs", rng=n) for n in (90, 5000))
+
+    def figures(y, method):
+        pce = sc.fit(problem.inputs, x, y, method=method, folds=4)
+        held_out = np.mean((y - pce.diagnostics.out_of_fold) ** 2) / y.var()
+        return np.mean((pce(fresh) - problem(fresh)) ** 2) / y.var(), pce.error, held_out
+
+    true, error, held_out = figures(problem(x), "auto")
+    assert true / 2 < error < held_out / 2
+    noise = np.random.default_rng(0).standard_normal(len(x))
+    for y, method in [(problem(x), "lars"), (problem(x) + noise, "bayes")]:
+        _, error, held_out = figures(y, method)
+        assert error >= held_out * (1 - 1e-9)
+
+
 def test_repeated_runs_do_not_give_each_other_away():
     x, y = normals(5).sample(25, rng=0), np.random.default_rng(2).standard_normal(25)
     assert sc.fit(normals(5), np.tile(x, (4, 1)), np.tile(y, 4), method="lars").error > 0.85

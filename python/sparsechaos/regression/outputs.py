@@ -57,6 +57,11 @@ class Surrogate:
             left[self.indices.positions(fit.indices), r] = fit.coefficients
         return LowRank(left, np.vstack([self.mean, self.mixing]))
 
+    @property
+    def loo(self) -> Floats:
+        """Each output's mean squared leave-one-out error."""
+        return self.per_output([fit.loo + fit.loss for fit in self.fits])
+
     def predict(self, z: Floats) -> Floats:
         components = np.reshape([fit.predict(self.inputs, z) for fit in self.fits], (-1, len(z)))
         return self.mean + components.T @ self.mixing

@@ -16,6 +16,12 @@ from .runs import Runs
 from .solver import Truncation
 from .validation import HeldOut
 
+# The folds lack some of the runs. If these methods' leave-one-out error falls by over `_STEEP` when
+# those are added, `error` is credited with the square root of the excess: the whole of it flatters.
+# It can also fall by luck, unless the runs are enough and the folds accurate already.
+_LEARNING, _STEEP = ("auto", "bayes"), 2.0
+_ENOUGH_RUNS, _ACCURATE = 30, 0.01
+
 
 @serial_blas()
 def as_expansion(
@@ -48,15 +54,19 @@ def as_expansion(
         q=max(norms, default=truncation.q),
         r2=1 - relative(residual),
         adjusted_r2=1 - relative(adjusted),
-        loo=relative(surrogate.per_output([fit.loo + fit.loss for fit in fits])),
+        loo=relative(surrogate.loo),
         corrected_loo=relative(surrogate.per_output([f.corrected_loo + f.loss for f in fits])),
         out_of_fold=None if held_out is None else held_out.predictions.reshape(runs.y.shape),
     )
     error = None
     if held_out is not None:
+        squares = np.mean((y - held_out.predictions) ** 2, axis=0)
+        if method in _LEARNING and n >= _ENOUGH_RUNS and held_out.loo is not None:
+            steep = (squares < _ACCURATE * variance) & (_STEEP * surrogate.loo < held_out.loo)
+            squares[steep] *= np.sqrt(_STEEP * surrogate.loo[steep] / held_out.loo[steep])
         # The folds predict through the link, so what the plain polynomial loses comes on top.
         loss = np.array([fit.loss for fit in fits]) @ surrogate.mixing**2
-        error = relative(np.mean((y - held_out.predictions) ** 2, axis=0) + loss)
+        error = relative(squares + loss)
     left, right = factors = surrogate.coefficients
     return Expansion(
         surrogate.inputs,

@@ -22,11 +22,13 @@ ALL_RUNS: Ints = np.empty(0, np.intp)
 class HeldOut:
     """`(N, K)` predictions by fits that never saw the run, and their predicted variances.
 
-    The variances are NaN but for the runs that calibration uses.
+    The variances are NaN but for the runs that calibration uses. `loo` is the mean, over those
+    fits, of each output's squared leave-one-out error.
     """
 
     predictions: Floats
     variances: Floats
+    loo: Floats | None = None
 
     def scores(self, y: Floats) -> Floats:
         """Sorted errors in standard deviations: a column for each output, or one for many."""
@@ -58,10 +60,12 @@ def cross_validated(
         predictions, some = surrogate.predict(z[held]), held[: 1 + _SCORES // len(folds)]
         variances = np.full(predictions.shape, np.nan)
         variances[: len(some)] = surrogate.uncertainty().std(z[some]) ** 2
-        return predictions, variances
+        return predictions, variances, surrogate.loo
 
     surrogate, *results = fan_out(task, [ALL_RUNS, *folds])
     if not results or any(result is None for result in results):
         return surrogate, None
     order = np.argsort(np.concatenate(folds))
-    return surrogate, HeldOut(*(np.concatenate(part)[order] for part in zip(*results, strict=True)))
+    predictions, variances, loo = zip(*results, strict=True)
+    by_run = np.concatenate(predictions)[order], np.concatenate(variances)[order]
+    return surrogate, HeldOut(*by_run, np.mean(loo, axis=0))
