@@ -102,6 +102,14 @@ def test_error_allows_for_the_runs_that_the_folds_lack_if_those_matter_much():
         assert error >= held_out * (1 - 1e-9)
 
 
+@pytest.mark.parametrize("method", ["auto", "lars", "ols", "ridge", "lasso"])
+def test_a_grid_is_given_no_degree_that_its_levels_cannot_tell_from_a_lower_one(method):
+    inputs = sc.Inputs([sc.uniform(-1, 1)] * 3)
+    x = np.stack(np.meshgrid(*[[-1.0, 0.0, 1.0]] * 3), axis=-1).reshape(-1, 3)
+    pce = sc.fit(inputs, x, x[:, 0] ** 2 + x[:, 1] * x[:, 2], method=method, folds=0)
+    assert_allclose([pce.mean, pce.variance], [1 / 3, 4 / 45 + 1 / 9], rtol=1e-6)
+
+
 def test_repeated_runs_do_not_give_each_other_away():
     x, y = normals(5).sample(25, rng=0), np.random.default_rng(2).standard_normal(25)
     assert sc.fit(normals(5), np.tile(x, (4, 1)), np.tile(y, 4), method="lars").error > 0.85

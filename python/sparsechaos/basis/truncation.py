@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._checks import Ints, as_count, as_floats, as_number
+from .._checks import Bools, Ints, as_count, as_floats, as_number
 from .._limits import check_limit, limit
 from ..errors import InputError
 from ..inputs import Inputs
@@ -65,6 +65,11 @@ def degree_caps(inputs: Inputs) -> Ints:
     """The highest degree that each input has a usable polynomial for."""
     caps = [family.stable_degree for family in inputs.families]
     return np.array([_UNBOUNDED if cap is None else cap for cap in caps])
+
+
+def within_caps(terms: IndexSet, caps: Ints) -> Bools:
+    """Whether each term keeps every input to its cap on the degree."""
+    return np.bincount(terms.owners, terms.degrees > caps[terms.inputs], len(terms)) == 0
 
 
 def as_q(q: object) -> float:

@@ -13,7 +13,7 @@ from ..errors import InputError, InputTypeError
 from ..expansion import Expansion
 from ..inputs import Inputs, normal
 from .operators import Multiplier
-from .ridges import Ladder, Ridge, RidgeMatrix, hermite_series, normal_rule, polynomials
+from .ridges import Ladder, Ridge, RidgeMatrix, hermite_series, normal_rule
 from .triples import Triples
 
 Coefficient: TypeAlias = float | str | Expansion | Ridge
@@ -114,7 +114,7 @@ class Coefficients:
         else:
             t, weights, values = normal_rule(law)
             z = t if law.family.name == "hermite" else 2 * ndtr(t) - 1
-            mean, rows = float(weights @ values), polynomials(law, degree, z) * np.sqrt(weights)
+            mean, rows = float(weights @ values), law.family.values(degree, z) * np.sqrt(weights)
             table = (rows * (values - mean)) @ rows.T
             table[0, 0] = 0.0
         return _compact(mean, self._triples.of_input(i, table))

@@ -16,9 +16,9 @@ from scipy import sparse
 from scipy.special import gammaln, ndtri
 
 from .._checks import Bools, Floats
-from ..basis import Basis, IndexSet, hyperbolic
+from ..basis import IndexSet
 from ..errors import InputError
-from ..inputs import Inputs, Marginal, normal
+from ..inputs import Marginal, normal
 from ..inputs.marginal import FARTHEST, normal_panels
 from .triples import lowered
 
@@ -48,16 +48,11 @@ def normal_rule(law: Marginal, scale: float = 1.0) -> tuple[Floats, Floats, Floa
     return t, weights, values
 
 
-def polynomials(law: Marginal, degree: int, z: Floats) -> Floats:
-    """A law's polynomials at standard values, with a row for each degree."""
-    return Basis(Inputs([law]), hyperbolic(1, degree)).matrix(z[:, None]).T
-
-
 def hermite_series(law: Marginal, scale: float, degree: int) -> Floats:
     """The coefficients of `law.from_normal(scale * t)` in t. Those lost in rounding are zero."""
     t, weights, values = normal_rule(law, scale)
     mean = weights @ values
-    series = polynomials(normal(0, 1), degree, t) @ (weights * (values - mean))
+    series = normal(0, 1).family.values(degree, t) @ (weights * (values - mean))
     series[0] = mean
     return np.where(np.abs(series) > _ROUNDING * np.linalg.norm(series), series, 0.0)
 

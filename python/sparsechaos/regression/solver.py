@@ -6,6 +6,7 @@ makes all its choices from that sample alone, so that cross-validation can repea
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 from .._checks import Floats, Ints, as_count, as_number
 from ..basis import Basis, IndexSet
 from ..basis.basis import as_indices
-from ..basis.truncation import as_q
+from ..basis.truncation import as_q, degree_caps
 from ..errors import InputError
 from ..expansion.posterior import Prior
 from ..inputs import Inputs
@@ -37,6 +38,14 @@ class Sample:
 
     def __len__(self) -> int:
         return len(self.y)
+
+    @cached_property
+    def degree_caps(self) -> Ints:
+        """The runs say nothing of a degree that an input has too few distinct values for."""
+        some = np.sort(self.z[:: 1 + len(self) // 2000], axis=0)
+        levels = np.count_nonzero(np.diff(some, axis=0), axis=0)
+        levels[(levels == 0) & (np.ptp(self.z, axis=0) > 0)] = 1
+        return np.minimum(degree_caps(self.inputs), levels)
 
     def take(self, rows: Ints) -> "Sample":
         return replace(self, z=self.z[rows], y=self.y[rows])

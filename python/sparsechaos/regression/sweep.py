@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from .._threads import checkpoint
 from ..basis import IndexSet, admissible
-from ..basis.truncation import count_admissible
+from ..basis.truncation import count_admissible, within_caps
 from .solver import Fit, Sample, Truncation
 
 _NORMS = (0.5, 0.75, 1.0)
@@ -47,9 +47,8 @@ def sweep(
             if size > most or misses > _MISSES or best.corrected_loo < _EXACT:
                 break
             if (degree, size) not in seen:
-                seen[degree, size] = solve(
-                    admissible(sample.inputs, degree, q=q, max_interaction=order)
-                )
+                terms = admissible(sample.inputs, degree, q=q, max_interaction=order)
+                seen[degree, size] = solve(terms[within_caps(terms, sample.degree_caps)])
             if (found := seen[degree, size]) is None:
                 break
             misses = 0 if found.corrected_loo < _GAIN * record else misses + 1

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from .. import _core
 from .._checks import Floats
 from ..basis import Basis, IndexSet
-from ..basis.truncation import degree_caps
+from ..basis.truncation import degree_caps, within_caps
 from ..inputs import Inputs
 from ..sampling import Design
 from .bayes.candidates import best_pairs
@@ -40,8 +40,8 @@ def unlinked(fit: Fit, inputs: Inputs, n_runs: int) -> Fit:
     unbounded = np.isinf(inputs.upper - inputs.lower) | inputs.correlated
     best, size = None, 0
     for cap in _UNBOUNDED_DEGREES:
-        over = unbounded[terms.inputs] & (terms.degrees > cap)
-        allowed = fit.indices.union(terms[np.bincount(terms.owners, over, len(terms)) == 0])
+        caps = np.where(unbounded, cap, _MAX_DEGREE)
+        allowed = fit.indices.union(terms[within_caps(terms, caps)])
         if len(allowed) > size:
             found, size = _projected(fit, inputs, allowed), len(allowed)
             if best is not None and found.loss > _GAIN * best.loss:

@@ -7,11 +7,10 @@ import numpy as np
 
 from ..errors import ChaosWarning, InputError
 from ..expansion import Expansion
+from ..report.verdict import FAIR
 from .results import Chance
 
 _RANKED_OUTPUTS = 3
-# Above this relative error the summary says that its figures are in doubt.
-_DOUBTFUL = 0.05
 
 
 def describe_expansion(pce: Expansion) -> str:
@@ -30,7 +29,7 @@ def describe_chance(chance: Chance) -> str:
 
 def _paragraphs(pce: Expansion) -> Iterator[str]:
     yield repr(pce)
-    if pce.error is not None and (worst := np.max(pce.error)) > _DOUBTFUL:
+    if pce.error is not None and (worst := np.max(pce.error)) > FAIR:
         yield f"The error is {worst:.0%} of the variance: do not rely on these figures. Add runs."
     several = len(pce.output_names) > 1
     parts = [pce] if len(pce.output_names) > _RANKED_OUTPUTS else map(pce.output, pce.output_names)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._checks import Bools, Floats, Ints
 from ...basis import Basis, IndexSet, admissible
-from ...basis.truncation import count_admissible, degree_caps
+from ...basis.truncation import count_admissible, within_caps
 from ..paths import path_fit
 from ..solver import Fit, Sample, Truncation
 from ..sweep import imposed
@@ -22,11 +22,7 @@ class Candidates:
     def __init__(self, sample: Sample, truncation: Truncation) -> None:
         inputs, self._q = sample.inputs, truncation.q
         self._order = min(truncation.max_interaction or _MAX_ORDER, _MAX_ORDER, inputs.dim)
-        # The runs say nothing of a degree that an input has too few distinct values for.
-        some = np.sort(sample.z[:: 1 + len(sample) // 2000], axis=0)
-        levels = np.count_nonzero(np.diff(some, axis=0), axis=0)
-        levels[(levels == 0) & (np.ptp(sample.z, axis=0) > 0)] = 1
-        self._caps = np.minimum(degree_caps(inputs), np.minimum(levels, _MAX_DEGREE))
+        self._caps = np.minimum(sample.degree_caps, _MAX_DEGREE)
         self.imposed = imposed(sample, truncation)
         if self.imposed is not None:
             scanned = self.imposed = self.imposed[1:]
@@ -87,8 +83,7 @@ class Candidates:
         return terms[self._allowed(terms)]
 
     def _allowed(self, terms: IndexSet) -> Bools:
-        over = terms.degrees > self._caps[terms.inputs]
-        allowed = np.bincount(terms.owners, over, len(terms)) == 0
+        allowed = within_caps(terms, self._caps)
         if self._q is not None:
             norms = np.bincount(terms.owners, terms.degrees**self._q, len(terms))
             allowed &= norms <= self.top**self._q
