@@ -1,5 +1,7 @@
 """Sobol' indices with no surrogate."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -129,3 +131,19 @@ def test_an_exception_carries_the_runs(raised, caught):
 def test_bad_arguments_are_named(options, error, message):
     with pytest.raises(error, match=message):
         estimate(**options)
+
+
+def test_ctrl_c_keeps_a_great_many_runs_as_well():
+    seen = []
+
+    def model(x):
+        if len(seen) == 2:
+            raise KeyboardInterrupt
+        seen.append(x)
+        return x.sum(axis=1)
+
+    with pytest.raises(Interrupted) as stop:
+        sc.pick_freeze(model, sc.Inputs([sc.uniform(0, 1)] * 3), n=2**15)
+    for error in (stop.value, pickle.loads(pickle.dumps(stop.value))):
+        np.testing.assert_array_equal(error.x, np.vstack(seen))
+        np.testing.assert_allclose(error.y, error.x.sum(axis=1))

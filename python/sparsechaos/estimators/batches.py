@@ -1,12 +1,17 @@
 """Running a model on samples that are too large to keep in memory all at once."""
 
 from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
 
 from .._checks import Floats, Model
-from ..errors import ModelError
+from ..errors import Interrupted, ModelError
 from ..inputs import Inputs
 from ..quadrature.rule import check_runs
 from ..running.ledger import Ledger, call_model
+
+# To gather more runs than this would keep Ctrl-C waiting.
+_MANY_RUNS = 50_000
 
 
 def run_batches(
@@ -18,20 +23,43 @@ def run_batches(
     finished runs.
     """
     values: list[Floats] = []
-    with Ledger(model, inputs.dim, inputs) as ledger:
-        try:
-            for k in range(count):
-                y = call_model(model, x := batch(k))
-                if values and y.shape[1:] != values[0].shape[1:]:
-                    check_runs(inputs, x, y)
-                    raise ModelError(
-                        f"The model gave shape {y.shape}, after {values[0].shape} before."
-                    )
-                values.append(y)
+    ledger = Ledger(model, inputs.dim, inputs)
+
+    def gather(error: BaseException) -> Ledger:
+        for k, y in enumerate(values):
+            ledger.record(batch(k), y)
+        ledger.salvage(error)
+        return ledger
+
+    try:
+        for k in range(count):
+            y = call_model(model, x := batch(k))
+            if values and y.shape[1:] != values[0].shape[1:]:
                 check_runs(inputs, x, y)
-        except BaseException as error:
-            for k, y in enumerate(values):
-                ledger.record(batch(k), y)
-            ledger.salvage(error)
+                raise ModelError(f"The model gave shape {y.shape}, after {values[0].shape} before.")
+            values.append(y)
+            check_runs(inputs, x, y)
+    except BaseException as error:
+        if isinstance(error, KeyboardInterrupt) and sum(map(len, values)) > _MANY_RUNS:
+            raise _Ungathered(partial(gather, error)).with_traceback(error.__traceback__) from None
+        with gather(error):
             raise
     return values
+
+
+class _Ungathered(Interrupted):
+    """Ctrl-C, whose finished runs are gathered when they are first asked for."""
+
+    def __init__(self, gather: Callable[[], Ledger]) -> None:
+        super().__init__("The finished runs are in this exception's x and y.")
+        self._gather = gather
+
+    @cached_property
+    def _runs(self) -> tuple[Floats, Floats]:
+        return self._gather().finished
+
+    x = property(lambda self: self._runs[0])
+    y = property(lambda self: self._runs[1])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Interrupted, self.args, {"x": self.x, "y": self.y}

@@ -94,6 +94,12 @@ class Ledger:
         """The values of all runs."""
         return np.array(list(self._runs.values()))
 
+    @property
+    def finished(self) -> tuple[Floats, Floats]:
+        """`x` and `y` of the runs that gave a value."""
+        good = succeeded(y := self.y)
+        return self.x[good], y[good]
+
     def __enter__(self) -> Self:
         return self
 
@@ -103,10 +109,10 @@ class Ledger:
         if error is None:
             return
         carrier = Interrupted() if type(error) is KeyboardInterrupt else error
-        good = succeeded(self.y)
-        vars(carrier).update(x=self.x[good], y=self.y[good])
-        if good.any():
-            carrier.add_note(f"{good.sum()} finished runs are in this exception's x and y.")
+        x, y = self.finished
+        vars(carrier).update(x=x, y=y)
+        if len(y):
+            carrier.add_note(f"{len(y)} finished runs are in this exception's x and y.")
         if carrier is not error:
             raise carrier.with_traceback(traceback) from None
 
