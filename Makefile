@@ -23,6 +23,8 @@ lint: .venv/built .venv/extra-dev
 
 bench: .venv/built .venv/extra-bench
 	$(BIN)/python benches/kernels.py
+	$(BIN)/python benches/smolyak.py
+	$(BIN)/python benches/accuracy.py
 
 wheel: $(BIN)/maturin
 	$(BIN)/maturin build --release --sdist --out dist

@@ -68,7 +68,8 @@ def apart(library, grid):
 
 def main():
     if importlib.util.find_spec("Tasmanian") is None:
-        sys.exit(f"Tasmanian is not installed.\n\n{__doc__}")
+        print(f"Skipped: Tasmanian is not installed.\n\n{__doc__}", file=sys.stderr)
+        return
     print("| Rule | Inputs | Level | Nodes | sparsechaos | Tasmanian | Ratio | Weights differ by |")
     print("|---|--:|--:|--:|--:|--:|--:|--:|")
     for grid in GRIDS:
