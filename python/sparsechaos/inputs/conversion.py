@@ -157,7 +157,9 @@ def _listed(law: Any, functions: Functions, lower: float, upper: float) -> Discr
     if hasattr(getattr(law, "dist", None), "xk"):
         values, weights = law.dist.xk + (lower - law.dist.xk[0]), law.dist.pk
     else:
-        median, reach = float(functions.ppf(np.array(0.5))), 64
+        # SciPy 1.15 never returns from the search for so vast a median.
+        vast = 2**53 < upper < math.inf and law.mean() > 2**53
+        median, reach = math.inf if vast else float(functions.ppf(np.array(0.5))), 64
         if not abs(median) < 2**53:
             raise InputError("The distribution has no finite median below 9e15. Check it.")
         while True:
