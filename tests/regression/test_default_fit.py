@@ -131,6 +131,26 @@ def test_intervals_hold_the_indices_of_a_product():
     assert ((low < exact) & (exact < high) & (high - low < 0.05)).all()
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("dim", "n", "model", "mean"),
+    [
+        (1, 20, lambda x: x[:, 0] ** 5, 0),
+        (2, 100, lambda x: x[:, 0] ** 6 - x[:, 0] * x[:, 1] ** 3, 15),
+        (2, 100, lambda x: x[:, 0] ** 8 + x[:, 1], 105),
+        (10, 90, lambda x: x.sum(axis=1) ** 2, 10),
+    ],
+)
+def test_a_polynomial_that_the_runs_determine_is_found_and_known_to_be_exact(
+    dim, n, model, mean, seed
+):
+    inputs = sc.Inputs([sc.normal(0, 1)] * dim)
+    x = inputs.sample(n, rng=seed)
+    pce = sc.fit(inputs, x, model(x))
+    assert_allclose(pce.mean, mean, atol=1e-8)
+    assert max(pce.error, error_on_fresh_points(pce, model)) < 1e-16
+
+
 def test_remote_tails_do_not_decide_the_shape():
     inputs = sc.Inputs([sc.gamma(1, 0.3), sc.uniform(1, 2)])
     x = inputs.sample(40, rng=0)

@@ -5,6 +5,7 @@ import numpy as np
 from ..._checks import Bools, Floats, Ints
 from ...basis import Basis, IndexSet, admissible
 from ...basis.truncation import count_admissible, within_caps
+from ...expansion.posterior import triangular_factor
 from ..paths import path_fit
 from ..solver import Fit, Sample, Truncation
 from ..sweep import imposed
@@ -14,6 +15,7 @@ _MAX_DEGREE, _MAX_ORDER = 30, 6
 _SCANNED_ENTRIES, _SCANNED_PAIRS = 3e6, 1e6
 _SURPRISES = 20
 _PURSUED_TERMS, _PURSUED_ENTRIES = 50, 5e9
+_COMPLETE_TERMS, _SPARE_RUNS = 400, 3
 
 
 class Candidates:
@@ -70,6 +72,22 @@ class Candidates:
                 sizes.append(size)
         fits = (path_fit(sample, terms[:s], least_angle=False, max_steps=steps) for s in sizes)
         return min(fits, key=lambda fit: fit.corrected_loo)
+
+    def complete(self, sample: Sample, tolerance: float) -> IndexSet | None:
+        """The terms up to the lowest total degree that leaves this mean squared residual, if any.
+
+        A pursuit can miss a polynomial that least squares on all of these finds at once.
+        """
+        assert self._scanned is not None
+        terms = IndexSet.constant(sample.inputs.dim)._followed_by(self._scanned.indices)
+        sizes = np.cumsum(np.bincount(terms.total_degrees))
+        sizes = sizes[sizes <= min(len(sample) - _SPARE_RUNS, _COMPLETE_TERMS)]
+        if len(sizes) < 2:
+            return None
+        basis, no_prior = Basis(sample.inputs, terms[: sizes[-1]]), np.empty((0, sizes[-1] + 1))
+        parts = triangular_factor(basis, sample.z, no_prior, sample.y)[:, -1] ** 2
+        enough = (size for size in sizes if parts[size:].sum() <= tolerance * len(sample))
+        return next((terms[:size] for size in enough), None)
 
     def _lowest(self, sample: Sample) -> IndexSet:
         def count(degree: int) -> float:

@@ -31,7 +31,7 @@ _LEAST, _MOST = -62.0, 3.0
 _NOISE_MEAN, _NOISE_SPREAD = -6.0, 8.0
 # A fit with this leave-one-out error may be exact; one with the second is.
 _SUSPECT, _EXACT = 1e-5, 1e-22
-_POOR, _ROUNDING = 0.15, 1e-12
+_POOR, _ROUNDING, _IDLE = 0.15, 1e-12, 1e-16
 
 
 def bayes(sample: Sample, truncation: Truncation, *, link: bool = True) -> Fit:
@@ -94,6 +94,8 @@ class _Search:
         self._use_runs(n)
         found = self._candidates.pursued(self._runs)
         if (exact := self._if_exact(found)) is not None:
+            return exact
+        if (exact := self._complete_fit()) is not None:
             return exact
         self._terms, self._explained = found.indices[1:], np.ones(len(found.indices) - 1)
         if len(self._terms):
@@ -193,6 +195,16 @@ class _Search:
         terms = constant.union(self._terms[largest[self._explained[largest] > 0.5]])
         with contextlib.suppress(UnderdeterminedError):
             return self._if_exact(least_squares(self._runs, terms))
+        return None
+
+    def _complete_fit(self) -> Fit | None:
+        """Least squares up to some total degree, if that leaves nothing but rounding."""
+        if (terms := self._candidates.complete(self._runs, _EXACT)) is None:
+            return None
+        with contextlib.suppress(UnderdeterminedError):
+            # Idle terms of a high degree blow up the rounding in the leave-one-out error.
+            used = terms[least_squares(self._runs, terms).coefficients ** 2 > _IDLE]
+            return self._if_exact(least_squares(self._runs, used.union(terms[:1])))
         return None
 
     def _if_exact(self, found: Fit) -> Fit | None:
