@@ -42,6 +42,19 @@ def test_the_error_is_put_in_the_units_of_the_output():
     assert "off by 0.1, or 5% of" in text
 
 
+@pytest.mark.parametrize(("error", "said"), [(0.0025, False), (0.05, True)])
+def test_an_error_that_the_held_out_runs_do_not_show_is_explained(error, said):
+    x = np.c_[np.tile([-1.0, 1.0], 50), np.zeros(100)]
+    y = 2 * x[:, 0]
+    diagnostics = sc.Diagnostics(n_runs=100, out_of_fold=y + 0.1)
+    pce = sc.Expansion(
+        INPUTS, [[0, 0], [1, 0]], [0, 2], x=x, y=y, error=error, diagnostics=diagnostics
+    )
+    text = " ".join(verdict(Subject(pce, None, None, [])).reasons)
+    assert "off by 0.1, or 5% of" in text
+    assert ("beyond the runs" in text) == said
+
+
 def test_a_flattering_figure_earns_no_trust():
     assert judged(None, r2=1.0, loo=1e-9, target_met=True).grade == "unknown"
 

@@ -35,7 +35,7 @@ class Expansion:
     last axis of length K. Nothing here runs the model that it stands for.
 
     `x` and `y` are the runs it was built from. `error` is its mean squared error over the output's
-    variance (1 - Q²) on runs that took no part in any choice, or None.
+    variance (1 - Q²) by a cross-validation that repeats every choice, or None.
 
     >>> import sparsechaos as sc
     >>> inputs = sc.Inputs({"a": sc.normal(0, 1), "b": sc.normal(0, 1)})

@@ -46,11 +46,13 @@ def blended(
     predictions = np.stack([held_out.predictions for _, held_out in tested])
     variances = np.stack([held_out.variances for _, held_out in tested])
     surrogates = [surrogate.plain for surrogate, _ in tested]
-    blend, unseen = HeldOut(np.empty_like(y), np.empty_like(y)), _unseen(surrogates, predictions)
-    for held in folds:
+    unseen = _unseen(surrogates, predictions)
+    blend = HeldOut(np.empty_like(y), np.empty_like(y), [])
+    for held, *fits in zip(folds, *(held_out.folds for _, held_out in tested), strict=True):
         weights = _weights(np.delete(predictions - y, held, axis=1), unseen)[:, None]
         blend.predictions[held] = (weights * predictions[:, held]).sum(axis=0)
         blend.variances[held] = (weights**2 * variances[:, held]).sum(axis=0)
+        blend.folds.append(_mixed(fits, weights[:, 0]))
     return _mixed(surrogates, _weights(predictions - y, unseen)), blend
 
 

@@ -62,9 +62,11 @@ class Surrogate:
         """Each output's mean squared leave-one-out error."""
         return self.per_output([fit.loo + fit.loss for fit in self.fits])
 
+    def components(self, z: Floats) -> Floats:
+        return np.reshape([fit.predict(self.inputs, z) for fit in self.fits], (-1, len(z)))
+
     def predict(self, z: Floats) -> Floats:
-        components = np.reshape([fit.predict(self.inputs, z) for fit in self.fits], (-1, len(z)))
-        return self.mean + components.T @ self.mixing
+        return self.mean + self.components(z).T @ self.mixing
 
     def uncertainty(self, scores: Floats | None = None) -> Uncertainty:
         priors = tuple(fit.prior for fit in self.fits)

@@ -11,16 +11,14 @@ from .._threads import serial_blas
 from ..errors import ChaosWarning
 from ..expansion import Diagnostics, Expansion
 from ..expansion.coefficients import is_constant
+from .honesty import credit, disagreement
 from .outputs import FEW_OUTPUTS, Surrogate
 from .runs import Runs
 from .solver import Truncation
 from .validation import HeldOut
 
-# The folds lack some of the runs. If these methods' leave-one-out error falls by over `_STEEP` when
-# those are added, `error` is credited with the square root of the excess: the whole of it flatters.
-# It can also fall by luck, unless the runs are enough and the folds accurate already.
-_LEARNING, _STEEP = ("auto", "bayes"), 2.0
-_ENOUGH_RUNS, _ACCURATE = 30, 0.01
+# The other methods report the plain cross-validated error, as their sources do.
+_OWN_METHODS = ("auto", "bayes")
 
 
 @serial_blas()
@@ -61,12 +59,14 @@ def as_expansion(
     error = None
     if held_out is not None:
         squares = np.mean((y - held_out.predictions) ** 2, axis=0)
-        if method in _LEARNING and n >= _ENOUGH_RUNS and held_out.loo is not None:
-            steep = (squares < _ACCURATE * variance) & (_STEEP * surrogate.loo < held_out.loo)
-            squares[steep] *= np.sqrt(_STEEP * surrogate.loo[steep] / held_out.loo[steep])
         # The folds predict through the link, so what the plain polynomial loses comes on top.
         loss = np.array([fit.loss for fit in fits]) @ surrogate.mixing**2
-        error = relative(squares + loss)
+        if method in _OWN_METHODS:
+            share = credit(surrogate, held_out, squares, variance)
+            least = share * disagreement(surrogate, held_out.folds)
+            error = relative(np.maximum(share * squares + loss, least))
+        else:
+            error = relative(squares + loss)
     left, right = factors = surrogate.coefficients
     return Expansion(
         surrogate.inputs,

@@ -1,7 +1,7 @@
 """Cross-validation that repeats every choice inside each fold."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,13 +22,13 @@ ALL_RUNS: Ints = np.empty(0, np.intp)
 class HeldOut:
     """`(N, K)` predictions by fits that never saw the run, and their predicted variances.
 
-    The variances are NaN but for the runs that calibration uses. `loo` is the mean, over those
-    fits, of each output's squared leave-one-out error.
+    The variances are NaN but for the runs that calibration uses. `folds` are those fits, less
+    their runs.
     """
 
     predictions: Floats
     variances: Floats
-    loo: Floats | None = None
+    folds: list[Surrogate]
 
     def scores(self, y: Floats) -> Floats:
         """Sorted errors in standard deviations: a column for each output, or one for many."""
@@ -60,12 +60,12 @@ def cross_validated(
         predictions, some = surrogate.predict(z[held]), held[: 1 + _SCORES // len(folds)]
         variances = np.full(predictions.shape, np.nan)
         variances[: len(some)] = surrogate.uncertainty().std(z[some]) ** 2
-        return predictions, variances, surrogate.loo
+        return predictions, variances, replace(surrogate, z=z[:0])
 
     surrogate, *results = fan_out(task, [ALL_RUNS, *folds])
     if not results or any(result is None for result in results):
         return surrogate, None
     order = np.argsort(np.concatenate(folds))
-    predictions, variances, loo = zip(*results, strict=True)
+    predictions, variances, fits = zip(*results, strict=True)
     by_run = np.concatenate(predictions)[order], np.concatenate(variances)[order]
-    return surrogate, HeldOut(*by_run, np.mean(loo, axis=0))
+    return surrogate, HeldOut(*by_run, list(fits))

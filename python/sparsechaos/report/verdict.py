@@ -15,6 +15,8 @@ from .wording import explained, joined, number, percent
 GOOD, FAIR = 0.01, 0.1
 _FEW_RUNS = 20
 _MANY_FAILURES = 0.1
+# An error this many times that of the held-out runs is pointed out.
+_MOSTLY_BEYOND = 4
 
 
 class Verdict(NamedTuple):
@@ -66,7 +68,7 @@ def _evidence(subject: Subject, error: float, use: str) -> list[str]:
     if not subject.variances.any() and error <= GOOD:
         return ["The model gave the same result wherever it was run."]
     tested = subject.diagnostics.out_of_fold is not None
-    source = "On runs that it had not seen" if tested else "By the method's error estimate"
+    source = "Judged by cross-validation" if tested else "By the method's error estimate"
     if subject.many:
         whole = f"the summed variance of the {len(subject.names):,} outputs"
         return [f"{source}, it explains {explained(error)} of {whole}.", use]
@@ -74,13 +76,16 @@ def _evidence(subject: Subject, error: float, use: str) -> list[str]:
     which = worst.output_names[0] + (", the least accurate output" * (len(subject.names) > 1))
     reasons = [f"{source}, it explains {explained(error)} of the variance of {which}."]
     held_out = worst.diagnostics.out_of_fold
-    if worst.y is not None and held_out is not None:
+    if worst.y is not None and held_out is not None and np.ptp(worst.y):
         miss = math.sqrt(np.mean((worst.y - held_out) ** 2))
+        share = miss / float(np.std(worst.y))
     else:
-        miss = math.sqrt(error) * float(worst.std)
+        miss, share = math.sqrt(error) * float(worst.std), math.sqrt(error)
     if error > 1e-12:
-        relative = f"{percent(math.sqrt(error))} of the output's standard deviation"
+        relative = f"{percent(share)} of the output's standard deviation"
         reasons.append(f"A typical prediction is off by {number(miss, 2)}, or {relative}.")
+        if error > _MOSTLY_BEYOND * share**2:
+            reasons.append("Most of the error lies at extreme inputs, beyond the runs.")
     return [*reasons, use]
 
 
