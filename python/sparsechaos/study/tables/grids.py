@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 import zipfile
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -31,14 +32,14 @@ _OTHER_FORMATS = {
 _WORD = re.compile(r"""(?:"([^"]*)"|([^ \t]+))([ \t]+(?:\[[^][]*\]|\((?![-\d.,]+\))[^()]*\)))?""")
 
 
-class Grid:
+class Grid(ABC):
     """One reading of a file. It yields the rows that are not blank, each with its number."""
 
     delimiter: str | None = None
     sheet: str | None = None
 
-    def __iter__(self) -> Iterator[Row]:
-        raise NotImplementedError
+    @abstractmethod
+    def __iter__(self) -> Iterator[Row]: ...
 
 
 @dataclass
