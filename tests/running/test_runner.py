@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 import sparsechaos as sc
 from sparsechaos.errors import InputError, InputTypeError, Interrupted, ModelError
 from sparsechaos.running import Runner, backends, worker
-from sparsechaos.running.ledger import Ledger
+from sparsechaos.running.evaluation_cache import EvaluationCache
 
 X = np.arange(16.0).reshape(8, 2)
 
@@ -95,16 +95,16 @@ def test_retries_are_further_attempts(retries, expected):
     assert len(answers) == 2 - retries
 
 
-def test_ctrl_c_leaves_the_runs_of_every_call_with_a_ledger():
+def test_ctrl_c_leaves_the_runs_of_every_call_with_a_cache():
     def simulate(x):
         if x[0] == 10:
             raise KeyboardInterrupt
         return x[1]
 
-    ledger = Ledger(Runner(simulate), 2)
-    ledger(X[:3])
-    with pytest.raises(Interrupted) as caught, ledger:
-        ledger(X)
+    cache = EvaluationCache(Runner(simulate), sc.Inputs([sc.normal(0, 1)] * 2))
+    cache(X[:3], "design")
+    with pytest.raises(Interrupted) as caught, cache:
+        cache(X, "design")
     assert_array_equal(caught.value.x, X[:5])
     assert_array_equal(caught.value.y, X[:5, 1])
 

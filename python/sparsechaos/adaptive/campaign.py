@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, Model, Seed, as_floats, succeeded
+from .._checks import Floats, Model, Seed
+from .._runs import Runs
 from ..errors import InputError, InputTypeError, ModelError
 from ..expansion import Expansion, Step
 from ..inputs import Inputs
-from ..running.ledger import Ledger
+from ..running.evaluation_cache import EvaluationCache
 from ..running.progress import progress_bar
 from ..sampling import Design
 
@@ -35,7 +36,7 @@ class Campaign:
         if (inputs.lower == inputs.upper).all():
             raise InputError("Every input is fixed, so there is only one point to run.")
         self.inputs, self.max_runs = inputs, max_runs
-        self.ledger = Ledger(model, inputs.dim, inputs)
+        self.cache = EvaluationCache(model, inputs)
         self.history: list[Step] = []
         self._design = Design(design, inputs.dim, expected=min(max_runs, 10 * inputs.dim), rng=rng)
         self._listeners = [callback] if callback else []
@@ -44,16 +45,16 @@ class Campaign:
     @property
     def runs(self) -> tuple[Floats, Floats]:
         """The points and values of the runs that succeeded."""
-        good = succeeded(y := self.ledger.y)
-        return self.ledger.x[good], y[good]
+        complete = self.cache.runs.complete
+        return complete.x, complete.y
 
     @property
     def n_failed(self) -> int:
-        return int((~succeeded(self.ledger.y)).sum())
+        return len(self.cache) - len(self.cache.runs.complete)
 
     @property
     def exhausted(self) -> bool:
-        return self._used_up or len(self.ledger) >= self.max_runs
+        return self._used_up or len(self.cache) >= self.max_runs
 
     def start_from(self, x: ArrayLike | None, y: ArrayLike | None) -> None:
         """Take in the user's runs in hand, if there are any."""
@@ -61,36 +62,32 @@ class Campaign:
             return
         if x is None or y is None:
             raise InputError("Runs in hand need both x and y.")
-        points, values = self.inputs.as_points(x), as_floats("y", y)
-        self.inputs.check_support(points)
-        if values.ndim not in (1, 2) or len(values) != len(points):
-            raise InputError(f"x has {len(points)} rows, but y has shape {values.shape}.")
-        self.ledger.record(points, values)
+        runs = Runs.in_hand(self.inputs, x, y)
+        self.inputs.check_support(runs.x)
+        self.cache.record(runs)
 
     def grow(self, size: int) -> None:
         """Extend the design until there are `size` runs, or as many as the budget allows."""
-        size, fruitless = min(size, self.max_runs), 0
-        known = {point.tobytes() for point in self.ledger.x}
-        batch: list[Floats] = []
-        while len(known) < size and fruitless < _FRUITLESS_BATCHES:
-            before = len(known)
-            for point in self.inputs.from_unit(self._design.extend(size - before)) + 0.0:
-                if point.tobytes() not in known:
-                    known.add(point.tobytes())
-                    batch.append(point)
-            fruitless = fruitless + 1 if len(known) == before else 0
-        self._used_up = len(known) < size
-        if batch:
-            self.ledger(np.array(batch))
-        if len(self.ledger) - self.n_failed < 2:
+        wanted = min(size, self.max_runs) - len(self.cache)
+        batch = np.empty((0, self.inputs.dim))
+        fruitless = 0
+        while len(batch) < wanted and fruitless < _FRUITLESS_BATCHES:
+            before = len(batch)
+            batch = np.vstack([batch, self.inputs.from_unit(self._design.extend(wanted - before))])
+            batch = batch[self.cache.new_rows(batch)]
+            fruitless = fruitless + 1 if len(batch) == before else 0
+        self._used_up = len(batch) < wanted
+        if len(batch):
+            self.cache(batch, "design")
+        if len(self.cache) - self.n_failed < 2:
             raise ModelError(
-                f"Of {len(self.ledger)} distinct runs {self.n_failed} gave no value, which leaves "
+                f"Of {len(self.cache)} distinct runs {self.n_failed} gave no value, which leaves "
                 "too few to fit."
             )
 
     def record(self, n_terms: int, error: float) -> None:
         """Note the state of the study after a fit."""
-        self.history.append(Step(len(self.ledger), n_terms, float(error)))
+        self.history.append(Step(len(self.cache), n_terms, float(error)))
         for listener in self._listeners:
             listener(self.history[-1])
 
@@ -107,7 +104,7 @@ class Campaign:
     @contextmanager
     def running(self, *, progress: bool) -> Iterator[None]:
         """Within this, any exception leaves with the finished runs. `progress` draws a bar."""
-        with self.ledger, progress_bar(self.max_runs, shown=progress, at_most=True) as show:
+        with self.cache, progress_bar(self.max_runs, shown=progress, at_most=True) as show:
             self._listeners.append(
                 lambda step: show(completed=step.n_runs, description=f"error {step.error:.2g}")
             )

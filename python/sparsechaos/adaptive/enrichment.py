@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, Model, Seed, as_choice, as_count, as_generator, as_number
+from .._runs import spends_runs
 from ..errors import ChaosWarning
 from ..expansion import Expansion, Step
 from ..expansion.diagnostics import PerOutput
@@ -35,6 +36,7 @@ _LEAP = 0.1
 _SOBOL_INPUTS = 40
 
 
+@spends_runs
 def adapt(
     model: Model,
     inputs: Inputs,
@@ -134,14 +136,14 @@ def _enriched(
     prepare: Callable[[Campaign], None] | None,
 ) -> tuple[Expansion, bool]:
     """Cross-validation is dear, so it waits until two cheap figures say that it may succeed."""
-    size = max(len(campaign.ledger), batch or min(2 * campaign.inputs.dim + 16, 100), 12)
+    size = max(len(campaign.cache), batch or min(2 * campaign.inputs.dim + 16, 100), 12)
     pce = None
     while True:
         campaign.grow(size)
         if prepare:
             prepare(campaign)
-            size = max(size, len(campaign.ledger))
-        size = len(campaign.ledger) + (batch or max(10, math.ceil(size * (_GROWTH - 1))))
+            size = max(size, len(campaign.cache))
+        size = len(campaign.cache) + (batch or max(10, math.ceil(size * (_GROWTH - 1))))
         x, y = campaign.runs
         unseen = 0.0 if pce is None else _error_on_new_runs(pce, x, y)
         try:

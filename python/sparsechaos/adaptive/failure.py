@@ -14,6 +14,7 @@ from .._checks import (
     check_options,
     listing,
 )
+from .._runs import spends_runs
 from ..errors import ChaosWarning, InputError, InputTypeError
 from ..expansion import Expansion
 from ..inputs import Inputs, as_inputs
@@ -25,6 +26,7 @@ from .refinement import Refinement
 _LIMIT_STATE_OPTIONS = ("on_missing", "step")
 
 
+@spends_runs
 def failure_probability(
     model: Model,
     inputs: Inputs | None = None,

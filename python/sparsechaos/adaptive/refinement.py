@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from .._checks import Bools, Floats, Model, as_count, as_number
+from .._runs import keys_of
 from ..errors import InputError
 from ..expansion import Diagnostics
 from ..inputs import Inputs
@@ -63,11 +64,11 @@ class Refinement:
         check_callback(callback)
         self._callback = callback
         self._campaign = Campaign(model, inputs, max_runs, "auto", generator)
-        self._ledger = self._campaign.ledger
+        self._cache = self._campaign.cache
         self._campaign.start_from(x, y)
-        if len(self._ledger):
-            event.values(self._ledger.y)
-        # The rows of the ledger that were drawn from the inputs' law.
+        if len(self._cache):
+            event.values(self._cache.runs.y)
+        # The rows of the cache that were drawn from the inputs' law.
         self._plain = slice(0)
         self._history: list[tuple[int, float]] = []
         # New runs' errors over their predicted size, and how far out the scouts have been.
@@ -77,14 +78,14 @@ class Refinement:
         """Refine until two fits in a row fix β to the tolerance. Then sample the last."""
         emulator, was_settled = None, False
         with self._campaign.running(progress=False):
-            in_hand = len(self._ledger)
+            in_hand = len(self._cache)
             self._campaign.grow(self._initial)
-            self._plain = slice(in_hand, len(self._ledger))
+            self._plain = slice(in_hand, len(self._cache))
             while True:
                 previous = emulator
                 emulator = Emulator(self._inputs, self._fitted_event, *self._runs, self._generator)
                 frontier = Frontier(emulator, previous, self._calibration, self._generator)
-                self._history.append((len(self._ledger), frontier.beta))
+                self._history.append((len(self._cache), frontier.beta))
                 if self._callback:
                     self._callback(*self._history[-1])
                 settled = self._has_scouted(frontier) and self._is_narrow(frontier, confidence)
@@ -98,12 +99,12 @@ class Refinement:
 
     @property
     def _values(self) -> Floats:
-        return self._event.values(self._ledger.y)
+        return self._event.values(self._cache.runs.y)
 
     @property
     def _runs(self) -> tuple[Floats, Floats]:
         good = np.isfinite(self._values)
-        return self._ledger.x[good], self._values[good]
+        return self._cache.runs.x[good], self._values[good]
 
     @property
     def _calibration(self) -> float:
@@ -126,9 +127,9 @@ class Refinement:
 
     def _extended(self, emulator: Emulator, frontier: Frontier) -> bool:
         """Make one more batch of runs, if the budget allows and there are points left to try."""
-        if (remaining := self._campaign.max_runs - len(self._ledger)) <= 0:
+        if (remaining := self._campaign.max_runs - len(self._cache)) <= 0:
             return False
-        size = self._batch or max(min(self._inputs.dim, 20), 10, len(self._ledger) // 10)
+        size = self._batch or max(min(self._inputs.dim, 20), 10, len(self._cache) // 10)
         size = min(size, remaining)
         due = len(self._history) > _BEFORE_SCOUTS or remaining < 4 * self._inputs.dim + 2 * size
         affordable = remaining // 4 * _LARGEST_GROUP >= self._inputs.dim
@@ -136,22 +137,25 @@ class Refinement:
             distance = index(_OVERLOOKED * float(ndtr(-abs(frontier.beta))))
             self._reach = distance if distance < FARTHEST else _BLIND_REACH
             directions = scout_directions(self._inputs, remaining // 2, self._generator)
-            self._ledger(self._inputs.from_normal(self._reach * directions))
+            self._cache(self._inputs.from_normal(self._reach * directions), "exploration")
             return True
         return self._refined(emulator, frontier, size)
 
     def _refined(self, emulator: Emulator, frontier: Frontier, size: int) -> bool:
-        x, runs = self._inputs.from_normal(frontier.u) + 0.0, self._ledger.x
-        known, rows = {point.tobytes() for point in runs}, []
+        x = self._inputs.from_normal(frontier.u)
+        runs = self._cache.runs.x
+        known = set(keys_of(runs))
+        keys = keys_of(x)
+        rows = []
         for row in frontier.doubtful(normal_scores(self._inputs, runs), ~np.isfinite(self._values)):
-            if x[row].tobytes() not in known:
-                known.add(x[row].tobytes())
+            if keys[row] not in known:
+                known.add(keys[row])
                 rows.append(row)
                 if len(rows) == size:
                     break
         if not rows:
             return False
-        found = self._event.values(self._ledger(x[rows]))
+        found = self._event.values(self._cache(x[rows], "limit state"))
         scores = np.abs(emulator.latent(found) - frontier.values[rows]) / frontier.std[rows]
         self._scores = np.append(self._scores, scores[np.isfinite(found)])
         return True
@@ -163,14 +167,14 @@ class Refinement:
         estimate = estimated(limit, "importance", n, confidence, self._generator)
         estimate = self._qualified(estimate, emulator, frontier, confidence)
         diagnostics = Diagnostics(
-            method="active", n_runs=len(y), n_failed=len(self._ledger) - len(y)
+            method="active", n_runs=len(y), n_failed=len(self._cache) - len(y)
         )
         return replace(
             described(estimate, limit, "active", confidence),
             above=self._event.above,
             below=self._event.below,
             output=self._event.output,
-            n_runs=len(self._ledger),
+            n_runs=len(self._cache),
             expansion=emulator.expansion(frontier.landmarks(), self._generator).replace(
                 x=x, y=y, diagnostics=diagnostics
             ),
@@ -206,10 +210,10 @@ class Refinement:
             notes.append("max_runs was too low to scout, so a region of failure may be missing.")
         if not self._is_narrow(frontier, confidence):
             notes.append(
-                f"β had not settled to the tolerance after {len(self._ledger):,} runs: go by the "
+                f"β had not settled to the tolerance after {len(self._cache):,} runs: go by the "
                 "interval. To go on, raise max_runs and pass the expansion's x and y."
             )
-        if lost := len(self._ledger) - len(crossed):
+        if lost := len(self._cache) - len(crossed):
             notes.append(
                 f"{lost:,} runs gave no value and are left out. If that is itself a failure, the "
                 "probability is too low."

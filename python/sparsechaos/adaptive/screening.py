@@ -32,7 +32,7 @@ from ..inputs import Inputs, as_inputs, normal
 from ..regression.methods import KEEP_REPEATS, solver_named
 from ..regression.outputs import FEW_OUTPUTS, Surrogate, fit_outputs
 from ..regression.result import as_expansion, warn_if_unvalidated
-from ..regression.runs import Runs, as_folds, labels, warn_of_blind_spots
+from ..regression.runs import TrainingSet, as_folds, labels, warn_of_blind_spots
 from ..regression.solver import Truncation
 from ..regression.validation import cross_validated
 
@@ -111,7 +111,7 @@ def screen(
     solver = solver_named(method, options)
     low = Truncation(as_count("pilot_degree", pilot_degree, least=1), 1.0)
     high = Truncation.checked(as_inputs(inputs), degree, q, max_interaction, None)
-    runs = Runs.checked(inputs, x, y, on_missing)
+    runs = TrainingSet.checked(inputs, x, y, on_missing)
     names = as_output_names(labels(y) if output_names is None else output_names, runs.y.shape[1:])
     parts = runs.folds(folds, as_generator(rng)) if folds else []
 

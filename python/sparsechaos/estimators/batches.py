@@ -5,10 +5,11 @@ from functools import cached_property, partial
 from typing import Any
 
 from .._checks import Floats, Model
+from .._runs import Runs
 from ..errors import Interrupted, ModelError
 from ..inputs import Inputs
 from ..quadrature.rule import check_runs
-from ..running.ledger import Ledger, call_model
+from ..running.evaluation_cache import EvaluationCache, call_model
 
 # To gather more runs than this would keep Ctrl-C waiting.
 _MANY_RUNS = 50_000
@@ -19,21 +20,22 @@ def run_batches(
 ) -> list[Floats]:
     """The values at `batch(0)`, ..., `batch(count - 1)`, which must give the same points each time.
 
-    A ledger costs more than a quick model does, so it is filled only if an exception must carry the
+    A cache costs more than a quick model does, so it is filled only if an exception must carry the
     finished runs.
     """
     values: list[Floats] = []
-    ledger = Ledger(model, inputs.dim, inputs)
+    cache = EvaluationCache(model, inputs)
 
-    def gather(error: BaseException) -> Ledger:
+    def gather(error: BaseException) -> EvaluationCache:
         for k, y in enumerate(values):
-            ledger.record(batch(k), y)
-        ledger.salvage(error)
-        return ledger
+            cache.record(Runs.of(batch(k), y))
+        cache.salvage(error)
+        return cache
 
     try:
         for k in range(count):
-            y = call_model(model, x := batch(k))
+            x = batch(k)
+            y = call_model(model, x, "sample").y
             if values and y.shape[1:] != values[0].shape[1:]:
                 check_runs(inputs, x, y)
                 raise ModelError(f"The model gave shape {y.shape}, after {values[0].shape} before.")
@@ -50,16 +52,16 @@ def run_batches(
 class _Ungathered(Interrupted):
     """Ctrl-C, whose finished runs are gathered when they are first asked for."""
 
-    def __init__(self, gather: Callable[[], Ledger]) -> None:
+    def __init__(self, gather: Callable[[], EvaluationCache]) -> None:
         super().__init__("The finished runs are in this exception's x and y.")
         self._gather = gather
 
     @cached_property
-    def _runs(self) -> tuple[Floats, Floats]:
-        return self._gather().finished
+    def _runs(self) -> Runs:
+        return self._gather().runs.complete
 
-    x = property(lambda self: self._runs[0])
-    y = property(lambda self: self._runs[1])
+    x = property(lambda self: self._runs.x)
+    y = property(lambda self: self._runs.y)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Interrupted, self.args, {"x": self.x, "y": self.y}

@@ -9,13 +9,14 @@ from scipy.special import stdtrit
 from .. import _core
 from .._checks import Floats, Model, Seed, as_choice, as_count, as_generator, as_number
 from .._limits import check_matrix
+from .._runs import spends_runs
 from ..errors import InputError
 from ..inputs import Inputs, as_inputs
 from ..quadrature import smolyak
 from ..quadrature.layout import check_nodes
 from ..quadrature.lines import RuleNames
 from ..quadrature.rule import check_runs, weighted_mean
-from ..running.ledger import Ledger
+from ..running.evaluation_cache import EvaluationCache
 from ..sampling import halton, sobol
 from ..sampling.design import DESIGNS, Design
 from .batches import run_batches
@@ -52,6 +53,7 @@ class Integral:
         return f"Integral({value} ± {error}{sure}, {self.method}, {self.n_runs:,} runs)"
 
 
+@spends_runs
 def integrate(
     model: Model,
     inputs: Inputs,
@@ -189,9 +191,9 @@ def _by_smolyak(model: Model, inputs: Inputs, level: int, rule: RuleNames, growt
     fine = smolyak(inputs, level, rule=rule, growth=growth)
     coarse = smolyak(inputs, coarser_level(inputs, level, rule, growth), rule=rule, growth=growth)
     x = np.vstack([fine.points, coarse.points])
-    with Ledger(model, inputs.dim, inputs) as ledger:
-        y, y_coarse = np.split(check_runs(inputs, x, ledger(x)), [len(fine)])
+    with EvaluationCache(model, inputs) as cache:
+        y, y_coarse = np.split(check_runs(inputs, x, cache(x, "grid")), [len(fine)])
     value = fine.integrate(y)
     rounding = 4 * np.finfo(float).eps * (np.abs(fine.weights) @ np.abs(y))
     error = np.abs(value - coarse.integrate(y_coarse)) + rounding
-    return Integral(value, error, len(ledger), "smolyak", None)
+    return Integral(value, error, len(cache), "smolyak", None)

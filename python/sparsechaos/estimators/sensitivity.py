@@ -11,13 +11,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._checks import Floats, Model, Seed, as_choice, as_count, as_generator, as_number, listing
+from .._runs import spends_runs
 from ..errors import ChaosWarning, InputError
 from ..expansion import SobolIndices
 from ..inputs import Inputs, as_inputs
 from ..quadrature import smolyak, smolyak_size
 from ..quadrature.lines import RuleNames, rule_names
 from ..quadrature.rule import check_runs
-from ..running.ledger import Ledger
+from ..running.evaluation_cache import EvaluationCache
 from ..sampling.design import DESIGNS, Design
 from .batches import run_batches
 from .levels import coarser_level, level_within
@@ -27,6 +28,7 @@ _BLOCK_VALUES = 1 << 22
 _MOST_PAIRS = 200_000
 
 
+@spends_runs
 def pick_freeze(
     model: Model,
     inputs: Inputs,
@@ -157,12 +159,12 @@ def _by_smolyak(
         level = level_within(inputs, as_count("n", n), names, "delayed", affordable)
     level = as_count("level", level, least=1)
     varied, estimates = _varied(inputs), []
-    with Ledger(model, inputs.dim, inputs) as ledger:
+    with EvaluationCache(model, inputs) as cache:
         for each in (level, coarser_level(inputs, level, names, "delayed")):
             grid = smolyak(pairs, each, rule=names * 2, growth="delayed")
             a, b = np.hsplit(grid.points, 2)
             batches = (_points(a, b, varied, k) for k in range(len(varied) + 2))
-            values = [check_runs(inputs, x, ledger(x)) for x in batches]
+            values = [check_runs(inputs, x, cache(x, "grid")) for x in batches]
             estimates.append(_Runs(inputs, values).indices(grid.weights[None])[0])
     fine, coarse = estimates
     # A coarse grid that sees no variance bounds nothing.

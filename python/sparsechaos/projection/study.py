@@ -11,11 +11,10 @@ from .._checks import (
     Seed,
     as_choice,
     as_count,
-    as_floats,
     as_generator,
     as_number,
-    succeeded,
 )
+from .._runs import Runs, spends_runs
 from ..basis import Basis, admissible
 from ..errors import ChaosWarning, InputError, InputTypeError
 from ..expansion import Diagnostics, Expansion
@@ -23,7 +22,7 @@ from ..inputs import Inputs
 from ..quadrature.ladders import ladders_for
 from ..quadrature.lines import RuleNames
 from ..quadrature.rule import check_runs
-from ..running.ledger import Ledger
+from ..running.evaluation_cache import EvaluationCache
 from ..sampling.design import DESIGNS, Design
 from .adaptive import AdaptiveGrid, variance_scale
 from .fixed import METHODS, exact_lines, expansion_of, project_runs, projection_rule, summed
@@ -34,6 +33,7 @@ _MOST_CHECKS = 50
 _HIGHEST_RUNG = 70
 
 
+@spends_runs
 def project(
     model: Model,
     inputs: Inputs,
@@ -87,8 +87,8 @@ def project(
     validation = None if validation is None else as_count("validation", validation)
     study = _Study(model, inputs, as_generator(rng))
     if runs is not None:
-        study.ledger.record(*_earlier(inputs, runs))
-    with study.ledger:
+        study.cache.record(_earlier(inputs, runs))
+    with study.cache:
         if degree is None:
             if grid != "sparse" or method == "direct":
                 raise InputError(f"An adaptive grid cannot have {grid=} and {method=}.")
@@ -106,11 +106,11 @@ class _Study:
     """The runs of one call to `project`."""
 
     def __init__(self, model: Model, inputs: Inputs, rng: np.random.Generator) -> None:
-        self.ledger = Ledger(model, inputs.dim, inputs)
+        self.cache = EvaluationCache(model, inputs)
         self._inputs, self._rng = inputs, rng
 
     def run(self, x: Floats) -> Floats:
-        return check_runs(self._inputs, x, self.ledger(x))
+        return check_runs(self._inputs, x, self.cache(x, "grid"))
 
     def run_with_checks(
         self, x: Floats, max_runs: int | None, validation: int | None
@@ -144,7 +144,7 @@ class _Study:
         if tolerance is not None and not met:
             warnings.warn(
                 f"The adaptive grid stopped at an error of {error.max():.2g} after "
-                f"{len(self.ledger):,} runs, short of tolerance={tolerance:g}. Raise max_runs, and "
+                f"{len(self.cache):,} runs, short of tolerance={tolerance:g}. Raise max_runs, and "
                 "pass this result as runs= to keep its runs.",
                 ChaosWarning,
                 stacklevel=3,
@@ -170,11 +170,13 @@ class _Study:
         return self._inputs.sample(count, design="random", rng=self._rng)
 
     def _recorded(self, pce: Expansion, error: Floats | None, **details: Any) -> Expansion:
-        diagnostics = Diagnostics(method="projection", n_runs=len(self.ledger), **details)
-        return pce.replace(x=self.ledger.x, y=self.ledger.y, error=error, diagnostics=diagnostics)
+        diagnostics = Diagnostics(method="projection", n_runs=len(self.cache), **details)
+        return pce.replace(
+            x=self.cache.runs.x, y=self.cache.runs.y, error=error, diagnostics=diagnostics
+        )
 
 
-def _earlier(inputs: Inputs, runs: object) -> tuple[Floats, Floats]:
+def _earlier(inputs: Inputs, runs: object) -> Runs:
     """The runs that succeeded, out of the argument `runs`."""
     if isinstance(runs, Expansion):
         if runs.inputs.names != inputs.names or runs.x is None:
@@ -182,8 +184,4 @@ def _earlier(inputs: Inputs, runs: object) -> tuple[Floats, Floats]:
         runs = runs.x, runs.y
     if not (isinstance(runs, tuple | list) and len(runs) == 2):
         raise InputTypeError(f"runs must be an Expansion or (x, y), not {type(runs).__name__}.")
-    x, y = inputs.as_points(runs[0]), as_floats("y", runs[1])
-    if y.ndim not in (1, 2) or len(y) != len(x):
-        raise InputError(f"y must have a row for each of the {len(x)} runs, not shape {y.shape}.")
-    good = succeeded(y)
-    return x[good], y[good]
+    return Runs.in_hand(inputs, *runs).complete

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, Ints, as_floats, listing, succeeded
+from .._runs import keys_of
 from ..errors import InputError, ModelError
 from ..inputs import Inputs
 from .layout import Layout
@@ -106,8 +107,8 @@ def _tail_hint(inputs: Inputs, point: Floats) -> str:
 
 def _matches(inputs: Inputs, nodes: Floats, points: Floats) -> Ints:
     """For each node, the row of `points` that stands for it, or -1."""
-    exact = {point.tobytes(): row for row, point in enumerate(points + 0.0)}
-    rows = np.array([exact.get(node.tobytes(), -1) for node in nodes + 0.0])
+    exact = {key: row for row, key in enumerate(keys_of(points))}
+    rows = np.array([exact.get(key, -1) for key in keys_of(nodes)])
     if rows.min() >= 0 or not len(points):
         return rows
     from scipy.spatial import KDTree

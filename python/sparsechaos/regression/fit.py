@@ -14,7 +14,7 @@ from .blending import blended, has_rivals
 from .methods import KEEP_REPEATS, solver_named
 from .outputs import fit_outputs
 from .result import as_expansion, warn_if_unvalidated
-from .runs import Runs, as_folds, labels, warn_of_blind_spots
+from .runs import TrainingSet, as_folds, labels, warn_of_blind_spots
 from .solver import Solver, Truncation
 from .validation import Fitter, cross_validated
 
@@ -60,7 +60,7 @@ def fit(
     solver = solver_named(method, options)
     truncation = Truncation.checked(as_inputs(inputs), degree, q, max_interaction, indices)
     folds, generator = as_folds(folds), as_generator(rng)
-    runs = Runs.checked(inputs, x, y, on_missing)
+    runs = TrainingSet.checked(inputs, x, y, on_missing)
     names = as_output_names(labels(y) if output_names is None else output_names, runs.y.shape[1:])
     merge = method not in KEEP_REPEATS
     exact = not merge and (degree is not None or indices is not None)

@@ -13,7 +13,7 @@ from ..expansion import Diagnostics, Expansion
 from ..expansion.coefficients import is_constant
 from .honesty import credit, disagreement
 from .outputs import FEW_OUTPUTS, Surrogate
-from .runs import Runs
+from .runs import TrainingSet
 from .solver import Truncation
 from .validation import HeldOut
 
@@ -25,7 +25,7 @@ _OWN_METHODS = ("auto", "bayes")
 def as_expansion(
     surrogate: Surrogate,
     held_out: HeldOut | None,
-    runs: Runs,
+    runs: TrainingSet,
     method: str,
     truncation: Truncation,
     names: Sequence[str],

@@ -1,12 +1,13 @@
 """Checks of the runs that a user brings, and their division into folds."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, Ints, as_choice, as_count, as_floats, listing, succeeded
+from .._checks import Floats, Ints, as_choice, as_count, listing, succeeded
+from .._runs import Runs
 from ..errors import ChaosWarning, InputError
 from ..inputs import Inputs
 
@@ -17,25 +18,24 @@ _FEW_LEVELS = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Runs:
-    """Usable runs: `y` is `(N,)` or `(N, K)`, and runs at one point share a number in `points`."""
+class TrainingSet:
+    """Runs that a fit can use, with their standardised points `z`.
 
-    x: Floats
+    Runs at one point share a number in `points`.
+    """
+
+    runs: Runs
     z: Floats
-    y: Floats
     points: Ints
     n_failed: int
 
     @classmethod
-    def checked(cls, inputs: Inputs, x: Any, y: Any, on_missing: str) -> "Runs":
+    def checked(cls, inputs: Inputs, x: Any, y: Any, on_missing: str) -> "TrainingSet":
         as_choice("on_missing", on_missing, ("raise", "drop"))
-        x, y = inputs.as_points(x), as_floats("y", y)
-        if y.ndim not in (1, 2) or len(y) != len(x) or 0 in y.shape[1:]:
-            n = len(x)
-            raise InputError(f"x has {n} rows, so y must be ({n},) or ({n}, K), not {y.shape}.")
-        usable = succeeded(y)
+        runs = Runs.in_hand(inputs, x, y)
+        usable = succeeded(runs.y)
         if on_missing == "drop":
-            usable &= succeeded(x)
+            usable &= succeeded(runs.x)
         elif not usable.all():
             raise InputError(
                 f"y is NaN or infinite in rows {listing(np.flatnonzero(~usable), 20)}. "
@@ -43,17 +43,26 @@ class Runs:
             )
         # Dropped rows are masked, not removed, so that an error gives the user's own row numbers.
         if usable.any():
-            inputs.check_support(np.where(usable[:, None], x, x[usable.argmax()]))
-        x, y = x[usable], y[usable]
-        if np.abs(y).max(initial=0) > _LARGEST:
-            raise InputError(f"y reaches {np.abs(y).max():.3g}, too large to square. Rescale it.")
-        keys = (x + 0.0).view(np.dtype((np.void, 8 * inputs.dim)))[:, 0]
-        first, points = np.unique(keys, return_index=True, return_inverse=True)[1:]
-        if len(first) < 2:
-            raise InputError(f"A fit needs runs at 2 or more distinct points, not {len(first)}.")
-        z = inputs.to_standard(x)
+            inputs.check_support(np.where(usable[:, None], runs.x, runs.x[usable.argmax()]))
+        runs = runs[usable]
+        largest = np.abs(runs.y).max(initial=0)
+        if largest > _LARGEST:
+            raise InputError(f"y reaches {largest:.3g}, too large to square. Rescale it.")
+        points = runs.point_numbers()
+        distinct = points.max(initial=-1) + 1
+        if distinct < 2:
+            raise InputError(f"A fit needs runs at 2 or more distinct points, not {distinct}.")
+        z = inputs.to_standard(runs.x)
         _warn_of_confounding(inputs, z)
-        return cls(x, z, y, np.argsort(np.argsort(first))[points], int((~usable).sum()))
+        return cls(runs, z, points, int((~usable).sum()))
+
+    @property
+    def x(self) -> Floats:
+        return self.runs.x
+
+    @property
+    def y(self) -> Floats:
+        return self.runs.y
 
     @property
     def columns(self) -> Floats:
@@ -62,26 +71,18 @@ class Runs:
 
     def without(self, rows: Ints, *, merge: bool) -> tuple[Floats, Floats]:
         """`z` and `columns` of the other runs; if `merge`, with one run for each point."""
-        z, y, points = self.z, self.columns, self.points
+        runs = replace(self.runs, x=self.z, y=self.columns)
         if len(rows):
-            z, y, points = np.delete(z, rows, 0), np.delete(y, rows, 0), np.delete(points, rows)
-        return _merged(z, y, points) if merge else (z, y)
+            runs = runs[np.delete(np.arange(len(runs)), rows)]
+        if merge and self.points.max() + 1 < len(self.points):
+            runs = runs.merged()
+        return runs.x, runs.y
 
     def folds(self, count: int, generator: np.random.Generator) -> list[Ints]:
         """The rows of each fold. Runs at one point stay together, lest one give the other away."""
         distinct = self.points.max() + 1
         fold = generator.permutation(distinct)[self.points] % count
         return [np.flatnonzero(fold == k) for k in range(min(count, distinct))]
-
-
-def _merged(z: Floats, y: Floats, points: Ints) -> tuple[Floats, Floats]:
-    """One run for each point, with the mean of its values."""
-    _, first, groups, counts = np.unique(points, True, True, True)
-    if len(first) == len(points):
-        return z, y
-    sums = np.zeros((len(first), y.shape[1]))
-    np.add.at(sums, groups, y - y[first][groups])
-    return z[first], y[first] + sums / counts[:, None]
 
 
 def as_folds(folds: object) -> int:

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Floats, Model, as_choice, as_count, as_number
+from .._runs import Runs
 from ..errors import InputError, ModelError
 from ..expansion import Expansion
 from ..inputs import Inputs
-from ..running.ledger import Ledger, call_model
+from ..running.evaluation_cache import EvaluationCache, call_model
 
 # Values in one call of the model, and in the runs that are kept for an exception to carry.
 _BLOCK_VALUES = 1 << 20
@@ -90,7 +91,7 @@ class LimitState:
         on_missing: str = "raise",
         step: float = 1e-3,
     ) -> None:
-        self._ledger = Ledger(model, inputs.dim, inputs)
+        self._cache = EvaluationCache(model, inputs)
         self.output = event.output
         if isinstance(model, Expansion):
             model = model.output(event.column(len(model.output_names)))
@@ -100,7 +101,7 @@ class LimitState:
         self.on_missing = as_choice("on_missing", on_missing, _MISSING_MARGINS)
         self.expansion = model if isinstance(model, Expansion) and model.inputs == inputs else None
         self._model, self._step = model, as_number("step", step, above=0, below=1)
-        self._kept: list[tuple[Floats, Floats]] = []
+        self._kept: list[Runs] = []
         self._room = _KEPT_VALUES
 
     @property
@@ -112,7 +113,7 @@ class LimitState:
         size = max(_BLOCK_VALUES // (self.dim + 8), 64)
         return (min(size, n - start) for start in range(0, n, size))
 
-    def probe(self, u: Floats) -> Floats:
+    def probe(self, u: Floats, stage: str = "search") -> Floats:
         """Margins at the rows of `u`, NaN where the model gives none. A search can avoid those."""
         if len(u) > self.remaining:
             raise OutOfRunsError
@@ -120,16 +121,15 @@ class LimitState:
         if self.expansion is not None:
             z = self.inputs.standard_from_normal(u)
             return self.event.margins(self.expansion.basis.evaluate(z, self.expansion.coefficients))
-        x = self.inputs.from_normal(u)
-        y = call_model(self._model, x)
+        runs = call_model(self._model, self.inputs.from_normal(u), stage)
         if self._room > 0:
-            self._kept.append((x, y.copy()))
-            self._room -= x.size + y.size
-        return self.event.margins(self.event.values(y))
+            self._kept.append(runs)
+            self._room -= runs.x.size + runs.y.size
+        return self.event.margins(self.event.values(runs.y))
 
     def sample(self, u: Floats) -> Floats:
         """Margins that enter an estimate, so that each must be failed or safe."""
-        margins = self.probe(u)
+        margins = self.probe(u, "sample")
         if (missing := np.isnan(margins)).any():
             if self.on_missing == "raise":
                 raise ModelError(
@@ -167,11 +167,11 @@ class LimitState:
     @contextmanager
     def running(self) -> Iterator[None]:
         """Within this, any exception leaves with the runs that were kept."""
-        with self._ledger:
+        with self._cache:
             try:
                 yield
             except BaseException as error:
-                for x, y in self._kept:
-                    self._ledger.record(x, y)
-                self._ledger.salvage(error)
+                for runs in self._kept:
+                    self._cache.record(runs)
+                self._cache.salvage(error)
                 raise

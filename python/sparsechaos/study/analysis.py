@@ -13,7 +13,7 @@ from ..quadrature import Rule
 from ..regression import fit
 from ..reliability import Reliability
 from ..running import Runner
-from ..running.ledger import Ledger
+from ..running.evaluation_cache import EvaluationCache
 from .definition import Study
 from .schema import FailureSection
 from .suggestions import suggestion
@@ -54,9 +54,9 @@ def from_model(study: Study, runner: Runner, callback: Callable[[Step], object])
             tolerance = 1 - section.target if section.degree is None else None
             pce = project(runner, inputs, tolerance=tolerance, rng=section.seed, **options)
         elif section.runs:
-            with Ledger(runner, inputs.dim, inputs) as runs:
+            with EvaluationCache(runner, inputs) as cache:
                 x = planned_points(study, None, None, None)
-                pce = from_runs(study, x, runs(x))
+                pce = from_runs(study, x, cache(x, "design"))
         else:
             keys = ("target", "max_runs", "batch", "stop", "design", *_FIT_OPTIONS)
             pce = adapt(runner, inputs, callback=callback, rng=section.seed, **section.given(*keys))

@@ -1,0 +1,122 @@
+"""Calling a model with its answers checked, and remembering them."""
+
+from types import TracebackType
+from typing import Self
+
+import numpy as np
+
+from .._checks import Floats, Model, as_floats, listing
+from .._runs import Runs, asked_by, keys_of
+from ..errors import ChaosError, InputError, InputTypeError, Interrupted, ModelError
+from ..inputs import Inputs
+from .runner import Runner
+
+
+def call_model(model: Model, x: Floats, stage: str) -> Runs:
+    """The runs at the rows of `x`, for one stage of a study. Failed runs hold NaN."""
+    try:
+        with asked_by(stage=stage) as origin:
+            answer = model(x.copy())
+    except ChaosError:
+        raise
+    except Exception as error:
+        raise ModelError(f"The model raised {type(error).__name__}: {error}") from error
+    y = as_floats("The model's result", answer)
+    if y.ndim not in (1, 2) or len(y) != len(x) or (len(x) and not y.size):
+        raise ModelError(
+            f"The model gave shape {y.shape} for {len(x)} points; it must give ({len(x)},) or "
+            f"({len(x)}, K). Wrap a function of one point in sparsechaos.Runner."
+        )
+    # A model may write its next answer into the same array.
+    return Runs.of(x, y.copy(), origin)
+
+
+class EvaluationCache:
+    """A model that runs each point once and keeps every run.
+
+    Use it as a context manager around a study: whatever exception ends the study leaves with the
+    finished runs in its attributes `x` and `y`. A Runner is told the `inputs`, so that it can
+    refuse a journal written for others.
+    """
+
+    def __init__(self, model: Model, inputs: Inputs) -> None:
+        if not callable(model):
+            raise InputTypeError(f"model must be callable, not {type(model).__name__}.")
+        _check_order(model, inputs)
+        if isinstance(model, Runner):
+            model._expect(inputs)
+        self._model = model
+        self._dim = inputs.dim
+        self._parts = [Runs.of(np.empty((0, inputs.dim)), np.empty(0))]
+        self._values: dict[bytes, Floats] = {}
+        self._shaped: Runs | None = None
+
+    def __len__(self) -> int:
+        """The number of runs so far, failed ones included."""
+        return sum(map(len, self._parts))
+
+    def __call__(self, x: Floats, stage: str) -> Floats:
+        """Values at the rows of `x`, from one call of the model on the points that are new."""
+        if len(new := x[self.new_rows(x)]):
+            try:
+                self.record(call_model(self._model, new, stage))
+            except BaseException as error:
+                self.salvage(error)
+                raise
+        shape = (self._parts[-1] if self._shaped is None else self._shaped).y.shape[1:]
+        missing = np.full(shape, np.nan)
+        values = [self._values[key] for key in keys_of(x)]
+        return np.array([value if value.shape == shape else missing for value in values])
+
+    def new_rows(self, x: Floats) -> list[int]:
+        """The first row of each point of `x` that has not been run."""
+        rows: dict[bytes, int] = {}
+        for row, key in enumerate(keys_of(x)):
+            if key not in self._values:
+                rows.setdefault(key, row)
+        return list(rows.values())
+
+    def record(self, runs: Runs) -> None:
+        """Add runs. Where they repeat a point, the mean of their values stands for it."""
+        if self._shaped is not None:
+            runs.values_like(self._shaped)
+        elif np.isfinite(runs.y).any():
+            self._shaped = runs
+        self._parts.append(runs)
+        for part in (runs, runs.complete.merged()):
+            self._values.update(zip(keys_of(part.x), part.y, strict=True))
+
+    def salvage(self, error: BaseException) -> None:
+        """Add the finished runs that an exception from the model carries, if it has any."""
+        if isinstance(error, ModelError | Interrupted) and error.x.shape[1:] == (self._dim,):
+            self.record(Runs.of(error.x, error.y)[np.array(self.new_rows(error.x), np.intp)])
+
+    @property
+    def runs(self) -> Runs:
+        """All runs, in the order they were made."""
+        if len(self._parts) > 1:
+            self._parts = [Runs.joined(self._parts)]
+        return self._parts[0]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: object, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        if error is None:
+            return
+        carrier = Interrupted() if type(error) is KeyboardInterrupt else error
+        finished = self.runs.complete
+        vars(carrier).update(x=finished.x, y=finished.y)
+        if len(finished):
+            carrier.add_note(f"{len(finished)} finished runs are in this exception's x and y.")
+        if carrier is not error:
+            raise carrier.with_traceback(traceback) from None
+
+
+def _check_order(model: Model, inputs: Inputs) -> None:
+    """A model with inputs of its own, such as an Expansion, would take shuffled ones in silence."""
+    own = tuple(getattr(getattr(model, "inputs", None), "names", inputs.names))
+    if own != inputs.names and set(own) == set(inputs.names):
+        raise InputError(f"The model takes {listing(own)}, not {listing(inputs.names)}.")
