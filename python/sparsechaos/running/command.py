@@ -17,13 +17,13 @@ from numpy.typing import ArrayLike
 
 from .._archive import PathLike
 from .._checks import Floats, as_choice, as_floats, as_number, listing
+from .._reading.text import read_bytes
 from ..errors import FormatError, InputError, InputTypeError, ModelError
 from .files import digest_path, existing, find_programs, inside, is_stray, read_templates, several
 from .groups import describe_exit, signal_group
 from .identity import digest, identify_model
 from .outputs import read_output
 from .templates import Template
-from .text import read_bytes
 
 # Seconds for a solver to end on request, so that a launcher such as mpirun can pass the word on.
 _GRACE = 0.25

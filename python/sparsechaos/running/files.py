@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePath
 
 from .._archive import PathLike
+from .._reading.text import read_bytes
 from ..errors import InputError, InputTypeError
 from .identity import digest
 from .templates import Template
-from .text import read_bytes
 
 _SCRIPTS = {".py", ".sh", ".m", ".r", ".jl", ".pl", ".awk", ".tcl", ".js", ".jar", ".bat", ".ps1"}
 _TEMPLATE_SUFFIXES = {".template", ".tmpl", ".tpl"}

@@ -8,8 +8,8 @@ from itertools import groupby, takewhile
 from typing import Any
 
 from .._checks import listing
+from .._reading.text import marked_encoding
 from ..errors import FormatError
-from .text import marked_encoding
 
 _NUMBER = (
     # Fortran writes D for E, drops the letter before three digits, and stars out what won't fit.

@@ -7,9 +7,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from .._reading.decoding import decode
+from .._reading.text import read_bytes
 from ..errors import FormatError, InputError
-from ..running.text import read_bytes
-from .decoding import decode
 from .schema import VERSION, KeyedError, StudyFile
 
 _SYNTAX_HINTS = {

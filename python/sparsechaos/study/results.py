@@ -11,12 +11,12 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, PlainSerializer, ValidationError, model_validator
 
 from .._archive import replacing
+from .._reading.text import read_bytes
 from ..errors import FormatError
 from ..expansion import Expansion
 from ..reliability import Reliability
 from ..report import report
 from ..running import Failure
-from ..running.text import read_bytes
 
 EXPANSION = "expansion.pce"
 RESULTS = "results.json"

@@ -14,9 +14,9 @@ from typing import Any, TypeAlias
 
 from ..._checks import as_choice
 from ..._limits import check_matrix
+from ..._reading.decoding import decode
+from ..._reading.text import check_text, read_bytes
 from ...errors import FormatError, InputError
-from ...running.text import check_text, read_bytes
-from ..decoding import decode
 
 Cell: TypeAlias = str | float
 Row: TypeAlias = tuple[int, list[Cell]]

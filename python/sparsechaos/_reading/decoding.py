@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..errors import FormatError, InputError
-from ..running.text import marked_encoding
+from .text import marked_encoding
 
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "mac_roman", "cp850", "cp932", "gbk")
 
