@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xlsxwriter
 from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx  # noqa: PT013
 
@@ -187,3 +188,45 @@ def test_groups_that_cannot_be_ranked_leave_a_ranking_of_the_inputs(cli, more):
     printed = cli("fit study.toml runs.csv")
     assert {"a", "b", "g"} <= set(re.findall(r"^  (\w) +\d", printed.out, re.MULTILINE))
     assert "ranked by input" in printed.err
+
+
+def study_of(*names):
+    lines = [f'"{name}" = {{ distribution = "uniform", lower = 0, upper = 1 }}' for name in names]
+    Path("study.toml").write_text("\n".join(["[inputs]", *lines, '[analysis]\nmethod = "lars"']))
+    return np.random.default_rng(0).random((20, len(names)))
+
+
+def test_an_index_is_not_taken_for_a_unit(cli):
+    x = study_of("x[1]", "x[2]")
+    rows = np.c_[x, x.sum(axis=1)].tolist()
+    write_table(Path("runs.csv"), ["x[1]", "x[3]", "u[1]"], rows)
+    assert "no column 'x[2]'" in cli("fit study.toml runs.csv --output u[1]", status=1).err
+    write_table(Path("runs.csv"), ["x[1]", "x[2]", "u[1]"], rows)
+    assert "no column 'u[2]'" in cli("fit study.toml runs.csv --output u[2]", status=1).err
+
+
+@pytest.mark.parametrize(("name", "output"), [("h", "H"), ("k(1)", "k(3)"), ("k [m]", "k")])
+def test_an_output_may_be_spelt_almost_like_an_input(cli, name, output):
+    x = study_of(name)
+    write_table(Path("runs.csv"), [name, output], np.c_[x, 2 * x].tolist())
+    cli(f"fit study.toml runs.csv --output {output}")
+    write_table(Path("points.csv"), [name], [[0.25], [0.5]])
+    assert_allclose(numbers(cli("predict . points.csv").out), [[0.25, 0.5], [0.5, 1]])
+    write_table(Path("points.csv"), [output], [[0.25], [0.5]])
+    assert f"no column {name!r}" in cli("predict . points.csv", status=1).err
+
+
+def test_an_output_is_not_taken_for_a_fixed_input(cli):
+    write_table(Path("runs.csv"), ["a", "b", "G"], RUNS)
+    cli("fit study.toml runs.csv --output G")
+    assert results()["G"]["std"] == approx(5)
+
+
+def test_a_workbook_that_was_never_calculated_gives_no_result(cli):
+    with xlsxwriter.Workbook("runs.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["a", "b", "Y"])
+        for i, (a, b, _) in enumerate(RUNS, 1):
+            sheet.write_row(i, 0, [a, b, f"=A{i + 1}+B{i + 1}"])
+    said = cli("fit study.toml runs.xlsx --drop-missing", status=1).err
+    assert re.search("row 2, column Y.*recalculate.*save", said)

@@ -1,9 +1,11 @@
 import io
+import re
 import zipfile
 
 import numpy as np
 import openpyxl
 import pytest
+import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -209,3 +211,107 @@ def test_any_damage_gives_numbers_or_a_clear_error(read, form, data):
     except InputError:
         return
     assert np.isfinite(values).all()
+
+
+@pytest.mark.parametrize("word", ["-nan(ind)", "nan(snan)", "1.#QNAN", "-1.#IND00", "NaNQ", "????"])
+@pytest.mark.parametrize("decimal", [None, ","])
+def test_every_spelling_of_nan_is_a_gap(read, word, decimal):
+    for delimiter in ",; ":
+        text = f"Höhe,P\n1,{word}\n2,3".replace(",", delimiter)
+        assert_array_equal(read(text, gaps=True, decimal=decimal), [[1, np.nan], [2, 3]])
+
+
+@pytest.mark.parametrize(
+    ("name", "heading"),
+    [
+        ("x[2]", "x[3]"),
+        ("x(2)", "X(3)"),
+        ("x[2]", "x"),
+        ("x", "x[3]"),
+        ("s(1,2)", "s(2,1)"),
+        ("u(tip)", "u(root)"),
+        ("E [GPa]", "E [MPa]"),
+    ],
+)
+def test_other_brackets_make_another_column(read, name, heading):
+    with pytest.raises(FormatError, match=re.escape(f"no column {name!r}")):
+        read(f"x[1];{heading}\n1;2", ["x[1]", name])
+
+
+@pytest.mark.parametrize(
+    ("name", "heading"),
+    [
+        ("x[2]", "x[2] [mm]"),
+        ("x[2]", "X(2)"),
+        ("nu", "nu (1)"),
+        ("nu", "nu [-]"),
+        ("E", "E（GPa）"),
+        ("E [GPa]", "E"),
+        ("E [GPa]", "e (GPa)"),
+    ],
+)
+def test_a_unit_on_one_side_is_no_other_column(read, name, heading):
+    assert_array_equal(read(f"{heading};x[1]\n2;1", ["x[1]", name]), [[1, 2]])
+
+
+def written_by_xlsxwriter(rows, values=None):
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer) as book:
+        sheet = book.add_worksheet()
+        for i, row in enumerate([NAMES, *rows]):
+            sheet.write_row(i, 0, row)
+        for i, value in enumerate(values or (), 1):
+            sheet.write_formula(i, 1, rows[i - 1][1], None, value)
+    return buffer.getvalue()
+
+
+def edited(content, old, new):
+    source = zipfile.ZipFile(io.BytesIO(content))
+    assert any(old in source.read(part) for part in source.namelist())
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for part in source.namelist():
+            archive.writestr(part, source.read(part).replace(old, new))
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        written_by_xlsxwriter([[1, "=2*A2"], [2, "=2*A3"]]),
+        written_by_xlsxwriter([[1, 2], ["=A2+1", "=2*A3"]]),
+        workbook(A=[NAMES, [1, 2], ["=A2+1", "=2*A3"], [3, 6]]),
+        workbook(A=[["run", *NAMES], [1, 1, 2], [2, 2, 4], ["=A3+1", "=B3+1", "=2*B4"]]),
+    ],
+    ids=["a column of zeros", "a row of zeros", "an empty row", "an empty row at the foot"],
+)
+def test_formulas_that_were_never_calculated_are_refused(read, content):
+    with pytest.raises(FormatError, match=r"row \d, column .*recalculate.*save"):
+        read(content, gaps=True)
+
+
+def test_calculated_formulas_are_read(read):
+    rows = [[0, "=2*A2"], [2, "=2*A3"]]
+    assert_array_equal(read(written_by_xlsxwriter(rows, [0, 4])), [[0, 0], [2, 4]])
+    saved = edited(written_by_xlsxwriter([[0, "=2*A2"]]), b' fullCalcOnLoad="1"', b"")
+    assert_array_equal(read(saved), [[0, 0]])
+    spare = written_by_xlsxwriter([[1, 2], ['=IF(B3="","",1)']])
+    spare = edited(edited(spare, b'r="A3"', b'r="A3" t="str"'), b"</f><v>0</v>", b"</f><v></v>")
+    assert_array_equal(read(spare), [[1, 2]])
+
+
+def test_formulas_beside_and_below_the_runs_need_no_values(read):
+    rows = [["id", *NAMES, "twice"], ["a", 1, 2, "=2*C2"], ["Mean", "=B2", "=C2", "=D2"]]
+    assert_array_equal(read(workbook(A=rows)), [[1, 2]])
+
+
+def test_empty_cells_far_to_the_right_take_no_room(read):
+    values = np.outer(np.arange(5000), [1, 2])
+    book = openpyxl.Workbook()
+    for number, row in enumerate([NAMES, *values.tolist()], 1):
+        book.active.append(row)
+        book.active.cell(number, 16384).number_format = "0.0"
+    buffer = io.BytesIO()
+    book.save(buffer)
+    with limits(matrix_bytes=2e7):
+        assert_array_equal(read(buffer.getvalue()), values)

@@ -15,10 +15,10 @@ from .tables import Table, read_table
 _TAIL = 1e-5
 
 
-def open_table(path: Path, inputs: Inputs, **reading: str | None) -> Table:
-    """The table that has a column for each input. Fixed inputs need none."""
+def open_table(path: Path, inputs: Inputs, outputs: Sequence[str], **reading: str | None) -> Table:
+    """The table that has a column for each input. Fixed inputs and the outputs need none."""
     varying = [name for name, span in zip(inputs.names, _spans(inputs), strict=True) if span]
-    table = read_table(path, varying or inputs.names, **reading)
+    table = read_table(path, varying or inputs.names, others=[*inputs.names, *outputs], **reading)
     if table.skipped:
         _warn(f"{path.name}: these lines were not taken for runs: {listing(table.skipped)}.")
     return table

@@ -61,8 +61,8 @@ def fit(
 ) -> None:
     study = Study(path)
     out = _results_folder(study, out)
-    table = open_table(runs, study.inputs, **reading)
     known = study.file.model.outputs
+    table = open_table(runs, study.inputs, outputs or known, **reading)
     outputs = outputs or (known if all(map(table.has, known)) else ())
     drop = drop or study.file.analysis.on_missing == "drop"
     x, y, names = read_runs(table, study.inputs, outputs, drop=drop)
@@ -86,7 +86,7 @@ def predict(
     pce = load(_expansion_in(path))
     if out and out.exists() and out.samefile(points):
         raise InputError(f"--out would overwrite {points}, which is being read. Name another file.")
-    table = open_table(points, pce.inputs, **reading)
+    table = open_table(points, pce.inputs, pce.output_names, **reading)
     x = read_points(table, pce.inputs)
     if complaint := outside(table, pce.inputs, x):
         warn(f"{complaint} There the expansion extrapolates.", ChaosWarning, stacklevel=1)

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..._checks import Floats, as_choice, listing
 from ..._limits import check_matrix
+from ..._reading.numerals import Cell, Numerals, is_number
 from ...errors import FormatError
-from .grids import Cell, Grid, Row, first_rows, read_grids
+from .grids import UNCALCULATED, Grid, Row, first_rows, read_grids
 from .headers import headings, match
-from .numerals import Numerals, is_number
 
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|summe|somme|gesamt|mean|average|avg|moyenne|mittelwert|median"
@@ -20,6 +20,10 @@ _SUMMARY = re.compile(
 )
 # Columns that number the runs, and so are never taken for an output unasked.
 _COUNTER = re.compile(r"[#%]?\s*(|(eval|run|case|sample)[ _]?(id|no)?|id|index|no\.?|unnamed: \d+)")
+_RECALCULATE = (
+    "its formula was saved without a calculated value. Open the workbook in a spreadsheet program, "
+    "recalculate every formula, and save it."
+)
 
 
 def read_table(
@@ -29,25 +33,30 @@ def read_table(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    others: Sequence[str] = (),
 ) -> "Table":
-    """The table in a text file or a workbook whose header has all of `names`."""
+    """The table in a text file or a workbook whose header has all of `names`.
+
+    `others` are names that it may have too. Their columns are not taken for those of `names`.
+    """
     if decimal is not None:
         as_choice("The decimal mark", decimal, ".,")
     grids = read_grids(path, names, sheet, encoding)
-    located = [(grid, *_locate_header(grid, names)) for grid in grids]
+    located = [(grid, *_locate_header(grid, names, others)) for grid in grids]
     best = max((score for _, score, _ in located), default=0)
     candidates = [(grid, header) for grid, score, header in located if score == best and header]
     if not candidates:
         raise FormatError(f"{path.name} is empty.")
     if best < len(names):
         widest = max(candidates, key=lambda each: len(each[1][1]))
-        raise FormatError(_lacking(path.name, names, headings(widest[1][1], widest[0])))
+        seen = headings(widest[1][1], widest[0])
+        raise FormatError(_lacking(path.name, names, seen, _match(names, others, seen)))
     if len(sheets := [grid.sheet for grid, _ in candidates if grid.sheet]) > 1:
         raise FormatError(f"{path.name} has runs on the sheets {listing(sheets)}. Use --sheet.")
     errors = []
     for grid, header in candidates:  # Text aligned with tabs is not tab-separated.
         try:
-            return Table(path.name, grid, header, names, decimal)
+            return Table(path.name, grid, header, names, decimal, others)
         except FormatError as error:
             errors.append(error)
         if grid.delimiter != "\t" or "" not in header[1][1:-1]:
@@ -55,11 +64,19 @@ def read_table(
     raise errors[0]
 
 
-def _locate_header(grid: Grid, names: Sequence[str]) -> tuple[int, Row | None]:
+def _match(names: Sequence[str], others: Sequence[str], header: list[str]) -> dict[str, list[int]]:
+    return match(list(dict.fromkeys([*names, *others])), header)
+
+
+def _locate_header(
+    grid: Grid, names: Sequence[str], others: Sequence[str]
+) -> tuple[int, Row | None]:
     """The row with the most names. Of several in succession, the last: the others are titles."""
     best, header, adjacent = 0, None, False
     for row in first_rows(grid):
-        score = len(match(names, headings(row[1], grid)))
+        words = headings(row[1], grid)
+        # Most rows have none of the names, and the others can be thousands.
+        score = len(match(names, words) and _match(names, others, words).keys() & names)
         adjacent = score > best or (adjacent and score == best)
         if adjacent or header is None:
             best, header = score, row
@@ -68,8 +85,9 @@ def _locate_header(grid: Grid, names: Sequence[str]) -> tuple[int, Row | None]:
     return best, header
 
 
-def _lacking(file: str, names: Sequence[str], header: list[str]) -> str:
-    found = match(names, header)
+def _lacking(
+    file: str, names: Sequence[str], header: list[str], found: dict[str, list[int]]
+) -> str:
     missing = [name for name in names if name not in found]
     if all(map(is_number, filter(None, header))):
         return f"{file} has no header. Add a first row that names the columns: {listing(names)}."
@@ -84,11 +102,19 @@ class Table:
     """The rows below a header. `skipped` says which of them were not taken for runs."""
 
     def __init__(
-        self, file: str, grid: Grid, header: Row, names: Sequence[str], decimal: str | None
+        self,
+        file: str,
+        grid: Grid,
+        header: Row,
+        names: Sequence[str],
+        decimal: str | None,
+        others: Sequence[str] = (),
     ) -> None:
         self._file, self._grid, self._decimal = file, grid, decimal
         self._names = names
+        self._known = dict.fromkeys([*names, *others])
         self.header = headings(header[1], grid)
+        self._found = _match(names, others, self.header)
         self._columns = self._find(names)
         self.skipped: list[str] = []
         self._rows: list[Row] = []
@@ -107,7 +133,7 @@ class Table:
 
     def has(self, name: str) -> bool:
         """Whether there is a column of this name."""
-        return name in self._names or name in match([*{*self._names, name}], self.header)
+        return name in self._matched([name])
 
     def spare(self, used: Sequence[str]) -> list[str]:
         """The headings of other columns of numbers, less those that count the runs."""
@@ -125,20 +151,24 @@ class Table:
         columns = self._find(names)
         check_matrix(len(self._rows), len(columns), self._file, "Split it.")
         evidence = (cells[j] for _, cells in self._rows for j in {*self._columns, *columns})
-        numerals = Numerals(evidence, self._decimal, "," if self._grid.delimiter == ";" else ".")
+        numerals = Numerals(
+            evidence,
+            customary="," if self._grid.delimiter == ";" else ".",
+            advice="Say which mark is the decimal one, with --decimal . or --decimal ,",
+            decimal=self._decimal,
+        )
         values = np.empty((len(self._rows), len(columns)))
         for i, (number, cells) in enumerate(self._rows):
             for j, column in enumerate(columns):
                 try:
                     values[i, j] = numerals.read(cells[column])
                 except ValueError as error:
-                    raise FormatError(f"{self.at(number)}, column {names[j]}: {error}") from None
+                    fault = _RECALCULATE if cells[column] == UNCALCULATED else error
+                    raise FormatError(f"{self.at(number)}, column {names[j]}: {fault}") from None
         if not gaps and not np.isfinite(values).all():
             i, j = np.argwhere(~np.isfinite(values))[0]
             number, cells = self._rows[i]
             what = f"it holds {cells[columns[j]]!r}" if cells[columns[j]] else "it is empty"
-            if self._grid.sheet and not cells[columns[j]]:
-                what += ", or a formula that was saved without its value"
             raise FormatError(f"{self.at(number)}, column {names[j]} needs a number, but {what}.")
         return values
 
@@ -148,11 +178,17 @@ class Table:
             return f"{self._file}, sheet {self._grid.sheet}, row {number}"
         return f"{self._file}, line {number}"
 
+    def _matched(self, names: Sequence[str]) -> dict[str, list[int]]:
+        if all(name in self._known for name in names):
+            return self._found
+        return _match([*self._known], names, self.header)
+
     def _find(self, names: Sequence[str]) -> list[int]:
-        found = match(list(dict.fromkeys([*self._names, *names])), self.header)
-        for name in names:
+        found = self._matched(names)
+        wanted = list(dict.fromkeys([*self._names, *names]))
+        for name in wanted:
             if name not in found:
-                raise FormatError(_lacking(self._file, names, self.header))
+                raise FormatError(_lacking(self._file, wanted, self.header, found))
             if len(found[name]) > 1:
                 places = listing(column + 1 for column in found[name])
                 raise FormatError(f"{self._file} has {name!r} in columns {places}. Keep one.")
@@ -165,6 +201,8 @@ class Table:
             self.skipped.append(f"{number} (a comment)")
             return False
         if any(map(is_number, cells)):
+            return True
+        if any(cells[j] == UNCALCULATED for j in self._columns if j < len(cells)):
             return True
         # Units stand right below the header. Further down, "12 mm" is a run, and a faulty one.
         filled = [str(cell) for cell in cells if cell != ""]
@@ -202,7 +240,8 @@ class Table:
             if _SUMMARY.fullmatch(str(cell).casefold()):
                 return True
             # Where the runs have their serial numbers, a word in any language is one.
-            return column == 0 and numbered and bool(re.fullmatch(r"\D+", str(cell)))
+            is_word = cell != UNCALCULATED and bool(re.fullmatch(r"\D+", str(cell)))
+            return column == 0 and numbered and is_word
 
         def labels(row: Row) -> set[int]:
             return {j for j, cell in enumerate(row[1]) if is_label(j, cell)}
@@ -236,4 +275,5 @@ class Table:
             cells.extend([""] * (width - len(cells)))
 
     def _has_numbers(self, column: int) -> bool:
-        return any(column < len(cells) and is_number(cells[column]) for _, cells in self._rows)
+        filled = (cells[column] for _, cells in self._rows if column < len(cells))
+        return any(is_number(cell) or cell == UNCALCULATED for cell in filled)

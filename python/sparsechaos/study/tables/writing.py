@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import IO, TextIO
 
 from ..._archive import replacing
+from ..._reading.numerals import Cell
 from ...errors import InputError
-from .grids import Cell
 
 
 def write_table(path: Path | None, header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> None:
