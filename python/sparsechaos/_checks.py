@@ -67,17 +67,26 @@ def check_options(method: str, options: Iterable[str], known: Sequence[str]) -> 
 
 
 def as_floats(name: str, values: Any) -> Floats:
-    """A row-major array of doubles, copied only if it is not one yet. Masked entries become NaN."""
+    """A row-major array of doubles, copied only if need be. Missing entries become NaN."""
     try:
-        if np.ma.isMaskedArray(values):
-            values = np.ma.filled(values.astype(np.float64), np.nan)
-        array = np.asarray(values)
+        array = np.asarray(_unmasked(values))
+        if array.dtype == object and "pandas" in sys.modules:
+            array = np.where(sys.modules["pandas"].isna(array), np.nan, array)
         if array.dtype.kind in "cmM":
             raise TypeError(f"its type is {array.dtype}")
         array = np.asarray(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise InputTypeError(f"{name} must be an array of real numbers: {error}.") from None
     return array if array.flags.aligned else array.copy()
+
+
+def _unmasked(values: Any) -> Any:
+    """NaN in place of what is masked, in an array or in the rows of a list."""
+    if np.ma.isMaskedArray(values):
+        return np.ma.filled(values.astype(np.float64), np.nan)
+    if isinstance(values, list | tuple) and any(map(np.ma.isMaskedArray, values)):
+        return [_unmasked(row) for row in values]
+    return values
 
 
 def as_generator(rng: Seed) -> np.random.Generator:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import Floats
+from ._labels import by_name, in_order, names_in, row_labels
 from .inputs import Inputs, empirical
 from .regression import fit
 
@@ -23,9 +24,9 @@ __all__ = ["ChaosRegressor"]
 class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """A sparse polynomial chaos, for pipelines and searches. The parameters are those of `fit`.
 
-    With no `inputs`, each feature takes the empirical law of its training values, and the features
-    are treated as independent. Beyond the range of those values, where such polynomials soon run
-    wild, the prediction goes on in a straight line.
+    With no `inputs`, each feature takes the empirical distribution of its training values, and the
+    features are treated as independent. Beyond the range of those values, where such polynomials
+    soon run wild, the prediction goes on in a straight line.
 
     `folds` is 0 by default, as scikit-learn has its own cross-validation. Set it to get
     `expansion_.error` and calibrated intervals.
@@ -60,7 +61,29 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit `(N,)` or `(N, K)` values at `(N, M)` points."""
+        """Fit an expansion to runs.
+
+        Parameters
+        ----------
+        X
+            `(N, M)` points. Columns that bear the inputs' names are matched by them.
+        y
+            `(N,)` or `(N, K)` values. Rows that have the labels of `X` are matched by them.
+
+        Returns
+        -------
+        ChaosRegressor
+            This estimator.
+
+        Examples
+        --------
+        >>> x = np.linspace(0, 1, 9)[:, None]
+        >>> round(ChaosRegressor().fit(x, 2 * x[:, 0]).expansion_.mean, 6)
+        1.0
+        """
+        y = in_order("y", y, row_labels(X))
+        if isinstance(self.inputs, Inputs) and not hasattr(X, "columns"):
+            X = by_name("X", X, self.inputs.names)
         points, values = validate_data(
             self, X, y, dtype=np.float64, multi_output=True, y_numeric=True, ensure_min_samples=2
         )
@@ -84,9 +107,27 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
         return self
 
     def predict(self, X: ArrayLike) -> Floats:
-        """The expansion's values at `(N, M)` points."""
+        """Evaluate the expansion.
+
+        Parameters
+        ----------
+        X
+            `(N, M)` points. Columns that bear the features' names may be in any order.
+
+        Returns
+        -------
+        ndarray
+            `(N,)` or `(N, K)` values.
+
+        Examples
+        --------
+        >>> x = np.linspace(0, 1, 9)[:, None]
+        >>> ChaosRegressor().fit(x, 2 * x[:, 0]).predict([[0.3]]).round(6)
+        array([0.6])
+        """
         check_is_fitted(self)
-        points, pce = validate_data(self, X, dtype=np.float64, reset=False), self.expansion_
+        pce = self.expansion_
+        points = validate_data(self, self._as_in_fit(X), dtype=np.float64, reset=False)
         if self.inputs is not None:
             return pce(self._by_name(points))
         nearest = np.clip(points, pce.inputs.lower, pce.inputs.upper)
@@ -95,6 +136,31 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
             steps, slopes = (points - nearest)[outside], pce.gradient(nearest[outside])
             values[outside] += np.einsum("nm,nm...->n...", steps, slopes)
         return values
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The coefficient of determination R² of the predictions.
+
+        Parameters
+        ----------
+        X
+            `(N, M)` points.
+        y, sample_weight
+            The true values and their weights. Rows that have the labels of `X` are matched by them.
+
+        Returns
+        -------
+        float
+            R², averaged over the outputs.
+
+        Examples
+        --------
+        >>> x = np.linspace(0, 1, 9)[:, None]
+        >>> round(ChaosRegressor().fit(x, x**2).score(x, x**2), 6)
+        1.0
+        """
+        rows = row_labels(X)
+        weights = in_order("sample_weight", sample_weight, rows)
+        return super().score(X, in_order("y", y, rows), weights)
 
     @property
     def feature_importances_(self) -> Floats:
@@ -107,6 +173,14 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
         totals = pce.sobol().total.reshape(pce.inputs.dim, -1)[:, varying].mean(axis=1)
         columns = pce.inputs.as_points(self._by_name(np.arange(pce.inputs.dim)[None]))[0]
         return totals[np.argsort(columns)]
+
+    def _as_in_fit(self, X: Any) -> Any:
+        """Labelled columns in the order that `fit` had them."""
+        seen = getattr(self, "feature_names_in_", None)
+        names = list(self.expansion_.inputs.names if seen is None else seen)
+        if set(names_in(X)) != set(names):
+            return X
+        return X[names] if seen is not None and hasattr(X, "columns") else by_name("X", X, names)
 
     def _by_name(self, points: Any) -> Any:
         """Columns that bear the inputs' names are matched by them, and others by position."""

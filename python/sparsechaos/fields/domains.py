@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from .._checks import Floats, Ints, as_floats
+from .._labels import aligned, row_labels
 from ..errors import ChaosWarning, InputError
 from ..sampling import sobol
 
@@ -139,6 +140,8 @@ def as_domain(domain: Any, weights: Any, *, integral: bool) -> Domain:
         )
     if len(wrong := np.flatnonzero(~np.isfinite(array).all(axis=1))):
         raise InputError(f"domain must have finite nodes; node {wrong[0]} is {array[wrong[0]]}.")
+    if weights is not None:
+        weights = aligned("weights", weights, row_labels(domain))
     points, position = np.unique(array + 0.0, axis=0, return_inverse=True)
     if weights is None and integral:
         mass = _volumes(points)

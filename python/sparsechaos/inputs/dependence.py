@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from .._checks import Floats, Ints, as_floats, as_number, listing
+from .._checks import Floats, Ints, as_number, listing
+from .._labels import aligned_square
 from .._limits import check_matrix
 from ..errors import InputError, InputTypeError
 from ._parameters import about
@@ -70,9 +71,10 @@ def embedded(block: Floats, tied: Ints, dim: int) -> Floats:
     return matrix
 
 
-def checked_factor(factor: Any, dim: int, tied: Ints, copula: Floats) -> Floats:
+def checked_factor(factor: Any, names: Sequence[str], tied: Ints, copula: Floats) -> Floats:
     """The correlated inputs' part of a user's square root of the copula."""
-    matrix = as_floats("factor", factor)
+    dim = len(names)
+    matrix = aligned_square("factor", factor, names)
     if matrix.shape != (dim, dim):
         raise InputError(f"factor must have shape ({dim}, {dim}), not {matrix.shape}.")
     block, rest = matrix[np.ix_(tied, tied)], matrix - np.eye(dim)
@@ -132,14 +134,15 @@ def _from_pairs(names: Sequence[str], pairs: Mapping[Any, Any]) -> Floats:
 
 
 def _from_matrix(names: Sequence[str], correlation: Any) -> Floats:
-    if hasattr(correlation, "loc") and any(isinstance(c, str) for c in correlation.keys()):  # noqa: SIM118
+    if hasattr(correlation, "iloc") and any(isinstance(c, str) for c in correlation.keys()):  # noqa: SIM118
         try:
             correlation = correlation.loc[list(names), list(names)]
         except KeyError:
             raise InputError(
                 f"The rows and columns of correlation must be labelled {listing(names)}."
             ) from None
-    matrix, dim = as_floats("correlation", correlation), len(names)
+    matrix = aligned_square("correlation", correlation, names)
+    dim = len(names)
     if matrix.shape == () and dim == 2:
         matrix = np.where(np.eye(2), 1.0, matrix)
     if matrix.shape != (dim, dim):

@@ -83,7 +83,7 @@ class Inputs:
         tied_names = [self.names[i] for i in self._tied]
         self._root = cholesky(tied_names, self._block, "The correlation of the normal scores")
         if factor is not None:
-            self._root = checked_factor(factor, self.dim, self._tied, self._block)
+            self._root = checked_factor(factor, self.names, self._tied, self._block)
         self._own_root = factor is not None and not self.independent
         self._transform = Transform(self.marginals, self._tied, self._root)
 
@@ -147,10 +147,27 @@ class Inputs:
         return self._transform.from_unit(self._unit_points(u))
 
     def as_points(self, x: Any, *, name: str = "x") -> Floats:
-        """`x` as a row-major `(N, M)` array of doubles, copied only if need be.
+        """Points in any accepted form, as an array with the columns in the inputs' order.
 
-        The columns of a data frame, a record array or a dict are matched by name. `(M,)` values
-        are one point. Errors call the argument `name`.
+        Parameters
+        ----------
+        x
+            `(N, M)` points, or `(M,)` values for one. The columns of a data frame, an xarray, a
+            record array or a dict are matched by name, and a dict's Series by their labels.
+        name
+            What errors call the argument.
+
+        Returns
+        -------
+        ndarray
+            Row-major `(N, M)` doubles, copied only if need be.
+
+        Examples
+        --------
+        >>> import sparsechaos as sc
+        >>> inputs = sc.Inputs({"a": sc.uniform(0, 9), "b": sc.uniform(0, 9)})
+        >>> inputs.as_points({"b": [3, 4], "a": [1, 2]}).tolist()
+        [[1.0, 3.0], [2.0, 4.0]]
         """
         return as_points(self.names, x, name)
 

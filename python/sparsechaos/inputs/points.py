@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats, as_floats, listing
+from .._labels import by_name, names_in
 from ..errors import InputError
 
 
@@ -26,27 +27,20 @@ def as_points(names: Sequence[str], x: Any, name: str) -> Floats:
 
 
 def _by_name(names: Sequence[str], x: Any, name: str) -> Any:
-    """The columns of a data frame, record array or dict, in order. Anything else is kept."""
-    if hasattr(x, "columns"):
-        labels = list(x.columns)
-    elif isinstance(x, Mapping) or (hasattr(x, "keys") and len(names) > 1):
-        labels = list(x.keys())
-    else:
-        labels = list(getattr(getattr(x, "dtype", None), "names", None) or ())
-    if not isinstance(x, Mapping) and not any(isinstance(label, str) for label in labels):
+    """A frame, record array or dict must have every name. Other labels may say nothing."""
+    if len(names) == 1 and hasattr(x, "iloc") and x.ndim == 1:  # Its labels are those of rows.
         return x
+    labels = names_in(x)
+    is_table = hasattr(x, "columns") or hasattr(x, "keys") or isinstance(x, np.ndarray | np.void)
+    is_named = isinstance(x, Mapping) or any(isinstance(label, str) for label in labels)
     present = set(labels)
-    if missing := [wanted for wanted in names if wanted not in present]:
+    missing = [wanted for wanted in names if wanted not in present]
+    if is_table and is_named and missing:
         raise InputError(
             f"{name} has no column for {listing(map(repr, missing))}; its columns are "
             f"{listing(map(repr, labels))}. Rename them, or pass a plain array."
         )
-    columns = [as_floats(f"{name}[{wanted!r}]", x[wanted]) for wanted in names]
-    if repeated := [wanted for wanted, c in zip(names, columns, strict=True) if c.ndim > 1]:
-        raise InputError(f"{name} has more than one column for {listing(map(repr, repeated))}.")
-    if len(lengths := {len(column) for column in columns if column.ndim}) > 1:
-        raise InputError(f"The columns of {name} differ in length: {listing(sorted(lengths))}.")
-    return np.column_stack(np.broadcast_arrays(*columns))
+    return by_name(name, x, names)
 
 
 class Support:

@@ -8,7 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, Ints, as_choice, as_count, as_floats
+from .._checks import Floats, Ints, as_choice, as_count
+from .._labels import aligned, in_order
 from ..errors import InputError, SizeError
 from ..inputs import Inputs
 from .ladders import Ladder, Rung, ladders_for, rung_levels
@@ -88,7 +89,7 @@ def tensor_rule(inputs: Inputs, size: int | Sequence[int], *, rule: RuleNames = 
     ([0.9, 1.0, 1.1], [1.0, 4.0, 1.0])
     """
     lines = lines_for(inputs, rule_names(inputs, rule))
-    sizes = np.array(size, dtype=object)
+    sizes = np.array(in_order("size", size, inputs.names), dtype=object)
     if sizes.shape not in ((), (inputs.dim,)):
         raise InputError(f"size must be one number or {inputs.dim} of them, not {size!r}.")
     wanted = [
@@ -148,7 +149,7 @@ def _checked_weights(inputs: Inputs, weights: Weights) -> list[int]:
     if isinstance(weights, Mapping):
         named = {inputs.index(name): value for name, value in weights.items()}
         weights = [named.get(i, 1.0) for i in range(inputs.dim)]
-    values: Floats = as_floats("weights", weights)
+    values: Floats = aligned("weights", weights, inputs.names)
     if values.shape != (inputs.dim,) or not (values >= 1e-6).all():
         raise InputError(f"weights must be {inputs.dim} numbers of 1e-6 or more, not {weights!r}.")
     return [int(min(value, 2**24) * LEVEL) for value in values.tolist()]
@@ -187,7 +188,7 @@ def _screened(layout: Layout) -> Layout:
 
 
 def _listed_layout(inputs: Inputs, given: Any, rule: RuleNames, delayed: bool) -> Layout:
-    levels = _checked_levels(given, inputs.dim)
+    levels = _checked_levels(given, inputs.names)
     ladders = ladders_for(inputs, rule, int(levels.max()) + 1)
     for i, (name, ladder) in enumerate(zip(inputs.names, ladders, strict=True)):
         firsts = rung_levels(ladder, name, levels[:, i].max(), delayed=delayed)
@@ -200,8 +201,9 @@ def _listed_layout(inputs: Inputs, given: Any, rule: RuleNames, delayed: bool) -
     return Layout(inputs, ladders, [[0] * (top + 1) for top in levels.max(axis=0)], listed=levels)
 
 
-def _checked_levels(given: Any, dim: int) -> Ints:
-    table = as_floats("level", given.to_array() if hasattr(given, "to_array") else given)
+def _checked_levels(given: Any, names: Sequence[str]) -> Ints:
+    dim = len(names)
+    table = aligned("level", given.to_array() if hasattr(given, "to_array") else given, None, names)
     if table.ndim != 2 or table.shape[1] != dim or not len(table):
         raise InputError(f"A set of levels must have shape (P, {dim}), not {table.shape}.")
     if not ((table >= 0) & (table < 1e9) & (table == np.floor(table))).all():

@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from .. import _core
 from .._checks import Floats, as_choice, frozen, listing
+from .._labels import in_order
 from .._limits import check_limit, limit
 from ..errors import InputError, SizeError
 from ..inputs import Family, Inputs, Marginal, as_inputs
@@ -35,7 +36,7 @@ def rule_names(inputs: Inputs, rule: RuleNames) -> list[str]:
         rule = [chosen.get(i, "auto") for i in range(inputs.dim)]
     if isinstance(rule, str) or not np.iterable(rule):
         return [as_choice("rule", rule, RULES)] * inputs.dim
-    names = [as_choice("rule", name, RULES) for name in rule]
+    names = [as_choice("rule", name, RULES) for name in in_order("rule", rule, inputs.names)]
     if len(names) != inputs.dim:
         raise InputError(f"rule must name one rule or {inputs.dim}, not {len(names)}.")
     return names

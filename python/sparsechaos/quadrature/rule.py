@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, Ints, as_floats, listing, succeeded
+from .._checks import Floats, Ints, listing, succeeded
+from .._labels import aligned, row_labels
 from .._runs import keys_of
 from ..errors import InputError, ModelError
 from ..inputs import Inputs
@@ -44,7 +45,7 @@ class Rule:
         With `x`, the runs can be in any order, include others, and have been rounded in a file to
         a thousandth of each input's spread. A node with no run or a failed run is an error.
         """
-        values = as_floats("y", y)
+        values = aligned("y", y, row_labels(x, self.inputs.names))
         points = self.points if x is None else self.inputs.as_points(x)
         if values.ndim not in (1, 2) or len(values) != len(points) or not values.size:
             raise InputError(
