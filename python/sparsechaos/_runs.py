@@ -10,7 +10,8 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ._checks import Bools, Floats, Ints, as_floats, succeeded
+from ._checks import Bools, Floats, Ints, succeeded
+from ._labels import aligned, row_labels
 from .errors import InputError, ModelError
 from .inputs import Inputs
 
@@ -87,7 +88,7 @@ class Runs:
     def in_hand(cls, inputs: Inputs, x: Any, y: Any) -> "Runs":
         """The runs that a user brings, with their shapes checked."""
         points = inputs.as_points(x)
-        values = as_floats("y", y)
+        values = aligned("y", y, row_labels(x, inputs.names))
         if values.ndim not in (1, 2) or len(values) != len(points) or 0 in values.shape[1:]:
             n = len(points)
             raise InputError(

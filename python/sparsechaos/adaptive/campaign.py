@@ -62,7 +62,7 @@ class Campaign:
             return
         if x is None or y is None:
             raise InputError("Runs in hand need both x and y.")
-        runs = Runs.in_hand(self.inputs, x, y)
+        runs = Runs.in_hand(self.inputs, x, self.cache.outputs(y))
         self.inputs.check_support(runs.x)
         self.cache.record(runs)
 

@@ -98,6 +98,7 @@ def adapt(
 
     generator = as_generator(rng)
     campaign = Campaign(model, inputs, max_runs, design, generator, callback)
+    campaign.cache.outputs.expect(output_names)
     campaign.start_from(x, y)
     settings = {"method": method, "q": q, "output_names": output_names, **bounds, **options}
     seed = int(generator.integers(2**63))

@@ -21,6 +21,7 @@ from .._checks import (
     as_number,
     listing,
 )
+from .._labels import OutputOrder
 from ..basis import IndexSet
 from ..errors import ChaosWarning, InputError
 from ..expansion import Expansion, SobolIndices
@@ -111,6 +112,7 @@ def screen(
     solver = solver_named(method, options)
     low = Truncation(as_count("pilot_degree", pilot_degree, least=1), 1.0)
     high = Truncation.checked(as_inputs(inputs), degree, q, max_interaction, None)
+    y = OutputOrder(output_names)(y)
     runs = TrainingSet.checked(inputs, x, y, on_missing)
     names = as_output_names(labels(y) if output_names is None else output_names, runs.y.shape[1:])
     parts = runs.folds(folds, as_generator(rng)) if folds else []

@@ -35,7 +35,7 @@ def run_batches(
     try:
         for k in range(count):
             x = batch(k)
-            y = call_model(model, x, "sample").y
+            y = call_model(model, x, "sample", cache.outputs).y
             if values and y.shape[1:] != values[0].shape[1:]:
                 check_runs(inputs, x, y)
                 raise ModelError(f"The model gave shape {y.shape}, after {values[0].shape} before.")

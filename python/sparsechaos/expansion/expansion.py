@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._archive import PathLike, reading
 from .._checks import Floats, Seed, as_choice, as_count, as_floats, as_number, frozen, listing
+from .._labels import aligned, row_labels
 from .._limits import check_matrix
 from ..basis import Basis, IndexSet, hyperbolic
 from ..errors import InputError, InputTypeError
@@ -65,6 +66,7 @@ class Expansion:
         self._coefficients = Coefficients(*factors)
         self._shape = (given.right if isinstance(given, LowRank) else given).shape[1:]
         self.x = None if x is None else frozen(inputs.as_points(x))
+        y = None if y is None else aligned("y", y, row_labels(x, inputs.names))
         self.y = None if y is None else _as_values(y, self.x, self._shape)
         self.error = None if error is None else per_output("error", error, self._shape)
         if self.error is not None and np.any(self.error < 0):

@@ -87,7 +87,7 @@ def project(
     validation = None if validation is None else as_count("validation", validation)
     study = _Study(model, inputs, as_generator(rng))
     if runs is not None:
-        study.cache.record(_earlier(inputs, runs))
+        study.cache.record(_earlier(inputs, runs, study.cache))
     with study.cache:
         if degree is None:
             if grid != "sparse" or method == "direct":
@@ -176,7 +176,7 @@ class _Study:
         )
 
 
-def _earlier(inputs: Inputs, runs: object) -> Runs:
+def _earlier(inputs: Inputs, runs: object, cache: EvaluationCache) -> Runs:
     """The runs that succeeded, out of the argument `runs`."""
     if isinstance(runs, Expansion):
         if runs.inputs.names != inputs.names or runs.x is None:
@@ -184,4 +184,4 @@ def _earlier(inputs: Inputs, runs: object) -> Runs:
         runs = runs.x, runs.y
     if not (isinstance(runs, tuple | list) and len(runs) == 2):
         raise InputTypeError(f"runs must be an Expansion or (x, y), not {type(runs).__name__}.")
-    return Runs.in_hand(inputs, *runs).complete
+    return Runs.in_hand(inputs, runs[0], cache.outputs(runs[1])).complete

@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._checks import Seed, as_generator
+from .._labels import OutputOrder
 from ..basis import IndexSet
 from ..expansion import Expansion
 from ..expansion.expansion import as_output_names
@@ -60,6 +61,7 @@ def fit(
     solver = solver_named(method, options)
     truncation = Truncation.checked(as_inputs(inputs), degree, q, max_interaction, indices)
     folds, generator = as_folds(folds), as_generator(rng)
+    y = OutputOrder(output_names)(y)
     runs = TrainingSet.checked(inputs, x, y, on_missing)
     names = as_output_names(labels(y) if output_names is None else output_names, runs.y.shape[1:])
     merge = method not in KEEP_REPEATS

@@ -121,7 +121,7 @@ class LimitState:
         if self.expansion is not None:
             z = self.inputs.standard_from_normal(u)
             return self.event.margins(self.expansion.basis.evaluate(z, self.expansion.coefficients))
-        runs = call_model(self._model, self.inputs.from_normal(u), stage)
+        runs = call_model(self._model, self.inputs.from_normal(u), stage, self._cache.outputs)
         if self._room > 0:
             self._kept.append(runs)
             self._room -= runs.x.size + runs.y.size

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from .._archive import PathLike
 from .._checks import Floats, as_choice, as_floats, as_number, listing
+from .._labels import by_name
 from .._reading.text import read_bytes
 from ..errors import FormatError, InputError, InputTypeError, ModelError
 from .files import digest_path, existing, find_programs, inside, is_stray, read_templates, several
@@ -113,7 +114,7 @@ class Command:
 
     def __call__(self, point: ArrayLike) -> float | Floats:
         """The solver's result at one point."""
-        values = as_floats("point", point)
+        values = as_floats("point", by_name("point", point, self.names))
         if values.shape != (len(self.names),):
             raise InputError(
                 f"A Command takes one point of {len(self.names)} values ({listing(self.names)}), "

@@ -6,13 +6,15 @@ from typing import Self
 import numpy as np
 
 from .._checks import Floats, Model, as_floats, listing
+from .._doubts import doubt
+from .._labels import OutputOrder, is_shuffled
 from .._runs import Runs, asked_by, keys_of
 from ..errors import ChaosError, InputError, InputTypeError, Interrupted, ModelError
 from ..inputs import Inputs
 from .runner import Runner
 
 
-def call_model(model: Model, x: Floats, stage: str) -> Runs:
+def call_model(model: Model, x: Floats, stage: str, outputs: OutputOrder) -> Runs:
     """The runs at the rows of `x`, for one stage of a study. Failed runs hold NaN."""
     try:
         with asked_by(stage=stage) as origin:
@@ -21,7 +23,12 @@ def call_model(model: Model, x: Floats, stage: str) -> Runs:
         raise
     except Exception as error:
         raise ModelError(f"The model raised {type(error).__name__}: {error}") from error
-    y = as_floats("The model's result", answer)
+    y = as_floats("The model's result", outputs(answer))
+    if is_shuffled(answer):
+        doubt(
+            "The model's result has its rows labelled in another order than the points, and is "
+            "taken by position. Return result.sort_index() if the labels count, or else an array."
+        )
     if y.ndim not in (1, 2) or len(y) != len(x) or (len(x) and not y.size):
         raise ModelError(
             f"The model gave shape {y.shape} for {len(x)} points; it must give ({len(x)},) or "
@@ -46,6 +53,7 @@ class EvaluationCache:
         if isinstance(model, Runner):
             model._expect(inputs)
         self._model = model
+        self.outputs = OutputOrder()
         self._dim = inputs.dim
         self._parts = [Runs.of(np.empty((0, inputs.dim)), np.empty(0))]
         self._values: dict[bytes, Floats] = {}
@@ -59,7 +67,7 @@ class EvaluationCache:
         """Values at the rows of `x`, from one call of the model on the points that are new."""
         if len(new := x[self.new_rows(x)]):
             try:
-                self.record(call_model(self._model, new, stage))
+                self.record(call_model(self._model, new, stage, self.outputs))
             except BaseException as error:
                 self.salvage(error)
                 raise

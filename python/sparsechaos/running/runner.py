@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from .._archive import PathLike
 from .._checks import Floats, as_choice, as_count, as_floats, as_number, frozen, listing, succeeded
+from .._labels import by_name
 from ..errors import InputError, InputTypeError, Interrupted, ModelError
 from ..inputs import Inputs, as_inputs
 from .backends import Backend, Borrowed, Processes
@@ -128,6 +129,8 @@ class Runner:
 
     def __call__(self, x: ArrayLike) -> Floats:
         """The values at the rows of `x`."""
+        if self._inputs is None and isinstance(self._simulate, Command):
+            x = by_name("x", x, self._simulate.names)
         points = _as_points(x if self._inputs is None else self._inputs.as_points(x))
         with self._lock, self._journal() as journal:
             batch = Batch(points, journal, self._shape)
