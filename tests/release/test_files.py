@@ -15,7 +15,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sparsechaos as sc
-from sparsechaos.errors import ChaosWarning, InputError
+from sparsechaos.errors import InputError
 from sparsechaos.study.cli import main
 
 DATA = Path(__file__).parent / "data" / "8e16ce8"

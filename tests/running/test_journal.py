@@ -38,7 +38,7 @@ def test_no_finished_run_is_repeated(journal):
 
     Runner(simulate, journal=journal)(X[:4])
     again = Runner(simulate, journal=journal)
-    x = np.vstack([X[::-1], X[5], [-0.0, 1], np.nextafter(X[1], 9)])
+    x = np.vstack([X[:0:-1], [-0.0, 1], np.nextafter(X[1], 9)])
     assert_array_equal(again(x), x[:, :1] / 3, strict=True)
     assert calls == [0, 2, 4, 6, 10, 8, np.nextafter(2, 9)]
     assert (again.n_runs, again.n_reused) == (3, 4)
@@ -124,7 +124,7 @@ def test_format_1_is_read(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ("PRAGMA user_version = 2", "format 2.*Upgrade"),
+        ("PRAGMA user_version = 3", "format 3.*Upgrade"),
         ("PRAGMA application_id = 7", "not a journal"),
         ("DROP TABLE runs", "damaged"),
         ("UPDATE runs SET y = x'00'", "damaged"),
@@ -193,7 +193,7 @@ def test_a_full_disk_stops_the_study_and_loses_no_run(journal):
     calls = []
     x = np.arange(400.0).reshape(-1, 2)
     runner = Runner(lambda point: calls.append(point[0]) or point[1], journal=journal)
-    with disk_of(100_000), pytest.raises(ModelError, match="Free some space") as caught:
+    with disk_of(30_000), pytest.raises(ModelError, match="Free some space") as caught:
         runner(x)
     assert 0 < len(calls) < len(x)
     assert_array_equal(caught.value.y, x[: len(calls), 1])

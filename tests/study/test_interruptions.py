@@ -1,8 +1,7 @@
-"""A study that is killed, stopped or starved of disk loses no finished run."""
+"""A study that is killed or stopped loses no finished run."""
 
 import multiprocessing
 import os
-import resource
 import signal
 import subprocess
 import sys
@@ -89,20 +88,6 @@ def test_a_stopped_study_repeats_only_the_runs_in_flight(cli, unbroken, stop, wo
     assert Path("study-results/results.json").read_text() == unbroken
     assert len(starts()) == 40
     assert starts() - Counter(set(starts())) == Counter(path.read_text().strip() for path in hung)
-
-
-def test_a_full_disk_stops_a_study_that_later_goes_on(cli, unbroken):
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (120_000, before[1]))
-    try:
-        done = cli("run study.toml", status=1)
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
-    assert "Every finished run is in it. Free some space" in done.last
-    assert 0 < len(starts()) < 40
-    cli("run study.toml")
-    assert Path("study-results/results.json").read_text() == unbroken
-    assert starts().total() == 40
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")

@@ -216,6 +216,16 @@ class Expansion:
         """Write one file for `load`. If writing fails, a file already there stays whole."""
         storage.write(path, self._parts())
 
+    def _identity(self) -> dict[str, object]:
+        """What a journal compares, of a model that calls this expansion."""
+        parts = (
+            self.inputs.to_dict(),
+            self.indices,
+            self._coefficients.left,
+            self._coefficients.right,
+        )
+        return {"the expansion": parts}
+
     def _parts(self) -> dict[str, Any]:
         public = ("inputs", "indices", "x", "y", "error", "diagnostics", "output_names")
         parts = {name: getattr(self, name) for name in public}

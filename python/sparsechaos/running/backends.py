@@ -1,21 +1,19 @@
-"""Where runs take place: in this process, in worker processes, or on the caller's executor."""
+"""Where runs take place: in this process, or in worker processes."""
 
 import os
-import queue
+import sys
 import time
 import weakref
 from collections import deque
-from concurrent.futures import Executor, Future
 from contextlib import suppress
-from functools import partial
-from typing import Any
 
 from .._checks import Floats
+from .._doubts import doubt
 from ..errors import ModelError
-from . import worker
-from .groups import describe_exit, signal_group
-from .shipping import Parcel, pack
-from .worker import Outcome, Simulate
+from . import processes, worker
+from .fingerprint import Fingerprint
+from .pickling import Parcel, dumps, loader
+from .worker import Answer, Simulate
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -27,7 +25,9 @@ _THREAD_VARIABLES = (
     "NUMEXPR_NUM_THREADS",
     "RAYON_NUM_THREADS",
 )
-_TICK = 0.1
+# Seconds between looks at the runs under way, and for an idle worker to leave.
+TICK = 0.1
+_PATIENCE = 0.5
 
 
 class Backend:
@@ -39,7 +39,7 @@ class Backend:
     def __init__(self, simulate: Simulate) -> None:
         self.simulate = simulate
         self.waiting: deque[tuple[int, Floats]] = deque()
-        self.finished: deque[tuple[int, Outcome]] = deque()
+        self.finished: deque[tuple[int, Answer]] = deque()
 
     def open(self) -> None:
         """Get ready for a batch."""
@@ -65,6 +65,15 @@ class Backend:
         """Free what outlives a batch."""
 
 
+def doubt_copied_generators(fingerprint: Fingerprint) -> None:
+    if fingerprint.generators:
+        doubt(
+            f"The model holds a random generator ({fingerprint.generators[0]}), and each worker "
+            "gets a copy, so runs repeat the same draws. Make the generator inside the function, "
+            "with no seed or with one taken from the point."
+        )
+
+
 class _Worker:
     """One process with a pipe of its own, so that its death or time-out costs one run only."""
 
@@ -75,10 +84,12 @@ class _Worker:
         threads = str(max(1, loky.cpu_count() // n_workers))
         context = get_context("loky")
         self.pipe, far_end = context.Pipe()
+        self.family = processes.Family()
+        env = {name: os.environ.get(name, threads) for name in _THREAD_VARIABLES}
         self.process = context.Process(
-            target=Parcel(worker.serve),
-            args=(far_end, os.getpid()),
-            env={name: os.environ.get(name, threads) for name in _THREAD_VARIABLES},
+            target=Parcel(worker.serve, lambda: worker.serve),
+            args=(far_end,),
+            env=env | {self.family.mark: "1"},
             daemon=True,
         )
         self.process.start()
@@ -95,19 +106,22 @@ class _Worker:
 
 
 def _end(workers: list[_Worker], owner: int) -> None:
-    if os.getpid() == owner:
+    if workers and os.getpid() == owner:
         for each in workers:
             each.pipe.close()
-            if each.row is not None:
-                signal_group(each.process.pid, force=False)
-        deadline = time.monotonic() + worker.GRACE
+        # An idle worker leaves by itself, now that its pipe is closed.
+        deadline = time.monotonic() + _PATIENCE
         for each in workers:
-            while each.process.is_alive() and time.monotonic() < deadline:
+            while each.row is None and each.process.is_alive() and time.monotonic() < deadline:
                 time.sleep(0.005)
-            if each.row is not None or each.process.is_alive():
-                signal_group(each.process.pid, force=True)
-                each.process.terminate()  # It has no group yet while it starts.
-            each.process.join(worker.GRACE)
+        stuck = [each for each in workers if each.row is not None or each.process.is_alive()]
+        if stuck:
+            processes.end(
+                [each.family.mark for each in stuck], [each.process.pid for each in stuck]
+            )
+        for each in workers:
+            each.process.join(_PATIENCE)
+            each.family.release()
     workers.clear()
 
 
@@ -119,13 +133,22 @@ class Processes(Backend):
         self._size, self._timeout = size, timeout
         self._workers: list[_Worker] = []
         self._owner = 0
+        self._surroundings: object = None
 
     def open(self) -> None:
         if self._owner != os.getpid():  # A forked child must leave its parent's workers alone.
             self._owner, self._workers = os.getpid(), []
             weakref.finalize(self, _end, self._workers, self._owner)
         # Packed anew for each batch: in a notebook, what the function refers to may have changed.
-        self._model = pack(self.simulate, remote=False)
+        fingerprint = Fingerprint(self.simulate)
+        self._model = dumps(loader(self.simulate, fingerprint, remote=False))
+        if self._size > 1:
+            doubt_copied_generators(fingerprint)
+        # A worker keeps the folder, the environment and the search path that it started with.
+        surroundings = os.getcwd(), dict(os.environ), list(sys.path)  # noqa: PTH109
+        if surroundings != self._surroundings:
+            self.close()
+        self._surroundings = surroundings
         self._retire([each for each in self._workers if not each.process.is_alive()])
 
     def busy(self) -> bool:
@@ -140,7 +163,7 @@ class Processes(Backend):
         for each in self._workers:
             if self.waiting and each.row is None and not each.loading:
                 self._give_work(each)
-        ready = wait([each.pipe for each in self._workers], _TICK)
+        ready = wait([each.pipe for each in self._workers], TICK)
         for each in list(self._workers):
             if each.pipe in ready or not each.process.is_alive():
                 self._receive(each)
@@ -167,7 +190,7 @@ class Processes(Backend):
             answer = each.pipe.recv() if each.pipe.poll() else None
         if answer is None:
             self._retire([each])
-            fate = describe_exit(each.process.exitcode)
+            fate = processes.describe_exit(each.process.exitcode)
             if each.loading:
                 raise ModelError(f"A worker process {fate} while loading the model.")
             if each.row is not None:
@@ -176,7 +199,7 @@ class Processes(Backend):
             self.finished.append((each.row, answer))
             each.row = None
         elif answer:
-            raise ModelError(f"A worker process could not load the model: {answer}")
+            raise ModelError(answer)
         else:
             each.loading = False
 
@@ -193,60 +216,3 @@ class Processes(Backend):
 
     def close(self) -> None:
         _end(self._workers, self._owner)
-
-
-class Borrowed(Backend):
-    """An executor that belongs to the caller, and is never shut down here."""
-
-    def __init__(
-        self, simulate: Simulate, executor: Executor, window: int, timeout: float | None
-    ) -> None:
-        super().__init__(simulate)
-        self._executor, self._window, self._timeout = executor, window, timeout
-        self._rows: dict[Future[Outcome], int] = {}
-
-    def open(self) -> None:
-        self._task = Parcel(partial(worker.attempt_within, self.simulate, self._timeout))
-        self._done: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
-
-    def busy(self) -> bool:
-        return bool(self.waiting or self._rows)
-
-    def advance(self) -> None:
-        while self.waiting and len(self._rows) < self._window and self._done.empty():
-            row, point = self.waiting.popleft()
-            try:
-                future = self._executor.submit(self._task, point)
-            except Exception as error:
-                raise _broken(error) from error
-            self._rows[future] = row
-            future.add_done_callback(self._done.put)
-        with suppress(queue.Empty):
-            if (future := self._done.get(timeout=_TICK)) in self._rows:
-                self.finished.append((self._rows[future], _outcome(future)))
-                del self._rows[future]
-
-    def wind_down(self) -> None:
-        self.waiting.clear()
-        self._rows = {future: row for future, row in self._rows.items() if not future.cancel()}
-
-    def abandon(self) -> None:
-        self.wind_down()
-        for future, row in self._rows.items():
-            if future.done() and future.exception() is None:
-                self.finished.append((row, future.result()))
-        self._rows.clear()
-
-
-def _outcome(future: Future[Outcome]) -> Outcome:
-    try:
-        return future.result()
-    except Exception as error:
-        # Dask gives up on a task that has brought down several workers: that run has failed.
-        if type(error).__name__ == "KilledWorker":
-            return None, "Every worker that took it died.", str(error), 0.0
-        raise _broken(error) from error
-
-
-def _broken(error: Any) -> ModelError:
-    return ModelError(f"The executor could not run the model: {type(error).__name__}: {error}")

@@ -5,8 +5,6 @@ import json
 import os
 import shlex
 import shutil
-import subprocess
-import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -17,17 +15,17 @@ from numpy.typing import ArrayLike
 
 from .._archive import PathLike
 from .._checks import Floats, as_choice, as_floats, as_number, listing
+from .._doubts import doubt
 from .._labels import by_name
 from .._reading.text import read_bytes
 from ..errors import FormatError, InputError, InputTypeError, ModelError
-from .files import digest_path, existing, find_programs, inside, is_stray, read_templates, several
-from .groups import describe_exit, signal_group
-from .identity import digest, identify_model
+from . import processes, worker
+from .contents import digest
+from .files import existing, find_programs, inside, is_stray, read_templates, several
 from .outputs import read_output
+from .run_folder import RunFolder, emptied, watching
+from .solver import WAIT, run_solver
 from .templates import Template
-
-# Seconds for a solver to end on request, so that a launcher such as mpirun can pass the word on.
-_GRACE = 0.25
 
 
 class Command:
@@ -58,7 +56,7 @@ class Command:
         Where the runs' folders go (by default among temporary files), and which of them stay:
         `"failed"` or `"all"`.
     timeout
-        Seconds after which the solver is ended, with every process in its group.
+        Seconds after which the solver is ended, with every process that it started.
     env
         Environment variables to add.
 
@@ -85,7 +83,7 @@ class Command:
     ) -> None:
         self.names = _as_names(names)
         self._decks = read_templates(templates or (), self.names)
-        self._files = [existing("files", path) for path in several(files)]
+        self._files = [existing("files", path) for path in several("files", files)]
         self._reader = output if callable(output) else None
         self._output = "stdout.log"
         if not (callable(output) or output in (None, "stdout")):
@@ -108,9 +106,6 @@ class Command:
             for i, word in enumerate(self._argv)
             if i and i not in self._programs and is_stray(word.text, local)
         ]
-        self._contents = {
-            path.name: digest_path(path) for path in (*self._programs.values(), *self._files)
-        }
 
     def __call__(self, point: ArrayLike) -> float | Floats:
         """The solver's result at one point."""
@@ -126,74 +121,64 @@ class Command:
         """The result for values given by name. An array fills its place with a value a line."""
         if missing := [name for name in self.names if name not in values]:
             raise InputError(f"values lacks {listing(missing)}.")
-        if self._folder:
-            self._folder.mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix="run-", dir=self._folder))
+        folder = RunFolder(self._folder)
         try:
             self._prepare(folder, values)
-            self._execute(folder, values)
-            result = self._read(folder)
+            result = self._execute(folder, values)
         except ModelError as error:
-            message = f"{error}{_last_words(folder)} Its logs are in {folder}."
+            message = f"{error}{_last_words(folder.path)} Its logs are in {folder.path}."
             raise ModelError(message) from error.__cause__
         except BaseException:
-            shutil.rmtree(folder, ignore_errors=True)
+            folder.remove()
             raise
         if not self._keep:
-            shutil.rmtree(folder, ignore_errors=True)
-        return result
+            folder.remove()
+        return result if result.ndim else float(result)
 
     def __repr__(self) -> str:
         return f"<Command {shlex.join(word.text for word in self._argv)}>"
 
-    def _prepare(self, folder: Path, values: Mapping[str, ArrayLike]) -> None:
-        point = {name: np.asarray(values[name]).tolist() for name in self.names}
-        (folder / "point.json").write_text(json.dumps(point), encoding="utf-8")
-        for path in self._files:
-            (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
+    def _rehearse(self, point: Floats) -> None:
+        """Refuse a point whose values do not fit the decks, before any run of its batch."""
+        if len(point) == len(self.names):
+            self._rehearse_values(dict(zip(self.names, point, strict=True)))
+
+    def _rehearse_values(self, values: Mapping[str, ArrayLike]) -> None:
+        for text in (*self._argv, *self._decks.values()):
+            text.fill(values)
+
+    def _prepare(self, folder: RunFolder, values: Mapping[str, ArrayLike]) -> None:
+        folder.bring(self._files)
         # A result left in a copied folder by an earlier run must not pass for this one's.
-        (folder / self._output).unlink(missing_ok=True)
+        (folder.path / self._output).unlink(missing_ok=True)
+        point = {name: np.asarray(values[name]).tolist() for name in self.names}
+        if not (folder.path / "point.json").exists():
+            (folder.path / "point.json").write_text(json.dumps(point), encoding="utf-8")
         for name, deck in self._decks.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(deck.fill(values).encode(errors="surrogateescape"))
+            (folder.path / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder.path / name).write_bytes(deck.fill(values).encode(errors="surrogateescape"))
 
-    def _execute(self, folder: Path, values: Mapping[str, ArrayLike]) -> None:
+    def _execute(self, folder: RunFolder, values: Mapping[str, ArrayLike]) -> Floats:
         argv = [self._programs.get(i) or word.fill(values) for i, word in enumerate(self._argv)]
-        with (folder / "stdout.log").open("wb") as out, (folder / "stderr.log").open("wb") as err:
-            try:
-                solver = subprocess.Popen(
-                    argv,
-                    cwd=folder,
-                    env={**os.environ, "PWD": str(folder), **self._env},
-                    stdin=subprocess.DEVNULL,
-                    stdout=out,
-                    stderr=err,
-                    start_new_session=True,
-                )
-            except OSError as error:
-                raise ModelError(f"{argv[0]} could not be started: {error.strerror}.") from None
+        stragglers = run_solver(argv, folder, self._env, self._timeout)
+        unfinished = f"The command ended before a process that it had started. {WAIT}"
         try:
-            if status := solver.wait(self._timeout):
-                raise ModelError(f"The solver {describe_exit(status)}.")
-        except subprocess.TimeoutExpired:
-            raise ModelError(f"The solver timed out after {self._timeout:g} s.") from None
-        finally:
-            if solver.returncode != 0:
-                _end(solver)
-
-    def _read(self, folder: Path) -> float | Floats:
-        if self._reader:
-            try:
-                result = as_floats("Its result", self._reader(folder))
-            except Exception as error:
-                message = f"The output function raised {type(error).__name__}: {error}."
-                raise ModelError(message) from error
-        else:
-            numbers = _read_file(folder / self._output, self._select)
-            result = np.array(numbers[0] if len(numbers) == 1 else numbers)
+            if self._reader:
+                result = _read_with(self._reader, folder)
+                # The function may have waited for them.
+                stragglers = processes.wait_for(stragglers, 0)
+            else:
+                numbers = _read_file(folder.path / self._output, self._select)
+                result = np.array(numbers[0] if len(numbers) == 1 else numbers)
+        except ModelError as error:
+            if stragglers:
+                raise ModelError(f"{error} {unfinished}") from error.__cause__
+            raise
         if not np.isfinite(result).all():
             raise ModelError("The solver's result is not finite.")
-        return result if result.ndim else float(result)
+        if stragglers:
+            _doubt_run(f"The result may not be the final one. {unfinished}")
+        return result
 
     def _within(self, timeout: float) -> Self:
         twin = copy.copy(self)
@@ -213,29 +198,52 @@ class Command:
             return True
         return bool(shutil.which(self._programs.get(0, program.text), path=self._env.get("PATH")))
 
-    def _identity(self) -> dict[str, str]:
+    def _identity(self) -> dict[str, object]:
         # Programs count by content and not by place, so that a study's folder can be moved.
         words = [word.text for i, word in enumerate(self._argv) if i not in self._programs]
-        parts = {
+        parts: dict[str, object] = {
             "the command": digest(repr((words, sorted(self._env.items())))),
             "the names": digest(repr(self.names)),
             "the output": digest(repr((self._output, self._select))),
         }
         parts |= {f"the template of {name}": digest(t.text) for name, t in self._decks.items()}
-        parts |= {f"the file {name}": content for name, content in self._contents.items()}
+        parts |= {f"the file {p.name}": p for p in (*self._programs.values(), *self._files)}
         if self._reader:
-            parts |= {f"output: {k}": v for k, v in identify_model(self._reader).items()}
+            parts["the output function"] = self._reader
         return parts
 
 
-def _end(solver: subprocess.Popen[bytes]) -> None:
-    signal_group(solver.pid, force=False)
-    try:
-        with suppress(subprocess.TimeoutExpired):
-            solver.wait(_GRACE)
-    finally:
-        signal_group(solver.pid, force=True)
-        solver.wait()
+def _read_with(reader: Callable[[Path], ArrayLike], folder: RunFolder) -> Floats:
+    """What an output function gives, unless that is an old result which came in with `files`."""
+    old, new = folder.sorted_files()
+    with watching(old + new) as read:
+        try:
+            result = as_floats("Its result", reader(folder.path))
+        except Exception as error:
+            message = f"The output function raised {type(error).__name__}: {error}."
+            raise ModelError(message) from error
+    suspects = [file for file in old if file in read or not read]
+    if suspects and _needs_none_of(new, reader, folder.path, result):
+        names = listing((file.relative_to(folder.path) for file in suspects), 3)
+        finding = f"The result seems to come from {names}, which the solver left as `files` has it."
+        if read and read.isdisjoint(new):
+            raise ModelError(finding)
+        _doubt_run(finding)
+    return result
+
+
+def _needs_none_of(
+    files: list[Path], reader: Callable[[Path], ArrayLike], folder: Path, result: Floats
+) -> bool:
+    with emptied(files, folder), suppress(Exception):
+        return np.array_equal(as_floats("Its result", reader(folder)), result)
+    return False
+
+
+def _doubt_run(message: str) -> None:
+    """Under a Runner the warning stays with the run, wherever that is made."""
+    run = worker.current_run()
+    (run.warnings.append if run else doubt)(message)
 
 
 def _read_file(path: Path, select: Sequence[str]) -> list[float]:

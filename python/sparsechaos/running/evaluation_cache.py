@@ -9,7 +9,7 @@ from .._checks import Floats, Model, as_floats, listing
 from .._doubts import doubt
 from .._labels import OutputOrder, is_shuffled
 from .._runs import Runs, asked_by, keys_of
-from ..errors import ChaosError, InputError, InputTypeError, Interrupted, ModelError
+from ..errors import ChaosError, ChaosWarning, InputError, InputTypeError, Interrupted, ModelError
 from ..inputs import Inputs
 from .runner import Runner
 
@@ -19,7 +19,7 @@ def call_model(model: Model, x: Floats, stage: str, outputs: OutputOrder) -> Run
     try:
         with asked_by(stage=stage) as origin:
             answer = model(x.copy())
-    except ChaosError:
+    except (ChaosError, ChaosWarning):
         raise
     except Exception as error:
         raise ModelError(f"The model raised {type(error).__name__}: {error}") from error
@@ -96,8 +96,10 @@ class EvaluationCache:
 
     def salvage(self, error: BaseException) -> None:
         """Add the finished runs that an exception from the model carries, if it has any."""
-        if isinstance(error, ModelError | Interrupted) and error.x.shape[1:] == (self._dim,):
-            self.record(Runs.of(error.x, error.y)[np.array(self.new_rows(error.x), np.intp)])
+        carries = isinstance(error, ChaosError | ChaosWarning | Interrupted)
+        x, y = (getattr(error, name, np.empty(0)) for name in "xy")
+        if carries and x.shape[1:] == (self._dim,) and len(x):
+            self.record(Runs.of(x, y)[np.array(self.new_rows(x), np.intp)])
 
     @property
     def runs(self) -> Runs:

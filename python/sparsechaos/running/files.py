@@ -3,21 +3,30 @@
 import hashlib
 import os
 import shutil
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path, PurePath
+from typing import Any
 
 from .._archive import PathLike
 from .._reading.text import read_bytes
 from ..errors import InputError, InputTypeError
-from .identity import digest
+from .contents import digest
 from .templates import Template
 
 _SCRIPTS = {".py", ".sh", ".m", ".r", ".jl", ".pl", ".awk", ".tcl", ".js", ".jar", ".bat", ".ps1"}
 _TEMPLATE_SUFFIXES = {".template", ".tmpl", ".tpl"}
+# Seconds after which a further change to a file is sure to show in its times.
+_SETTLED = 4
 
 
-def several(paths: Sequence[PathLike] | PathLike) -> list[PathLike]:
-    return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+def several(argument: str, paths: Sequence[PathLike] | PathLike) -> list[PathLike]:
+    one = isinstance(paths, str | os.PathLike) or not isinstance(paths, Iterable)
+    listed: list[Any] = [paths] if one else list(paths)  # type: ignore[arg-type]
+    if not all(isinstance(path, str | os.PathLike) for path in listed):
+        raise InputTypeError(f"{argument} must be a path or a list of paths, not {paths!r}.")
+    return listed
 
 
 def existing(argument: str, path: PathLike) -> Path:
@@ -39,7 +48,7 @@ def read_templates(
     templates: Mapping[str, PathLike] | Sequence[PathLike] | PathLike, names: Sequence[str]
 ) -> dict[str, Template]:
     if not isinstance(templates, Mapping):
-        paths = map(Path, several(templates))
+        paths = map(Path, several("templates", templates))
         templates = {p.stem if p.suffix in _TEMPLATE_SUFFIXES else p.name: p for p in paths}
     decks = {}
     for name, source in templates.items():
@@ -81,7 +90,23 @@ def is_stray(word: str, local: set[str]) -> bool:
 
 
 def digest_path(path: Path) -> str:
+    """A digest of what a file or a folder holds."""
     if path.is_dir():
         return digest(repr([(each.name, digest_path(each)) for each in sorted(path.iterdir())]))
+    if not path.is_file():
+        return "no file"
+    status = path.stat()
+    if time.time() - max(status.st_ctime, status.st_mtime) < _SETTLED:
+        return _digest_file(path)
+    stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return _digest_settled_file(path, stamp)
+
+
+@lru_cache(maxsize=1 << 14)
+def _digest_settled_file(path: Path, stamp: tuple[int, ...]) -> str:
+    return _digest_file(path)
+
+
+def _digest_file(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:32]

@@ -1,75 +1,111 @@
 """The SQLite file in which each run is committed as it finishes."""
 
 import json
+import os
 import shutil
 import sqlite3
+import tempfile
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Floats, listing
+from .._checks import Floats
+from .._runs import Origin, keys_of
 from ..errors import FormatError, InputError
+from . import locks, rounding
 from .worker import Outcome
 
 _APPLICATION = int.from_bytes(b"spcj", "big")
-_VERSION = 1
-_SCHEMA = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS identity (subject TEXT PRIMARY KEY, parts TEXT NOT NULL);
-CREATE TABLE IF NOT EXISTS runs (
-    x BLOB NOT NULL UNIQUE,  -- little-endian doubles
+_VERSION = 2
+_IDENTITY = "CREATE TABLE identity (subject TEXT PRIMARY KEY, parts TEXT NOT NULL)"
+_RUNS = """CREATE TABLE runs (
+    x BLOB NOT NULL,         -- little-endian doubles
     y BLOB,                  -- the same; NULL if the run failed
     ndim INTEGER NOT NULL,   -- 0 for a number, 1 for a list
-    reason TEXT NOT NULL,
+    reason TEXT NOT NULL,    -- why it failed, or a warning about its value
     details TEXT NOT NULL,
     seconds REAL NOT NULL,
-    crc INTEGER NOT NULL     -- CRC-32 of x, y and a byte of ndim, as SQLite keeps no checksum
-);
-PRAGMA application_id = {_APPLICATION};
-PRAGMA user_version = {_VERSION};
-COMMIT;
-"""
+    crc INTEGER NOT NULL,    -- CRC-32 of x, y and a byte of ndim, as SQLite keeps no checksum
+    place REAL NOT NULL,     -- a number by which points near x are found
+    study TEXT NOT NULL,
+    stage TEXT NOT NULL
+)"""
 # A run that took longer than this is worth a wait for the disk, which guards against power cuts.
 _WORTH_A_SYNC = 0.1
 _RESERVE_BYTES = 1 << 20
+# So many of the journal's points show the scale of each input.
+_SCALE_POINTS = 32
 
 
-class ForeignJournalError(InputError):
-    """A journal holds the runs of another model or of other inputs."""
+class Entry(NamedTuple):
+    """A run in the journal."""
 
-    def __init__(self, finding: str) -> None:
-        super().__init__(finding)
-        self.finding = finding
-
-    def __str__(self) -> str:
-        advice = "Use a new journal, or pass trust_journal=True if its runs still hold."
-        return f"{self.finding} {advice}"
+    number: int
+    key: bytes
+    outcome: Outcome
 
 
-def key_of(point: Floats) -> bytes:
-    # Adding zero turns -0.0 into 0.0.
-    return (point + 0.0).astype("<f8", copy=False).tobytes()
+@contextmanager
+def open_journal(path: Path) -> Iterator["Journal"]:
+    """The journal at `path`, made or migrated if need be. One that is read-only stays untouched."""
+    with ExitStack() as stack:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = path
+        if path.is_file() and not (_is_writable(path) and _is_writable(path.parent)):
+            file = Path(stack.enter_context(tempfile.TemporaryDirectory()), "journal")
+            # SQLite must be able to finish what a killed study left in these.
+            for suffix in ("", "-wal", "-journal"):
+                with suppress(FileNotFoundError):
+                    shutil.copyfile(f"{path}{suffix}", f"{file}{suffix}")
+        with _explained(path):
+            address = file.as_uri() + "?nolock=1" * (not locks.work_in(file.parent))
+            db = sqlite3.connect(address, uri=True, timeout=30, isolation_level=None)
+            stack.enter_context(closing(db))
+            journal = Journal(path, db, writable=file == path)
+        yield journal
+
+
+def _is_writable(path: Path) -> bool:
+    return os.access(path, os.W_OK, effective_ids=os.access in os.supports_effective_ids)
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (sqlite3.Error, ValueError, TypeError) as error:
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
+        if isinstance(error, sqlite3.OperationalError) and code != sqlite3.SQLITE_ERROR:
+            raise OSError(f"The journal {path} cannot be used: {error}.") from None
+        raise FormatError(f"{path} is damaged or is not a journal: {error}.") from None
 
 
 class Journal:
-    """An open journal. Reading raises FormatError or OSError; writing raises OSError."""
+    """An open journal. Reading raises FormatError or OSError; writing raises OSError.
 
-    def __init__(self, path: Path) -> None:
+    It uses SQLite's rollback journal. A write-ahead log would hold the latest runs in a second
+    file, and does not work on network file systems.
+    """
+
+    def __init__(self, path: Path, db: sqlite3.Connection, *, writable: bool) -> None:
         self.path = path
+        self.writable = writable
+        self._db = db
         self._reserve = path.with_name(path.name + "-reserve")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with self._explained():
-            self._db = sqlite3.connect(path, timeout=30, isolation_level=None)
-            try:
-                self._prepare()
-            except BaseException:
-                self._db.close()
-                raise
+        self._db.execute("PRAGMA trusted_schema = OFF")
+        if self._version() < _VERSION:
+            self._db.execute("PRAGMA journal_mode = DELETE")
+            with self._transaction():
+                self._upgrade()
 
-    def _prepare(self) -> None:
+    def _version(self) -> int:
         application, version, n_tables = self._db.execute(
             "SELECT *, (SELECT count(*) FROM sqlite_master) "
             "FROM pragma_application_id, pragma_user_version"
@@ -78,115 +114,152 @@ class Journal:
             raise FormatError(f"{self.path} is a database, but not a journal of sparsechaos.")
         if version > _VERSION:
             raise FormatError(
-                f"{self.path} is a journal of format {version}, and this release reads format "
-                f"{_VERSION}. Upgrade sparsechaos."
+                f"{self.path} is a journal of format {version}, and this release reads up to "
+                f"format {_VERSION}. Upgrade sparsechaos."
             )
-        self._db.execute("PRAGMA trusted_schema = OFF")
-        self._db.execute("PRAGMA journal_mode = WAL")
-        self._db.execute("PRAGMA synchronous = NORMAL")
-        if not n_tables:
-            self._db.executescript(_SCHEMA)
+        return version if n_tables else 0
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
+    def _transaction(self) -> Iterator[None]:
+        self._db.execute("BEGIN IMMEDIATE")
+        with self._db:
             yield
-        except InputError:
-            raise
-        except (sqlite3.Error, ValueError, TypeError) as error:
-            code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
-            if isinstance(error, sqlite3.OperationalError) and code != sqlite3.SQLITE_ERROR:
-                raise OSError(f"The journal {self.path} cannot be used: {error}.") from None
-            raise FormatError(f"{self.path} is damaged or is not a journal: {error}.") from None
 
-    def claim(self, subject: str, parts: Mapping[str, str], *, trust: bool) -> None:
-        """Record whose runs these are, or refuse if they are another's."""
-        with self._explained():
-            stored = self._parts(subject)
-            known = {name: stored.get(name, "") for name in {**parts, **stored}}
-            changed = [
-                name for name, old in known.items() if old not in (None, parts.get(name, ""))
-            ]
-            if stored and not changed:
-                return
-            if self.first_run() is None:
-                # Failures say nothing of a model that has since been mended.
-                self._db.execute("DELETE FROM runs WHERE y IS NULL AND ?", (bool(stored),))
-            elif stored and not trust:
-                raise ForeignJournalError(
-                    f"The journal {self.path} holds runs of {subject}. "
-                    f"What differs: {listing(changed, 5)}."
-                )
-            self._store(subject, {**parts, **{k: None for k, v in stored.items() if v is None}})
+    def _upgrade(self) -> None:
+        version = self._version()  # Another process may have got here first.
+        if version == _VERSION:
+            return
+        self._db.execute("ALTER TABLE runs RENAME TO old_runs" if version else _IDENTITY)
+        self._db.execute(_RUNS)
+        if version == 1:
+            self._db.create_function("place", 1, _place)
+            self._db.execute(
+                "INSERT INTO runs SELECT *, place(x), '', '' FROM old_runs ORDER BY rowid"
+            )
+            self._db.execute("DROP TABLE old_runs")
+        self._db.execute("CREATE INDEX places ON runs (place)")
+        self._db.execute(f"CREATE INDEX slow ON runs (seconds) WHERE seconds > {_WORTH_A_SYNC}")
+        self._db.execute(f"PRAGMA application_id = {_APPLICATION}")
+        self._db.execute(f"PRAGMA user_version = {_VERSION}")
 
-    def disregard(self, subject: str, names: Iterable[str]) -> None:
-        """Leave some parts out of later comparisons."""
-        with self._explained():
-            stored = self._parts(subject)
-            if (parts := {**stored, **dict.fromkeys(names)}) != stored:
-                self._store(subject, parts)
+    def _rows(self, query: str, *values: object) -> list[Any]:
+        with _explained(self.path):
+            return self._db.execute(query, values).fetchall()
 
-    def _parts(self, subject: str) -> dict[str, str | None]:
-        query = "SELECT parts FROM identity WHERE subject = ?"
-        row = self._db.execute(query, (subject,)).fetchone()
-        return dict(json.loads(row[0])) if row else {}
+    def identity(self, subject: str) -> dict[str, Any] | None:
+        """What is recorded of whose runs these are, under one subject."""
+        rows = self._rows("SELECT parts FROM identity WHERE subject = ?", subject)
+        with _explained(self.path):
+            return dict(json.loads(rows[0][0])) if rows else None
 
-    def _store(self, subject: str, parts: Mapping[str, str | None]) -> None:
-        self._db.execute("REPLACE INTO identity VALUES (?, ?)", (subject, json.dumps(parts)))
+    def identify(self, subjects: Mapping[str, Mapping[str, Any] | None]) -> None:
+        """Record some subjects at once, and delete those that are None."""
+        with _explained(self.path), self._transaction():
+            for subject, parts in subjects.items():
+                self._db.execute("DELETE FROM identity WHERE subject = ?", (subject,))
+                if parts is not None:
+                    row = subject, json.dumps(parts)
+                    self._db.execute("INSERT INTO identity VALUES (?, ?)", row)
+
+    def forget_failures(self) -> None:
+        self._rows("DELETE FROM runs WHERE y IS NULL")
 
     def first_run(self) -> tuple[int, tuple[int, ...]] | None:
         """The number of inputs and the shape of the value, if any run has succeeded."""
-        with self._explained():
-            query = "SELECT x, y, ndim, crc FROM runs WHERE y IS NOT NULL LIMIT 1"
-            row = self._db.execute(query).fetchone()
-            return (len(row[0]) // 8, _value(*row).shape) if row else None
+        rows = self._rows("SELECT x, y, ndim, crc FROM runs WHERE y IS NOT NULL LIMIT 1")
+        with _explained(self.path):
+            return (len(rows[0][0]) // 8, _value(*rows[0]).shape) if rows else None
 
-    def find(self, key: bytes) -> Outcome | None:
-        """What came of the run at a point, if it has been made."""
-        with self._explained():
-            query = "SELECT y, ndim, crc, reason, details FROM runs WHERE x = ?"
-            if (row := self._db.execute(query, (key,)).fetchone()) is None:
-                return None
-            y, ndim, crc, reason, details = row
-            return None if y is None else _value(key, y, ndim, crc), str(reason), str(details), 0.0
+    def find(self, x: Floats) -> dict[int, Entry]:
+        """The run for each row of `x` that has one, to within rounding. None serves two rows."""
+        if not len(x):
+            return {}
+        rows_of = defaultdict(list)
+        for row, key in enumerate(keys_of(x)):
+            rows_of[key].append(row)
+        tolerance = rounding.tolerances(x, self._some_points(x.shape[1]))
+        places = rounding.places(x)
+        margins = rounding.margins(x, tolerance)
+        found: dict[int, Entry] = {}
+        taken: set[int] = set()
+        for key, rows in rows_of.items():
+            row = rows[0]
+            nearby = self._between(places[row] - margins[row], places[row] + margins[row])
+            free = [each for each in nearby if each.key not in rows_of and each.number not in taken]
+            entries = [each for each in nearby if each.key == key]
+            entries += [each for each in free if _is_within(each.key, x[row], tolerance[row])]
+            entries.sort(key=lambda each: each.outcome[0] is None)
+            found.update(zip(rows, entries, strict=False))
+            taken.update(each.number for each in entries[: len(rows)])
+        return found
 
-    def add(self, key: bytes, outcome: Outcome) -> None:
-        """Commit one run."""
+    def _some_points(self, dim: int) -> Floats:
+        rows = self._rows("SELECT x FROM runs WHERE length(x) = ? LIMIT ?", 8 * dim, _SCALE_POINTS)
+        with _explained(self.path):
+            points = np.frombuffer(b"".join(row[0] for row in rows), "<f8").reshape(-1, dim)
+        return points[np.isfinite(points).all(axis=1)]
+
+    def _between(self, low: float, high: float) -> list[Entry]:
+        columns = "rowid, x, y, ndim, crc, reason, details"
+        rows = self._rows(f"SELECT {columns} FROM runs WHERE place BETWEEN ? AND ?", low, high)
+        with _explained(self.path):
+            return sorted((_entry(*row) for row in rows), key=lambda entry: entry.number)
+
+    def add(self, point: Floats, outcome: Outcome, origin: Origin, replaced: int | None) -> None:
+        """Commit one run, in the place of the failed one with the number `replaced`."""
         value, reason, details, seconds = outcome
         if value is None and self._is_full():
-            # The log may still have room for a failure that is the disk's fault, not the point's.
+            # The file may still have room for a failure that is the disk's fault, not the point's.
             raise OSError(f"The disk of the journal {self.path} is full.")
-        y, ndim = (None, 0) if value is None else (value.astype("<f8").tobytes(), value.ndim)
-        texts = [text.encode(errors="replace").decode() for text in (reason, details)]
-        with self._explained():
-            self._db.execute(f"PRAGMA synchronous = {2 if seconds > _WORTH_A_SYNC else 1}")
-            row = (key, y, ndim, *texts, seconds, _checksum(key, y or b"", ndim))
-            self._db.execute("REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+        x = keys_of(point[None])[0]
+        y = None if value is None else value.astype("<f8").tobytes()
+        ndim = np.ndim(value)
+        texts = (reason, details, origin.study, origin.stage)
+        reason, details, study, stage = (text.encode(errors="replace").decode() for text in texts)
+        row = x, y, ndim, reason, details, seconds, _checksum(x, y or b"", ndim), _place(x)
+        # A commit that does not wait for the disk puts the whole file at risk from a power cut.
+        slow = self._rows(f"SELECT 1 FROM runs WHERE seconds > {_WORTH_A_SYNC} LIMIT 1")
+        self._rows(f"PRAGMA synchronous = {'FULL' if slow or seconds > _WORTH_A_SYNC else 'OFF'}")
+        with _explained(self.path), self._transaction():
+            self._db.execute("DELETE FROM runs WHERE rowid = ? AND y IS NULL", (replaced,))
+            self._db.execute(f"INSERT INTO runs VALUES ({'?, ' * 9}?)", (*row, study, stage))
 
     def _is_full(self) -> bool:
         total, _, free = shutil.disk_usage(self.path.parent)
         return free < _RESERVE_BYTES < total
 
-    def reserve(self) -> None:
+    @contextmanager
+    def reserving(self) -> Iterator[None]:
         """Hold back some disk space, for the runs that are under way when the disk fills."""
         try:
             self._reserve.write_bytes(bytes(_RESERVE_BYTES))
         except OSError:
-            self._release()
+            self.make_room()
+        try:
+            yield
+        finally:
+            self.make_room()
 
     def make_room(self) -> None:
-        """Free the reserve, and the write-ahead log, which is far larger than the runs in it."""
-        self._release()
-        with suppress(sqlite3.Error):
-            self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-
-    def _release(self) -> None:
         with suppress(OSError):
             self._reserve.unlink()
 
-    def close(self) -> None:
-        self._release()
-        self._db.close()
+
+def _place(key: bytes) -> float:
+    return float(rounding.places(np.frombuffer(key, "<f8")[None])[0])
+
+
+def _is_within(key: bytes, point: Floats, tolerance: Floats) -> bool:
+    if len(key) != point.nbytes:
+        return False
+    return bool((np.abs(np.frombuffer(key, "<f8") - point) <= tolerance).all())
+
+
+def _entry(
+    number: int, x: bytes, y: bytes | None, ndim: int, crc: int, reason: str, details: str
+) -> Entry:
+    value = None if y is None else _value(x, y, ndim, crc)
+    return Entry(number, bytes(memoryview(x)), (value, str(reason), str(details), 0.0))
 
 
 def _checksum(x: bytes, y: bytes, ndim: int) -> int:

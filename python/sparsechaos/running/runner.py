@@ -3,10 +3,11 @@
 import os
 import sys
 import threading
-from collections.abc import Iterator
-from concurrent.futures import Executor
-from contextlib import closing, contextmanager, suppress
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,18 +16,25 @@ from numpy.typing import ArrayLike
 
 from .._archive import PathLike
 from .._checks import Floats, as_choice, as_count, as_floats, as_number, frozen, listing, succeeded
-from .._labels import by_name
+from .._doubts import doubt
+from .._runs import keys_of
 from ..errors import InputError, InputTypeError, Interrupted, ModelError
 from ..inputs import Inputs, as_inputs
-from .backends import Backend, Borrowed, Processes
-from .batch import Batch
+from . import locks
+from .backends import TICK, Backend, Processes
+from .batch import Batch, Unsaved
 from .command import Command
-from .identity import identify_inputs, identify_model
-from .journal import Journal, key_of
-from .worker import Outcome, Simulate
+from .contents import digest
+from .executors import on_executor
+from .files import existing, several
+from .journal import open_journal
+from .provenance import Provenance
+from .worker import Simulate
 
 # How many runs an executor of unknown size is given at a time.
 _WINDOW = 10_000
+# One point that is asked for so many times in a row is being sampled for its noise.
+_SAMPLED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +55,8 @@ class Runner:
 
     Parameters
     ----------
+    simulate
+        A function of one point, or a `Command`.
     workers
         Processes to run in; -1 for one a core. With 1, runs take place in this process, unless a
         time-out needs one that can be killed. With an executor, a number above 1 caps the runs
@@ -55,7 +65,7 @@ class Runner:
         A `concurrent.futures` executor or a Dask client to run on. It is never shut down.
     journal
         A file in which each run is committed as it finishes, and from which it is taken when the
-        same point is asked for again.
+        same point is asked for again. A point that one call repeats gets a run for each row.
     timeout, retries
         The seconds that an attempt may take, and the further attempts that a failed run gets.
     on_failure
@@ -68,7 +78,12 @@ class Runner:
         Accept a journal that was written for another model or for other inputs.
     retry_failed
         With `"skip"`, run again the points that the journal lists as failed.
+    depends_on
+        Files and folders that the model reads, such as a mesh or an FMU. Their content is part of
+        the model, so a journal is refused once it has changed.
 
+    Examples
+    --------
     >>> import sparsechaos as sc
     >>> model = sc.Runner(lambda x: 1 / float(x[0]), on_failure="skip")
     >>> model([[2.0], [0.0], [4.0]]).tolist()
@@ -91,6 +106,7 @@ class Runner:
         inputs: Inputs | None = None,
         trust_journal: bool = False,
         retry_failed: bool = False,
+        depends_on: Sequence[PathLike] | PathLike = (),
     ) -> None:
         if not callable(simulate):
             raise InputTypeError(f"simulate must be a function of one point, not {simulate!r}.")
@@ -101,12 +117,15 @@ class Runner:
         self._path = None if journal is None else Path(journal).expanduser().absolute()
         self._retries = as_count("retries", retries)
         self._skip = as_choice("on_failure", on_failure, ("raise", "skip")) == "skip"
-        self._progress, self._trust, self._retry_failed = progress, trust_journal, retry_failed
+        self._progress = progress
+        self._retry_failed = retry_failed
+        files = _as_dependencies(depends_on, self._path)
+        self._provenance = Provenance(simulate, files, trust=trust_journal)
         self._lock = threading.RLock()
         self._shape: tuple[int, ...] | None = None
         self._failures: dict[bytes, Failure] = {}
-        self._unsaved: dict[bytes, Outcome] = {}
-        self._restless: set[str] = set()
+        self._unsaved: list[Unsaved] = []
+        self._lone_points: list[bytes] = []
         self._n_runs = self._n_reused = 0
         self._inputs: Inputs | None = None
         if inputs is not None:
@@ -128,24 +147,35 @@ class Runner:
         return self._n_reused
 
     def __call__(self, x: ArrayLike) -> Floats:
-        """The values at the rows of `x`."""
-        if self._inputs is None and isinstance(self._simulate, Command):
-            x = by_name("x", x, self._simulate.names)
+        """Run the model at some points.
+
+        Parameters
+        ----------
+        x
+            `(N, M)` points.
+
+        Returns
+        -------
+        ndarray
+            `(N,)` or `(N, K)` values, with NaN for the runs that were skipped.
+
+        Examples
+        --------
+        >>> import sparsechaos as sc
+        >>> sc.Runner(sum)([[1, 2], [3, 4]])
+        array([3., 7.])
+        """
         points = _as_points(x if self._inputs is None else self._inputs.as_points(x))
-        with self._lock, self._journal() as journal:
-            batch = Batch(points, journal, self._shape)
-            # A program with no console has None for its standard error.
-            terminal = bool(sys.stderr and sys.stderr.isatty())
-            progress = terminal if self._progress is None else self._progress
+        with self._lock:
+            batch = Batch(points, self._shape)
             try:
-                batch.recall(failures=self._skip and not self._retry_failed)
-                batch.run(
-                    self._backend, retries=self._retries, persist=self._skip, progress=progress
-                )
+                with self._journal(batch):
+                    self._run(batch)
                 self._raise_for(batch)
+                self._warn_of(batch)
             except KeyboardInterrupt as error:
                 raise _carrying(Interrupted(), batch).with_traceback(error.__traceback__) from None
-            except ModelError as error:
+            except Exception as error:
                 _carrying(error, batch)
                 raise
             finally:
@@ -180,30 +210,39 @@ class Runner:
                     f"({listing(inputs.names)}). Give it names=inputs.names."
                 )
         self._inputs = inputs
-        self._inputs_identity = identify_inputs(inputs) if self._path else {}
+        if self._path:
+            self._provenance.expect(inputs)
+
+    def _identity(self) -> dict[str, object]:
+        return {"": self._simulate}
 
     @contextmanager
-    def _journal(self) -> Iterator[Journal | None]:
+    def _journal(self, batch: Batch) -> Iterator[None]:
         if self._path is None:
-            yield None
+            yield
             return
-        with closing(Journal(self._path)) as journal:
-            before = identify_model(self._simulate)
-            if self._inputs is not None:
-                journal.claim("other inputs", self._inputs_identity, trust=self._trust)
-            journal.disregard("another model", self._restless)
-            journal.claim("another model", before, trust=self._trust)
-            for key in list(self._unsaved):
-                journal.add(key, self._unsaved[key])
-                del self._unsaved[key]
-            try:
-                yield journal
-            finally:
-                # What a model changes by running (a counter, a cache) does not define it.
-                after = identify_model(self._simulate)
-                self._restless.update(name for name, _ in before.items() ^ after.items())
-                with suppress(OSError):
-                    journal.disregard("another model", self._restless)
+        # Another process that asks for these points at this time will pay for them, or wait for us.
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        turn = self._path.with_name(f"{self._path.name}-{digest(batch.x.tobytes())[:8]}.lock")
+        with (
+            locks.holding(turn, partial(time.sleep, TICK)),
+            open_journal(self._path) as journal,
+            self._provenance.checked(journal),
+        ):
+            while self._unsaved:
+                journal.add(*self._unsaved[0])
+                del self._unsaved[0]
+            batch.recall(journal, failures=self._skip and not self._retry_failed)
+            yield
+
+    def _run(self, batch: Batch) -> None:
+        rehearse = getattr(self._simulate, "_rehearse", None)
+        for row in batch.missing if rehearse else ():
+            rehearse(batch.x[row])  # type: ignore[misc]
+        # A program with no console has None for its standard error.
+        terminal = bool(sys.stderr and sys.stderr.isatty())
+        progress = terminal if self._progress is None else self._progress
+        batch.run(self._backend, retries=self._retries, persist=self._skip, progress=progress)
 
     def _raise_for(self, batch: Batch) -> None:
         if batch.disk_error:
@@ -211,6 +250,8 @@ class Runner:
             if batch.unsaved:
                 kept = f"It lacks {len(batch.unsaved)} of the finished runs, until the next call."
             raise ModelError(f"{batch.disk_error} {kept} Free some space and run again.")
+        if batch.obstacle:
+            raise ModelError(batch.obstacle)
         for row, (value, reason, details, _) in sorted(batch.outcomes.items()):
             if value is None and not self._skip:
                 error = ModelError(
@@ -221,18 +262,29 @@ class Runner:
                     error.add_note(details)
                 raise error
 
+    def _warn_of(self, batch: Batch) -> None:
+        remarks = (remark for value, remark, *_ in batch.outcomes.values() if value is not None)
+        for remark in filter(None, dict.fromkeys(remarks)):
+            doubt(remark)
+        lone = keys_of(batch.x) if len(batch.x) == 1 else []
+        self._lone_points = self._lone_points + lone if self._lone_points[:1] == lone else lone
+        if len(self._lone_points) == _SAMPLED and batch.n_reused:
+            doubt(
+                "One point is asked for again and again, and the journal gives the same run each "
+                "time. To sample a noisy model, repeat the point within one call."
+            )
+
     def _account(self, batch: Batch) -> None:
         self._shape = batch.shape
-        self._unsaved.update(batch.unsaved)
+        self._unsaved += batch.unsaved
         self._n_reused += batch.n_reused
         self._n_runs += len(batch.outcomes) - batch.n_reused
+        keys = keys_of(batch.x)
+        for row in batch.outcomes if self._failures else ():
+            self._failures.pop(keys[row], None)
         for row, (value, reason, details, _) in sorted(batch.outcomes.items()):
             if value is None:
-                self._failures[key_of(batch.x[row])] = Failure(
-                    frozen(batch.x[row]), reason, details
-                )
-            elif self._failures:
-                self._failures.pop(key_of(batch.x[row]), None)
+                self._failures[keys[row]] = Failure(frozen(batch.x[row]), reason, details)
 
 
 def _backend(simulate: Simulate, workers: int, executor: Any, timeout: float | None) -> Backend:
@@ -246,21 +298,18 @@ def _backend(simulate: Simulate, workers: int, executor: Any, timeout: float | N
         if isinstance(simulate, Command):  # It can end its solver wherever it runs.
             simulate, timeout = simulate._within(timeout), None
     if executor is not None:
-        return Borrowed(
-            simulate, _as_executor(executor), workers if workers > 1 else _WINDOW, timeout
-        )
+        return on_executor(simulate, executor, workers if workers > 1 else _WINDOW, timeout)
     return Processes(simulate, workers, timeout) if workers > 1 or timeout else Backend(simulate)
 
 
-def _as_executor(executor: Any) -> Executor:
-    if hasattr(executor, "get_executor"):
-        # Left to itself, Dask would answer a retry with the first attempt's result.
-        return executor.get_executor(pure=False)
-    if isinstance(executor, type) or not hasattr(executor, "submit"):
-        raise InputTypeError(
-            f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
-        )
-    return executor
+def _as_dependencies(given: Sequence[PathLike] | PathLike, journal: Path | None) -> list[Path]:
+    paths = [existing("depends_on", path) for path in several("depends_on", given)]
+    for path in paths:
+        if journal and journal.resolve().is_relative_to(path.resolve()):
+            raise InputError(
+                f"depends_on names {path}, which holds the journal. Name what is in it."
+            )
+    return paths
 
 
 def _as_points(x: ArrayLike) -> Floats:
@@ -272,8 +321,8 @@ def _as_points(x: ArrayLike) -> Floats:
     return points
 
 
-def _carrying(error: ModelError | Interrupted, batch: Batch) -> BaseException:
+def _carrying(error: BaseException, batch: Batch) -> BaseException:
     y = batch.values()
     good = succeeded(y)
-    error.x, error.y = batch.x[good], y[good]
+    vars(error).update(x=batch.x[good], y=y[good])
     return error

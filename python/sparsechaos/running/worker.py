@@ -4,6 +4,7 @@ These functions travel by value and import nothing of this package, so that a wo
 loading SciPy and a cluster node needs only NumPy and cloudpickle.
 """
 
+import errno
 import multiprocessing
 import os
 import pickle
@@ -13,44 +14,125 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from threading import current_thread
+from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 import numpy as np
 
 Simulate: TypeAlias = Callable[[Any], Any]
-# The value (None if the run failed), why it failed, the traceback, and the seconds it took.
+# The value (None if the run failed); why it failed, or else a warning about the value; the
+# traceback; and the seconds it took.
 Outcome: TypeAlias = tuple[Any, str, str, float]
+# An outcome; or what stands in the way of every run, and is not this point's fault; or None if the
+# run was called off.
+Answer: TypeAlias = Outcome | str | None
 
-# Seconds that a worker has to end its solver before it is killed.
-GRACE = 0.5
+NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_DAEMONIC = (
+    "The model starts processes with multiprocessing, which this executor's workers may not do. "
+    'For Dask, set "distributed.worker.daemon" to False with dask.config.set before the cluster '
+    "starts. Or use workers= in place of executor=."
+)
 
 
-def attempt(simulate: Simulate, point: Any) -> Outcome:
+def current_run() -> SimpleNamespace | None:
+    """For a Command, the run that this thread makes: its `warnings`, and if it is `called_off()`.
+
+    It hangs on the thread because copies of these functions share no global with the package.
+    """
+    return getattr(current_thread(), "sparsechaos_run", None)
+
+
+@contextmanager
+def _running(called_off: Callable[[], bool] | None) -> Iterator[list[str]]:
+    outer = current_run()
+    inherited = outer.called_off if outer else lambda: False
+    run = SimpleNamespace(warnings=[], called_off=called_off or inherited)
+    vars(current_thread())["sparsechaos_run"] = run
+    try:
+        yield run.warnings
+    finally:
+        vars(current_thread())["sparsechaos_run"] = outer
+
+
+def attempt(
+    simulate: Simulate, point: Any, called_off: Callable[[], bool] | None = None
+) -> Outcome | str:
     """One run. Whatever goes wrong in it becomes a reason."""
     start = time.perf_counter()
-    value, reason, details = None, "", ""
     try:
-        answer = simulate(np.array(point))
-        if not (reason := _fault(answer)):
-            value = np.array(answer, dtype=np.float64)
+        with _running(called_off) as warnings:
+            answer = simulate(np.array(point))
+        fault = _fault(answer)
+        value = None if fault else np.array(answer, dtype=np.float64)
+        return value, fault or " ".join(warnings), "", time.perf_counter() - start
     except (Exception, SystemExit) as error:
-        reason, details = f"{type(error).__name__}: {error}", traceback.format_exc()
-        if type(error).__module__ == "sparsechaos.errors":
-            reason, details = str(error), ""
-    return value, reason, details, time.perf_counter() - start
+        ours = type(error).__module__ == "sparsechaos.errors"
+        reason = str(error) if ours else f"{type(error).__name__}: {error}"
+        if any(getattr(each, "errno", None) in NO_SPACE for each in (error, error.__cause__)):
+            return f"{reason.rstrip('.')}. Free some space and run again."
+        if "daemonic processes are not allowed" in reason:
+            return _DAEMONIC
+        return None, reason, "" if ours else traceback.format_exc(), time.perf_counter() - start
 
 
-def attempt_within(simulate: Simulate, timeout: float | None, point: Any) -> Outcome:
-    """One run in a process that is not ours to kill: past the time-out it is abandoned."""
-    if timeout is None:
-        return attempt(simulate, point)
-    box: queue.SimpleQueue[Outcome] = queue.SimpleQueue()
-    threading.Thread(target=lambda: box.put(attempt(simulate, point)), daemon=True).start()
+def attempt_on_executor(
+    load: Callable[[], Simulate], timeout: float | None, flag: str, point: Any
+) -> Answer:
+    """One run in a process that is not ours to kill. The batch is over once the file `flag` exists.
+
+    A Command ends its solver then, or at the time-out. A function can only be left to itself.
+    """
+    dask_worker, task = _dask_task()
+    late = False
+
+    def called_off() -> bool:
+        leaving = task and (task.state == "cancelled" or "clos" in dask_worker.status.name)
+        return bool(leaving) or late or os.path.exists(flag)  # noqa: PTH110
+
+    if called_off() or getattr(dask_worker, "sparsechaos_halted", None) == flag:
+        return None
     try:
-        return box.get(timeout=timeout)
+        simulate = load()
+    except Exception as error:
+        return _unloadable(error)
+    box: queue.SimpleQueue[Outcome | str] = queue.SimpleQueue()
+
+    def run() -> None:
+        box.put(attempt(simulate, point, called_off))
+
+    if timeout is None:
+        run()
+    else:
+        threading.Thread(target=run, daemon=True).start()
+    try:
+        answer = box.get(timeout=timeout)
     except queue.Empty:
-        return timed_out(timeout)
+        late = True
+        return timed_out(timeout or 0.0)
+    return None if answer[0] is None and called_off() else answer
+
+
+def _dask_task() -> tuple[Any, Any]:
+    """The Dask worker and the state of the task that this thread runs, if it runs one."""
+    with suppress(KeyError, ValueError, AttributeError):
+        dask_worker = sys.modules["distributed"].get_worker()
+        return dask_worker, dask_worker.state.tasks[dask_worker.get_current_task()]
+    return None, None
+
+
+def halt(flag: str, dask_worker: Any) -> list[Any]:
+    """Let a Dask worker start no further run of a batch. It gives the tasks that it has started."""
+    dask_worker.sparsechaos_halted = flag
+    unstarted = ("waiting", "ready", "constrained")
+    return [key for key, task in dask_worker.state.tasks.items() if task.state not in unstarted]
+
+
+def _unloadable(error: Exception) -> str:
+    return f"A worker process could not load the model: {type(error).__name__}: {error}"
 
 
 def timed_out(timeout: float) -> Outcome:
@@ -73,37 +155,28 @@ def _fault(answer: Any) -> str:
     return ""
 
 
-def serve(connection: Any, parent: int) -> None:
-    """A worker's life. A message is a pickled model to load, or a point to run."""
+def serve(connection: Any) -> None:
+    """A worker's life. A message is a pickled function that loads a model, or a point to run."""
     # The parent ends us when it exits, but the model may still start processes of its own.
     multiprocessing.current_process().daemon = False
     if sys.platform != "win32":
-        # In a session of its own, the worker can be ended with all that the model started.
+        # In a session of its own, the worker gets no Ctrl-C before the study has seen it.
         os.setsid()
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        threading.Thread(target=_follow, args=(parent,), daemon=True).start()
     try:
         while True:
             message = connection.recv()
             if isinstance(message, bytes):
+                problem = ""
                 try:
-                    simulate, problem = pickle.loads(message), ""
+                    simulate = pickle.loads(message)()
                 except Exception as error:
-                    problem = f"{type(error).__name__}: {error}"
+                    problem = _unloadable(error)
                 connection.send(problem)
             else:
-                outcome = attempt(simulate, message)
+                answer = attempt(simulate, message)
                 if sys.stdout:
                     sys.stdout.flush()
-                connection.send(outcome)
+                connection.send(answer)
     except (EOFError, OSError, KeyboardInterrupt):
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
-
-
-def _follow(parent: int) -> None:
-    """Leave no solver running behind a study that was killed."""
-    while os.getppid() == parent:
-        time.sleep(0.2)
-    os.killpg(0, signal.SIGTERM)
-    time.sleep(GRACE)
-    os.killpg(0, signal.SIGKILL)

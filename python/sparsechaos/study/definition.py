@@ -11,7 +11,7 @@ from .._checks import Floats, as_floats, as_number
 from ..errors import ConvergenceError, InputError, InputTypeError
 from ..fields import RandomField
 from ..inputs import Inputs, Marginal, as_marginal
-from ..running.journal import ForeignJournalError
+from ..running.provenance import ForeignJournalError
 from .laws import read_law
 from .parsing import read_study_file
 from .schema import FieldSection

@@ -17,7 +17,8 @@ from warnings import warn
 from .._checks import Floats, listing
 from ..errors import ChaosWarning, InputError
 from ..running import Command, Runner
-from ..running.identity import digest, identify_model
+from ..running.contents import digest
+from ..running.files import existing
 from ..running.worker import Simulate
 from .definition import Study
 from .suggestions import suggestion
@@ -37,6 +38,8 @@ def open_runner(
         # A cluster has its own programs, and a journal may hold every run that is needed.
         needed = not (scheduler or section.scheduler or (out / JOURNAL).exists())
         simulate, timeout = _solver(study, out.absolute() / "runs", needed_here=needed), None
+    with study.at("model.depends_on"):
+        depends_on = [existing("It", study.folder / path) for path in section.depends_on]
     with ExitStack() as stack:
         client = None
         if address := scheduler or section.scheduler:
@@ -52,6 +55,7 @@ def open_runner(
                 retries=section.retries,
                 on_failure=section.on_failure,
                 inputs=study.inputs,
+                depends_on=depends_on,
                 **options,
             )
         yield stack.enter_context(runner)
@@ -85,14 +89,21 @@ class _ByName:
             self._fields |= {f"{key}: {name}": part for name, part in parts.items()}
 
     def __call__(self, point: Floats) -> Any:
-        values: dict[str, Any] = dict(zip(self._study.scalars, point.tolist(), strict=False))
-        values |= {name: rows[0] for name, rows in self._study.realize(point[None]).items()}
+        values = self._values(point)
         if isinstance(self._model, Command):
             return self._model.run(values)
         return self._model(**{name: values[name] for name in self._names})
 
-    def _identity(self) -> dict[str, str]:
-        return identify_model(self._model) | self._fields
+    def _values(self, point: Floats) -> dict[str, Any]:
+        values: dict[str, Any] = dict(zip(self._study.scalars, point.tolist(), strict=False))
+        return values | {name: rows[0] for name, rows in self._study.realize(point[None]).items()}
+
+    def _rehearse(self, point: Floats) -> None:
+        if isinstance(self._model, Command):
+            self._model._rehearse_values(self._values(point))
+
+    def _identity(self) -> dict[str, object]:
+        return {"": self._model, **self._fields}
 
 
 def _solver(study: Study, folder: Path, *, needed_here: bool) -> Simulate:

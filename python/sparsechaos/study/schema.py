@@ -122,6 +122,7 @@ class ModelSection(Section):
     select: Words = []
     env: dict[str, Word] = {}
     keep: Annotated[str, _among("failed", "all")] = "failed"
+    depends_on: Words = []
     outputs: Words = []
     workers: Annotated[int, BeforeValidator(_whole)] = 1
     scheduler: str = ""

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 from typing import NoReturn
 
 from ..errors import ChaosError, ChaosWarning
-from ..running.journal import ForeignJournalError
+from ..running.provenance import ForeignJournalError
 
 
 def note(text: str) -> None:

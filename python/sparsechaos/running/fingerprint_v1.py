@@ -1,58 +1,40 @@
-"""What makes a model or a set of inputs the same one on another day.
+"""A model's fingerprint as journals of format 1 hold it, to check one before it is migrated.
 
-An identity is a dict of named parts, so that a refusal can say which part has changed.
+It must go on giving the same digests, so its gaps stay: `fingerprint` is the one to improve.
 """
 
-import dis
-import hashlib
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from enum import Enum
 from functools import partial
 from numbers import Number
-from pathlib import PurePath
-from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import TYPE_CHECKING, Any
+from pathlib import Path, PurePath
+from types import FunctionType, MethodType, ModuleType
+from typing import Any
 
 import numpy as np
 
-from .shipping import is_users
-
-if TYPE_CHECKING:
-    from ..inputs import Inputs
+from .bytecode import bound_values, code_text, global_values, names_used
+from .contents import digest, is_plumbing
+from .files import digest_path
+from .fingerprint import is_users
 
 _DEEPEST = 12
+# The classes that had an `_identity`, and how the parts of a model inside one of them began.
+_SELF_DESCRIBED = ("Command", "_ByName", "RandomField", "Mesh")
+_PREFIXES = {"": "", "the output function": "output: "}
 
 
-def digest(data: bytes | str) -> str:
-    data = data.encode(errors="backslashreplace") if isinstance(data, str) else data
-    return hashlib.sha256(data).hexdigest()[:32]
+class FingerprintV1:
+    """`parts` has the digests, and `skipped` names the objects whose state they leave out."""
 
-
-def identify_inputs(inputs: "Inputs") -> dict[str, str]:
-    """Names, laws and correlations. Laws are compared by value, however they were written."""
-    levels = np.array([0.013, 0.21, 0.53, 0.79, 0.987])
-    parts = {"the names or their order": digest(repr(inputs.names))}
-    for name, marginal in zip(inputs.names, inputs.marginals, strict=True):
-        parts[f"the law of {name}"] = " ".join(f"{q:.9g}" for q in marginal.ppf(levels))
-    parts["the correlation"] = digest((inputs.copula.round(6) + 0.0).astype("<f8").tobytes())
-    return parts
-
-
-def identify_model(simulate: object) -> dict[str, str]:
-    """The code of a model, and the values and the user's own functions that it refers to."""
-    walk = _Walk()
-    walk.add("", simulate, 0, enter=True)
-    return walk.parts
-
-
-class _Walk:
-    def __init__(self) -> None:
+    def __init__(self, model: object) -> None:
         self.parts: dict[str, str] = {}
+        self.skipped: list[str] = []
         self._entered: dict[int, object] = {}
+        self._add("", model, 0, enter=True)
 
-    def add(self, path: str, item: object, depth: int, *, enter: bool = False) -> None:
+    def _add(self, path: str, item: object, depth: int, *, enter: bool) -> None:
         label = f"`{path}`" if path else "the function's code"
         self.parts[label] = digest(self._describe(path, item, depth + 1, enter))
 
@@ -63,20 +45,30 @@ class _Walk:
             return type(item).__name__
         if isinstance(item, Mapping | list | tuple | set | frozenset):
             return self._describe_collection(path, item, depth)
-        if hasattr(type(item), "_identity"):
-            prefix = f"`{path}`: " if path else ""
-            self.parts.update({prefix + name: value for name, value in item._identity().items()})
+        if any(kind.__name__ in _SELF_DESCRIBED for kind in _our_classes(item)):
+            self._add_identity(f"`{path}`: " if path else "", item._identity())
             return type(item).__name__
         members = dict(_members(item, enter))
         if members:
             self._entered[id(item)] = item
+        elif _has_state(item):
+            self.skipped.append(f"`{path}`")
         for name, member in members.items():
             # What a model is a thin wrapper of is the model too, wherever it is installed.
             inner = enter and name in ("func", "__func__", "__self__", "__call__", "model")
-            self.add(f"{path}.{name}".lstrip("."), member, depth, enter=inner)
+            self._add(f"{path}.{name}".lstrip("."), member, depth, enter=inner)
         if isinstance(item, FunctionType) and (enter or _own(item)):
-            return _code(item.__code__)
+            return code_text(item.__code__)
         return str(getattr(item if callable(item) else None, "__name__", type(item).__name__))
+
+    def _add_identity(self, prefix: str, identity: Mapping[str, Any]) -> None:
+        for name, value in identity.items():
+            if name in _PREFIXES:
+                inner = FingerprintV1(value)
+                self.parts |= {prefix + _PREFIXES[name] + k: v for k, v in inner.parts.items()}
+                self.skipped += inner.skipped
+            else:
+                self.parts[prefix + name] = digest_path(value) if isinstance(value, Path) else value
 
     def _describe_collection(self, path: str, items: Any, depth: int) -> str:
         if isinstance(items, set | frozenset):
@@ -108,6 +100,15 @@ def _plain(item: Any) -> str | None:
     return None
 
 
+def _our_classes(item: object) -> list[type]:
+    return [kind for kind in type(item).__mro__ if kind.__module__.startswith("sparsechaos.")]
+
+
+def _has_state(item: object) -> bool:
+    code = isinstance(item, ModuleType | type) or hasattr(item, "__name__")
+    return bool(getattr(item, "__dict__", None)) and not code and not is_plumbing(item)
+
+
 def _own(item: object) -> bool:
     """Whether a function, class or instance was defined by the user."""
     owner = item if isinstance(item, FunctionType | type) else type(item)
@@ -136,38 +137,10 @@ def _members(item: Any, enter: bool) -> Iterator[tuple[str, object]]:
 
 
 def _references(function: FunctionType) -> Iterator[tuple[str, object]]:
-    code = function.__code__
-    found = dict(function.__kwdefaults__ or {})
-    positional = reversed(code.co_varnames[: code.co_argcount])
-    found.update(zip(positional, reversed(function.__defaults__ or ()), strict=False))
-    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-        with suppress(ValueError):  # The variable has no value yet.
-            found[name] = cell.cell_contents
-    steps = list(_steps(code))
-    for step in steps:
-        if step.opname == "LOAD_GLOBAL" and step.argval in function.__globals__:
-            found[step.argval] = function.__globals__[step.argval]
+    found = bound_values(function) | global_values(function)
     yield from found.items()
-    attributes = sorted({step.argval for step in steps if step.opcode in dis.hasname})
+    attributes = sorted(names_used(function.__code__))
     for name, module in found.items():
         if isinstance(module, ModuleType) and is_users(module):
             known = vars(module)
             yield from ((f"{name}.{each}", known[each]) for each in attributes if each in known)
-
-
-def _steps(code: CodeType) -> Iterator[dis.Instruction]:
-    for step in dis.get_instructions(code):
-        yield step
-        if isinstance(step.argval, CodeType):
-            yield from _steps(step.argval)
-
-
-def _code(code: CodeType) -> str:
-    """The instructions, which comments, docstrings, layout and the file's name leave unchanged."""
-    words = []
-    for step in _steps(code):
-        if isinstance(step.argval, frozenset):
-            words.append(repr(sorted(map(repr, step.argval))))
-        elif step.opname != "NOP" and not isinstance(step.argval, CodeType):
-            words.append(f"{step.opname} {step.argval!r}")
-    return "\n".join(words)

@@ -1,0 +1,160 @@
+"""Runs on an executor that belongs to the caller, and is never shut down here."""
+
+import atexit
+import queue
+import secrets
+import tempfile
+from collections import deque
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from .._checks import Floats
+from ..errors import ChaosError, InputTypeError
+from . import worker
+from .backends import TICK, Backend, doubt_copied_generators
+from .fingerprint import Fingerprint
+from .pickling import Parcel, loader
+from .worker import Answer, Simulate
+
+
+def on_executor(simulate: Simulate, executor: Any, window: int, timeout: float | None) -> Backend:
+    """The backend for an executor or a Dask client, which is given `window` runs at a time."""
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor()
+    if isinstance(executor, type) or not hasattr(executor, "submit"):
+        raise InputTypeError(
+            f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
+        )
+    of_dask = type(executor).__module__.startswith("distributed.")
+    return (_OnDask if of_dask else _OnExecutor)(simulate, executor, window, timeout)
+
+
+class _OnExecutor(Backend):
+    def __init__(
+        self, simulate: Simulate, executor: Executor, window: int, timeout: float | None
+    ) -> None:
+        super().__init__(simulate)
+        self._executor = executor
+        self._window = window
+        self._timeout = timeout
+        self._runs: dict[Future[Answer], tuple[int, Floats]] = {}
+
+    def open(self) -> None:
+        self._flag = Path(tempfile.gettempdir(), f"sparsechaos-{secrets.token_hex(8)}.stop")
+        self._done: queue.SimpleQueue[Future[Answer]] = queue.SimpleQueue()
+        self._task = Parcel(self._attempt(lambda: self.simulate), self._travelling)
+        if not isinstance(self._executor, ThreadPoolExecutor):
+            doubt_copied_generators(Fingerprint(self.simulate))
+
+    def _attempt(self, load: Any) -> Any:
+        return partial(worker.attempt_on_executor, load, self._timeout, str(self._flag))
+
+    def _travelling(self) -> Any:
+        return self._attempt(loader(self.simulate, Fingerprint(self.simulate), remote=True))
+
+    def busy(self) -> bool:
+        return bool(self.waiting or self._runs)
+
+    def advance(self) -> None:
+        while self.waiting and len(self._runs) < self._window and self._done.empty():
+            self._start(*self.waiting.popleft())
+        with suppress(queue.Empty):
+            future = self._done.get(timeout=TICK)
+            if future in self._runs:
+                self._collect(future)
+                del self._runs[future]
+
+    def _start(self, row: int, point: Floats) -> None:
+        try:
+            future = self._submit(point)
+        except Exception as error:
+            self.finished.append((row, _obstacle(error)))
+            self.waiting.clear()
+            return
+        self._runs[future] = row, point
+        future.add_done_callback(self._done.put)
+
+    def _submit(self, point: Floats) -> Future[Answer]:
+        return self._executor.submit(self._task, point)
+
+    def _collect(self, future: Future[Answer]) -> None:
+        try:
+            answer = future.result()
+        except Exception as error:
+            answer = _obstacle(error)
+        self.finished.append((self._runs[future][0], answer))
+
+    def wind_down(self) -> None:
+        self.waiting.clear()
+        self._runs = {future: run for future, run in self._runs.items() if not future.cancel()}
+
+    def abandon(self) -> None:
+        _OnExecutor.wind_down(self)
+        for future in filter(Future.done, self._runs):
+            _OnExecutor._collect(self, future)
+        if self._runs:
+            with suppress(OSError):
+                self._flag.touch()
+            atexit.register(self._flag.unlink, missing_ok=True)
+        self._runs.clear()
+
+
+class _OnDask(_OnExecutor):
+    """Dask's futures never count as running, and it blames a worker's death on all its tasks."""
+
+    def open(self) -> None:
+        super().open()
+        self._keys: dict[Future[Answer], str] = {}
+        self._suspects: deque[tuple[int, Floats]] = deque()
+        self._alone: int | None = None
+        self._halted = False
+
+    def busy(self) -> bool:
+        return super().busy() or bool(self._suspects)
+
+    def advance(self) -> None:
+        if self._suspects and not super().busy():
+            self._alone = self._suspects[0][0]
+            self._start(*self._suspects.popleft())
+        super().advance()
+
+    def _submit(self, point: Floats) -> Future[Answer]:
+        # With a key of its own, a retry is not answered with the first attempt's result.
+        key = f"simulate-{secrets.token_hex(16)}"
+        future = self._executor.submit(self._task, point, key=key)  # type: ignore[call-arg]
+        self._keys[future] = key
+        return future
+
+    def _collect(self, future: Future[Answer]) -> None:
+        row = self._runs[future][0]
+        error = None if future.cancelled() else future.exception()
+        if type(error).__name__ != "KilledWorker":
+            super()._collect(future)
+        elif row == self._alone:
+            self.finished.append((row, (None, "Every worker that took it died.", str(error), 0.0)))
+        elif not self._halted:
+            self._suspects.append(self._runs[future])
+
+    def wind_down(self) -> None:
+        self.waiting.clear()
+        self._suspects.clear()
+        self._halted = True
+        halt = Parcel(worker.halt, lambda: worker.halt)
+        replies = self._executor._client.run(halt, str(self._flag), on_error="ignore")  # type: ignore[attr-defined]
+        started = {key for keys in replies.values() for key in keys}
+        for future in list(self._runs):
+            if self._keys[future] not in started and future.cancel():
+                del self._runs[future]
+
+
+def _obstacle(error: Exception) -> str:
+    if isinstance(error, BrokenExecutor):
+        return (
+            "A run crashed a process of the executor, which cannot be used again. Use workers= in "
+            "place of executor=: there a crash costs that run alone."
+        )
+    cause = error if isinstance(error, ChaosError) else f"{type(error).__name__}: {error}"
+    return f"The executor could not run the model: {cause}"

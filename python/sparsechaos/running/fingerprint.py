@@ -1,0 +1,278 @@
+"""What makes a model the same one on another day, or in another process.
+
+A fingerprint has named parts, so that a refusal can say which of them has changed. Like `worker`,
+this module travels by value, and needs only NumPy and its siblings `bytecode` and `contents`.
+"""
+
+import hashlib
+import importlib.util
+import os
+import random
+import site
+import sys
+import sysconfig
+from collections import deque
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .bytecode import bound_values, code_text, global_values, modules_imported, names_used
+from .contents import Members, attributes, contents, is_plumbing, plain_text
+
+# The members of a larger collection, and whatever lies deeper, share one part.
+_MOST_PARTS = 100
+_DEEPEST_PART = 8
+# A proxy may make up new members for ever.
+_DEEPEST = 1000
+# The start of the parts of a module that a function imports as it runs.
+IMPORTED = "`import "
+
+
+def is_users(module: ModuleType | None) -> bool:
+    """Whether a module is the user's own work, and not an installed library."""
+    if module is None or module.__name__ == "__main__":
+        return True
+    return _is_users_file(module.__name__, vars(module).get("__file__"))
+
+
+def _is_users_file(name: str, file: object) -> bool:
+    libraries = sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()
+    ours = name.partition(".")[0] == "sparsechaos"
+    return isinstance(file, str) and not ours and not file.startswith(libraries)
+
+
+def differences(one: Mapping[str, str], other: Mapping[str, str]) -> list[str]:
+    """The parts that two fingerprints both have, with other values.
+
+    A part that comes or goes shows in "the contents of" whatever holds it.
+    """
+    return [name for name, value in one.items() if other.get(name, value) != value]
+
+
+class _Place(NamedTuple):
+    """Where in a model an object is."""
+
+    part: str = ""
+    depth: int = 0
+    shared: bool = False
+    private: bool = False  # It is in an attribute that a library keeps to itself.
+
+
+class Fingerprint:
+    """A model's code, and every value and function of the user's that it can reach.
+
+    An installed library counts by name, and its objects by their state. A class of this package
+    can say what defines it: its `_identity()` maps the names of parts to values, to models, or to
+    paths that stand for their files' content.
+
+    Attributes
+    ----------
+    parts, files
+        A digest for each part, and the path of each file that counts by content.
+    opaque, generators, folders
+        The parts that do not show their state, that draw random numbers, and that name a folder.
+    modules, imported
+        The user's modules that the model needs, and those of them that it imports as it runs.
+    """
+
+    def __init__(self, model: object) -> None:
+        self.files: dict[str, Path] = {}
+        self.opaque: list[str] = []
+        self.folders: set[str] = set()
+        self.modules: set[str] = set()
+        self.imported: set[str] = set()
+        self._generators: list[_Place] = []
+        self._names: set[str] = set()
+        self._digests: dict[str, Any] = {}
+        self._seen: dict[int, tuple[object, str]] = {}
+        self._ownership: dict[str, bool] = {}
+        self._namespaces: list[tuple[_Place, dict[str, Any]]] = []
+        # Breadth first, so that an object is known by the shortest way to it.
+        self._queue = deque([(_Place(), model)])
+        while self._queue:
+            self._visit(*self._queue.popleft())
+            if not self._queue:
+                self._enter_modules()
+        self.parts = {name: each.hexdigest()[:32] for name, each in self._digests.items()}
+        # Every SciPy distribution holds a generator, which only `rvs` uses.
+        drawn = [place for place in self._generators if not place.private or "rvs" in self._names]
+        self.generators = [place.part or "the model" for place in drawn]
+
+    def uses(self, attribute: str) -> bool:
+        """Whether the model may read this attribute of a module."""
+        computed = not self._names.isdisjoint(("getattr", "vars", "__dict__"))
+        return attribute in self._names or (computed and not attribute.startswith("__"))
+
+    def _record(self, part: str, text: str) -> None:
+        hasher = self._digests.setdefault(part or "the function's code", hashlib.sha256())
+        hasher.update(f"{text}\0".encode(errors="backslashreplace"))
+
+    def _visit(self, place: _Place, item: Any) -> None:
+        text = plain_text(item)
+        if text is not None:
+            if isinstance(item, str | Path) and os.path.isdir(item) and Path(item).is_absolute():  # noqa: PTH112
+                self.folders.add(place.part)
+            return self._record(place.part, text)
+        if id(item) in self._seen and not isinstance(item, tuple):
+            return self._record(place.part, f"as {self._seen[id(item)][1]}")
+        self._seen[id(item)] = item, place.part
+        try:
+            text, members = self._describe(place, item)
+        except Exception:  # An object's own methods can raise anything.
+            self.opaque.append(place.part or "the model")
+            text = type(item).__name__
+            members = attributes(vars(item)) if self._owns(type(item).__module__) else []
+        self._record(place.part, text)
+        self._add(place, members, library=not self._owns(type(item).__module__))
+
+    def _add(self, place: _Place, members: Members, *, library: bool) -> None:
+        shared = place.shared or len(members) > _MOST_PARTS or place.depth >= _DEEPEST_PART
+        self._list(place, [step for step, _ in members if step])
+        for step, member in members:
+            part = place.part if shared else _extended(place.part, step)
+            private = library and step.startswith("._")
+            self._queue.append((_Place(part, place.depth + 1, shared, private), member))
+
+    def _list(self, place: _Place, steps: list[str]) -> None:
+        """The list is a part of its own: a cache that grows must not hide a change beside it."""
+        self._record(f"the contents of {place.part or 'the model'}", str(steps))
+
+    def _describe(self, place: _Place, item: Any) -> tuple[str, Members]:
+        kind = type(item)
+        if place.depth > _DEEPEST:
+            raise RecursionError
+        if isinstance(item, ModuleType):
+            return self._describe_module(place, item), []
+        if isinstance(item, FunctionType):
+            return self._describe_function(place, item)
+        if isinstance(item, type):
+            return self._describe_class(place, item)
+        if isinstance(item, _generator_kinds()):
+            self._generators.append(place)
+            return kind.__name__, []
+        if kind.__module__.startswith("sparsechaos.") and hasattr(kind, "_identity"):
+            self._add_identity(place, item._identity())
+            return kind.__name__, []
+        if not self._owns(kind.__module__):
+            if is_plumbing(item):
+                return kind.__name__, []
+            if _is_global(item):
+                return getattr(item, "__name__", None) or kind.__name__, []
+            if isinstance(item, staticmethod | classmethod) or "__wrapped__" in dir(item):
+                return "", [("", item.__wrapped__)]
+        if callable(item):
+            self._note_compiled(sys.modules.get(getattr(item, "__module__", "")))
+        text, members = contents(item)
+        return text, [("", kind), *members]
+
+    def _add_identity(self, place: _Place, identity: Mapping[str, object]) -> None:
+        self._list(place, sorted(identity))
+        for name, value in identity.items():
+            part = ": ".join(filter(None, (place.part, name)))
+            if isinstance(value, Path):
+                self.files[part] = value
+            else:
+                self._queue.append((place._replace(part=part), value))
+
+    def _describe_function(self, place: _Place, function: FunctionType) -> tuple[str, Members]:
+        code = function.__code__
+        module = function.__globals__.get("__name__", "")
+        values = bound_values(function) | vars(function)
+        if self._enters(place, module):
+            self._names |= names_used(code)
+            self._add_imports(code, function.__globals__.get("__package__") or "")
+            values |= global_values(function)
+        elif not self._owns(function.__module__) and "<" not in function.__qualname__:
+            return f"{function.__module__.partition('.')[0]} {function.__qualname__}", []
+        return code_text(code), attributes(values)
+
+    def _describe_class(self, place: _Place, kind: type) -> tuple[str, Members]:
+        if not self._enters(place, kind.__module__):
+            return kind.__name__, []
+        # Python fills a class with special attributes of its own, none of which is a function.
+        members = {
+            name: member
+            for name, member in vars(kind).items()
+            if not name.startswith("__") or isinstance(member, FunctionType)
+        }
+        return "", [("", kind.__bases__), *attributes(members)]
+
+    def _describe_module(self, place: _Place, module: ModuleType) -> str:
+        namespace = vars(module)
+        made_up = not namespace.get("__file__") and module.__name__ not in sys.stdlib_module_names
+        if not (made_up or is_users(module)):
+            return module.__name__
+        self.modules.add(module.__name__)
+        self._note_compiled(module)
+        self._namespaces.append((place, dict(namespace)))
+        return "module"
+
+    def _enter_modules(self) -> None:
+        """Of a module, only the attributes count that the code seen so far mentions."""
+        for place, unvisited in self._namespaces:
+            for name in sorted(filter(self.uses, unvisited)):
+                inner = place._replace(part=_extended(place.part, f".{name}"))
+                self._queue.append((inner, unvisited.pop(name)))
+
+    def _add_imports(self, code: CodeType, package: str) -> None:
+        """Count a module that is imported on the way by its source, as it may not be loaded yet."""
+        for name in modules_imported(code, package):
+            top = name.partition(".")[0]
+            with suppress(ImportError, ValueError, OSError, SyntaxError):
+                spec = importlib.util.find_spec(top)
+                if spec is None or not _is_users_file(top, spec.origin) or not spec.has_location:
+                    continue
+                if name in sys.modules and name not in self.imported:
+                    self.imported.add(name)
+                    self._queue.append((_Place(f"{IMPORTED}{name}`"), sys.modules[name]))
+                self._add_source(top, Path(str(spec.origin)))
+
+    def _add_source(self, name: str, path: Path) -> None:
+        part = f"the module {name}"
+        if path.name == "__init__.py":
+            sources = path.parent.rglob("*.py")
+            self.files |= {f"{part}: {p.relative_to(path.parent).as_posix()}": p for p in sources}
+        elif path.suffix != ".py":
+            self.files[part] = path
+        elif part not in self._digests:
+            code = compile(path.read_bytes(), name, "exec", optimize=2)
+            self._record(part, code_text(code))
+            self._add_imports(code, "")
+
+    def _note_compiled(self, module: ModuleType | None) -> None:
+        file = getattr(module, "__file__", None)
+        if module and file and file.endswith((".so", ".pyd")) and self._owns(module.__name__):
+            self.files[f"the module {module.__name__}"] = Path(file)
+
+    def _owns(self, module: str) -> bool:
+        if module not in self._ownership:
+            self._ownership[module] = is_users(sys.modules.get(module))
+        return self._ownership[module]
+
+    def _enters(self, place: _Place, module: str) -> bool:
+        """Whether code of this module counts. That of the model itself does, even if installed."""
+        common = {"numpy", "scipy", "sparsechaos", *sys.stdlib_module_names}
+        if not place.part and module.partition(".")[0] not in common:
+            self._ownership[module] = True
+        if self._owns(module) and module in sys.modules:
+            self.modules.add(module)
+        return self._owns(module)
+
+
+def _extended(part: str, step: str) -> str:
+    return part + step if part or not step else f"`{step.removeprefix('.')}`"
+
+
+def _generator_kinds() -> tuple[type, ...]:
+    return np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random
+
+
+def _is_global(item: object) -> bool:
+    """Whether an object is one that its library provides, such as `scipy.stats.norm`."""
+    if type(item).__module__ == "builtins":
+        return False
+    return any(each is item for each in vars(sys.modules[type(item).__module__]).values())

@@ -1,0 +1,169 @@
+"""Whether a journal's runs are those of this model, of its files and of these inputs."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+
+from .._checks import listing
+from .._doubts import doubt
+from ..errors import InputError
+from ..inputs import Inputs
+from .contents import digest
+from .files import digest_path
+from .fingerprint import Fingerprint, differences
+from .fingerprint_v1 import FingerprintV1
+from .journal import Journal
+
+# The subjects under which a journal stores these.
+_INPUTS = "other inputs"
+_MODEL = "model"
+_MODEL_V1 = "another model"
+_DEPENDENCIES = "dependencies"
+_RESTLESS = "changed by running"
+
+# The journals that this process has checked. Since then, runs may have changed their models.
+_checked: set[Path] = set()
+
+
+class ForeignJournalError(InputError):
+    """A journal holds the runs of another model or of other inputs."""
+
+    def __init__(self, finding: str) -> None:
+        super().__init__(finding)
+        self.finding = finding
+
+    def __str__(self) -> str:
+        advice = "Use a new journal, or pass trust_journal=True if its runs still hold."
+        return f"{self.finding} {advice}"
+
+
+class Provenance:
+    """The model, files and inputs of one Runner. With `trust`, it takes over any journal."""
+
+    def __init__(self, model: object, depends_on: Sequence[Path], *, trust: bool) -> None:
+        self._inputs: dict[str, str] | None = None
+        self._model = model
+        self._depends_on = depends_on
+        self._trust = trust
+        self._restless: set[str] = set()
+
+    def expect(self, inputs: Inputs) -> None:
+        self._inputs = _inputs_parts(inputs)
+
+    @contextmanager
+    def checked(self, journal: Journal) -> Iterator[None]:
+        """Refuse a journal of others' runs. Afterwards, note what the runs made inside changed."""
+        before = Fingerprint(self._model)
+        files = _digests(before.files)
+        dependencies = self._dependencies()
+        self._claim(journal, before.parts | files, dependencies)
+        if before.opaque and not self._depends_on:
+            doubt(
+                f"The journal cannot see into {listing(before.opaque, 3)}, and would miss a change "
+                "there. List the files that it is made from in depends_on."
+            )
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                self._note_restless(journal, before)
+        changed = differences(files | dependencies, _digests(before.files) | self._dependencies())
+        if changed:
+            doubt(f"The runs may be of two models: {listing(changed, 3)} changed as they went on.")
+
+    def _dependencies(self) -> dict[str, str]:
+        """Files count by name and content, so that a study's folder can be moved."""
+        parts: dict[str, str] = {}
+        for path in self._depends_on:
+            name = f"the file {path.name}"
+            parts[name] = parts.get(name, "") + digest_path(path)
+        return parts
+
+    def _claim(self, journal: Journal, model: dict[str, str], dependencies: dict[str, str]) -> None:
+        present = {_MODEL: model, _DEPENDENCIES: dependencies}
+        findings = {}
+        if self._inputs is not None:
+            present[_INPUTS] = self._inputs
+            findings["other inputs"] = _unequal(journal.identity(_INPUTS), self._inputs)
+        released = journal.identity(_MODEL_V1)
+        if released is None:
+            changed = self._changes(journal, model)
+            changed += _unequal(journal.identity(_DEPENDENCIES), dependencies)
+        else:
+            changed = self._changes_since_v1(journal, released) + list(dependencies)
+        findings["another model"] = changed
+        for whose, parts in findings.items():
+            if parts and journal.first_run() is None:
+                # Failures say nothing of a model that has since been mended.
+                journal.forget_failures()
+            elif parts and not self._trust:
+                raise ForeignJournalError(
+                    f"The journal {journal.path} holds runs of {whose}. "
+                    f"What differs: {listing(parts, 5)}."
+                )
+        if not any(findings.values()):
+            present = {
+                key: parts for key, parts in present.items() if journal.identity(key) is None
+            }
+        if present:
+            journal.identify({**present, _MODEL_V1: None, _RESTLESS: dict.fromkeys(self._restless)})
+        _checked.add(journal.path)
+
+    def _changes(self, journal: Journal, model: dict[str, str]) -> list[str]:
+        stored = journal.identity(_MODEL) or {}
+        self._restless.update(journal.identity(_RESTLESS) or ())
+        different = differences(stored, model)
+        changed = [name for name in different if name not in self._restless]
+        if not changed:
+            if different and journal.path not in _checked and not self._trust:
+                doubt(
+                    f"The model starts with another value of {listing(different, 3)} than when its "
+                    "journal was written. Runs change it too, so they are reused all the same. If "
+                    "the results depend on it, use a new journal."
+                )
+            return []
+        plain = [name for name in changed if not name.startswith("the contents of")]
+        return plain or sorted(stored.keys() ^ model.keys()) or changed
+
+    def _changes_since_v1(self, journal: Journal, stored: dict[str, str | None]) -> list[str]:
+        fingerprint = FingerprintV1(self._model)
+        self._restless.update(name for name, value in stored.items() if value is None)
+        changed = [n for n in _unequal(stored, fingerprint.parts) if n not in self._restless]
+        if fingerprint.skipped and not changed and not self._trust:
+            doubt(
+                f"The journal {journal.path.name} is of format 1, which did not record "
+                f"{listing(fingerprint.skipped, 3)}. Its runs are reused as if unchanged."
+            )
+        return changed
+
+    def _note_restless(self, journal: Journal, before: Fingerprint) -> None:
+        """What a model changes by running, such as a counter or a cache, does not define it."""
+        after = Fingerprint(self._model).parts
+        self._restless.update(
+            name for name, part in before.parts.items() if after.get(name) != part
+        )
+        if not self._restless.issubset(journal.identity(_RESTLESS) or ()):
+            journal.identify({_RESTLESS: dict.fromkeys(self._restless)})
+
+
+def _digests(files: Mapping[str, Path]) -> dict[str, str]:
+    return {name: digest_path(path) for name, path in files.items()}
+
+
+def _unequal(stored: Mapping[str, str | None] | None, present: Mapping[str, str]) -> list[str]:
+    """The parts that differ, come or go. Where nothing is stored yet, none does."""
+    if stored is None:
+        return []
+    return [name for name in {**present, **stored} if stored.get(name) != present.get(name)]
+
+
+def _inputs_parts(inputs: Inputs) -> dict[str, str]:
+    """Names, distributions and correlations, by value and however they were written."""
+    levels = np.array([0.013, 0.21, 0.53, 0.79, 0.987])
+    parts = {"the names or their order": digest(repr(inputs.names))}
+    for name, marginal in zip(inputs.names, inputs.marginals, strict=True):
+        parts[f"the law of {name}"] = " ".join(f"{q:.9g}" for q in marginal.ppf(levels))
+    parts["the correlation"] = digest((inputs.copula.round(6) + 0.0).astype("<f8").tobytes())
+    return parts

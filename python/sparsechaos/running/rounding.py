@@ -1,0 +1,39 @@
+"""When two points are the same but for rounding, as another processor or NumPy may give them."""
+
+import numpy as np
+
+from .._checks import Floats
+
+_ULPS = 4 * np.finfo(np.float64).eps
+# A correlation or a quantile function multiplies the last bit's error, but not beyond this.
+_RELATIVE = 1e-12
+# An input may vary in its last digits alone. Its values this share of their range apart differ.
+_OF_RANGE = 1e-6
+
+
+def tolerances(x: Floats, others: Floats) -> Floats:
+    """How far rounding may have moved each coordinate of `x`. `others` show the inputs' scales."""
+    sample = np.vstack([x, others])
+    lowest = sample.min(axis=0)
+    highest = sample.max(axis=0)
+    # Near zero, an input of either sign is the difference of numbers of its typical size.
+    typical = np.median(np.abs(sample), axis=0) * ((lowest < 0) & (highest > 0))
+    generous = _RELATIVE * np.abs(x) + _RELATIVE * typical
+    return np.maximum(
+        _ULPS * np.abs(x), np.minimum(generous, _OF_RANGE * highest - _OF_RANGE * lowest)
+    )
+
+
+def places(x: Floats) -> Floats:
+    """A number for each point, which is close for close points and seldom for others."""
+    return np.arcsinh(x) @ _weights(x)
+
+
+def margins(x: Floats, tolerance: Floats) -> Floats:
+    """How far the place of a point within `tolerance` of each row of `x` can be from its own."""
+    summing = _ULPS * (x.shape[1] + 1) * np.abs(np.arcsinh(x))
+    return (2 * tolerance / np.hypot(1, x) + summing) @ _weights(x)
+
+
+def _weights(x: Floats) -> Floats:
+    return 2 + np.sin(np.arange(x.shape[1]) ** 2)

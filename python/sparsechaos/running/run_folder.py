@@ -1,0 +1,94 @@
+"""The folder of one run of a solver, and the signs that what it holds is not that run's result."""
+
+import errno
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+# Copies are made to look this much older, as a coarse clock would hide that the solver wrote one.
+_AGE_NS = 4 * 10**9
+# A disk that cannot take this many bytes is full.
+_PROBE_BYTES = 1 << 14
+
+
+class RunFolder:
+    """A new folder in `parent`, which knows the files that were copied into it."""
+
+    def __init__(self, parent: Path | None) -> None:
+        if parent:
+            parent.mkdir(parents=True, exist_ok=True)
+        self.path = Path(tempfile.mkdtemp(prefix="run-", dir=parent))
+        self._copies: dict[Path, int] = {}
+
+    def bring(self, sources: list[Path]) -> None:
+        """Copy files and folders into it."""
+        for source in sources:
+            (shutil.copytree if source.is_dir() else shutil.copy)(source, self.path / source.name)
+        for file in self._files():
+            status = file.stat()
+            os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns - _AGE_NS))
+            self._copies[file] = file.stat().st_mtime_ns
+
+    def remove(self) -> None:
+        shutil.rmtree(self.path, ignore_errors=True)
+
+    def _files(self) -> list[Path]:
+        return [path for path in self.path.rglob("*") if path.is_file() and not path.is_symlink()]
+
+    def sorted_files(self) -> tuple[list[Path], list[Path]]:
+        """The copies that are still as they came, and the other files."""
+        files = self._files() if self._copies else []
+        old = {file for file in files if self._copies.get(file) == file.stat().st_mtime_ns}
+        return sorted(old), [file for file in files if file not in old]
+
+    def is_full(self) -> bool:
+        """A quick look at the disk, for while the solver runs."""
+        with suppress(OSError):
+            total, _, free = shutil.disk_usage(self.path)
+            return free == 0 < total
+        return False
+
+    def check_space(self) -> None:
+        """Raise OSError if a write may have been cut short, by the disk, a quota or a limit."""
+        if self.is_full():
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        if sys.platform != "win32":
+            import resource
+
+            most = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
+            if most != resource.RLIM_INFINITY:
+                if any(file.stat().st_size >= most for file in self._files()):
+                    raise OSError(errno.EFBIG, os.strerror(errno.EFBIG))
+                return
+        with tempfile.TemporaryFile(dir=self.path) as probe:
+            probe.write(bytes(_PROBE_BYTES))
+
+
+@contextmanager
+def watching(files: list[Path]) -> Iterator[set[Path]]:
+    """A set that ends up with the files read inside. On a disk without access times it is empty."""
+    for file in files:
+        with suppress(OSError):
+            os.utime(file, ns=(0, file.stat().st_mtime_ns))
+    read: set[Path] = set()
+    yield read
+    read.update(file for file in files if file.exists() and file.stat().st_atime_ns)
+
+
+@contextmanager
+def emptied(files: list[Path], folder: Path) -> Iterator[None]:
+    """Inside, the files are empty."""
+    with tempfile.TemporaryDirectory(dir=folder.parent) as aside:
+        moved = {}
+        try:
+            for number, file in enumerate(filter(Path.exists, files)):
+                moved[file] = file.rename(Path(aside, str(number)))
+                file.touch()
+            yield
+        finally:
+            for file, kept in moved.items():
+                kept.replace(file)
