@@ -95,6 +95,22 @@ def _from_scipy(law: Any) -> Marginal:
             return _listed(law, functions, lower, upper)
         if known := _recognised(law, functions, lower, upper):
             return known
+    return _tabulated(functions, lower, upper)
+
+
+def _tabulated(functions: Functions, lower: float, upper: float) -> Marginal:
+    """A table of quantiles. A lognormal with no finite std has had its parameters mistyped."""
+    logs = np.log(functions.value(np.array([0.0, 0.2, 0.4])) - lower)
+    is_lognormal = math.isfinite(lower) and abs(np.diff(logs, 2)[0]) < 1e-9 * np.ptp(logs)
+    if is_lognormal or (math.isfinite(lower) and np.isposinf(logs).any()):
+        with suppress(InputError):
+            table = tabulate(functions, lower, upper)
+            if math.isfinite(table.std):
+                return table
+        raise InputError(
+            "The distribution is too wide or too large to compute with. SciPy's lognorm takes the "
+            "parameters of the logarithm; sparsechaos.lognormal takes the input's own mean and std."
+        )
     return tabulate(functions, lower, upper)
 
 
@@ -176,4 +192,13 @@ def _listed(law: Any, functions: Functions, lower: float, upper: float) -> Discr
                 "Use a continuous law, and round inside the model."
             )
     kept = weights > 1e-300
-    return Discrete(values[kept], weights[kept])
+    listed = Discrete(values[kept], weights[kept])
+    if len(values) <= _MOST_VALUES // 2 or (lower, upper) == (listed.lower, listed.upper):
+        return listed
+    # The list was cut, and a heavy tail adds to the moments far beyond it.
+    mean = float(law.mean())
+    std = float(law.std() if hasattr(law, "std") else law.standard_deviation())
+    if std < listed.std * (1 + 1e-9):
+        return listed
+    moments = [mean if math.isfinite(mean) else math.nan, std if math.isfinite(std) else math.inf]
+    return Discrete(values[kept], weights[kept], moments)

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,13 +18,17 @@ class Discrete(Marginal):
 
     The normal score of a value is that of the middle of its step in the cdf. Between values it is
     interpolated.
+
+    Where the list is the start of a longer one, `moments` are the mean and std of the whole.
     """
 
     kind = "discrete"
     discrete = True
     _stacks = False
 
-    def __init__(self, values: ArrayLike, weights: ArrayLike) -> None:
+    def __init__(
+        self, values: ArrayLike, weights: ArrayLike, moments: ArrayLike | None = None
+    ) -> None:
         values, weights = frozen(as_floats("values", values)), frozen(as_floats("weights", weights))
         if values.ndim != 1 or not values.size or weights.shape != values.shape:
             raise InputError("values and weights must be lists of one length, and not empty.")
@@ -34,8 +39,13 @@ class Discrete(Marginal):
         self._parameters = {"values": values, "weights": weights}
         self.values, self.probabilities = values, frozen(weights / weights.sum())
         self.lower, self.upper = float(values[0]), float(values[-1])
-        self.mean = float(np.sum(self.probabilities * values))
-        self.std = math.sqrt(np.sum(self.probabilities * (values - self.mean) ** 2))
+        self._centre = float(np.sum(self.probabilities * values))
+        self._spread = math.sqrt(np.sum(self.probabilities * (values - self._centre) ** 2))
+        self._is_partial = moments is not None
+        listed = [self._centre, self._spread]
+        self.mean, self.std = listed if moments is None else as_floats("moments", moments).tolist()
+        if not self.std >= self._spread:
+            raise InputError("moments must hold a mean, and a std no less than that of the values.")
         # The probability of the first k values, and that of the others, for k = 0, 1, ...
         below, above = np.cumsum(weights), np.cumsum(weights[::-1])[::-1]
         self._below, self._above = np.r_[0, below / below[-1]], np.r_[above / above[0], 0]
@@ -45,6 +55,16 @@ class Discrete(Marginal):
     @property
     def atoms(self) -> tuple[Floats, Floats]:
         return self.values, self.probabilities
+
+    @cached_property
+    def affine(self) -> tuple[float, float]:
+        """`(shift, scale)` of the standard variable: the mean and std of the listed values."""
+        return self._centre, self._spread or 1.0
+
+    def to_dict(self) -> dict[str, Any]:
+        """The distribution as plain data, fit for JSON, in which infinity has to be text."""
+        moments = {"moments": [repr(self.mean), repr(self.std)]} if self._is_partial else {}
+        return super().to_dict() | moments
 
     def cdf(self, x: ArrayLike) -> Floats:
         return _applied(lambda x: self._step(self._below, x), "x", x)
@@ -89,7 +109,7 @@ class Discrete(Marginal):
     @cached_property
     def _max_degree(self) -> int:
         # Values that differ only by rounding, such as 0.3 and 0.1 + 0.2, add no degree.
-        return int(np.count_nonzero(np.diff(self.values) > 1e-12 * self.std))
+        return int(np.count_nonzero(np.diff(self.values) > 1e-12 * self._spread))
 
     def __repr__(self) -> str:
         if len(self.values) == 1:

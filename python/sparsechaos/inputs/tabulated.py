@@ -17,6 +17,7 @@ from .._checks import Floats, Ints, as_floats, frozen
 from ..errors import InputError
 from ._parameters import bounds
 from .marginal import FARTHEST, Marginal, normal_density, normal_panels
+from .tails import power_tail
 
 _TOLERANCE = 1e-11  # on the normal score
 _MOST_KNOTS = 8_000
@@ -102,7 +103,7 @@ class Tabulated(Marginal):
         with np.errstate(all="ignore"):
             self._check(u, x, rates)
             self._curve = self._extended(u, x, rates)
-            self.mean, self.std = self._moments(u)
+            self.mean, self.std = self._power_tailed_moments(u) or self._moments(u)
 
     def _check(self, u: Floats, x: Floats, slopes: Floats) -> None:
         if not (u.ndim == 1 and len(u) > 1 and u.shape == x.shape == slopes.shape):
@@ -137,6 +138,27 @@ class Tabulated(Marginal):
             return math.nan, math.inf
         settled = squares[rim].sum() < 0.01 * squares.sum()
         return median + mean, math.sqrt(squares.sum()) if settled else math.inf
+
+    def _power_tailed_moments(self, scores: Floats) -> tuple[float, float] | None:
+        """The mean and std, if tails that fall like a power of x add to them beyond the table."""
+        median = float(self._value(np.zeros(1))[0])
+        # The outermost knots are the least accurate, so the tails are joined on a little within.
+        joints = np.array([scores[0] + 1, scores[-1] - 1])
+        unbounded = np.isinf([self.lower, self.upper])
+        tails = [power_tail(self._value, joint, median) for joint in joints[unbounded]]
+        known = [tail for tail in tails if tail is not None]
+        if not any(tail.matters for tail in known):
+            return None
+        low = min((tail.joint for tail in known if tail.joint < 0), default=-FARTHEST)
+        high = max((tail.joint for tail in known if tail.joint > 0), default=FARTHEST)
+        edges = np.union1d(scores, np.linspace(-FARTHEST, FARTHEST, 151))
+        u, weights = normal_panels(np.unique(edges.clip(low, high)))
+        x = self._value(u) - median
+        mean = float(weights @ x) + sum(tail.moment(1) for tail in known)
+        if not math.isfinite(mean):
+            return math.nan, math.inf
+        square = float(weights @ x**2) + sum(tail.moment(2) for tail in known)
+        return median + mean, math.sqrt(square - mean * mean)
 
     def _score(self, x: Floats) -> Floats:
         u = self._curve.score(np.clip(x, self._curve.x[0], self._curve.x[-1]))[0]
