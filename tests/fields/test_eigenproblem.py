@@ -177,3 +177,21 @@ def test_an_error_out_of_reach_is_refused(monkeypatch):
     monkeypatch.setattr(discretisation, "_MOST_TERMS", 40)
     with pytest.raises(ValueError, match="40 terms leave"):
         standard(domain=[(0, 1)] * 2, lengths=0.2, error=0.001)
+
+
+@pytest.mark.parametrize("marginal", [sc.normal(20, 5), sc.lognormal(20, 5)], ids=repr)
+@pytest.mark.parametrize("kernel", ["gaussian", "exponential"])
+def test_a_vast_field_is_refused_before_any_eigenproblem(monkeypatch, marginal, kernel):
+    monkeypatch.delattr("sparsechaos.fields.discretisation.eigenpairs")
+    box = [(0, 15_000), (-6_000, 0)]
+    mesh = np.random.default_rng(0).uniform([0, -6_000], [15_000, 0], (20_000, 2))
+    for domain in (box, mesh):
+        with pytest.raises(ValueError, match=r"more than 4,096 terms.*Check their units"):
+            sc.RandomField({"c": marginal}, domain=domain, lengths=(10, 3), kernel=kernel)
+
+
+def test_a_vast_field_is_made_if_few_terms_reach_its_error():
+    # Each of the leading terms of exp(-d) holds 2 / length of the variance.
+    options = {"kernel": "exponential", "method": "kl", "lengths": 1, "error": 0.99}
+    field = sc.RandomField([sc.normal(0, 1)], domain=[(0, 20_000)], **options)
+    assert field.n_terms == pytest.approx(100, abs=2)

@@ -206,3 +206,10 @@ def test_bad_arguments_are_named(level, options, message):
 def test_a_pickled_rule_still_projects():
     made = pickle.loads(pickle.dumps(sc.smolyak(cube(2), 2)))
     assert sc.project_runs(made, made.points.prod(axis=1)).variance == pytest.approx(1 / 9)
+
+
+def test_too_fine_a_rule_is_refused_before_any_is_made(monkeypatch):
+    inputs = sc.Inputs([sc.uniform(0, 1)] * 2)
+    monkeypatch.delattr(sc._core, "nested_rule")
+    with pytest.raises(SizeError, match="at most 131,073 nodes, not 262,145"):
+        sc.smolyak(inputs, 18, rule="clenshaw-curtis", weights=[1.05, 1])

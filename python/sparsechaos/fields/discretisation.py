@@ -16,6 +16,9 @@ from .modes import Distortion, Modes, Nodal, Product, Waves
 
 # The search for a variance error goes no further. `n_terms` may.
 _MOST_TERMS = 4096
+# Pairs of this many points give the mean square correlation, to which faint ones add nothing.
+_PAIRED_POINTS = 2048
+_FAINT = 1e-3
 
 
 def by_count(
@@ -36,6 +39,11 @@ def by_error(
 ) -> tuple[Modes, list[Floats], Floats]:
     """As `by_count`, with the fewest terms whose mean variance error is at most `error`."""
     most = int(min(domain.capacity, _MOST_TERMS))
+    if domain.capacity > most and _is_out_of_reach(kernel, domain, distortions, error):
+        raise SizeError(
+            f"error={error:g} needs more than {most:,} terms: the domain is too many correlation "
+            "lengths across. Check their units, raise error or lengths, or set n_terms."
+        )
     count = min(32, most)
     while True:
         modes, covariances, errors = by_count(kernel, domain, distortions, count)
@@ -67,6 +75,29 @@ def root(covariance: Floats, values: Floats) -> Floats:
     # Modes of tiny eigenvalue extrapolate wildly, so they may not gain much weight.
     sizes = np.maximum(np.linalg.norm(result, axis=1), 1e-100)
     return result * np.minimum(1, 10 * np.sqrt(values) / sizes)[:, None]
+
+
+def _is_out_of_reach(
+    kernel: Kernel, domain: Domain, distortions: Sequence[Distortion | None], error: float
+) -> bool:
+    """Whether `_MOST_TERMS` terms are sure to fall short, which takes no eigenproblem to tell.
+
+    The squares of the eigenvalues sum to the mean square correlation of two random points. By
+    Cauchy and Schwarz, n terms hold at most the root of n times that.
+    """
+    rng = np.random.default_rng(0)
+    points = domain.sample(_PAIRED_POINTS, rng)
+    others = domain.sample(_PAIRED_POINTS, rng)
+    enough = ((1 - error) * _PAIRED_POINTS) ** 2 / _MOST_TERMS
+    sums = np.zeros(len(distortions))
+    for _, block in kernel.blocks(points, others):
+        near = block[np.abs(block) > _FAINT]
+        if near.size:
+            sums += [np.sum((near if d is None else d(near)) ** 2) for d in distortions]
+        if sums.min() > enough:
+            return False
+    # The margin is five standard errors of the sum, or more.
+    return bool(sums.min() + 5 * math.sqrt(sums.min() + 1) < enough)
 
 
 def _forecast(errors: Floats, last_share: float, error: float, rate: float) -> float:

@@ -60,6 +60,10 @@ class Box:
         unit = sobol(_CHECK_POINTS, len(self.low), rng=0)
         return self.low + (self.high - self.low) * unit, np.full(len(unit), 1 / len(unit))
 
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Independent random points."""
+        return rng.uniform(self.low, self.high, (count, len(self.low)))
+
 
 @dataclass(frozen=True)
 class Cloud:
@@ -112,6 +116,10 @@ class Cloud:
         strata = np.arange(_CHECK_POINTS) + np.random.default_rng(0).random(_CHECK_POINTS)
         rows = np.searchsorted(self.weights.cumsum()[:-1], strata / _CHECK_POINTS)
         return self.points[rows], np.full(_CHECK_POINTS, 1 / _CHECK_POINTS)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Independent random nodes, each as likely as its weight."""
+        return rng.choice(self.points, count, p=self.weights)
 
 
 Domain: TypeAlias = Box | Cloud

@@ -75,7 +75,11 @@ class Layout:
 
     def _nodes(self) -> list[Floats]:
         tops = (len(costs) - 1 for costs in self.costs)
-        return [ladder.nodes(top) for ladder, top in zip(self.ladders, tops, strict=True)]
+        used = list(zip(self.ladders, tops, strict=True))
+        # A rule that is too large is refused before the long work on those below it.
+        for line, size, _ in {ladder.rungs[top] for ladder, top in used}:
+            line.checked_size(size)
+        return [ladder.nodes(top) for ladder, top in used]
 
     def _plan(self) -> _Plan:
         used = list(zip(self.ladders, map(len, self.costs), strict=True))
