@@ -1,5 +1,8 @@
 """Uncertainty quantification by sparse polynomial chaos."""
 
+from . import _startup  # noqa: F401 (It must come before the slow imports.)
+
+# isort: split
 from . import errors, galerkin, plots, problems, sampling
 from ._core import __version__
 from ._limits import limits

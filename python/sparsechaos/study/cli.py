@@ -1,6 +1,7 @@
 """The `sparsechaos` command: its arguments and its help."""
 
 import shlex
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +11,7 @@ from rich.table import Table
 from typer import Argument, Exit, Option, Typer
 
 from .._core import __version__
+from .._startup import INTERRUPTED, hand_over
 from . import commands, demos
 from .starter import write_starter
 from .terminal import plain_speech
@@ -153,5 +155,9 @@ def demo(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line and exit: with 1 after a mistake, 2 after bad usage, 130 if stopped."""
-    with plain_speech():
-        app(arguments, prog_name="sparsechaos")
+    try:
+        hand_over()
+        with plain_speech():
+            app(arguments, prog_name="sparsechaos")
+    except KeyboardInterrupt:  # Typer catches it only once it has built the commands.
+        sys.exit(INTERRUPTED)

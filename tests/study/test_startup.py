@@ -1,0 +1,51 @@
+"""The command line before its work begins: bad usage, and Ctrl-C."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+# Python runs this on starting. It presses Ctrl-C when a module is first imported.
+INTERRUPT = """
+import signal, sys
+sys.addaudithook(
+    lambda event, details: event == "import"
+    and details[0] == "{module}"
+    and signal.raise_signal(signal.SIGINT)
+)
+"""
+SCRIPT = "from sparsechaos.study.cli import main; main()"
+
+
+def interrupted(folder, module, *arguments):
+    (folder / "sitecustomize.py").write_text(INTERRUPT.format(module=module))
+    return subprocess.run(
+        [sys.executable, *arguments],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join([str(folder), *sys.path])},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        capture_output=True,
+        text=True,
+    )
+
+
+@pytest.mark.parametrize(
+    ("as_script", "module"), [(True, "numpy"), (False, "numpy"), (True, "typer")]
+)
+def test_ctrl_c_during_the_imports_ends_quietly(tmp_path, as_script, module):
+    script = tmp_path / "sparsechaos"
+    script.write_text(SCRIPT)
+    program = [script] if as_script else ["-m", "sparsechaos"]
+    done = interrupted(tmp_path, module, *program, "run", "study.toml")
+    assert (done.returncode, done.stderr) == (130, "")
+
+
+def test_any_other_program_gets_its_keyboard_interrupt(tmp_path):
+    done = interrupted(tmp_path, "numpy", "-c", "import sparsechaos", "sparsechaos")
+    assert "KeyboardInterrupt" in done.stderr
+
+
+@pytest.mark.parametrize("command", ["run", "fit", "sample", "predict", "report"])
+def test_a_missing_argument_is_bad_usage(cli, command):
+    assert "Missing argument" in cli(command, status=2).err
