@@ -81,9 +81,10 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
         >>> round(ChaosRegressor().fit(x, 2 * x[:, 0]).expansion_.mean, 6)
         1.0
         """
-        y = in_order("y", y, row_labels(X))
-        if isinstance(self.inputs, Inputs) and not hasattr(X, "columns"):
-            X = by_name("X", X, self.inputs.names)
+        known = self.inputs.names if isinstance(self.inputs, Inputs) else ()
+        y = in_order("y", y, row_labels(X, known))
+        if known and not hasattr(X, "columns"):
+            X = by_name("X", X, known)
         points, values = validate_data(
             self, X, y, dtype=np.float64, multi_output=True, y_numeric=True, ensure_min_samples=2
         )
@@ -158,7 +159,8 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
         >>> round(ChaosRegressor().fit(x, x**2).score(x, x**2), 6)
         1.0
         """
-        rows = row_labels(X)
+        check_is_fitted(self)
+        rows = row_labels(X, self.expansion_.inputs.names)
         weights = in_order("sample_weight", sample_weight, rows)
         return super().score(X, in_order("y", y, rows), weights)
 

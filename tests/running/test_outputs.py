@@ -56,6 +56,7 @@ FAULTY = [
     *["None", "undefined", "diverged", "ERROR", "not converged", "could not be computed"],
     *["1.5E+02MPa", "150MPa", "3.1%", "3,1", "1,234", "1.5E+", "1.5 E+02", "1.5 x 10^2", "- 3.1"],
     *["3.000-100.500", "0x1.8p+1", "[MPa] 3.1", "(N/mm2) = 3.1", ""],
+    *["1 234.5", "is 3.1", "-> 3.1", "..... 3.1", "<1e-10", "\n 3.1"],
 ]
 
 
@@ -65,7 +66,19 @@ def test_a_faulty_last_value_is_not_replaced_by_an_earlier_one(solve, word):
         with pytest.raises(ModelError, match=r"stress|not finite"):
             solve(log.format(word), "stress")
     with pytest.raises(ModelError):
+        solve(f"stress = 2.7\nstress = {word}\n", "stress")
+
+
+@pytest.mark.parametrize(
+    "word", ["-nan(ind)", "1.#QNAN", "N/A", "(nan)", "****", "1.5E+02MPa", "3,1", ""]
+)
+def test_a_faulty_last_value_fails_without_a_label_too(solve, word):
+    with pytest.raises(ModelError):
         solve(f"stress = 2.7\nstress = {word}\n")
+
+
+def test_a_label_may_name_an_earlier_step(solve):
+    assert solve("step 1 u 1.5\nstep 2 u 3\n", ["step 1 u", "step 2 u"]) == [1.5, 3]
 
 
 @pytest.mark.parametrize(
@@ -101,6 +114,7 @@ def test_a_last_iteration_that_is_cut_short_fails(solve, log):
         "stress 2.7\nThe final stress 3.1.\n",
         "stress 3.1 MPa\nstress saved\nstress error 1e-6\nDone with stress\n",
         "stress 3.1\nstress - written to stress.out\nstress(2) = 7\nstress (exact) = 3\n",
+        "stress 3.1\nsee stress.1.log\n--- end of stress ---\n",
         "12:00:01 stress 3.1\n12:00:02 stress field written\n",
         "iter 5 stress 3.1\niter 6 converged\niterations 6\n",
         "Step 1: solve\nstress = 3.1\nStep 2: write the results\n",
@@ -118,6 +132,8 @@ def test_what_follows_a_sound_last_value_is_passed_over(solve, log):
         ("1,234.5\n", [1234.5]),
         ("F = 1,234.5 N\n", [1234.5]),
         ("1,234.5 2,000\n", [1234.5, 2000]),
+        ("F = 1\u202f234.5\n", [1234.5]),
+        ("mesh: 10x10\nmemory: 12MB\nu = 1.5\n", [1.5]),
         ("1,5;2,25\n", [1.5, 2.25]),
         ("0,5\t1,234\n", [0.5, 1.234]),
         ("\u22121.5\n", [-1.5]),
@@ -148,6 +164,8 @@ def test_plain_numbers(solve, text, expected):
         "1.0 2.0\n3.0 N/A\n",
         "1.0 2.0\n3.0 4.0E\n",
         "1.0 2.0\n3.0 -",
+        "1.0 2.0\n3.0 4.0s\n",
+        "    1    2\n    3-1000\n",
         "2.7\n1.5E+02MPa\n",
         "1 0.1\n2 0.01\nresult\nN/A\n",
         "1 0.1\n2 0.01\nresult = ******\n",
@@ -197,6 +215,7 @@ def test_a_solver_s_csv_is_read_as_a_table_of_runs_is(solve, tmp_path, text):
 def test_a_solver_s_csv(solve):
     assert solve("F\n1,234.5\n", file="out.csv") == [1234.5]
     assert solve("a;b\n1.234;2.000\n", file="out.csv") == [1.234, 2]
+    assert solve("10Hz\t20Hz\n1\t2\t\n", file="out.csv") == [1, 2]
     assert solve("error\n0.5\n", file="out.csv") == [0.5]
     with pytest.raises(ModelError, match=r"'1,234' may be 1\.234 or 1234"):
         solve("a\tb\n1,234\t2\n", file="out.csv")

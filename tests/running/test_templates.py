@@ -76,7 +76,7 @@ def test_a_mistyped_place_is_refused(compiled, text, message):
 
 
 @pytest.mark.parametrize(
-    "own", ["{{1, 2}, {a, b}}", "{{a, b}}", '{{"a": 1}}', "{{1e3}, {2}}", "{{$a $b}}", "{print h}"]
+    "own", ["{{1, 2}, {a, b}}", "{{a, b}}", '{{"a": 1}}', "{{1.0e3}}", "{{$a $b}}", "{print h}"]
 )
 def test_a_deck_keeps_its_own_braces(own):
     assert filled("{{h}} " + own, 2.0) == "2.0 " + own

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import as_choice
+from .._reading.numerals import is_number
 from ..errors import InputError
 
 # Decks use braces and dollars for their own ends, so a text has one style: the first of these in
@@ -16,7 +17,7 @@ from ..errors import InputError
 _DOUBLE = (r"\{\{[ \t]*", r"[ \t]*\}\}")
 _STYLES = (_DOUBLE, (r"\$\{", r"\}"), (r"\{", r"\}"))
 # What may have been meant for a name. Lists, statements and shell variables were not.
-_PHRASE = r"""(?P<name>(?=[^{}\n:]{0,80}[^\W\d])[^{}\n:,;="'$\\]{1,80}?)(?::[^{}\n]{0,40}?)?"""
+_PHRASE = r"""(?P<name>(?=[^{}\n:]{0,80}[^\W\d])[^{}\n:,;="'$#\\]{1,80}?)(?::[^{}\n]{0,40}?)?"""
 _WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d*)")
 
 
@@ -38,7 +39,7 @@ class Template:
             self.names.add(match["name"])
         self._check_typos(style, names)
         unclosed = re.search(
-            rf"\{{\{{ *({known})(:[^{{}}\s]*)? *(\}}|$)(?!.*\}})", text, re.MULTILINE
+            rf"\{{\{{ *({known})(:[^{{}}\s]*)? *(\}}|$)(?!,|.*\}})", text, re.MULTILINE
         )
         if unclosed:
             raise InputError(f"{self._place(unclosed)} lacks a closing brace.")
@@ -76,7 +77,7 @@ class Template:
         odd = [name for name in names if not name.isidentifier()]
         for each in [style] if self.names else _STYLES:
             for match in re.finditer(_PHRASE.join(each), self.text):
-                if self._pattern.fullmatch(match[0]):
+                if self._pattern.fullmatch(match[0]) or is_number(match["name"].rstrip("f")):
                     continue
                 # Single braces are the deck's own, unless they nearly spell such an odd name.
                 if each == _DOUBLE or difflib.get_close_matches(match["name"], odd, cutoff=0.85):

@@ -16,6 +16,8 @@ from .plain import from_plain_text
 from .tables import from_csv
 
 _COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
+# Thousands set apart by a no-break space or a thin one.
+_SPACED = re.compile(r"(?<![\w.,])\d{1,3}([\xa0\u202f\u2009]\d{3})+(?!\d)")
 
 
 def read_output(data: bytes, suffix: str, select: Sequence[str]) -> list[float]:
@@ -34,4 +36,6 @@ def read_output(data: bytes, suffix: str, select: Sequence[str]) -> list[float]:
             except (json.JSONDecodeError, RecursionError) as error:
                 if suffix == ".json":
                     raise FormatError(f"it is not JSON: {error}") from None
+    if not text.isascii():
+        text = _SPACED.sub(lambda match: "".join(match[0].split()), text)
     return Log(text, select).values() if select else from_plain_text(text)

@@ -18,13 +18,19 @@ from .words import begins_as_number, says_no_value
 _SEQUEL = re.compile(r"[ \t]*([=:]?)[ \t]*((?:[^\s,;=]|,(?=\d)){0,999})(.{0,200})")
 # As in "mode 2 = 3.5" and "u 0.5: 7", where the first number belongs to another label.
 _LONGER_LABEL = re.compile(r"[-+.]?\d+\s*[=:]|[-+.]?\d\S*\s*[=:]\s*[-+]?\.?\d")
-# As in "1.5 E+02" and "1.5 x 10^2".
-_LOOSE_EXPONENT = re.compile(r"\s+([eEdD][-+]\d+\b|[x×*]\s*10\s*(\^|\*\*))")
+# As in "1.5 E+02", "1.5 x 10^2" and "1 234.5".
+_SPLIT_NUMBER = re.compile(
+    r"\S+\s+([eEdD][-+]\d+\b|[x×*]\s*10\s*(\^|\*\*))|[-+]?\d{1,3}( \d{3})+[.,]\d"
+)
+# A number that is not right after the label may be its value, or may not.
+_DISTANT_NUMBER = re.compile(
+    r"[ \t]*((is|was|->|[-+] |[~≈|]|\.\.+)[ \t]*|[<>])[-+]?\.?\d|[ \t]*\n\s*[-+]?[\d.]+\S*[ \t]*$",
+    re.MULTILINE,
+)
+_FILE_NAME = re.compile(r".*\w\.[a-z]{3,4}")
 _UNIT = re.compile(r"(\[[^][]*\]|\([^()]*\))\s*[=:]?\s*[-+]?\.?\d")
 _NO_UNIT = re.compile(r".([\d\s,]*|[a-z ]{3,})[])]")
-_FAILED = re.compile(
-    r"(did |could |has |is )?not? (be )?(conver|avail|defin|comput|measur|a number)|[-+] \.?\d"
-)
+_FAILED = re.compile(r"(did |could |has |is )?not? (be )?(conver|avail|defin|comput|measur|a num)")
 _ITERATION = re.compile(
     r"^[^\w\n]*(?:iter(?:ation)?|it|step|inc(?:rement)?|cycle)[^\w\n]*(\d+)[^\w\n]*(\S*)",
     re.IGNORECASE | re.MULTILINE,
@@ -35,8 +41,9 @@ _REACH = 1000
 
 
 class _Mention(NamedTuple):
-    """Where a label ends, its line up to there, and the sign, word and rest that follow it."""
+    """Where a label stands, its line up to its end, and the sign, word and rest that follow it."""
 
+    start: int
     end: int
     lead: str
     sign: str
@@ -63,6 +70,8 @@ class Log:
             if not mention.sign and _LONGER_LABEL.match(mention.word + mention.rest):
                 continue
             number = _number(label, mention)
+            if number is None and _DISTANT_NUMBER.match(self._text, mention.end):
+                raise FormatError(f"it is not clear whether the number near {label!r} is its value")
             if number is None:
                 passed.append(mention)
             elif self._is_outdated(mention, passed):
@@ -88,7 +97,7 @@ class Log:
             before = self._text[max(start - _REACH, 0) : end]
             sequel = _SEQUEL.match(self._text, end)
             assert sequel
-            yield _Mention(end, before.rpartition("\n")[2], *sequel.groups())
+            yield _Mention(start, end, before.rpartition("\n")[2], *sequel.groups())
 
     def _is_outdated(self, mention: _Mention, later: list[_Mention]) -> bool:
         """Whether the log goes on to another iteration, which fails to give this value again."""
@@ -105,10 +114,14 @@ class Log:
 
     def _stops_in_later_iteration(self, mention: _Mention) -> bool:
         count = bisect_right(self._iterations, mention.end, key=lambda match: match.start())
-        if count == 0 or self._iterations[count - 1][1] == self._iterations[-1][1]:
+        if count == 0:
             return False
-        start = self._iterations[count - 1].start()
+        own = self._iterations[count - 1]
         last = self._iterations[-1]
+        # A label such as "step 1 stress" asks for that very step.
+        if own[1] == last[1] or mention.start < own.end(1):
+            return False
+        start = own.start()
         whole = _form(self._text[start : min(mention.end, start + _REACH)])
         ending = _form(self._text[last.start() : last.start() + _REACH])
         is_alike = whole.startswith(ending) or f"{ending} ".startswith(f"{whole} ")
@@ -130,20 +143,28 @@ def _number(label: str, mention: _Mention) -> float | None:
     """The number after a label. It is None for prose, and an error for anything else."""
     word = mention.word
     sequel = word + mention.rest
-    bare = word.rstrip(")]}.")
     number = parse_number(word)
     if number is None:
-        number = parse_number(bare)
-    if number is not None and not _LOOSE_EXPONENT.match(mention.rest):
+        number = parse_number(word.rstrip(")]}."))
+    if number is not None and not _SPLIT_NUMBER.match(sequel):
         return number
     unit = _UNIT.match(sequel)
     if unit and not mention.sign and not _NO_UNIT.fullmatch(unit[1]):
         raise FormatError(f"{label!r} is followed by {unit[1]!r}. Make that part of its label")
-    is_mark = bool(word) and is_missing(word) and not mention.rest.strip()
-    is_faulty = begins_as_number(word) or word.startswith("*") or says_no_value(bare.lstrip("(["))
-    if mention.sign or is_mark or is_faulty or _FAILED.match(sequel.lower()):
+    if mention.sign or not _is_prose(mention):
         raise FormatError(f"{label!r} is followed by {sequel.strip()[:40]!r}, not by a number")
     return None
+
+
+def _is_prose(mention: _Mention) -> bool:
+    word = mention.word
+    if _FILE_NAME.fullmatch(word):
+        return True
+    if begins_as_number(word) or word.startswith("*") or says_no_value(word.strip("()[].")):
+        return False
+    # A dash is a mark for no value, unless it is the end of a banner or has more text after it.
+    is_mark = is_missing(word) and word not in mention.lead and not mention.rest.strip()
+    return not (is_mark or _FAILED.match(f"{word}{mention.rest}".lower()))
 
 
 def _places(label: str, text: str) -> Iterator[int]:

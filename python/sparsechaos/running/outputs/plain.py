@@ -9,7 +9,7 @@ from .logs import Log
 from .words import begins_as_number, read_cells, stands_for_value
 
 # A comma between digits may be part of a number. Any other is a separator.
-_WORD = re.compile(r"(?:(?i:nan\(\w*\))|[^\s,;()\[\]]|(?<=\d),(?=\d))+")
+_WORD = re.compile(r"(?:[^\s,;()\[\]]+|(?<=\d),(?=\d)|(?<=(?i:nan))\(\w*\))+")
 # Fixed-width fields leave no space before a minus sign. An exponent has no decimal point.
 _JOIN = re.compile(r"(?<=[\d.])(?=[-+]\d*\.)")
 _ASSIGNED = re.compile(r"([^\s=:]*)\s*([=:])\s*(?=([^\s=]*))")
@@ -44,11 +44,14 @@ def from_plain_text(text: str) -> list[float]:
 def _rows(lines: list[str]) -> list[list[str]]:
     """The words of each line that holds only numbers, sound or not. Other lines get none."""
     rows = [_row(line) for line in lines]
-    # A line of stars is a rule, unless it is just as wide as the numbers next to it.
+    # Stars may be a rule and 3-1000 a name, unless the line has the shape of the row next to it.
     for i, line in enumerate(lines):
-        if not line.strip(" \t*"):
-            beside = [j for j in (i - 1, i + 1) if 0 <= j < len(lines) and rows[j]]
-            rows[i] = line.split() if any(len(lines[j]) == len(line) for j in beside) else []
+        words = [] if rows[i] else line.split()
+        is_stars = not line.strip(" \t*")
+        if words and (is_stars or all(map(begins_as_number, words))):
+            beside = [j for j in (i - 1, i + is_stars) if 0 <= j < len(lines) and rows[j]]
+            if any(len(lines[j]) == len(line) or len(rows[j]) == len(words) > 1 for j in beside):
+                rows[i] = words
     return rows
 
 

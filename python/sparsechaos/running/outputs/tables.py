@@ -6,7 +6,7 @@ from itertools import takewhile
 
 from ..._checks import listing
 from ..._reading.delimited import delimited_rows
-from ..._reading.numerals import is_cut_short, is_missing
+from ..._reading.numerals import is_cut_short, is_missing, is_number
 from ...errors import FormatError
 from .words import read_cells, says_no_value, stands_for_value
 
@@ -27,9 +27,10 @@ def from_csv(text: str, select: Sequence[str]) -> list[float]:
     else:
         header = []
     chosen = _chosen(header, select)
-    if not rows or any(len(row) != len(header or rows[0]) for row in rows):
+    width = len(header or rows[0])
+    if not rows or any(len(row) < width or any(row[width:]) for row in rows):
         raise FormatError("it has no rows, or rows of unequal length")
-    columns = list(zip(*rows, strict=True))
+    columns = list(zip(*rows, strict=False))[:width]
     chosen = chosen or [j for j, column in enumerate(columns) if any(column)]
     if not chosen:
         raise FormatError("it holds no number")
@@ -62,8 +63,8 @@ def _rows(lines: list[str], delimiter: str) -> list[list[str]]:
 
 def _is_data(row: list[str]) -> bool:
     """A first row with a faulty number must not be dropped as if it were the header."""
-    words = [cell for cell in row if not (stands_for_value(cell) or cell.startswith("**"))]
-    return len(words) < len(row) and all(map(is_missing, words))
+    has_value = any(is_number(cell) or says_no_value(cell) or cell[:2] == "**" for cell in row)
+    return has_value and all(stands_for_value(cell) or is_missing(cell) for cell in row)
 
 
 def _chosen(header: list[str], select: Sequence[str]) -> list[int]:

@@ -15,6 +15,8 @@ _NO_RESULTS = re.compile(
     | \d+([-/]\w+)+             # a date, 3/10 or 64-bit
     | \d+\.\d\d?\.\d+.*         # a version
     | [\d.]+(m?s|sec)           # a duration
+    | [\d.]+[kKMG]i?B           # an amount of memory
+    | \d+(x\d+)+                # a mesh's size
     | \d+(st|nd|rd|th|[dD])     # 2nd or 3D
     """,
     re.VERBOSE,
