@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from .._archive import PathLike
 from .._checks import Floats, as_choice, as_count, as_floats, as_number, frozen, listing, succeeded
 from .._doubts import doubt
+from .._labels import by_name
 from .._runs import keys_of
 from ..errors import InputError, InputTypeError, Interrupted, ModelError
 from ..inputs import Inputs, as_inputs
@@ -165,6 +166,8 @@ class Runner:
         >>> sc.Runner(sum)([[1, 2], [3, 4]])
         array([3., 7.])
         """
+        if self._inputs is None and isinstance(self._simulate, Command):
+            x = by_name("x", x, self._simulate.names)
         points = _as_points(x if self._inputs is None else self._inputs.as_points(x))
         with self._lock:
             batch = Batch(points, self._shape)
