@@ -19,7 +19,7 @@ from ..projection import project_runs
 from ..quadrature import tensor_rule
 from ..regression import fit
 from ..regression.least_squares import UnderdeterminedError
-from ..regression.methods import solver_named
+from ..regression.methods import check_budget, solver_named
 from ..regression.outputs import FEW_OUTPUTS
 from ..regression.solver import Truncation
 from .campaign import Campaign
@@ -90,6 +90,13 @@ def adapt(
     bounds = {name: options.pop(name, None) for name in ("degree", "max_interaction", "indices")}
     truncation = Truncation.checked(as_inputs(inputs), q=q, **bounds)
     solver_named(method, options)
+    check_budget(
+        inputs,
+        method,
+        truncation,
+        options,
+        max(max_runs, 0 if y is None else len(np.atleast_1d(y))),
+    )
     prepare = None
     if method == "stepwise":
         options = stepwise_options(options, target, validated)

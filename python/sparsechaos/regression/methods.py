@@ -5,13 +5,15 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from .._checks import as_choice, check_options
+from .._checks import as_choice, as_count, check_options
+from ..basis.truncation import count_admissible
+from ..inputs import Inputs
 from .bayes import bayes
 from .enumerated import cleaning, collocation, fixed, sequential
-from .least_squares import ols
+from .least_squares import UnderdeterminedError, ols
 from .paths import lars, omp
 from .penalised import lasso, ridge
-from .solver import Fit, Solver
+from .solver import Fit, Solver, Truncation
 from .stepwise import stepwise
 
 SOLVERS: dict[str, Callable[..., Fit]] = {
@@ -30,6 +32,8 @@ SOLVERS: dict[str, Callable[..., Fit]] = {
 }
 # These choose no terms, so a repeated run cannot mislead them and keeps its full weight.
 KEEP_REPEATS = {"ols"}
+# These solve for every term that the user names.
+_EVERY_TERM = {"ols", "fixed", "collocation"}
 
 
 def solver_named(method: str, options: Mapping[str, Any]) -> Solver:
@@ -39,3 +43,24 @@ def solver_named(method: str, options: Mapping[str, Any]) -> Solver:
     known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
     check_options(method, options, known)
     return partial(solver, **options)
+
+
+def check_budget(
+    inputs: Inputs, method: str, truncation: Truncation, options: Mapping[str, Any], n_runs: int
+) -> None:
+    """Refuse, before any run is paid for, more coefficients than `n_runs` runs can determine."""
+    if options.get("n_terms") is not None:
+        n_terms: float = as_count("n_terms", options["n_terms"], least=1)
+    elif method not in _EVERY_TERM:
+        return
+    elif truncation.degree is None:
+        n_terms = len(truncation.indices or ())
+    else:
+        q = truncation.q or 1.0
+        order = truncation.max_interaction
+        n_terms = count_admissible(inputs, truncation.degree, q=q, max_interaction=order)
+    if n_terms > n_runs:
+        raise UnderdeterminedError(
+            f"method={method!r} needs as many runs as terms, but there would be {n_runs:,} runs "
+            f"for {n_terms:,.0f} terms. Allow more runs or fewer terms, or use a sparse method."
+        )

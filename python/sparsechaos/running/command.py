@@ -23,7 +23,7 @@ from . import processes, worker
 from .contents import digest
 from .files import existing, find_programs, inside, is_stray, read_templates, several
 from .outputs import read_output
-from .run_folder import RunFolder, emptied, watching
+from .run_folder import RunFolder, watching, withheld
 from .solver import WAIT, run_solver
 from .templates import Template
 
@@ -235,7 +235,7 @@ def _read_with(reader: Callable[[Path], ArrayLike], folder: RunFolder) -> Floats
 def _needs_none_of(
     files: list[Path], reader: Callable[[Path], ArrayLike], folder: Path, result: Floats
 ) -> bool:
-    with emptied(files, folder), suppress(Exception):
+    with withheld(files, folder), suppress(Exception):
         return np.array_equal(as_floats("Its result", reader(folder)), result)
     return False
 

@@ -80,14 +80,15 @@ def watching(files: list[Path]) -> Iterator[set[Path]]:
 
 
 @contextmanager
-def emptied(files: list[Path], folder: Path) -> Iterator[None]:
-    """Inside, the files are empty."""
+def withheld(files: list[Path], folder: Path) -> Iterator[None]:
+    """Inside, the files are gone. Logs are there but empty, as of a solver with nothing to say."""
     with tempfile.TemporaryDirectory(dir=folder.parent) as aside:
         moved = {}
         try:
             for number, file in enumerate(filter(Path.exists, files)):
                 moved[file] = file.rename(Path(aside, str(number)))
-                file.touch()
+                if file.suffix == ".log":
+                    file.touch()
             yield
         finally:
             for file, kept in moved.items():

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from warnings import warn
 
 from .._checks import Floats, Model
+from .._runs import asked_by
 from ..adaptive import adapt, failure_probability
 from ..adaptive.refinement import DEFAULT_RUNS
 from ..errors import ChaosWarning, InputError
@@ -11,6 +12,8 @@ from ..expansion import Expansion, Step
 from ..projection import project, project_runs, projection_rule
 from ..quadrature import Rule
 from ..regression import fit
+from ..regression.methods import check_budget
+from ..regression.solver import Truncation
 from ..reliability import Reliability
 from ..running import Runner
 from ..running.evaluation_cache import EvaluationCache
@@ -48,12 +51,16 @@ def from_model(study: Study, runner: Runner, callback: Callable[[Step], object])
     """The expansion from as many runs as the study allows, or as its target needs."""
     section, inputs = study.file.analysis, study.inputs
     check_thresholds(study, study.file.model.outputs)
-    with study.at("analysis"):
+    with study.at("analysis"), asked_by(study=study.revision, stage="analysis"):
         if section.method == "projection":
             options = section.given("degree", "rule", "grid", "max_runs")
             tolerance = 1 - section.target if section.degree is None else None
             pce = project(runner, inputs, tolerance=tolerance, rng=section.seed, **options)
         elif section.runs:
+            bounds = section.degree, section.q, section.max_interaction, None
+            check_budget(
+                inputs, section.method, Truncation.checked(inputs, *bounds), {}, section.runs
+            )
             with EvaluationCache(runner, inputs) as cache:
                 x = planned_points(study, None, None, None)
                 pce = from_runs(study, x, cache(x, "design"))
@@ -100,7 +107,8 @@ def chances_of_failure(
             message = "No model is run here, so importance sampling stands in for active."
             warn(message, ChaosWarning, stacklevel=1)
             options = section.given("above", "below")
-        with study.at(f"failure[{number}]"):
+        stage = f"failure[{number}]"
+        with study.at(stage), asked_by(study=study.revision, stage=stage):
             seed = study.file.analysis.seed
             result = failure_probability(model, study.inputs, rng=seed, **options)
         yield pce.output_names[k], result

@@ -16,6 +16,7 @@ from . import analysis, results
 from .columns import open_table, outside, read_points, read_runs
 from .definition import Study
 from .models import JOURNAL, open_runner
+from .safeguards import alone_in, check_holds_only_points
 from .summary import describe_chance, describe_expansion
 from .tables import Table, write_table
 from .terminal import interruptible, note
@@ -27,7 +28,7 @@ def run(path: Path, out: Path | None, **options: Any) -> None:
     advice = f"See {out / results.FAILURES}."
     if study.file.model.on_failure == "skip":
         advice += " Failed runs are made again only with --retry-failed."
-    with interruptible(), open_runner(study, out, **options) as runner:
+    with interruptible(), alone_in(out), open_runner(study, out, **options) as runner:
         try:
             pce = analysis.from_model(study, runner, _note_step)
             note(f"{runner.n_runs:,} runs made, and {runner.n_reused:,} taken from the journal.")
@@ -77,7 +78,9 @@ def sample(
     x = analysis.planned_points(study, n, design, seed)
     fields = study.realize(x)
     places = [f"{name}@{i + 1}" for name, values in fields.items() for i in range(values.shape[1])]
-    write_table(out, [*study.inputs.names, *places], np.hstack([x, *fields.values()]).tolist())
+    header = [*study.inputs.names, *places]
+    check_holds_only_points(out, header)
+    write_table(out, header, np.hstack([x, *fields.values()]).tolist())
 
 
 def predict(

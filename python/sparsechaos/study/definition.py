@@ -11,6 +11,7 @@ from .._checks import Floats, as_floats, as_number
 from ..errors import ConvergenceError, InputError, InputTypeError
 from ..fields import RandomField
 from ..inputs import Inputs, Marginal, as_marginal
+from ..running.contents import digest
 from ..running.provenance import ForeignJournalError
 from .laws import read_law
 from .parsing import read_study_file
@@ -60,6 +61,13 @@ class Study:
         """The names by which a model knows its values: inputs, then the properties of fields."""
         properties = (name for placed in self.fields.values() for name in placed.field.names)
         return [*self.scalars, *properties]
+
+    @property
+    def revision(self) -> str:
+        """The file's name, and a digest of the sections that decide which points are asked for."""
+        sections = {"inputs", "correlation", "fields", "analysis", "failure"}
+        settings = self.file.model_dump(include=sections, exclude_defaults=True)
+        return f"{self.path.name} {digest(repr(settings))[:12]}"
 
     def realize(self, x: Floats) -> dict[str, Floats]:
         """The `(N, n_points)` values of each property of the fields that have points."""

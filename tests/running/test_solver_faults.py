@@ -1,0 +1,219 @@
+"""A compiled solver that leaves an old, early or cut result gives no number, and always ends."""
+
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from numpy.testing import assert_array_equal
+
+import sparsechaos as sc
+from sparsechaos.errors import ChaosWarning, InputError, Interrupted, ModelError
+
+# It checks no write, and converges from 2.7 to its argument.
+LOGGER = r"""
+#include <signal.h>
+#include <stdio.h>
+int main(int argc, char **argv) {
+    signal(SIGXFSZ, SIG_IGN);
+    for (int i = 0; i < 100000; i++) puts("stress 2.700000");
+    printf("stress %s\n", argv[1]);
+    return 0;
+}
+"""
+# It gives up in silence above 1.
+WRITER = r"""
+#include <stdio.h>
+#include <stdlib.h>
+int main(int argc, char **argv) {
+    puts("done");
+    if (atof(argv[1]) <= 1) fputs(argv[1], fopen("case/result", "w"));
+    return 0;
+}
+"""
+# It writes a first estimate, and leaves the rest to a child that it does not wait for.
+LAUNCHER = r"""
+#include <stdio.h>
+#include <unistd.h>
+int main(int argc, char **argv) {
+    puts("stress 2.7");
+    fflush(stdout);
+    int child = fork();
+    if (child) return !fprintf(fopen(argv[2], "w"), "%d\n", child);
+    if (argv[1][0] == 'd' && (chdir("/") || close(1) || close(2))) return 1;
+    while (argv[1][0] == 'b') {}
+    return sleep(600);
+}
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_a_log_that_a_size_limit_cut_is_not_journalled(compiled):
+    command = sc.Command([compiled(LOGGER), "{{x}}"], names=["x"], select="stress", folder=".")
+    runner = sc.Runner(command, journal="runs.sqlite", on_failure="skip")
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 16, before[1]))
+    try:
+        with pytest.raises(ModelError, match=r"may be cut short.*Free some space"):
+            runner([[5.0]])
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert_array_equal(runner([[5.0]]), [5])
+
+
+SMALL_DISK = """
+import os, sys, numpy as np, sparsechaos as sc
+command = sc.Command([sys.argv[1], "{{x}}"], names=["x"], select="stress", folder="disk")
+for simulate, n in ((command, 1), (np.sum, 20_000)):
+    x = np.arange(5.0, 5 + n)[:, None]
+    runner = sc.Runner(simulate, journal=f"disk/{n}.sqlite", on_failure="skip")
+    try:
+        runner(x)
+    except sc.errors.ModelError as error:
+        print(len(error.y) < n, "Free some space" in str(error), "It lacks" in str(error))
+    os.system("mount -o remount,size=16m disk")
+    again = sc.Runner(simulate, journal=f"disk/{n}.sqlite", on_failure="skip")
+    made = again(x[: runner.n_runs + 1])
+    print((made == x[: len(made), 0]).all(), again.n_runs)
+    os.system("rm -r disk/*; mount -o remount,size=1100k disk")
+"""
+
+
+def test_a_disk_that_really_fills_gives_no_cut_result_and_loses_no_run(compiled):
+    Path("disk").mkdir()
+    mount = ["unshare", "-rm", "sh", "-c", 'mount -t tmpfs -o size=1100k none disk && "$@"', "sh"]
+    if not shutil.which("unshare") or subprocess.run([*mount, "true"]).returncode:
+        pytest.skip("a private disk cannot be mounted here")
+    study = [sys.executable, "-c", SMALL_DISK, compiled(LOGGER)]
+    done = subprocess.run([*mount, *study], capture_output=True, text=True)
+    assert done.stdout.splitlines() == ["True True False", "True 1"] * 2, done.stderr
+
+
+@pytest.fixture
+def writer(compiled):
+    Path("case").mkdir()
+    Path("case/result").write_text("0.5")
+    Path("case/mesh").write_text("3")
+
+    def writer(read):
+        argv = [compiled(WRITER), "{{x}}"]
+        command = sc.Command(argv, names=["x"], files="case", output=read, folder="runs")
+        return sc.Runner(command, on_failure="skip")
+
+    return writer
+
+
+def test_an_old_result_among_the_files_is_not_taken_for_a_run(writer):
+    runner = writer(lambda run: np.loadtxt(run / "case/result") * np.loadtxt(run / "case/mesh"))
+    assert_array_equal(runner([[0.25], [0.5]]), [0.75, 1.5])
+    if has_access_times():
+        assert np.isnan(runner([[2]]))
+        assert "case/result, which the solver left as `files` has it" in runner.failures[0].reason
+    else:
+        with pytest.warns(ChaosWarning, match="case/result"):
+            runner([[2]])
+
+
+def has_access_times():
+    os.utime("case/mesh", (0, time.time()))
+    return Path("case/mesh").read_text() and Path("case/mesh").stat().st_atime > 0
+
+
+def test_an_old_result_is_said_if_the_function_also_reads_the_log(writer):
+    runner = writer(
+        lambda run: (
+            (run / "stdout.log").read_text().count("ERROR") or np.loadtxt(run / "case/result")
+        )
+    )
+    assert_array_equal(runner([[0.25]]), [0.25])
+    with pytest.warns(ChaosWarning, match="seems to come from.*case/result"):
+        runner([[2]])
+
+
+@pytest.fixture
+def launcher(compiled, tmp_path):
+    def launcher(mode):
+        argv = [compiled(LAUNCHER), mode, tmp_path / "child"]
+        command = sc.Command(argv, names=["x"], select="stress", folder="runs")
+        return sc.Runner(command, on_failure="skip", journal="runs.sqlite")
+
+    yield launcher
+    with suppress(ProcessLookupError):
+        os.kill(int(Path("child").read_text()), signal.SIGKILL)
+
+
+def test_a_launcher_that_leaves_its_solver_at_work_fails_the_run(launcher, ended):
+    runner = launcher("busy")
+    assert np.isnan(runner([[1.0]]))
+    assert "was at work. Make it wait for its solver" in runner.failures[0].reason
+    ended(int(Path("child").read_text()))
+
+
+def test_an_idle_process_left_behind_is_said_whenever_the_run_is_used(launcher):
+    for n_runs in (1, 0):
+        runner = launcher("idle")
+        with pytest.warns(ChaosWarning, match="may not be the final one"):
+            runner([[1.0]])
+        assert runner.n_runs == n_runs
+
+
+def test_a_service_that_a_solver_starts_is_left_alone(launcher):
+    assert launcher("daemon")([[1.0]]) == 2.7
+    assert psutil.Process(int(Path("child").read_text())).status() != psutil.STATUS_ZOMBIE
+
+
+@pytest.mark.parametrize("wrapper", ["timeout 900", "setsid", "setsid env -i"])
+@pytest.mark.parametrize("through", ["Command", "function"])
+def test_a_time_out_ends_a_solver_that_left_its_group(wrapper, through, sleeper, ended):
+    if not shutil.which(wrapper.split()[0]):
+        pytest.skip("this system lacks the wrapper")
+    argv = ["sh", "-c", f'{wrapper} "$@"; true', "sh", *sleeper.argv]
+    simulate = sc.Command(argv, names=["x"], folder="runs")
+    if through == "function":
+        simulate = lambda x: subprocess.call(argv)  # noqa: E731
+    with sc.Runner(simulate, timeout=1) as runner, pytest.raises(ModelError, match="timed out"):
+        runner([[1.0]])
+    ended(sleeper.pid())
+
+
+@pytest.mark.parametrize(
+    "make", [ThreadPoolExecutor, lambda n: ProcessPoolExecutor(n, get_context("spawn"))]
+)
+def test_ctrl_c_ends_a_solver_on_an_executor(make, sleeper, ended):
+    command = sc.Command(sleeper.argv, names=["x"], folder="runs")
+    with make(1) as pool:
+        sleeper.interrupt_when_started()
+        with pytest.raises(Interrupted):
+            sc.Runner(command, executor=pool)([[1], [2], [3]])
+        ended(sleeper.pid())
+    assert len(list(Path("runs").iterdir())) == 1
+
+
+def test_a_solver_ends_with_a_study_that_is_killed(sleeper, ended):
+    script = "import sys, sparsechaos as sc; sc.Command(sys.argv[1:], names=['x'], folder='.')([1])"
+    with subprocess.Popen([sys.executable, "-c", script, *sleeper.argv]) as study:
+        solver = sleeper.pid()
+        study.kill()
+    ended(solver)
+
+
+def test_a_value_that_overflows_its_field_stops_the_batch_before_any_run(compiled):
+    command = sc.Command([compiled(LOGGER), "{{E:8.1f}}"], names=["E"], select="stress")
+    runner = sc.Runner(command, on_failure="skip")
+    with pytest.raises(InputError, match=r"2\.1e\+11 takes 14 characters"):
+        runner([[1.0], [2.1e11]])
+    assert runner.n_runs == 0
