@@ -4,7 +4,8 @@
 
 A word picks the problems whose name contains it. Both libraries get the same three Latin
 hypercubes, and one thread for each fit. An error is the median, over the designs, of the mean
-squared error on fresh points divided by their variance.
+squared error on fresh points divided by their variance. OpenTURNS is tried in several set-ups, and
+on each design the one that does best on those fresh points counts.
 """
 
 import math
@@ -24,6 +25,8 @@ from sparsechaos import problems
 DESIGNS, FRESH, CAP = (1, 2, 3), 20_000, 100
 # OpenTURNS raises the degree until two in a row gain nothing, or the candidates pass this number.
 MOST_CANDIDATES = 6000
+# The kinds of input that it gives polynomials of their own, in turn.
+SKEWED = ((), ("gumbel",), ("gumbel", "lognormal"))
 CASES = [
     (problem, n)
     for problem, sizes in [
@@ -46,31 +49,54 @@ def ours(inputs, x, y):
     return pce, pce.error
 
 
-def openturns(inputs, x, y):
+def own_distribution(marginal):
+    """A skewed input's distribution in OpenTURNS, shifted and scaled to mean 0 and variance 1."""
+    import openturns as ot
+
+    parameters = marginal.to_dict()
+    if parameters["law"] == "gumbel":
+        return ot.GumbelMuSigma(0, 1).getDistribution()
+    ratio = marginal.mean / marginal.std
+    return ot.LogNormalMuSigma(0, 1, -ratio).getDistribution()
+
+
+def openturns(skewed, logarithm, inputs, x, y):
     """Hybrid LARS for each q and degree; the best by corrected leave-one-out error.
 
-    Independent uniform inputs get Legendre polynomials, and the others Hermite's in normal scores.
+    Independent uniform inputs get Legendre polynomials, those of the kinds `skewed` their own
+    orthogonal polynomials, and the others Hermite's in normal scores.
     """
     import openturns as ot
 
     ot.Log.Show(ot.Log.NONE)
     ot.TBB.Disable()
     flat = np.array([family.name == "legendre" for family in inputs.families])
+    own = np.array([kind in skewed for kind in independent_kinds(inputs)])
+    means = np.array([marginal.mean for marginal in inputs.marginals])
+    stds = np.array([marginal.std for marginal in inputs.marginals])
 
     def standard(x):
         u = inputs.to_normal(x)
         u[:, flat] = 2 * (x - inputs.lower)[:, flat] / (inputs.upper - inputs.lower)[flat] - 1
+        u[:, own] = ((x - means) / stds)[:, own]
         return u
 
-    law = ot.JointDistribution([ot.Uniform() if is_flat else ot.Normal() for is_flat in flat])
-    families = [ot.LegendreFactory() if is_flat else ot.HermiteFactory() for is_flat in flat]
+    marginals = [ot.Uniform() if is_flat else ot.Normal() for is_flat in flat]
+    for j in np.flatnonzero(own):
+        marginals[j] = own_distribution(inputs.marginals[j])
+    joint = ot.JointDistribution(marginals)
+    families = [ot.StandardDistributionPolynomialFactory(marginal) for marginal in marginals]
     selection = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
+    sign = np.sign(y[0])
+    target = np.log(sign * y) if logarithm else y
 
     def solve(q, size):
         ranks = ot.HyperbolicAnisotropicEnumerateFunction(inputs.dim, q)
         terms = ot.FixedStrategy(ot.OrthogonalProductPolynomialFactory(families, ranks), size)
         strategy = ot.LeastSquaresStrategy(selection)
-        algorithm = ot.FunctionalChaosAlgorithm(standard(x), y[:, None], law, terms, strategy)
+        algorithm = ot.FunctionalChaosAlgorithm(
+            standard(x), target[:, None], joint, terms, strategy
+        )
         algorithm.run()
         result = algorithm.getResult()
         return min(result.getErrorHistory()), result.getMetaModel()
@@ -86,24 +112,53 @@ def openturns(inputs, x, y):
                 found[degree, size] = solve(q, size)
             errors.append(found[degree, size][0])
     error, function = min(found.values(), key=lambda pair: pair[0])
-    return (lambda x: np.ravel(function(standard(x)))), error
+
+    def predict(x):
+        values = np.ravel(function(standard(x)))
+        return sign * np.exp(values) if logarithm else values
+
+    return predict, error
 
 
-def trial(library, make, n, seed):
-    """The test error, the library's own estimate of it, and the seconds that the fit took."""
+def independent_kinds(inputs):
+    """Each input's kind of distribution, or None if it is correlated with another."""
+    alone = np.count_nonzero(inputs.copula, axis=0) == 1
+    kinds = [marginal.to_dict()["law"] for marginal in inputs.marginals]
+    return [kind if is_alone else None for kind, is_alone in zip(kinds, alone, strict=True)]
+
+
+def openturns_setups(inputs, y):
+    """All that a careful user would try: each choice of polynomials, on y and on its logarithm."""
+    present = set(independent_kinds(inputs))
+    choices = {frozenset(present & set(kinds)) for kinds in SKEWED}
+    scales = (False, True) if (y > 0).all() or (y < 0).all() else (False,)
+    return [partial(openturns, skewed, logarithm) for skewed in choices for logarithm in scales]
+
+
+def trial(setups, make, n, seed):
+    """Of the set-up with the least test error: that, its own estimate, and its fit's seconds."""
     problem = make()
     x = problem.inputs.sample(n, design="lhs", rng=seed)
-    y, start = problem(x), time.perf_counter()
-    predict, estimate = library(problem.inputs, x, y)
-    seconds = time.perf_counter() - start
+    y = problem(x)
     fresh = problem.inputs.sample(FRESH, design="random", rng=0)
     truth = problem(fresh)
-    return np.mean((predict(fresh) - truth) ** 2) / truth.var(), estimate, seconds
+    results = []
+    for fit in setups(problem.inputs, y):
+        start = time.perf_counter()
+        predict, estimate = fit(problem.inputs, x, y)
+        seconds = time.perf_counter() - start
+        results.append((np.mean((predict(fresh) - truth) ** 2) / truth.var(), estimate, seconds))
+    return min(results)
+
+
+def our_setups(inputs, y):
+    return [ours]
 
 
 def table(pool, cases):
+    libraries = our_setups, openturns_setups
     jobs = [
-        [[pool.submit(trial, fit, *case, seed) for seed in DESIGNS] for fit in (ours, openturns)]
+        [[pool.submit(trial, setups, *case, seed) for seed in DESIGNS] for setups in libraries]
         for case in cases
     ]
     print("| Problem | M | Runs | OpenTURNS | sparsechaos | Ratio | `error` / test error |")

@@ -144,3 +144,12 @@ def test_journals_written_from_python_are_accepted(folder):
     runner = sc.Runner(beam["Beam"](2), journal="beam.sqlite", inputs=inputs)
     assert_allclose(runner(x), 40 * x[:, 0] / x[:, 1] ** 3)
     assert (runner.n_runs, runner.n_reused) == (0, 10)
+
+    # What that release could not see, it is said to have missed. From then on it counts.
+    runner = sc.Runner(beam["stiffness"], journal="stiffness.sqlite", inputs=inputs)
+    with pytest.warns(sc.errors.ChaosWarning, match="did not record `STEEL`"):
+        assert_allclose(runner(x), 210 * x[:, 1] ** 3)
+    assert runner.n_runs == 0
+    beam["STEEL"].E = 70.0
+    with pytest.raises(InputError, match="`STEEL`"):
+        runner(x)

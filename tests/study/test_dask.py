@@ -1,17 +1,27 @@
 """Studies on a Dask cluster of separate processes."""
 
+import importlib.util
 import json
+import multiprocessing
 import os
+import signal
 import socket
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import dask
 import distributed
 import numpy as np
+import psutil
 import pytest
 from numpy.testing import assert_array_equal
 
 import sparsechaos as sc
+from sparsechaos.errors import Interrupted, ModelError
 
 MODEL = """
 import math, os, pathlib, signal
@@ -41,8 +51,8 @@ python = "far.py:f"
 """
 
 
-@pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
+@contextmanager
+def local_cluster(n_workers, folder):
     settings = {
         # A fork server imports Dask once for all the workers, and for one that is replaced.
         "distributed.worker.multiprocessing-method": "forkserver",
@@ -51,16 +61,22 @@ def cluster(tmp_path_factory):
     with (
         dask.config.set(settings),
         distributed.LocalCluster(
-            n_workers=2,
+            n_workers=n_workers,
             threads_per_worker=1,
             host="127.0.0.1",
             scheduler_port=0,
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             worker_dashboard_address="127.0.0.1:0",
-            local_directory=str(tmp_path_factory.mktemp("dask")),
+            local_directory=str(folder),
         ) as cluster,
     ):
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with local_cluster(2, tmp_path_factory.mktemp("dask")) as cluster:
         yield cluster
 
 
@@ -100,3 +116,109 @@ def test_a_scheduler_that_does_not_answer_is_named(cli):
         Path("scheduler.json").write_text(json.dumps({"address": address}))
         done = cli("run study.toml --scheduler scheduler.json", status=1)
     assert f"model.scheduler: No Dask scheduler answers at '{address}'" in done.last
+
+
+@pytest.fixture
+def client(cluster):
+    with distributed.Client(cluster) as client:
+        client.wait_for_workers(2)
+        yield client
+
+
+def test_a_retry_runs_on_an_executor_that_takes_tasks_for_pure(client, tmp_path):
+    def simulate(x):
+        if not (tried := tmp_path / str(x[0])).exists():
+            return tried.touch()
+        return x[0]
+
+    runner = sc.Runner(simulate, executor=client.get_executor(), retries=1)
+    assert_array_equal(runner([[1.0], [2.0], [3.0]]), [1, 2, 3])
+
+
+def test_every_run_that_has_started_is_kept_when_another_raises(client, tmp_path):
+    def simulate(x):
+        (tmp_path / f"started-{x[0]:g}").touch()
+        # The first run to get here fails as soon as another is under way.
+        with suppress(FileExistsError):
+            (tmp_path / "culprit").mkdir()
+            (tmp_path / f"started-{x[0]:g}").unlink()
+            while not list(tmp_path.glob("started-*")):
+                time.sleep(0.01)
+            raise ArithmeticError("no convergence")
+        time.sleep(0.5)
+        return x[0]
+
+    with pytest.raises(ModelError, match="no convergence") as caught:
+        sc.Runner(simulate, executor=client)(np.arange(100.0)[:, None])
+    started = sorted(
+        float(path.name.removeprefix("started-")) for path in tmp_path.glob("started-*")
+    )
+    assert caught.value.y.tolist() == started
+    assert 0 < len(started) < 99
+
+
+def test_a_worker_s_death_is_blamed_only_on_the_run_that_caused_it(tmp_path):
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        local_cluster(1, tmp_path) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        runner = sc.Runner(lambda x: x[0] or os._exit(1), executor=client, on_failure="skip")
+        assert_array_equal(runner([[0.0], [1.0]]), [np.nan, 1])
+    assert runner.failures[0].reason == "Every worker that took it died."
+
+
+def test_a_script_that_the_nodes_lack_travels_as_a_module(client, tmp_path, monkeypatch):
+    (tmp_path / "physics.py").write_text("G = 9.81\ndef f(x): return G * x[0]")
+    monkeypatch.syspath_prepend(tmp_path)
+    physics = importlib.import_module("physics")
+    assert not any(client.run(importlib.util.find_spec, "physics").values())
+    assert_array_equal(sc.Runner(lambda x: physics.f(x), executor=client)([[2.0]]), [19.62])
+    del sys.modules["physics"]
+
+
+def test_a_model_that_a_node_cannot_load_is_no_failed_run(client):
+    class Homesick:
+        def __call__(self, x):
+            return 0
+
+        def __reduce__(self):
+            return importlib.import_module, ("only_at_home",)
+
+    runner = sc.Runner(Homesick(), executor=client, on_failure="skip")
+    with pytest.raises(ModelError, match=r"could not load the model.*only_at_home"):
+        runner([[1.0], [2.0]])
+    assert runner.failures == ()
+
+
+def test_a_model_that_uses_multiprocessing_is_told_the_setting(client):
+    def simulate(x):
+        with multiprocessing.Pool(1) as pool:
+            return pool.apply(abs, x)
+
+    with pytest.raises(ModelError, match=r"distributed\.worker\.daemon"):
+        sc.Runner(simulate, executor=client, on_failure="skip")([[1.0]])
+
+
+def test_ctrl_c_ends_a_solver_on_a_node(client, sleeper, ended, tmp_path, monkeypatch):
+    # Nodes share no temporary folder with the study.
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
+    command = sc.Command(sleeper.argv, names=["x"], folder=tmp_path)
+    sleeper.interrupt_when_started()
+    with pytest.raises(Interrupted):
+        sc.Runner(command, executor=client)([[1.0]])
+    ended(sleeper.pid())
+
+
+def test_a_solver_ends_with_its_worker(client, sleeper, ended, tmp_path):
+    command = sc.Command(sleeper.argv, names=["x"], folder=tmp_path)
+    started = Path(sleeper.argv[1])
+    runner = sc.Runner(lambda x: 1 if started.exists() else command(x), executor=client)
+    with ThreadPoolExecutor(1) as pool:
+        study = pool.submit(runner, [[1.0]])
+        solver = sleeper.pid()
+        node = psutil.Process(solver).ppid()
+        assert node in client.run(os.getpid).values()
+        os.kill(node, signal.SIGTERM)
+        ended(solver)
+        assert study.result() == 1
