@@ -60,6 +60,11 @@ def gathering(*, withhold: bool = False) -> Iterator[list[str]]:
         _listeners.reset(token)
 
 
+def gathered() -> tuple[str, ...]:
+    """The doubts that the innermost `gathering` holds so far."""
+    return tuple(_listeners.get().lists[-1])
+
+
 def _callers_level() -> int:
     """The `stacklevel` at which `doubt` finds the user's own call."""
     level = 0

@@ -45,6 +45,7 @@ def test_the_target_is_met_on_fresh_points_with_no_run_repeated(method):
     assert steps[-1].n_runs == len(pce.x)
 
 
+@pytest.mark.filterwarnings("ignore:The error .*reaches")
 def test_noise_meets_no_target_and_keeps_to_the_budget():
     model = Counted(lambda x: np.random.default_rng(len(x)).standard_normal(len(x)))
     pce = sc.adapt(model, sc.Inputs([sc.normal(0, 1)] * 20), target=0.5, max_runs=50)

@@ -76,6 +76,7 @@ def noise():
     )
 
 
+@pytest.mark.filterwarnings("ignore:The error .*reaches")
 def test_each_fold_chooses_its_own_inputs():
     # Among many inputs some follow noise by chance, and a refit on just those looks predictive.
     # Ridge regression ranks them all, where a sparse pilot might rightly find none.
@@ -88,16 +89,19 @@ def test_each_fold_chooses_its_own_inputs():
     assert chosen_once.error < 0.8 < 1 < found.expansion.error
 
 
+@pytest.mark.filterwarnings("ignore:The error .*reaches")
 def test_a_pilot_that_finds_nothing_is_blamed_and_not_the_output():
     inputs, x, y = noise()
     with pytest.warns(ChaosWarning, match="cannot be trusted") as caught:
         found = screen(inputs, x, y, method="omp", pilot_degree=1)
-    assert (len(caught), found.kept) == (1, ())
+    assert found.kept == ()
+    assert not any("no variance" in str(each.message) for each in caught)
     with pytest.warns(ChaosWarning, match="cannot be trusted"):
         found = screen(inputs, x, np.c_[x[:, :2], y], method="omp", pilot_degree=1, degree=1)
     assert found.kept == ("x1", "x2")
 
 
+@pytest.mark.filterwarnings("ignore:The error .*reaches")
 def test_total_indices_find_inputs_that_only_interact():
     y = X[:, 0] + X[:, 4] * X[:, 8]
     with pytest.warns(ChaosWarning, match="x5, x9. Pass by='total'"):
@@ -136,6 +140,7 @@ def test_an_input_is_kept_for_any_output(count):
     assert "at least 99.0%" in repr(found)
 
 
+@pytest.mark.filterwarnings("ignore:All .* runs gave the same value")
 def test_a_constant_output_keeps_nothing():
     with pytest.warns(ChaosWarning, match="no variance"):
         found = screen(y=np.full(len(X), 3.0))

@@ -42,6 +42,7 @@ def test_a_validated_study_meets_its_target_on_fresh_points():
     assert np.mean((pce(x) - problem(x)) ** 2) < 0.002 * pce.variance
 
 
+@pytest.mark.filterwarnings("ignore:The error .*reaches")
 def test_a_budget_that_is_too_small_is_kept_and_reported():
     problem = sc.problems.morris()
     pce = sc.adapt(problem, problem.inputs, q=0.5, max_runs=70, **PAPERS_RULE)

@@ -37,7 +37,9 @@ class Saved:
 
     def __init__(self, path):
         y = np.c_[X[:, 0] * X[:, 1] + X[:, 2] ** 3, np.sin(X[:, 0])]
-        self.path, self.pce = path, sc.fit(INPUTS, X, y, method="lars", degree=2, folds=2)
+        self.path = path
+        with pytest.warns(ChaosWarning, match="error of 'y2'"):
+            self.pce = sc.fit(INPUTS, X, y, method="lars", degree=2, folds=2)
         self.pce.save(path)
         self.bytes = path.read_bytes()
         with zipfile.ZipFile(path) as archive:
@@ -153,7 +155,7 @@ def test_arrays_from_another_kind_of_machine_load(saved):
 @pytest.mark.parametrize(
     ("keys", "value", "message"),
     [
-        (["version"], 2, "format version 2.*Upgrade"),
+        (["version"], 3, "format version 3.*Upgrade"),
         (["version"], "1", "damaged"),
         (["format"], "sparsechaos rule", "holds a sparsechaos rule"),
         (["diagnostics", "target_met"], "text", "target_met"),

@@ -35,3 +35,11 @@ def test_version_1_of_a_curve_in_factors():
     assert_allclose(pce(x), x[:, :1] + x[:, 1:] ** 2 * times, atol=1e-9)
     assert_allclose(pce.variance, 1 / 12 + 2 * times**2)
     assert pce.error.shape == pce.diagnostics.out_of_fold.shape[1:] == (12,)
+
+
+def test_version_2_of_a_fit_with_a_warning():
+    pce = sc.load(DATA / "levels-v2.pce")
+    assert_allclose(pce([[0.5, 0.25]]), 0.75)
+    (text,) = pce.diagnostics.warnings
+    assert text.startswith("The runs give 'a', 'b' at most 5 values")
+    assert sc.load(DATA / "curve-v1.pce").diagnostics.warnings == ()

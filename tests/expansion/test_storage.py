@@ -69,6 +69,7 @@ def contents(pce):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore:All .* runs gave the same value")
 def test_every_way_of_copying_keeps_everything(kind, tmp_path):
     pce = made(kind)
     pce.save(tmp_path / "a.pce")
@@ -85,7 +86,7 @@ def test_other_programs_can_read_the_file(kind, tmp_path):
     with np.load(tmp_path / "a.pce", allow_pickle=False) as archive:
         header = json.loads(archive["header.json"], parse_constant=pytest.fail)
         assert_equal(archive["coefficients"], made(kind).coefficients)
-    assert (header["format"], header["version"]) == ("sparsechaos expansion", 1)
+    assert (header["format"], header["version"]) == ("sparsechaos expansion", 2)
 
 
 def test_a_file_that_was_zipped_again_still_loads(tmp_path):

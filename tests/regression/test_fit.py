@@ -71,12 +71,14 @@ def test_lars_takes_its_terms_in_the_order_of_scikit_learn():
 
 
 @pytest.mark.parametrize("method", ["auto", "lars", "omp"])
+@pytest.mark.filterwarnings("ignore:The error .*reaches")
 def test_pure_noise_is_not_explained(method):
     x, y = normals(20).sample(50, rng=0), np.random.default_rng(1).standard_normal(50)
     assert sc.fit(normals(20), x, y, method=method).error > 0.85
 
 
 @pytest.mark.parametrize("method", ["bayes", "lars", "ols"])
+@pytest.mark.filterwarnings("ignore:The error .*reaches")
 def test_a_held_out_run_has_no_say_in_its_own_prediction(method):
     y = smooth(X)
     changed = y + 50 * (np.arange(60) == 7)
@@ -110,6 +112,7 @@ def test_a_grid_is_given_no_degree_that_its_levels_cannot_tell_from_a_lower_one(
     assert_allclose([pce.mean, pce.variance], [1 / 3, 4 / 45 + 1 / 9], rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:The error .*reaches")
 def test_repeated_runs_do_not_give_each_other_away():
     x, y = normals(5).sample(25, rng=0), np.random.default_rng(2).standard_normal(25)
     assert sc.fit(normals(5), np.tile(x, (4, 1)), np.tile(y, 4), method="lars").error > 0.85

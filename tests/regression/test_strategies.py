@@ -187,6 +187,7 @@ def test_every_method_recovers_two_polynomials_far_from_the_origin(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.filterwarnings("ignore:The error .*reaches")
 def test_every_method_owns_up_to_noise(method):
     inputs = sc.Inputs([sc.normal(0, 1)] * 20)
     x, y = inputs.sample(50, rng=0), np.random.default_rng(0).normal(size=50)

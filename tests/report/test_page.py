@@ -179,6 +179,7 @@ def test_outputs_can_be_chosen_and_a_threshold_names_its_own(written):
     assert (page.cells("u"), page.cells("v")[0][0]) == ([], "2")
 
 
+@pytest.mark.filterwarnings("ignore:All .* runs gave the same value")
 def test_a_constant_fit_under_the_users_own_style(written):
     inputs = sc.Inputs([NORMAL])
     pce = sc.fit(inputs, inputs.sample(30, rng=0), np.full(30, 2.5), method="lars")

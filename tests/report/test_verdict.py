@@ -101,3 +101,12 @@ def test_numbers():
     assert [percent(share) for share in (0.756, 0.0996, 0.0123)] == ["76%", "10%", "1.2%"]
     errors = (1.3, 0.2, 0.0065, 4e-6, 0)
     assert [*map(explained, errors)] == ["0%", "80%", "99.35%", "99.9996%", "over 99.9999%"]
+
+
+@pytest.mark.parametrize(
+    ("error", "grade"), [(1e-6, "doubtful"), (0.05, "doubtful"), (0.3, "poor"), (None, "unknown")]
+)
+def test_a_warning_withholds_trust(error, grade):
+    found = judged(error, warnings=("The mesh is coarse.",))
+    assert (found.grade, found.doubts) == (grade, ["The mesh is coarse."])
+    assert "That is enough" not in " ".join(found.reasons)

@@ -1,7 +1,6 @@
 """`adapt`: growing a design until the expansion is accurate enough."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -10,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, Model, Seed, as_choice, as_count, as_generator, as_number
+from .._doubts import gathering
 from .._runs import spends_runs
-from ..errors import ChaosWarning
 from ..expansion import Expansion, Step
 from ..expansion.diagnostics import PerOutput
+from ..expansion.doubts import inherit_doubts, keeps_doubts
 from ..inputs import Inputs, as_inputs
 from ..projection import project_runs
 from ..quadrature import tensor_rule
@@ -37,6 +37,7 @@ _SOBOL_INPUTS = 40
 
 
 @spends_runs
+@keeps_doubts
 def adapt(
     model: Model,
     inputs: Inputs,
@@ -113,16 +114,17 @@ def adapt(
     def refit(x: Floats, y: Floats, *, final: bool) -> Expansion:
         # A blend needs folds, which would make a mere look at the progress dear.
         look = {"folds": 0, "method": "bayes" if method == "auto" else method}
-        return fit(inputs, x, y, rng=seed, **settings | ({"folds": folds} if final else look))
+        with gathering(withhold=True):
+            return fit(inputs, x, y, rng=seed, **settings | ({"folds": folds} if final else look))
 
+    free = method == "auto" and all(bound is None for bound in (q, *bounds.values()))
     with campaign.running(progress=progress):
         pce, met = _enriched(campaign, refit, tolerance, validated, batch, prepare)
-    if not np.ptp(campaign.runs[1], axis=0).any():
-        message = f"All {pce.diagnostics.n_runs} runs gave the same value, so the fit is a constant"
-        warnings.warn(f"{message}. A rare change would not show.", ChaosWarning, stacklevel=2)
-    free = method == "auto" and all(bound is None for bound in (q, *bounds.values()))
-    if free and not met and (exact := _enumerated(inputs, *campaign.runs, pce.output_names)):
-        pce, met = exact, True
+        exact = _enumerated(inputs, *campaign.runs, pce.output_names) if free and not met else None
+        if exact is not None:
+            pce = exact
+            met = True
+        inherit_doubts(pce)
     return campaign.concluded(pce, target_met=met)
 
 

@@ -1,7 +1,6 @@
 """`screen`: dropping the inputs that hardly matter (Al-Bittar and Soubra, 2012)."""
 
 import textwrap
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -21,26 +20,28 @@ from .._checks import (
     as_number,
     listing,
 )
+from .._doubts import doubt, gathering
 from .._labels import OutputOrder
 from ..basis import IndexSet
-from ..errors import ChaosWarning, InputError
+from ..errors import InputError
 from ..expansion import Expansion, SobolIndices
 from ..expansion.coefficients import Coefficients
 from ..expansion.diagnostics import PerOutput
+from ..expansion.doubts import POOR, check_result, with_doubts
 from ..expansion.expansion import as_output_names
 from ..expansion.partition import Partition, first_and_total, singles
 from ..inputs import Inputs, as_inputs, normal
+from ..regression.design_checks import check_coverage
 from ..regression.methods import KEEP_REPEATS, solver_named
 from ..regression.outputs import FEW_OUTPUTS, Surrogate, fit_outputs
 from ..regression.result import as_expansion, warn_if_unvalidated
-from ..regression.runs import TrainingSet, as_folds, labels, warn_of_blind_spots
+from ..regression.runs import TrainingSet, as_folds, labels
 from ..regression.solver import Truncation
 from ..regression.validation import cross_validated
 
 # First-order indices that are all below this are rounding, and cannot rank anything.
 _ROUNDING = 1e-12
-# A pilot with a larger error earns a warning, as does a dropped input with this much interaction.
-_POOR_PILOT = 0.5
+# A dropped input with this share of the variance in interactions earns a warning.
 _HIDDEN_SHARE = 0.05
 
 
@@ -113,7 +114,10 @@ def screen(
     low = Truncation(as_count("pilot_degree", pilot_degree, least=1), 1.0)
     high = Truncation.checked(as_inputs(inputs), degree, q, max_interaction, None)
     y = OutputOrder(output_names)(y)
-    runs = TrainingSet.checked(inputs, x, y, on_missing)
+    with gathering() as of_design:
+        runs = TrainingSet.checked(inputs, x, y, on_missing)
+        if folds:
+            check_coverage(inputs, runs.x, runs.z)
     names = as_output_names(labels(y) if output_names is None else output_names, runs.y.shape[1:])
     parts = runs.folds(folds, as_generator(rng)) if folds else []
 
@@ -139,10 +143,15 @@ def screen(
         warn_if_unvalidated(held_out, folds)
         return as_expansion(whole, held_out, runs, method, bounds, names)
 
-    if folds:
-        warn_of_blind_spots(inputs, runs.x)
-    pilot, expansion = validated(pilot_without, low), validated(refit_without, high)
-    return _screening(pilot, expansion, _chosen(pilot_without(()), threshold, by), by)
+    with gathering() as of_fits:
+        pilot = validated(pilot_without, low)
+        expansion = validated(refit_without, high)
+        found = _screening(pilot, expansion, _chosen(pilot_without(()), threshold, by), by)
+        check_result(expansion)
+    doubts = of_design + of_fits
+    return replace(
+        found, pilot=with_doubts(pilot, doubts), expansion=with_doubts(expansion, doubts)
+    )
 
 
 def _chosen(pilot: Surrogate, threshold: float, by: str) -> Bools:
@@ -179,27 +188,25 @@ def _pilot_error(errors: PerOutput) -> float:
 
 
 def _screening(pilot: Expansion, expansion: Expansion, chosen: Bools, by: str) -> Screening:
-    with warnings.catch_warnings():
-        # Outputs that vary get a constant pilot only if it is poor, and the warning below says so.
-        if np.all(np.ptp(np.asarray(pilot.y), axis=0)):
-            warnings.filterwarnings("ignore", "There is no variance", ChaosWarning)
-        names, sobol = np.array(pilot.inputs.names), pilot.sobol()
-    kept, dropped = tuple(names[chosen].tolist()), tuple(names[~chosen].tolist())
+    names = np.array(pilot.inputs.names)
+    # Outputs that vary get a constant pilot only if it is poor, and the warning below says so.
+    with gathering(withhold=bool(np.all(np.ptp(np.asarray(pilot.y), axis=0)))):
+        sobol = pilot.sobol()
+    kept = tuple(names[chosen].tolist())
+    dropped = tuple(names[~chosen].tolist())
     errors = pilot.diagnostics.loo if pilot.error is None else pilot.error
-    if errors is not None and (error := _pilot_error(errors)) > _POOR_PILOT:
-        warnings.warn(
+    error = 0.0 if errors is None else _pilot_error(errors)
+    if error > POOR:
+        doubt(
             f"The pilot fit has an error of {error:.2g}, so its ranking cannot be trusted. Add "
-            "runs, or raise pilot_degree.",
-            ChaosWarning,
-            stacklevel=3,
+            "runs, or raise pilot_degree."
         )
     interacting = (sobol.total - sobol.first).reshape(len(names), -1) > _HIDDEN_SHARE
-    if by == "first" and (hidden := interacting.any(axis=1) & ~chosen).any():
-        warnings.warn(
+    hidden = interacting.any(axis=1) & ~chosen
+    if by == "first" and hidden.any():
+        doubt(
             f"Dropped inputs act through interactions: {listing(names[hidden])}. Pass by='total' "
-            "to keep them.",
-            ChaosWarning,
-            stacklevel=3,
+            "to keep them."
         )
     share = sobol.closed(kept) if kept else sobol.total.sum(axis=0)
     return Screening(kept, dropped, share, sobol, pilot, expansion)

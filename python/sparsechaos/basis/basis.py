@@ -1,6 +1,5 @@
 """The orthonormal polynomials of an index set, under the law of some inputs."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._checks import Floats, as_floats
+from .._doubts import doubt
 from .._limits import check_matrix
-from ..errors import ChaosWarning, InputError
+from ..errors import InputError
 from ..inputs import Inputs, as_inputs
 from .indices import IndexSet
 from .truncation import degree_caps
@@ -113,7 +113,7 @@ class Basis:
             linear = [family.name != "hermite" for family in self.inputs.families]
             if not (np.isfinite(points).all() and np.isfinite(z).all() and all(outside <= linear)):
                 raise
-            warnings.warn(f"{error} The polynomials extrapolate.", ChaosWarning, stacklevel=3)
+            doubt(f"{error} The polynomials extrapolate.")
             return z
         return self.inputs.to_standard(points)
 

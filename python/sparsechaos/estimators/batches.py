@@ -1,6 +1,7 @@
 """Running a model on samples that are too large to keep in memory all at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property, partial
 from typing import Any
 
@@ -15,13 +16,14 @@ from ..running.evaluation_cache import EvaluationCache, call_model
 _MANY_RUNS = 50_000
 
 
+@contextmanager
 def run_batches(
     model: Model, inputs: Inputs, batch: Callable[[int], Floats], count: int
-) -> list[Floats]:
+) -> Iterator[list[Floats]]:
     """The values at `batch(0)`, ..., `batch(count - 1)`, which must give the same points each time.
 
-    A cache costs more than a quick model does, so it is filled only if an exception must carry the
-    finished runs.
+    Any exception inside leaves with the finished runs. A cache costs more than a quick model does,
+    so it is filled only then.
     """
     values: list[Floats] = []
     cache = EvaluationCache(model, inputs)
@@ -41,12 +43,12 @@ def run_batches(
                 raise ModelError(f"The model gave shape {y.shape}, after {values[0].shape} before.")
             values.append(y)
             check_runs(inputs, x, y)
+        yield values
     except BaseException as error:
         if isinstance(error, KeyboardInterrupt) and sum(map(len, values)) > _MANY_RUNS:
             raise _Ungathered(partial(gather, error)).with_traceback(error.__traceback__) from None
         with gather(error):
             raise
-    return values
 
 
 class _Ungathered(Interrupted):

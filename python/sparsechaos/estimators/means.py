@@ -11,6 +11,7 @@ from .._checks import Floats, Model, Seed, as_choice, as_count, as_generator, as
 from .._limits import check_matrix
 from .._runs import spends_runs
 from ..errors import InputError
+from ..expansion.doubts import check_variation, doubt_variance, heavy_tailed, inherit_doubts
 from ..inputs import Inputs, as_inputs
 from ..quadrature import smolyak
 from ..quadrature.layout import check_nodes
@@ -98,6 +99,8 @@ def integrate(
     confidence = as_number("confidence", confidence, above=0, below=1)
     shift = as_choice("randomize", randomize, ("scramble", "shift")) == "shift"
     _refuse_unused(method, n=n, level=level, replicates=replicates, block_size=block_size)
+    inherit_doubts(model)
+    doubt_variance(inputs, heavy_tailed(inputs))
     if method == "smolyak":
         if (n is None) == (level is None):
             raise InputError(f"method='smolyak' needs either level or n; got {level=} and {n=}.")
@@ -148,7 +151,9 @@ def _replicated(
         chosen = seeds[k * group : (k + 1) * group]
         return inputs.from_unit(np.vstack([points(seed) for seed in chosen]))
 
-    y = np.concatenate(run_batches(model, inputs, batch, -(-len(seeds) // group)))
+    with run_batches(model, inputs, batch, -(-len(seeds) // group)) as batches:
+        y = np.concatenate(batches)
+        check_variation(y)
     return y.reshape(len(seeds), size, *y.shape[1:])
 
 
@@ -193,6 +198,7 @@ def _by_smolyak(model: Model, inputs: Inputs, level: int, rule: RuleNames, growt
     x = np.vstack([fine.points, coarse.points])
     with EvaluationCache(model, inputs) as cache:
         y, y_coarse = np.split(check_runs(inputs, x, cache(x, "grid")), [len(fine)])
+        check_variation(cache.runs.y)
     value = fine.integrate(y)
     rounding = 4 * np.finfo(float).eps * (np.abs(fine.weights) @ np.abs(y))
     error = np.abs(value - coarse.integrate(y_coarse)) + rounding

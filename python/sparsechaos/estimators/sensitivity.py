@@ -5,15 +5,15 @@ only input i with A, their covariance is the variance due to i alone (Janon, 201
 differs from B only in input i, half their mean squared difference is i's total effect (Jansen).
 """
 
-import warnings
-
 import numpy as np
 from scipy.special import ndtri
 
 from .._checks import Floats, Model, Seed, as_choice, as_count, as_generator, as_number, listing
+from .._doubts import doubt
 from .._runs import spends_runs
-from ..errors import ChaosWarning, InputError
+from ..errors import InputError
 from ..expansion import SobolIndices
+from ..expansion.doubts import doubt_variance, heavy_tailed, inherit_doubts
 from ..inputs import Inputs, as_inputs
 from ..quadrature import smolyak, smolyak_size
 from ..quadrature.lines import RuleNames, rule_names
@@ -71,16 +71,14 @@ def pick_freeze(
     if (bootstrap := as_count("bootstrap", bootstrap)) == 1:
         raise InputError("bootstrap must be 0, or at least 2; not 1.")
     quantile = ndtri((1 + as_number("confidence", confidence, above=0, below=1)) / 2)
+    inherit_doubts(model)
+    doubt_variance(inputs, heavy_tailed(inputs))
     if design == "smolyak":
         indices, errors = _by_smolyak(model, inputs, n, level, rule_names(inputs, rule))
     else:
         generator = as_generator(rng)
-        runs = _sampled(model, inputs, as_count("n", n, least=2), design, generator)
-        indices = runs.indices(np.full((1, len(runs)), 1 / len(runs)))[0]
+        runs, indices = _sampled(model, inputs, as_count("n", n, least=2), design, generator)
         errors = quantile * _resampled(runs, bootstrap, generator) if bootstrap else None
-    if np.isnan(indices).any():
-        message = "An output has no variance on these runs, so its Sobol' indices are NaN."
-        warnings.warn(message, ChaosWarning, stacklevel=2)
     if errors is None:
         return SobolIndices(inputs.names, *indices)
     first, total = zip(indices - errors, indices + errors, strict=True)
@@ -127,13 +125,23 @@ def _points(a: Floats, b: Floats, varied: list[int], k: int) -> Floats:
     return c
 
 
-def _sampled(model: Model, inputs: Inputs, n: int, design: str, rng: np.random.Generator) -> _Runs:
+def _sampled(
+    model: Model, inputs: Inputs, n: int, design: str, rng: np.random.Generator
+) -> tuple[_Runs, Floats]:
     unit = Design(design, 2 * inputs.dim, expected=n, rng=rng).extend(n)
     # Alternate columns give the first inputs a sequence's best coordinates in both points.
     a, b = inputs.from_unit(unit[:, ::2]), inputs.from_unit(unit[:, 1::2])
     varied = _varied(inputs)
-    values = run_batches(model, inputs, lambda k: _points(a, b, varied, k), len(varied) + 2)
-    return _Runs(inputs, values)
+    with run_batches(model, inputs, lambda k: _points(a, b, varied, k), len(varied) + 2) as values:
+        runs = _Runs(inputs, values)
+        indices = runs.indices(np.full((1, n), 1 / n))[0]
+        _check_defined(indices)
+    return runs, indices
+
+
+def _check_defined(indices: Floats) -> None:
+    if np.isnan(indices).any():
+        doubt("An output has no variance on these runs, so its Sobol' indices are NaN.")
 
 
 def _resampled(runs: _Runs, count: int, rng: np.random.Generator) -> Floats:
@@ -166,6 +174,7 @@ def _by_smolyak(
             batches = (_points(a, b, varied, k) for k in range(len(varied) + 2))
             values = [check_runs(inputs, x, cache(x, "grid")) for x in batches]
             estimates.append(_Runs(inputs, values).indices(grid.weights[None])[0])
-    fine, coarse = estimates
+        fine, coarse = estimates
+        _check_defined(fine)
     # A coarse grid that sees no variance bounds nothing.
     return fine, np.where(np.isnan(coarse), 1.0, np.abs(fine - coarse))

@@ -31,6 +31,12 @@ class Coefficients:
         self.left, self.right = left, right
         self.outputs: int = (left if right is None else right).shape[1]
 
+    def equals(self, other: "Coefficients") -> bool:
+        """Whether both hold the same numbers in the same form."""
+        if self.right is None or other.right is None:
+            return self.right is other.right and np.array_equal(self.left, other.left)
+        return np.array_equal(self.left, other.left) and np.array_equal(self.right, other.right)
+
     def mix(self, values: Floats) -> Floats:
         """Per output, a linear function of the coefficients that was taken per column of `left`."""
         return values if self.right is None else values @ self.right

@@ -31,6 +31,9 @@ class Diagnostics:
     fit and `n_failed` those left out for want of a value. `out_of_fold` holds, for each run, the
     prediction of a fit that never saw it. `iterations`, the relative `residual` and the `rank` are
     those of a Galerkin solver.
+
+    `warnings` holds the text of each ChaosWarning that was given while the expansion was made,
+    whether or not the warning filters showed it.
     """
 
     method: str | None = None
@@ -48,6 +51,7 @@ class Diagnostics:
     rank: int | None = None
     history: tuple[Step, ...] = ()
     out_of_fold: Floats | None = field(default=None, repr=False)
+    warnings: tuple[str, ...] = ()
 
 
 def per_output(name: str, values: ArrayLike, shape: tuple[int, ...]) -> PerOutput:
@@ -66,7 +70,11 @@ def as_diagnostics(given: Diagnostics, shape: tuple[int, ...], y: Floats | None)
         raise InputTypeError(f"method must be a string, not {given.method!r}.")
     if not isinstance(given.target_met, bool | np.bool_ | None):
         raise InputTypeError(f"target_met must be True, False or None, not {given.target_met!r}.")
+    texts = given.warnings
+    if not (isinstance(texts, tuple | list) and all(isinstance(text, str) for text in texts)):
+        raise InputTypeError(f"warnings must be a list of strings, not {texts!r}.")
     figures: dict[str, Any] = {n: v for n, v in vars(given).items() if v is not None}
+    figures["warnings"] = tuple(dict.fromkeys(texts))
     for name in figures.keys() & {"degree", "q"}:
         as_number(name, figures[name])
     for name in figures.keys() & _PER_OUTPUT:

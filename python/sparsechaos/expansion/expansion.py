@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._archive import PathLike, reading
 from .._checks import Floats, Seed, as_choice, as_count, as_floats, as_number, frozen, listing
+from .._doubts import doubt
 from .._labels import aligned, row_labels
 from .._limits import check_matrix
 from ..basis import Basis, IndexSet, hyperbolic
@@ -26,6 +27,8 @@ from .uncertainty import Uncertainty
 
 # A regression with no more error than this has found the model itself.
 _ROUNDING = 1e-20
+# The arguments that fix which function an expansion is.
+_FUNCTION = ("inputs", "indices", "coefficients")
 
 
 class Expansion:
@@ -37,6 +40,7 @@ class Expansion:
 
     `x` and `y` are the runs it was built from. `error` is its mean squared error over the output's
     variance (1 - Q²) by a cross-validation that repeats every choice, or None.
+    `diagnostics.warnings` lists the reasons to doubt it.
 
     >>> import sparsechaos as sc
     >>> inputs = sc.Inputs({"a": sc.normal(0, 1), "b": sc.normal(0, 1)})
@@ -174,7 +178,13 @@ class Expansion:
         i = column(self.inputs, name)
         alone, left = distribution.main_effect(self.basis, self._coefficients.left, i)
         indices = hyperbolic(1, len(left) - 1)
-        return Expansion(alone, indices, self._mixed(left), output_names=self.output_names)
+        return Expansion(
+            alone,
+            indices,
+            self._mixed(left),
+            diagnostics=Diagnostics(warnings=self.diagnostics.warnings),
+            output_names=self.output_names,
+        )
 
     def sobol(self, *, confidence: float = 0.95) -> SobolIndices:
         """Sobol' indices, exact for the expansion. A regression's have intervals too."""
@@ -199,8 +209,11 @@ class Expansion:
         if not self._shape:
             return self
         k = int(which) % len(names)
-        return self.replace(
-            coefficients=self._coefficients.columns(slice(k, k + 1))[:, 0],
+        return Expansion(
+            self.inputs,
+            self.indices,
+            self._coefficients.columns(slice(k, k + 1))[:, 0],
+            x=self.x,
             y=None if self.y is None else self.y[:, k],
             error=None if self.error is None else np.take(self.error, k),
             diagnostics=of_output(self.diagnostics, k),
@@ -209,8 +222,50 @@ class Expansion:
         )
 
     def replace(self, **changes: Any) -> "Expansion":
-        """A copy with some of the constructor's arguments changed."""
-        return Expansion(**self._parts() | changes)
+        """A copy with some of the constructor's arguments changed.
+
+        With other coefficients, terms or distributions, the copy is another function. The runs,
+        the error, the intervals and the diagnostics of the fit do not hold for it, so it has only
+        those that are passed. Other distributions also get a warning, since the same coefficients
+        then multiply other polynomials.
+
+        Parameters
+        ----------
+        **changes
+            Arguments of `Expansion`, by name.
+
+        Returns
+        -------
+        Expansion
+            The copy.
+
+        Examples
+        --------
+        >>> import sparsechaos as sc
+        >>> pce = sc.Expansion(sc.Inputs([sc.normal(0, 1)]), [[0], [1]], [1.0, 2.0], error=0.01)
+        >>> pce.replace(output_names=["sway"]).error
+        0.01
+        >>> print(pce.replace(coefficients=[1.0, 3.0]).error)
+        None
+        """
+        parts = self._parts()
+        function = {name: changes.get(name, parts[name]) for name in _FUNCTION}
+        bare = Expansion(**function) if changes.keys() & _FUNCTION else self
+        warnings = self.diagnostics.warnings
+        moved = changed_distributions(self.inputs, bare.inputs)
+        if moved:
+            message = (
+                f"With another distribution of {listing(map(repr, moved))}, the same coefficients "
+                "are another function, which does not stand for the model. Fit the runs again."
+            )
+            doubt(message)
+            warnings += (message,)
+        if moved or not self._has_terms_of(bare):
+            parts = function | {"diagnostics": Diagnostics(warnings=warnings)}
+            parts["x"] = None if changes.get("y") is None else self.x
+            if len(bare.output_names) == len(self.output_names):
+                parts["output_names"] = self.output_names
+        return Expansion(**parts | changes)
 
     def save(self, path: PathLike) -> None:
         """Write one file for `load`. If writing fails, a file already there stays whole."""
@@ -225,6 +280,9 @@ class Expansion:
             self._coefficients.right,
         )
         return {"the expansion": parts}
+
+    def _has_terms_of(self, other: "Expansion") -> bool:
+        return self.indices == other.indices and self._coefficients.equals(other._coefficients)
 
     def _parts(self) -> dict[str, Any]:
         public = ("inputs", "indices", "x", "y", "error", "diagnostics", "output_names")
@@ -287,6 +345,18 @@ def as_output_names(names: Sequence[str] | None, shape: tuple[int, ...]) -> tupl
     if len(found) != count or len(set(found)) != count:
         raise InputError(f"output_names must be {count} distinct names, not {listing(found)}.")
     return found
+
+
+def changed_distributions(old: Inputs, new: Inputs) -> list[str]:
+    """The names of the inputs whose distribution or correlations differ, column by column."""
+    if old is new:
+        return []
+    if old.dim != new.dim:
+        return list(new.names)
+    changed = np.array([a != b for a, b in zip(old.marginals, new.marginals, strict=True)])
+    if not (old.independent and new.independent):
+        changed |= ~np.isclose(old.factor, new.factor, rtol=0, atol=1e-12).all(axis=1)
+    return [name for name, differs in zip(new.names, changed, strict=True) if differs]
 
 
 def _as_values(y: ArrayLike, x: Floats | None, shape: tuple[int, ...]) -> Floats:

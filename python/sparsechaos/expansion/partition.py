@@ -1,6 +1,5 @@
 """How an expansion's variance divides among its inputs, or among groups of them."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import TypeAlias
@@ -9,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import Bools, Floats, Ints, listing
+from .._doubts import doubt
 from ..basis import IndexSet
-from ..errors import ChaosWarning, InputError, InputTypeError
+from ..errors import InputError, InputTypeError
 from ..inputs import Inputs
 from .coefficients import Coefficients, is_constant
 
@@ -51,8 +51,7 @@ class Partition:
     def warn_if_constant(self, what: str) -> None:
         if self.constant.any():
             names = listing(repr(self.names[k]) for k in np.flatnonzero(self.constant))
-            message = f"There is no variance in {names}, so the {what} are undefined (NaN)."
-            warnings.warn(message, ChaosWarning, stacklevel=3)
+            doubt(f"There is no variance in {names}, so the {what} are undefined (NaN).")
 
 
 def parties(inputs: Inputs, groups: Groups | None) -> dict[str, Ints]:

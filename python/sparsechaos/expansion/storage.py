@@ -18,7 +18,7 @@ from .posterior import Prior
 from .uncertainty import Uncertainty
 
 KIND = "expansion"
-_VERSION = 1
+_VERSION = 2
 _PAIRS = ("offsets", "inputs", "degrees")
 _LARGEST = 1e300
 
@@ -56,9 +56,10 @@ def read(path: PathLike) -> tuple[dict[str, Any], Arrays]:
 
 def decoded(header: Mapping[str, Any], arrays: Arrays) -> dict[str, Any]:
     inputs = Inputs.from_dict(header["inputs"])
-    figures: dict[str, Any] = {
-        name: _restored(value) for name, value in header["diagnostics"].items()
-    }
+    stored = dict(header["diagnostics"])
+    # Version 1 kept no warnings.
+    warnings = stored.pop("warnings") if header["version"] > 1 else ()
+    figures: dict[str, Any] = {name: _restored(value) for name, value in stored.items()}
     history = tuple(Step(*step) for step in figures.pop("history").tolist())
     factors = [arrays.get(f"coefficients/{side}") for side in LowRank._fields]
     return {
@@ -69,7 +70,7 @@ def decoded(header: Mapping[str, Any], arrays: Arrays) -> dict[str, Any]:
         "y": arrays.get("y"),
         "error": _restored(header["error"]),
         "diagnostics": Diagnostics(
-            **figures, history=history, out_of_fold=arrays.get("out_of_fold")
+            **figures, history=history, out_of_fold=arrays.get("out_of_fold"), warnings=warnings
         ),
         "output_names": header["output_names"],
         "uncertainty": _uncertainty(header["noise"], arrays, inputs),

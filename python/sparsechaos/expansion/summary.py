@@ -41,6 +41,7 @@ class Summary:
             for k, name in enumerate(names[:_OUTPUTS])
         ]
         self._rest = [f"and {len(names) - _OUTPUTS:,} more outputs"] * (len(names) > _OUTPUTS)
+        self._rest += [f"warning: {text}" for text in diagnostics.warnings]
 
     def text(self) -> str:
         width = max(len(row[0]) for row in self._rows)
@@ -53,4 +54,4 @@ class Summary:
     def html(self) -> str:
         heading = f"<p>{html.escape(', '.join(self._heading))}</p>"
         table = heading + html_table("", [["", *self._labels], *self._rows])
-        return table + "".join(f"<p>{line}</p>" for line in self._rest)
+        return table + "".join(f"<p>{html.escape(line)}</p>" for line in self._rest)

@@ -1,6 +1,5 @@
 """Intervals for a regression: its posterior gives their shape, held-out runs their size."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -10,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._checks import Floats, Ints
-from ..errors import ChaosWarning
+from .._doubts import doubt
 from ..inputs import Inputs
 from .coefficients import Coefficients
 from .partition import Partition, first_and_total
@@ -45,11 +44,7 @@ class Uncertainty:
     def multiplier(self, confidence: float) -> Floats:
         """How many of those standard deviations hold this share of the errors."""
         if self.scores is None:
-            warnings.warn(
-                "The fit was not cross-validated (folds=0), so its intervals are not calibrated.",
-                ChaosWarning,
-                stacklevel=3,
-            )
+            doubt("The fit was not cross-validated (folds=0), so its intervals are not calibrated.")
             return np.array([_normal_multiplier(confidence)])
         # A new error falls below the k-th of n scores with probability k / (n + 1). Beyond the
         # last score the tail is continued as an exponential.

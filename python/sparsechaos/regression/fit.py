@@ -9,13 +9,15 @@ from .._checks import Seed, as_generator
 from .._labels import OutputOrder
 from ..basis import IndexSet
 from ..expansion import Expansion
+from ..expansion.doubts import check_result, keeps_doubts
 from ..expansion.expansion import as_output_names
 from ..inputs import Inputs, as_inputs
 from .blending import blended, has_rivals
+from .design_checks import check_coverage
 from .methods import KEEP_REPEATS, solver_named
 from .outputs import fit_outputs
 from .result import as_expansion, warn_if_unvalidated
-from .runs import TrainingSet, as_folds, labels, warn_of_blind_spots
+from .runs import TrainingSet, as_folds, labels
 from .solver import Solver, Truncation
 from .validation import Fitter, cross_validated
 
@@ -23,6 +25,7 @@ from .validation import Fitter, cross_validated
 _BLENDING_FOLDS = 4
 
 
+@keeps_doubts
 def fit(
     inputs: Inputs,
     x: ArrayLike,
@@ -80,5 +83,7 @@ def fit(
         surrogate, held_out = blended(fitter, (surrogate, held_out), runs.z, runs.columns, parts)
     warn_if_unvalidated(held_out, folds)
     if folds:
-        warn_of_blind_spots(inputs, runs.x)
-    return as_expansion(surrogate, held_out if folds else None, runs, method, truncation, names)
+        check_coverage(inputs, runs.x, runs.z)
+    pce = as_expansion(surrogate, held_out if folds else None, runs, method, truncation, names)
+    check_result(pce)
+    return pce

@@ -1,14 +1,13 @@
 """A fitted surrogate and its validation, as an Expansion."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._checks import Floats
+from .._doubts import doubt
 from .._threads import serial_blas
-from ..errors import ChaosWarning
 from ..expansion import Diagnostics, Expansion
 from ..expansion.coefficients import is_constant
 from .honesty import credit, disagreement
@@ -84,4 +83,4 @@ def as_expansion(
 def warn_if_unvalidated(held_out: HeldOut | None, folds: int) -> None:
     if folds and held_out is None:
         message = "Without a fold the runs cannot determine the terms, so error is None."
-        warnings.warn(f"{message} Add runs, or pass folds=0.", ChaosWarning, stacklevel=3)
+        doubt(f"{message} Add runs, or pass folds=0.")

@@ -1,6 +1,5 @@
 """Checks of the runs that a user brings, and their division into folds."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,13 +7,12 @@ import numpy as np
 
 from .._checks import Floats, Ints, as_choice, as_count, listing, succeeded
 from .._runs import Runs
-from ..errors import ChaosWarning, InputError
+from ..errors import InputError
 from ..inputs import Inputs
+from .design_checks import check_confounding
 
 # Squares of values, and sums of many of those, must not overflow.
 _LARGEST = 1e150
-# A continuous input with no more values than this, each in several runs, is on a coarse grid.
-_FEW_LEVELS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +51,7 @@ class TrainingSet:
         if distinct < 2:
             raise InputError(f"A fit needs runs at 2 or more distinct points, not {distinct}.")
         z = inputs.to_standard(runs.x)
-        _warn_of_confounding(inputs, z)
+        check_confounding(inputs, z)
         return cls(runs, z, points, int((~usable).sum()))
 
     @property
@@ -95,42 +93,3 @@ def labels(y: Any) -> list[str] | None:
     """The names that a data frame or a series gives its columns."""
     found: list[Any] = list(y.columns) if hasattr(y, "columns") else [getattr(y, "name", None)]
     return found if all(isinstance(label, str) for label in found) else None
-
-
-def warn_of_blind_spots(inputs: Inputs, x: Floats) -> None:
-    """Held-out runs share the gaps of a grid or a one-at-a-time design, and cannot reveal them."""
-    free = np.array([not law.discrete for law in inputs.marginals]) & (np.ptp(x, axis=0) > 0)
-    if len(x) < 8 or not free.any():
-        return
-    x, names = x[:, free], np.array(inputs.names)[free]
-    ordered = np.sort(x, axis=0)
-    coarse = np.count_nonzero(np.diff(ordered, axis=0), axis=0) < min(_FEW_LEVELS, len(x) // 2)
-    if len(names) > 1 and (x != ordered[len(x) // 2]).sum(axis=1).max() <= 1:
-        gap = "vary one input at a time, so interactions are unknown"
-    elif coarse.any():
-        few = listing(map(repr, names[coarse].tolist()))
-        gap = f"give {few} at most {_FEW_LEVELS} values, so what lies between those is unknown"
-    else:
-        return
-    message = f"The runs {gap}, and error does not count that. Add runs from inputs.sample."
-    warnings.warn(message, ChaosWarning, stacklevel=3)
-
-
-def _warn_of_confounding(inputs: Inputs, z: Floats) -> None:
-    if len(z) < 8:
-        return
-    still = np.ptp(z, axis=0) == 0
-    names = np.array(inputs.names)
-    if (stuck := still & (inputs.lower < inputs.upper)).any():
-        message = f"The runs never vary {listing(map(repr, names[stuck].tolist()))}"
-        warnings.warn(f"{message}, whose effect is therefore unknown.", ChaosWarning, stacklevel=4)
-    some = z[:: 1 + len(z) // 1000]
-    free = np.flatnonzero(np.ptp(some, axis=0) > 0)[:2000]
-    if len(free) > 1:
-        twins = np.argwhere(np.triu(np.abs(np.corrcoef(some[:, free].T)) > 1 - 1e-9, 1))
-        if len(twins):
-            one, other = names[free[twins[0]]].tolist()
-            message = f"In these runs {one!r} and {other!r} are collinear"
-            warnings.warn(
-                f"{message}: their effects cannot be told apart.", ChaosWarning, stacklevel=4
-            )

@@ -29,9 +29,14 @@ def inputs_section(subject: Subject) -> Iterator[Block]:
         text += f" A Gaussian copula correlates {tied}."
     elif inputs.dim - fixed > 1:
         text += " They vary independently."
-    yield Text(f"{text} Every result in this report holds for these laws only.")
+    yield Text(f"{text} The results hold for these distributions only, unless they name others.")
+    yield from distributions(inputs, "The inputs and their laws")
+
+
+def distributions(inputs: Inputs, caption: str) -> Iterator[Block]:
+    """The table of the inputs, and their correlations."""
     header = ["Input", *["Group"] * bool(inputs.groups), "Law", "Mean", "Std", "5%", "95%"]
-    yield Table("The inputs and their laws", header, list(_rows(inputs)), words=len(header) - 4)
+    yield Table(caption, header, list(_rows(inputs)), words=len(header) - 4)
     if not inputs.independent:
         yield from _correlations(inputs)
 

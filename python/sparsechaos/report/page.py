@@ -10,7 +10,8 @@ from typing import Any
 from .._archive import PathLike, as_path, replacing
 from .._checks import counted
 from .._core import __version__
-from ..errors import ChaosWarning, InputTypeError
+from .._doubts import gathering
+from ..errors import InputTypeError
 from ..expansion import Expansion
 from .blocks import Block, Figure, Table, Text, plot_style
 from .inputs import inputs_section
@@ -46,12 +47,34 @@ def report(
 ) -> Path:
     """Write a study as one HTML file that needs no network, and give its path. No model is run.
 
-    It opens with whether the surrogate can be trusted. `description` tells the reader about the
-    model, in plain text with blank lines between paragraphs. `reliability` is a result of
-    `failure_probability` or a list of them, and `failures` is a `Runner`'s. `outputs` names those
-    to show in full: by default all if there are up to eight, or else the one that varies most.
-    If writing fails, a file already at `path` stays whole.
+    It opens with whether the surrogate can be trusted, which it never says over a warning about
+    the expansion or about a probability of failure.
 
+    Parameters
+    ----------
+    pce
+        The expansion.
+    path
+        The file to write. If writing fails, a file already there stays whole.
+    reliability
+        A result of `failure_probability`, or a list of them.
+    title
+        The heading; by default it is made from the outputs' names.
+    description
+        Plain text about the model, with blank lines between paragraphs.
+    failures
+        The `failures` of a `Runner`.
+    outputs
+        Those to show in full: by default all if there are up to eight, or else the one that varies
+        most.
+
+    Returns
+    -------
+    Path
+        The file.
+
+    Examples
+    --------
     >>> import tempfile
     >>> import sparsechaos as sc
     >>> pce = sc.Expansion(sc.Inputs([sc.normal(0, 1)]), [[0], [1]], [10.0, 2.0], error=1e-4)
@@ -64,9 +87,9 @@ def report(
         if not isinstance(text, str | None):
             raise InputTypeError(f"{name} must be a string, not {text!r}.")
     subject = Subject(pce, outputs, reliability, failures)
-    with replacing(path) as file, plot_style(), warnings.catch_warnings():
-        # The page itself says what these warn of, and the browser's fonts draw its text.
-        warnings.simplefilter("ignore", ChaosWarning)
+    # The page itself says which of its figures are undefined.
+    with replacing(path) as file, plot_style(), gathering(withhold=True), warnings.catch_warnings():
+        # The browser's fonts draw its text.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         file.write(_page(subject, title, description or "").encode("utf-8", "replace"))
     return as_path(path)

@@ -9,7 +9,9 @@ import numpy as np
 
 from .. import plots
 from .._checks import counted
+from ..expansion.expansion import changed_distributions
 from .blocks import Block, Table, Text, figure
+from .inputs import distributions
 from .subject import Subject
 from .wording import MISSING, joined, located, number
 
@@ -41,6 +43,12 @@ def output_of(subject: Subject, result: Any) -> str | None:
     return which
 
 
+def other_distributions(subject: Subject, result: Any) -> list[str]:
+    """The inputs that had another distribution for this result than the expansion has."""
+    used = getattr(result, "_inputs", None)
+    return [] if used is None else changed_distributions(subject.inputs, used)
+
+
 def thresholds(subject: Subject, name: str) -> list[float]:
     """The limits to mark on an output's density."""
     results = [result for result in subject.reliability if output_of(subject, result) == name]
@@ -66,8 +74,10 @@ def reliability_section(subject: Subject) -> Iterator[Block]:
     yield Table("Probabilities of failure", header, rows, words=2)
     for result in subject.reliability:
         what = event(subject, result)
-        if result.message:
-            yield Text(f"{what}: {result.message}", "note")
+        if subject.own_message(result):
+            yield Text(f"{what}: {subject.own_message(result)}", "note")
+        if other_distributions(subject, result):
+            yield from distributions(result._inputs, f"The inputs for the probability of {what}")
         if result.importance is not None and np.isfinite(result.importance).all():
             height = 1.1 + 0.22 * min(_FACTORS, len(result.names))
             plot = partial(plots.importance, result, top=_FACTORS)

@@ -86,6 +86,13 @@ class Subject:
         self.n_failed = max(len(self.failures), self.diagnostics.n_failed)
         self.n_runs = self.diagnostics.n_runs or (0 if pce.y is None else len(pce.y))
 
+    def own_message(self, result: Any) -> str:
+        """A reliability result's message, less the warnings that it took from this expansion."""
+        message = result.message or ""
+        for text in self.diagnostics.warnings:
+            message = message.replace(text, "")
+        return " ".join(message.split())
+
     @cached_property
     def failed_points(self) -> Floats:
         points = [self.inputs.as_points(run.x, name="A failure's x") for run in self.failures]

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import counted
-from .reliability import event, output_of
+from .._checks import counted, listing
+from .reliability import event, other_distributions, output_of
 from .subject import Subject
 from .wording import explained, joined, number, percent
 
@@ -24,6 +24,7 @@ class Verdict(NamedTuple):
     headline: str
     reasons: list[str]
     cautions: list[str]
+    doubts: list[str]
 
 
 class _Caution(NamedTuple):
@@ -33,7 +34,9 @@ class _Caution(NamedTuple):
 
 
 def verdict(subject: Subject) -> Verdict:
-    error, cautions = subject.error, list(_cautions(subject))
+    error = subject.error
+    cautions = list(_cautions(subject))
+    doubts = list(_doubts(subject))
     if error is None:
         grade, headline = "unknown", "The surrogate's accuracy has not been measured"
         use = (
@@ -45,6 +48,12 @@ def verdict(subject: Subject) -> Verdict:
         use = (
             "Do not base a decision on the results below. More runs are needed, unless the output "
             "is noisy or depends on something that is not among the inputs."
+        )
+    elif subject.diagnostics.warnings:
+        grade, headline = "doubtful", "The results are in doubt"
+        use = (
+            "But that figure does not count what the warnings below say, and the results may be "
+            "far off. Settle each warning before relying on them."
         )
     elif error > GOOD:
         grade, headline = "fair", "The surrogate gives a rough picture only"
@@ -58,10 +67,21 @@ def verdict(subject: Subject) -> Verdict:
             "That is enough for the mean, the spread and the sensitivities. It does not vouch for "
             "rare events, which few runs reach."
         )
-        if any(caution.grave for caution in cautions):
+        if doubts:
+            grade, headline = "doubtful", "The probability of failure is in doubt"
+        elif any(caution.grave for caution in cautions):
             grade, headline = "fair", "The surrogate can be trusted, with reservations"
     reasons = [use] if error is None else _evidence(subject, error, use)
-    return Verdict(grade, headline, reasons, [caution.text for caution in cautions])
+    return Verdict(grade, headline, reasons, [caution.text for caution in cautions], doubts)
+
+
+def _doubts(subject: Subject) -> Iterator[str]:
+    """The warnings that were given while the results were computed."""
+    yield from subject.diagnostics.warnings
+    for result in subject.reliability:
+        message = subject.own_message(result)
+        if message:
+            yield f"Probability of {event(subject, result)}: {message}"
 
 
 def _evidence(subject: Subject, error: float, use: str) -> list[str]:
@@ -109,8 +129,12 @@ def _cautions(subject: Subject) -> Iterator[_Caution]:
             share > _MANY_FAILURES or bool(regions),
         )
     for result in subject.reliability:
-        if result.message:
-            yield _Caution(f"Probability of {event(subject, result)}: {result.message}")
+        other = other_distributions(subject, result)
+        if other:
+            yield _Caution(
+                f"The probability of {event(subject, result)} is for another distribution of "
+                f"{listing(other)} than the other results."
+            )
         if result.method != "active" and _beyond_the_runs(subject, result):
             yield _Caution(
                 f"No run of the fit had {event(subject, result)}, so the surrogate can reach that "

@@ -1,11 +1,11 @@
 """A study's findings in a few lines for the terminal."""
 
 from collections.abc import Iterator
-from warnings import warn
 
 import numpy as np
 
-from ..errors import ChaosWarning, InputError
+from .._doubts import doubt
+from ..errors import InputError
 from ..expansion import Expansion
 from ..report.verdict import FAIR
 from .results import Chance
@@ -43,5 +43,5 @@ def _paragraphs(pce: Expansion) -> Iterator[str]:
             try:
                 ranking = ranking.by_group()
             except InputError as error:
-                warn(f"{error} The summary is ranked by input.", ChaosWarning, stacklevel=1)
+                doubt(f"{error} The summary is ranked by input.")
         yield label + repr(ranking)

@@ -1,0 +1,103 @@
+"""The doubts that a result can raise however it was made, and keeping them with an expansion."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import wraps
+from typing import ParamSpec
+
+import numpy as np
+
+from .._checks import Floats, Ints, listing
+from .._doubts import doubt, gathering
+from ..inputs import Inputs
+from .expansion import Expansion
+from .partition import members
+
+_Arguments = ParamSpec("_Arguments")
+
+# With a larger mean squared error over the variance, an expansion misses more than it explains.
+POOR = 0.5
+# A smaller share of the variance is rounding error.
+_NO_SHARE = 1e-12
+
+
+def keeps_doubts(method: Callable[_Arguments, Expansion]) -> Callable[_Arguments, Expansion]:
+    """Put the doubts that are raised during a method in the diagnostics of its result."""
+
+    @wraps(method)
+    def keeping(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> Expansion:
+        with gathering() as doubts:
+            pce = method(*arguments, **options)
+        return with_doubts(pce, doubts)
+
+    return keeping
+
+
+def with_doubts(pce: Expansion, doubts: Iterable[str]) -> Expansion:
+    """The expansion with these warnings after its own."""
+    new = [text for text in doubts if text not in pce.diagnostics.warnings]
+    if not new:
+        return pce
+    warnings = (*pce.diagnostics.warnings, *new)
+    return pce.replace(diagnostics=replace(pce.diagnostics, warnings=warnings))
+
+
+def inherit_doubts(source: object) -> None:
+    """If a result rests on an expansion, raise that expansion's doubts again."""
+    if isinstance(source, Expansion):
+        for text in source.diagnostics.warnings:
+            doubt(text)
+
+
+def check_result(pce: Expansion) -> None:
+    """Raise the doubts that a finished expansion's own figures give."""
+    if pce.y is not None:
+        check_variation(pce.y)
+    _check_error(pce)
+    _check_tails(pce)
+
+
+def check_variation(y: Floats) -> None:
+    """Doubt runs that all agree: whatever is computed from them seems exact."""
+    if len(y) > 2 and (y == y[0]).all():
+        doubt(
+            f"All {len(y):,} runs gave the same value, so the result is that of a constant. A rare "
+            "change would not show."
+        )
+
+
+def _check_error(pce: Expansion) -> None:
+    if pce.error is None:
+        return
+    errors = np.ravel(pce.error)
+    poor = np.flatnonzero(errors > POOR)
+    if len(poor):
+        names = listing((repr(pce.output_names[k]) for k in poor), 4)
+        which = f" of {names}" if len(errors) > 1 else ""
+        doubt(
+            f"The error{which} reaches {errors[poor].max():.2g} of the variance, so the expansion "
+            "misses more than it explains. Add runs, unless the output is noisy or depends on "
+            "something that is not among the inputs."
+        )
+
+
+def _check_tails(pce: Expansion) -> None:
+    heavy = heavy_tailed(pce.inputs)
+    if len(heavy):
+        shares = pce._partition.shares(members(pce.indices, list(heavy[:, None])).sign())
+        doubt_variance(pce.inputs, heavy[(shares > _NO_SHARE).any(axis=1)])
+
+
+def heavy_tailed(inputs: Inputs) -> Ints:
+    """The columns of the inputs that have no finite variance."""
+    return np.flatnonzero([not np.isfinite(marginal.std) for marginal in inputs.marginals])
+
+
+def doubt_variance(inputs: Inputs, heavy: Ints) -> None:
+    """An estimate of a variance is always finite, even if the variance is not."""
+    if len(heavy):
+        doubt(
+            f"The variance of {listing(repr(inputs.names[i]) for i in heavy)} is infinite, so the "
+            "output's variance may not exist. Unless the model bounds that effect, moments, errors "
+            "and sensitivity indices mean nothing: use quantiles."
+        )

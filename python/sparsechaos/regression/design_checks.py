@@ -1,0 +1,72 @@
+"""Faults of a design that cross-validation cannot reveal, since the held-out runs share them."""
+
+import numpy as np
+
+from .._checks import Floats, Ints, listing
+from .._doubts import doubt
+from ..inputs import Inputs
+from .goodness_of_fit import MOST_PAIRED, mismatches
+
+# Fewer runs than this can take any pattern by chance.
+_FEW_RUNS = 8
+# A continuous input with no more values than this, each in several runs, is on a coarse grid.
+_FEW_LEVELS = 5
+
+
+def check_confounding(inputs: Inputs, z: Floats) -> None:
+    """Doubt a design in which the effect of an input cannot be found."""
+    if len(z) < _FEW_RUNS:
+        return
+    names = np.array(inputs.names)
+    stuck = (np.ptp(z, axis=0) == 0) & (inputs.lower < inputs.upper)
+    if stuck.any():
+        which = listing(map(repr, names[stuck].tolist()))
+        doubt(f"The runs never vary {which}, whose effect is therefore unknown.")
+    twins = _collinear(z)
+    if len(twins):
+        one, other = names[twins].tolist()
+        doubt(
+            f"In these runs {one!r} and {other!r} are collinear: their effects cannot be told "
+            "apart."
+        )
+
+
+def check_coverage(inputs: Inputs, x: Floats, z: Floats) -> None:
+    """Doubt an error that was measured on runs which do not stand for the inputs."""
+    if len(x) < _FEW_RUNS:
+        return
+    gap = _blind_spot(inputs, x)
+    if gap:
+        doubt(f"The runs {gap}, and error does not count that. Add runs from inputs.sample.")
+        return
+    # Collinear columns have had their warning.
+    for finding in () if len(_collinear(z)) else mismatches(inputs, x):
+        doubt(
+            f"{finding} So error is that of the runs' distribution, while the statistics are for "
+            "the declared one. Correct the inputs, or add runs from inputs.sample."
+        )
+
+
+def _collinear(z: Floats) -> Ints:
+    """The first two columns that are collinear, or none."""
+    some = z[:: 1 + len(z) // 1000]
+    free = np.flatnonzero(np.ptp(some, axis=0) > 0)[:MOST_PAIRED]
+    if len(free) < 2:
+        return free[:0]
+    twins = np.argwhere(np.triu(np.abs(np.corrcoef(some[:, free].T)) > 1 - 1e-9, 1))
+    return free[twins[:1].ravel()]
+
+
+def _blind_spot(inputs: Inputs, x: Floats) -> str | None:
+    """What a coarse grid or a one-at-a-time design leaves unknown."""
+    free = np.array([not each.discrete for each in inputs.marginals]) & (np.ptp(x, axis=0) > 0)
+    x = x[:, free]
+    names = np.array(inputs.names)[free]
+    ordered = np.sort(x, axis=0)
+    if len(names) > 1 and (x != ordered[len(x) // 2]).sum(axis=1).max() <= 1:
+        return "vary one input at a time, so interactions are unknown"
+    coarse = np.count_nonzero(np.diff(ordered, axis=0), axis=0) < min(_FEW_LEVELS, len(x) // 2)
+    if coarse.any():
+        few = listing(map(repr, names[coarse].tolist()))
+        return f"give {few} at most {_FEW_LEVELS} values, so what lies between those is unknown"
+    return None

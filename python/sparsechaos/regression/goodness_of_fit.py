@@ -1,0 +1,132 @@
+"""Tests of whether points can be a sample of the inputs' joint distribution.
+
+M inputs take M² tests: one for each marginal, and two for each pair. They share one chance of a
+false alarm (Bonferroni), and report only a departure that is also large enough to matter.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import betainc, ndtri
+
+from .._checks import Floats, Ints, listing
+from .._runs import keys_of
+from ..inputs import Inputs, Marginal, normal
+from ..sampling import Design
+
+# A bound on the chance that the tests reject a random sample.
+FALSE_ALARM = 1e-4
+# Pairs are formed among this many inputs at most.
+MOST_PAIRED = 2000
+# Smaller departures come from rounding or from a few added runs, and hardly move the error.
+LEAST_SHARE = 0.05
+_LEAST_CORRELATION = 0.2
+# A pair may be this many times as correlated as it is in any of a few scrambled sequences.
+_SEQUENCE_MARGIN = 2
+_SCRAMBLES = 8
+# Sobol' columns that do not share their first digit are less correlated than this.
+_WITHOUT_FIRST_DIGIT = 0.6
+_NAMED = 4
+
+
+def mismatches(inputs: Inputs, x: Floats) -> Iterator[str]:
+    """A sentence for the marginals, and one for the dependence, if the points contradict them."""
+    first_rows = np.sort(np.unique(keys_of(x), return_index=True)[1])
+    if not _repeats_by_chance(inputs, len(x)):
+        x = x[first_rows]
+    elif len(first_rows) == len(x):
+        # Points that were kept distinct favour the rare values, which does no harm.
+        return
+    varied = np.flatnonzero(np.ptp(x, axis=0) > 0)
+    # Replicates are no further evidence.
+    size = len(first_rows)
+    level = FALSE_ALARM / max(len(varied), 1) ** 2
+    found = {inputs.names[i]: _departure(inputs.marginals[i], x[:, i], size, level) for i in varied}
+    names = [name for name, text in found.items() if text]
+    if names:
+        yield (
+            f"The runs do not follow the declared distribution of {listing(map(repr, names))}: "
+            f"{names[0]} is {found[names[0]]}."
+        )
+    z = inputs.to_standard(x)
+    pairs = _dependent_pairs(z, varied[:MOST_PAIRED], size, level)
+    if not pairs and not names:
+        pairs = _loose_pairs(inputs, z, size, level)
+    if pairs:
+        named = (f"{inputs.names[i]!r} with {inputs.names[j]!r}" for i, j in pairs)
+        yield f"The runs do not have the declared correlation of {listing(named, _NAMED)}."
+
+
+def _repeats_by_chance(inputs: Inputs, n: int) -> bool:
+    """Whether a noticeable share of a random sample would be repeated points."""
+    chances = [np.sum(marginal.atoms[1] ** 2) for marginal in inputs.marginals]
+    return bool(n * np.prod(chances) > LEAST_SHARE)
+
+
+def _departure(marginal: Marginal, values: Floats, size: int, level: float) -> str | None:
+    """Berk and Jones's test: the least likely count of values on either side of any one."""
+    ordered = np.sort(values)
+    shares = np.arange(1, len(values) + 1) / len(values)
+    sides = [
+        ("most", ordered, marginal.cdf(ordered)),
+        ("least", ordered[::-1], _at_least(marginal, ordered[::-1])),
+    ]
+    for side, bounds, expected in sides:
+        rows = np.flatnonzero(shares - expected > LEAST_SHARE)
+        counts = size * shares[rows]
+        chances = betainc(counts, size - counts + 1, expected[rows])
+        rows = rows[chances < level / (2 * size)]
+        if len(rows):
+            k = rows[np.argmax((shares - expected)[rows])]
+            return f"at {side} {bounds[k]:.3g} in {shares[k]:.0%} of them, not {expected[k]:.0%}"
+    return None
+
+
+def _at_least(marginal: Marginal, values: Floats) -> Floats:
+    ties = marginal.pdf(values) if marginal.discrete else 0.0
+    return np.minimum(marginal.sf(values) + ties, 1)
+
+
+def _dependent_pairs(z: Floats, columns: Ints, size: int, level: float) -> list[list[int]]:
+    """Spearman's test on the standard variables, which are independent if the copula is right."""
+    if len(columns) < 2:
+        return []
+    strengths = np.abs(np.triu(_rank_correlations(z[:, columns]), 1))
+    limit = max(-ndtri(level) / np.sqrt(size - 1), _LEAST_CORRELATION)
+    if strengths.max() <= limit:
+        return []
+    pairs = np.argwhere(strengths > np.maximum(limit, _allowance(len(z), columns)))
+    return columns[pairs[np.argsort(-strengths[tuple(pairs.T)], kind="stable")]].tolist()
+
+
+def _loose_pairs(inputs: Inputs, z: Floats, size: int, level: float) -> list[list[int]]:
+    """Runs that lack a declared correlation spread a decorrelated variable beyond the normal."""
+    tied = np.flatnonzero(inputs.correlated).tolist()
+    loose = [j for j in tied if _departure(normal(0, 1), z[:, j], size, level)]
+    partners = [int(np.argsort(np.abs(inputs.copula[j]))[-2]) for j in loose]
+    return [sorted(pair) for pair in zip(loose, partners, strict=True)]
+
+
+def _allowance(n: int, columns: Ints) -> Floats:
+    """How strongly each pair of columns can be correlated in a Sobol' or Halton design.
+
+    Where the points are few for the dimension, some pairs share their first digit under any
+    scramble, and others share a first with a later one under some scrambles only.
+    """
+    strongest = np.zeros((len(columns), len(columns)))
+    for kind in ("sobol", "halton"):
+        for seed in range(_SCRAMBLES):
+            points = Design(kind, int(columns.max()) + 1, rng=seed).extend(n)
+            strongest = np.maximum(strongest, np.abs(_rank_correlations(points[:, columns])))
+    allowance = _SEQUENCE_MARGIN * np.triu(strongest, 1)
+    return np.maximum(allowance, min(allowance.max(), _WITHOUT_FIRST_DIGIT))
+
+
+def _rank_correlations(values: Floats) -> Floats:
+    """Spearman's matrix with no correction for ties, lest two rare values look correlated."""
+    n = len(values)
+    scores = np.empty((values.shape[1], n))
+    for row, column in zip(scores, values.T, strict=True):
+        _, positions, counts = np.unique(column, return_inverse=True, return_counts=True)
+        row[:] = (np.cumsum(counts) - (counts + n) / 2)[positions]
+    return 12 * (scores @ scores.T) / (n * (n * n - 1))
