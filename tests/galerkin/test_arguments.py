@@ -122,7 +122,7 @@ def test_a_coefficient_that_is_negative_only_in_a_corner(square, assembled):
     varying, _ = assembled(inputs, indices, lambda x: np.tensordot(x, others, 1), lambda x: 0, 4)
     spectrum = np.linalg.eigvals(np.linalg.solve(np.kron(np.eye(10), mean), varying))
     least = -spectrum.real.min()
-    assert gsd([(1.02 * least, mean), *terms[1:]], load, inputs, degree=2, rank=1).mean.min() > 0
+    assert gsd([(1.02 * least, mean), *terms[1:]], load, inputs, degree=2).mean.min() > 0
     with pytest.raises(InputError, match="not positive definite"):
         gsd([(0.95 * least, mean), *terms[1:]], load, inputs, degree=2, rank=1)
 

@@ -27,6 +27,7 @@ def test_five_modes_give_the_rod(rod, gap, law):
     assert gap(u, solve(*arguments, degree=8)) < 1e-8
 
 
+@pytest.mark.filterwarnings("ignore:The variance has not converged")
 @pytest.mark.parametrize("rank", [1, 4, 12, 24])
 def test_each_rank_is_near_the_best_possible(plate, gap, rank):
     problem, full = plate

@@ -11,6 +11,7 @@ from .._checks import Floats, as_floats
 from ..basis import Basis, IndexSet, admissible
 from ..errors import InputError, InputTypeError
 from ..expansion import Expansion
+from ..expansion.doubts import inherit_doubts
 from ..inputs import Inputs, as_inputs
 from .coefficients import Coefficients, embedded
 from .operators import Matrix
@@ -57,6 +58,7 @@ def as_load(
 ) -> tuple[Matrix, Floats]:
     """E[ψ_i f] as the product of a sparse `(P, L)` and a dense `(L, size)` matrix."""
     if isinstance(load, Expansion):
+        inherit_doubts(load)
         return _expansion_load(load, size, basis)
     if isinstance(load, list | tuple) and len(load) == 2 and _is_pair(load):
         load = [load]
@@ -65,6 +67,8 @@ def as_load(
         pairs = {f"load[{k}]": pair for k, pair in enumerate(_pairs("load", load, "vector"))}
     else:
         pairs = {"load": (1.0, load)}
+    for coefficient, _ in pairs.values():
+        inherit_doubts(coefficient)
     right = np.array([_as_vector(label, vector, size) for label, (_, vector) in pairs.items()])
     columns = (
         sparse.csc_array(coefficients.projection(f"The coefficient of {label}", c)[:, None])

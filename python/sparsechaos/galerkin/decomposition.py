@@ -112,6 +112,12 @@ class Decomposition:
         """The solution's sum of squares for each unknown."""
         return column_squares(np.linalg.qr(self.amplitudes, mode="r") @ self.modes)
 
+    def spread_error(self, rows: Floats) -> float:
+        """`System.spread_error`, for these combinations of the residual's rows."""
+        varying = np.delete(self.amplitudes, self.system.constant, axis=0)
+        variances = column_squares(np.linalg.qr(varying, mode="r") @ self.modes)
+        return self.system.spread_error(rows, self.squares(), variances)
+
     def factors(self) -> LowRank:
         if self.rank:
             return LowRank(self.amplitudes, self.modes)

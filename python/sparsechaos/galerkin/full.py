@@ -9,16 +9,18 @@ from .._threads import serial_blas
 from ..basis import IndexSet
 from ..errors import ConvergenceError
 from ..expansion import Diagnostics, Expansion
+from ..expansion.doubts import check_result, keeps_doubts
 from ..inputs import Inputs
 from .arguments import Load, Terms, as_basis
 from .krylov import correction
-from .system import EPSILON, System, column_squares, stopped_by_rounding
+from .system import EPSILON, System, check_spread, column_squares, stopped_by_rounding
 
 _TOLERANCE = 1e-9
 # The solution, and the work arrays of its size.
 _ARRAYS = 6
 
 
+@keeps_doubts
 def solve(
     terms: Terms,
     load: Load,
@@ -49,14 +51,22 @@ def solve(
     degree, q, max_interaction, indices
         The polynomials, as for `hyperbolic`, or else as an `IndexSet`.
     tolerance
-        The residual to reach, relative to the load. By default it is 1e-9, or the rounding error
-        of the matrices where that is larger.
+        The residual to reach, relative to the load, and the estimated error to reach, relative to
+        the solution's standard deviation. By default it is 1e-9, or the rounding error of the
+        matrices where that is larger.
     max_iterations
         Past this, `ConvergenceError` is raised.
     definite
         An operator that is found not to be positive definite is an `InputError`. With False it is
         taken as it is, as a saddle point or a Helmholtz equation needs, and solved by GMRES.
 
+    Returns
+    -------
+    Expansion
+        The solution, with one output for each unknown.
+
+    Examples
+    --------
     >>> import sparsechaos as sc
     >>> inputs = sc.Inputs({"k": sc.uniform(1, 3)})
     >>> springs = [("k", [[1, 0], [0, 0]]), (2.0, [[1, -1], [-1, 1]])]
@@ -79,32 +89,40 @@ def solve(
         iterations=iterations,
         residual=residual,
     )
-    return Expansion(inputs, basis.indices, u, diagnostics=diagnostics)
+    solution = Expansion(inputs, basis.indices, u, diagnostics=diagnostics)
+    check_result(solution)
+    return solution
 
 
 def _iterate(system: System, goal: float, most: int) -> tuple[Floats, int, float]:
-    """Correct until the true residual, not an iteration's own account of it, meets the goal."""
+    """Correct until the true residual, and the error that it implies, meet the goal."""
     n_terms, size = system.shape
     advice = "Lower the degree, or use gsd."
     check_matrix(n_terms, _ARRAYS * size, f"The solver's space for {_ARRAYS} solutions", advice)
-    u, iterations, residual = np.zeros(system.shape), 0, 1.0
+    u = np.zeros(system.shape)
     if system.unloaded:
         return u, 0, 0.0
     r = system.left @ system.right
+    iterations = 0
+    worst = 1.0
     while True:
-        reduction = max(0.9 * goal / residual, 10 * EPSILON)
+        reduction = max(0.9 * goal / worst, 10 * EPSILON)
         step = correction(system.operator, r, reduction, most - iterations, system.norm)
         u += step.change
         iterations += step.iterations
         del step, r
         r = system.left @ system.right
         r -= system.operator(u)
-        previous, residual = residual, system.norm(r)
+        residual = system.norm(r)
         squares = column_squares(u)
-        stalled = not residual < previous / 2
-        if residual <= max(goal, min(system.rounding(squares), 1e-6)) or (
-            stalled and system.is_rounding(residual, squares)
-        ):
+        variances = column_squares(np.delete(u, system.constant, axis=0))
+        error = system.spread_error(r, squares, variances)
+        previous = worst
+        worst = max(residual, error)
+        reached = residual <= max(goal, min(system.rounding(squares), 1e-6))
+        stalled = not worst < previous / 2 and system.is_rounding(residual, squares)
+        if (reached and (error <= goal or iterations >= most)) or stalled:
+            check_spread(error, goal, "Raise max_iterations or tolerance.")
             return u, iterations, residual
         if iterations >= most or not np.isfinite(residual):
             raise ConvergenceError(

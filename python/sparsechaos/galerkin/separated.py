@@ -3,15 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import as_count, as_number
+from .._checks import Floats, as_count, as_number
 from .._threads import serial_blas
 from ..basis import IndexSet
 from ..errors import ConvergenceError
 from ..expansion import Diagnostics, Expansion
+from ..expansion.doubts import POOR, check_result, keeps_doubts
 from ..inputs import Inputs
 from .arguments import Load, Terms, as_basis
 from .decomposition import Decomposition
-from .system import System, stopped_by_rounding
+from .system import System, check_spread, stopped_by_rounding
 
 _TOLERANCE = 1e-4
 _SKETCH_ROWS = 6
@@ -19,6 +20,7 @@ _SKETCH_ROWS = 6
 _PATIENCE, _LAST_PATIENCE = 3, 30
 
 
+@keeps_doubts
 def gsd(
     terms: Terms,
     load: Load,
@@ -44,15 +46,24 @@ def gsd(
     Parameters
     ----------
     rank
-        The number of modes. There are fewer if they are exact.
+        The number of modes. There are fewer if they are exact, and a warning if they miss most of
+        the variance.
     tolerance
-        The residual to reach, relative to the load; 1e-4 if `rank` is left out too. With both,
-        `rank` is a limit, and reaching it first raises `ConvergenceError`.
+        The residual to reach, relative to the load, and the estimated error to reach, relative to
+        the solution's standard deviation; 1e-4 if `rank` is left out too. With both, `rank` is a
+        limit. Reaching it first raises `ConvergenceError`, or warns if only the error is far off.
     max_iterations
         The limit for each of the small problems.
+    terms, load, inputs, degree, q, max_interaction, indices, definite
+        As for `solve`.
 
-    The other arguments are those of `solve`.
+    Returns
+    -------
+    Expansion
+        The solution, with one output for each unknown.
 
+    Examples
+    --------
     >>> import sparsechaos as sc
     >>> inputs = sc.Inputs({"k": sc.uniform(1, 3)})
     >>> springs = [("k", [[1, 0], [0, 0]]), (2.0, [[1, -1], [-1, 1]])]
@@ -77,6 +88,9 @@ def gsd(
             if not system.is_rounding(residual, found.squares()):
                 raise _failure(found.rank, rank, residual, goal)
             stopped_by_rounding(residual, goal)
+        elif not system.unloaded:
+            error = found.spread_error(found.residual_rows(_sketch(system)))
+            check_spread(error, goal or POOR, "Raise rank, or use solve.")
         factors = found.factors()
     diagnostics = Diagnostics(
         method="gsd",
@@ -86,7 +100,9 @@ def gsd(
         residual=residual,
         rank=found.rank,
     )
-    return Expansion(inputs, basis.indices, factors, diagnostics=diagnostics)
+    solution = Expansion(inputs, basis.indices, factors, diagnostics=diagnostics)
+    check_result(solution)
+    return solution
 
 
 def _to_rank(found: Decomposition, rank: int) -> float:
@@ -100,18 +116,29 @@ def _to_rank(found: Decomposition, rank: int) -> float:
     return found.residual()
 
 
+def _sketch(system: System) -> Floats:
+    """A few random combinations of rows, which keep each column's sum of squares on average."""
+    draws = np.random.default_rng(0).standard_normal((system.shape[0], _SKETCH_ROWS))
+    return draws / np.sqrt(_SKETCH_ROWS)
+
+
 def _to_tolerance(found: Decomposition, cap: int, goal: float) -> float:
-    """Follow the residual on a few random combinations of its rows, and confirm it on all."""
+    """Follow the residual and the error on a sketch, and confirm the residual on all its rows."""
     system = found.system
-    sketch = np.random.default_rng(0).standard_normal((system.shape[0], _SKETCH_ROWS))
-    scale, best, waited = 0.8 / np.sqrt(_SKETCH_ROWS), np.inf, 0
+    sketch = _sketch(system)
+    scale = 0.8
+    best = np.inf
+    waited = 0
     while found.rank < cap and waited < _LAST_PATIENCE and found.grow():
-        estimate = system.norm(found.residual_rows(sketch))
-        if scale * estimate <= goal:
-            if (residual := found.residual()) <= goal:
+        rows = found.residual_rows(sketch)
+        estimate = system.norm(rows)
+        if scale * estimate <= goal and found.spread_error(rows) <= goal:
+            residual = found.residual()
+            if residual <= goal:
                 return residual
             scale = 0.95 * residual / estimate if estimate else scale
-        best, waited = (estimate, 0) if estimate < best else (best, waited + 1)
+        waited = 0 if estimate < best else waited + 1
+        best = min(best, estimate)
         if waited >= _PATIENCE and system.is_rounding(scale * estimate, found.squares()):
             break
     found.polish()

@@ -47,7 +47,7 @@ def modes(solution: Expansion, count: int | None = None) -> Modes:
     coefficients = np.zeros((len(varying), len(kept)))
     coefficients[varying] = columns @ (mixing[:, kept] * sizes[kept] * signs)
     names = [f"mode{k + 1}" for k in kept]
-    amplitudes = Expansion(solution.inputs, solution.indices, coefficients, output_names=names)
+    amplitudes = solution.replace(coefficients=coefficients, output_names=names)
     return Modes(
         shapes[kept] * signs[:, None], amplitudes, (sizes[kept] / np.linalg.norm(sizes)) ** 2
     )

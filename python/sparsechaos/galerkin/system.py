@@ -1,13 +1,13 @@
-"""A Galerkin system, ready to solve, and the one measure of a residual that both solvers use."""
-
-import warnings
+"""A Galerkin system, ready to solve, and the measures of convergence that both solvers use."""
 
 import numpy as np
 from scipy import sparse
 
 from .._checks import Floats
+from .._doubts import doubt
 from ..basis import Basis
-from ..errors import ChaosWarning, ConvergenceError, InputError
+from ..errors import ConvergenceError, InputError
+from ..expansion.doubts import inherit_doubts
 from . import definiteness
 from .arguments import Load, Terms, as_load, as_terms
 from .coefficients import Coefficients
@@ -18,6 +18,8 @@ EPSILON = float(np.finfo(np.float64).eps)
 _ROUNDING_MARGIN = 100
 # But one above this is not an answer, whatever its cause.
 _WORST_ROUNDING = 1e-3
+# The rounding errors of this many random draws, summed, are taken to be out of reach.
+_ROUNDING_DRAWS = 8
 
 
 class System:
@@ -29,6 +31,9 @@ class System:
 
     def __init__(self, terms: Terms, load: Load, basis: Basis, definite: bool) -> None:
         given, coefficients = as_terms(terms), Coefficients(basis)
+        for coefficient, _ in given:
+            inherit_doubts(coefficient)
+        self.constant = int(np.argmin(basis.indices.orders))
         self.shape: tuple[int, int] = len(basis), given[0][1].shape[0]
         self.left, self.right = as_load(load, self.shape[1], basis, coefficients)
         labelled = [(f"The coefficient of terms[{k}]", c) for k, (c, _) in enumerate(given)]
@@ -64,6 +69,27 @@ class System:
         """`relative`, for a whole residual."""
         return self.relative(column_squares(residual))
 
+    def spread_error(self, rows: Floats, squares: Floats, variances: Floats) -> float:
+        """An estimate, up to 1, of a solution's error over its standard deviation.
+
+        A load that fixes a large mean, such as a boundary temperature in kelvin, makes any residual
+        look small, even that of a solution with no variance. So the residual's `rows` are taken to
+        an error by the mean matrix, and what rounding cannot explain of that is compared with the
+        part of the solution that varies. Like `relative`, it is the larger of two ratios: the
+        second weights each unknown by its stiffness, in case their units differ.
+
+        `squares` and `variances` are the solution's, for each unknown.
+        """
+        operator = self.operator
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (_ROUNDING_DRAWS, self.shape[1]))
+        noise = operator.precondition(signs * (abs(operator.mean) @ np.sqrt(squares)))
+        floors = EPSILON**2 * column_squares(noise)
+        errors = column_squares(operator.precondition(rows))
+        weights = np.array([np.ones(self.shape[1]), np.abs(operator.mean.diagonal())])
+        excess = np.maximum(weights @ (errors - floors), 0)
+        spread = np.maximum(weights @ variances, excess)
+        return float(np.sqrt(np.max(excess / np.where(spread > 0, spread, 1))))
+
     def rounding(self, squares: Floats) -> float:
         """About the residual that rounding leaves, for a solution with these sums of squares."""
         return EPSILON * self.relative((abs(self.operator.mean) @ np.sqrt(squares)) ** 2)
@@ -84,7 +110,17 @@ def stopped_by_rounding(residual: float, tolerance: float) -> None:
     )
     if tolerance < EPSILON:
         raise ConvergenceError(message)
-    warnings.warn(message, ChaosWarning, stacklevel=3)
+    doubt(message)
+
+
+def check_spread(error: float, goal: float, advice: str) -> None:
+    """Doubt a solution whose `spread_error` has under half the digits of its goal."""
+    if error**2 > goal:
+        size = "at least as large as" if error == 1 else f"about {error:.2g} of"
+        doubt(
+            f"The variance has not converged: the solution's error is {size} its standard "
+            f"deviation. {advice}"
+        )
 
 
 def _checked_operator(
