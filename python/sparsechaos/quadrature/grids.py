@@ -36,8 +36,8 @@ def smolyak(
 
     `rule` is `"gauss"`, `"clenshaw-curtis"`, `"patterson"`, `"genz-keister"` or `"trapezoid"`, or a
     list or dict of them by input. `"auto"` takes Patterson's rules for uniform inputs, Genz and
-    Keister's for normal ones, and Gauss's for the others. A discrete or fixed input always gets
-    rules on its own values.
+    Keister's for normal ones, and Gauss's for the others. A discrete or fixed input, or one with a
+    gap in its range, always gets rules on values that it can take.
 
     With `growth="standard"` each level takes the next rule. With `"delayed"`, level l takes the
     smallest that is exact to degree 2l + 1: the grid is then exact to total degree 2 `level` + 1

@@ -26,6 +26,13 @@ TABLES = {
 }
 # Its weights take a time that grows as the square of this.
 _MOST_CLENSHAW_CURTIS = 2**17 + 1
+# A gap is sought at this many values, within this normal score. Across one, the score rises by less
+# than the accuracy of a tabulated distribution.
+_GAP_SCAN = 4097
+_BULK = 6.0
+_FLAT = 1e-9
+# The degree up to which the rules of a distribution with a gap keep their accuracy.
+_FINE_DEGREE = 128
 
 
 def rule_names(inputs: Inputs, rule: RuleNames) -> list[str]:
@@ -155,14 +162,18 @@ class Atoms(Line):
     """Interpolatory rules on a discrete law's own values, which its Gauss nodes would miss.
 
     The values are taken in Leja's order, weighted by their probabilities. That nests the rules and
-    keeps them well conditioned.
+    keeps them well conditioned. A continuous distribution with a gap, in which Gauss nodes could
+    fall, takes its nodes in the same way from a fine discretisation.
     """
 
     def __init__(self, law: Marginal) -> None:
         super().__init__(law.family)
-        values, self._probabilities = law.atoms
-        self._law, self._z = law, law.to_standard(values)
-        self.count = (law.family.max_degree or 0) + 1
+        self._law = law
+        values, self._probabilities = law.atoms if law.discrete else _fine_atoms(law)
+        self._z = law.to_standard(values)
+        top = law.family.max_degree
+        self.count = len(values) if top is None else top + 1
+        self._densities = self._probabilities if law.discrete else _inner_densities(law, values)
 
     def rule(self, size: int) -> tuple[Floats, Floats]:
         if size == len(self._z):
@@ -207,13 +218,35 @@ class Atoms(Line):
 
     def _chosen(self, size: int) -> list[int]:
         check_limit("degree", size - 1, "A discrete input's rule has degree {}", "Lower it.")
-        chosen = [int(np.abs(self._z).argmin())]
-        merit = np.log(self._probabilities) / 2
+        chosen = [int(np.where(self._densities > 0, np.abs(self._z), np.inf).argmin())]
         with np.errstate(divide="ignore"):
+            merit = np.log(self._densities) / 2
             while len(chosen) < size:
                 merit += np.log(np.abs(self._z - self._z[chosen[-1]]))
                 chosen.append(int(merit.argmax()))
         return sorted(chosen)
+
+
+def has_gap(marginal: Marginal) -> bool:
+    """Whether a continuous input has a range of values, between others, that it never takes."""
+    ends = marginal.from_normal([-_BULK, _BULK])
+    scores = marginal.to_normal(np.linspace(ends[0], ends[1], _GAP_SCAN))
+    return not marginal.discrete and bool(np.diff(scores).min() < _FLAT)
+
+
+def _fine_atoms(marginal: Marginal) -> tuple[Floats, Floats]:
+    """Increasing values that a continuous input can take, and weights that give its moments."""
+    z, weights = marginal._discretised(_FINE_DEGREE)
+    values, positions = np.unique(marginal.mean + marginal.std * z, return_inverse=True)
+    masses = np.bincount(positions, weights).astype(np.float64)
+    return values[masses > 0], masses[masses > 0]
+
+
+def _inner_densities(marginal: Marginal, values: Floats) -> Floats:
+    """The density, or 0 so near an edge that rounding could carry a node over it."""
+    step = marginal.std / _GAP_SCAN
+    densities = np.minimum(marginal.pdf(values - step), marginal.pdf(values + step))
+    return np.where(densities * marginal.std > _FLAT, densities, 0)
 
 
 def lines_for(inputs: Inputs, names: Sequence[str]) -> list[Line]:
@@ -223,7 +256,7 @@ def lines_for(inputs: Inputs, names: Sequence[str]) -> list[Line]:
     for name, family, law in zip(names, inputs.families, inputs.marginals, strict=True):
         key = (name, family, None if family.name in ("hermite", "legendre") else law)
         if key not in made:
-            if law.discrete and family.name == "computed":
+            if family.name == "computed" and (law.discrete or has_gap(law)):
                 made[key] = Atoms(law)
             elif name in ("auto", "gauss"):
                 made[key] = Gauss(family)

@@ -8,6 +8,7 @@ from .._limits import check_matrix
 from ..basis import admissible
 from ..errors import InputError
 from ..inputs import Inputs, as_inputs
+from ..quadrature.lines import Atoms, has_gap
 
 
 def root_design(
@@ -24,7 +25,8 @@ def root_design(
     The first P fix the P terms of `hyperbolic(M, degree, q=q, max_interaction=max_interaction)`,
     and by default there are no others: the design for collocation. Each input's roots are ranked by
     their Gauss weights, and the term α takes the roots of ranks α. Further points, for least
-    squares, are drawn by those weights. A discrete input takes its own values in place of roots.
+    squares, are drawn by those weights. A discrete input, or one with a gap in its range, takes
+    values that it can have in place of roots.
 
     >>> import sparsechaos as sc
     >>> inputs = sc.Inputs([sc.normal(0, 1), sc.normal(0, 1)])
@@ -57,6 +59,9 @@ def _ranked_roots(inputs: Inputs, i: int, degree: int) -> tuple[Floats, Floats]:
         # Roots would be rounded to the nearest values, and two might meet.
         values, weights = law.atoms
         roots = law.to_standard(values)
+    elif family.name == "computed" and has_gap(law):
+        roots, weights = Atoms(law).rule(degree + 1)
+        weights = np.abs(weights)
     else:
         a, b = family.recurrence(
             degree if family.stable_degree is None else min(degree, family.stable_degree)
