@@ -127,6 +127,7 @@ def test_every_output_meets_the_tolerance_whatever_its_scale():
 
 
 @pytest.mark.parametrize("max_runs", [1, 2, 5, 12, 30, 100])
+@pytest.mark.filterwarnings("ignore:The error .*reaches")
 def test_a_small_budget_is_kept_and_claims_nothing(max_runs):
     points = []
     with pytest.warns(ChaosWarning, match="short of tolerance"):

@@ -9,7 +9,8 @@ traced to its inputs, and their tuples go first.
 
 Two kinds of admitted tuple wait for their own turn. High rungs are dear, and reach far into tails
 where a model may fail: the highest coefficients below them give a forecast. Interactions are many,
-and most add nothing: together they cannot add much more than the error at the random points.
+and most add nothing: together they cannot add much more than the error at the random points, if
+enough of those lie where they would show.
 """
 
 from collections.abc import Callable
@@ -27,24 +28,25 @@ from ..quadrature.layout import check_nodes, physical_nodes
 from .agenda import Agenda
 from .forecast import Forecasts
 from .tensors import Key, Terms, box, moved, transformed
+from .validation import ENOUGH_CHECKS, Checks, variance_scale
 
 # Waiting tuples get a quarter more runs at a time, and at least this many.
 _SMALLEST_ROOM = 32
 # The error at random points must pass the open surpluses by this factor to count as unseen.
 _UNSEEN = 4.0
-# Fewer random points than this are not trusted to measure the error alone.
-_ENOUGH_CHECKS = 10
+# An interaction waits only if it would show at this many of the random points.
+_WITNESSES = 3
 
 
 class AdaptiveGrid:
-    """`run` gives the model's checked values. `checks` are random physical points."""
+    """`run` gives the model's checked values."""
 
     def __init__(
         self,
         run: Callable[[Floats], Floats],
         inputs: Inputs,
         ladders: list[Ladder],
-        checks: Floats,
+        checks: Checks,
         max_runs: int,
     ) -> None:
         self._inputs, self._ladders = inputs, ladders
@@ -52,7 +54,7 @@ class AdaptiveGrid:
         self._difference, self._usable = cache(_difference), cache(_usable)
         self._centre = np.array([ladder.nodes(0)[0] for ladder in ladders])
         self._checks, self._max_runs = checks, max_runs
-        first = run(np.vstack([physical_nodes(inputs, self._centre[None]), checks]))
+        first = run(np.vstack([physical_nodes(inputs, self._centre[None]), checks.x]))
         self.shape, first = first.shape[1:], first.reshape(len(first), -1)
         # Values are kept relative to the centre's, so that a large offset costs no digits.
         self.offset, self._checked = first[0], first[1:] - first[0]
@@ -69,7 +71,7 @@ class AdaptiveGrid:
         # The surpluses of the tuples whose refinement the budget or the rules cut short.
         self._unfinished = np.zeros_like(self.offset)
         self._probes: list[tuple[Floats, Floats]] = []
-        self._unprobed, self._next_probe = list(range(len(checks))), 0
+        self._unprobed, self._next_probe = list(range(len(checks.x))), 0
         self._spent = len(first)
         self.history: list[Step] = []
 
@@ -80,15 +82,16 @@ class AdaptiveGrid:
         unexplored = len(agenda.frontier) < sum(len(ladder.rungs) > 1 for ladder in self._ladders)
         while True:
             predict = self._predictor()
-            residuals = self._checked - predict(self._checks)
-            squares = np.sum(residuals**2, axis=0) / max(len(residuals), 1)
+            residuals = self._checked - predict(self._checks.x)
+            parts = self._checks.weights[:, None] * residuals**2
+            squares = parts.sum(axis=0)
             variance = np.sum(self.terms.coefficients[1:] ** 2, axis=0)
-            scale = variance_scale(variance, self._checked, squares)
+            scale = variance_scale(variance, self._checks, self._checked, squares)
             missed = squares / scale
             seen = sum((agenda.frontier | agenda.waiting).values(), self._unfinished) / scale
             # Random points can miss a narrow error, as at a kink; slowly falling terms show it.
             error = np.maximum(missed, sum(self._lacking.values()) / scale)
-            if len(residuals) < _ENOUGH_CHECKS:
+            if len(residuals) < ENOUGH_CHECKS:
                 # An input that has not been moved could hold all the variance.
                 error = np.maximum(error, np.maximum(seen, float(unexplored)))
             if self.history and self.history[-1].n_runs == self._spent:
@@ -101,7 +104,7 @@ class AdaptiveGrid:
                 return error, bool((error <= goal).all())
             blame = np.zeros(self._inputs.dim)
             if (unseen := np.where(done, 0, missed - _UNSEEN * seen).max()) > 0:
-                blame = unseen * self._shares(predict, residuals, scale)
+                blame = unseen * self._shares(predict, parts, scale)
             room, left = max(self._spent // 4, _SMALLEST_ROOM), self._max_runs - self._spent
             self._extend(agenda.batch(scale, missed, blame, room, left), scale)
 
@@ -114,15 +117,13 @@ class AdaptiveGrid:
         size = self.offset**2 + np.sum(self.terms.coefficients**2, axis=0)
         return len(self._values) * size * (4 * np.finfo(float).eps) ** 2
 
-    def _shares(
-        self, predict: Callable[[Floats], Floats], residuals: Floats, scale: Floats
-    ) -> Floats:
+    def _shares(self, predict: Callable[[Floats], Floats], misses: Floats, scale: Floats) -> Floats:
         """Each input's part in the error, from moving one input at a time off a bad point."""
         dim = self._inputs.dim
         if self._unprobed and self._next_probe <= self._spent <= self._max_runs - 3 * dim:
-            row = max(self._unprobed, key=lambda k: (residuals[k] ** 2 / scale).max())
+            row = max(self._unprobed, key=lambda k: (misses[k] / scale).max())
             self._unprobed.remove(row)
-            worst = self._checks[row]
+            worst = self._checks.x[row]
             z = np.repeat(self._inputs.to_standard(worst[None]), dim, axis=0)
             np.fill_diagonal(z, self._centre)
             x = np.vstack([worst, self._inputs.from_standard(z)])
@@ -162,12 +163,25 @@ class AdaptiveGrid:
         """Put a newly admitted tuple on the agenda, unless it is to be run at once."""
         if forecast := self._forecasts.of(index):
             self._agenda.waiting[index], self._lacking[index] = forecast
-        elif len(index) > 1 and len(self._checks) >= _ENOUGH_CHECKS:
+        elif len(index) > 1 and self._is_watched(index):
             below = (self._surpluses[moved(index, i, -1)] for i, _ in index)
             self._agenda.guesses[index] = float((reduce(np.minimum, below) / scale).max())
         else:
             return False
         return True
+
+    def _is_watched(self, index: Key) -> bool:
+        """Whether the random points are enough, and a tuple's surplus would show at a few of them.
+
+        It vanishes wherever a discrete input is on a node of the rung below, as it mostly is if
+        its other values are rare.
+        """
+        shows = np.ones(len(self._checks.x), bool)
+        for i, rung in index:
+            if self._ladders[i].discrete:
+                nodes = self._inputs.marginals[i].from_standard(self._ladders[i].nodes(rung - 1))
+                shows &= ~np.isin(self._checks.x[:, i], nodes)
+        return len(shows) >= ENOUGH_CHECKS and bool(shows.sum() >= _WITNESSES)
 
     def _add_surplus(self, index: Key) -> None:
         parts = [self._difference(self._ladders[i], rung) for i, rung in index]
@@ -215,18 +229,6 @@ class AdaptiveGrid:
             blocks.append(z)
         values = self._run(physical_nodes(self._inputs, np.vstack(blocks))) - self.offset
         self._values.update(zip(keys, values, strict=True))
-
-
-def variance_scale(variance: Floats, sample: Floats, missed: Floats) -> Floats:
-    """What errors are divided by: an expansion's variance, unless a sample's is far from it.
-
-    If neither varies, a mean squared error of `missed` counts as the whole.
-    """
-    if len(sample) >= _ENOUGH_CHECKS:
-        sampled = sample.var(axis=0)
-        agree = (variance > sampled / 4) & (variance < sampled * 4)
-        variance = np.where(agree | (sampled == 0), variance, sampled)
-    return np.where(variance > 0, variance, np.where(missed > 0, missed, np.inf))
 
 
 def _usable(ladder: Ladder, rung: int) -> bool:

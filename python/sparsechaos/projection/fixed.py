@@ -9,6 +9,7 @@ from .._checks import Floats, as_choice, as_count
 from ..basis import Basis, admissible
 from ..errors import InputError, InputTypeError
 from ..expansion import Diagnostics, Expansion
+from ..expansion.doubts import check_result, keeps_doubts
 from ..inputs import Inputs
 from ..quadrature import Rule, smolyak, tensor_rule
 from ..quadrature.lines import Atoms, Line, RuleNames, lines_for, rule_names
@@ -36,6 +37,7 @@ def projection_rule(
     return tensor_rule(inputs, [line.size_for(2 * degree) for line in lines], rule=rule)
 
 
+@keeps_doubts
 def project_runs(
     rule: Rule, y: ArrayLike, *, x: Any = None, degree: int | None = None, method: str = "auto"
 ) -> Expansion:
@@ -68,7 +70,9 @@ def project_runs(
         terms = combined(layout, (values - offset).reshape(len(values), -1))
         pce = expansion_of(rule.inputs, terms, offset, degree)
     diagnostics = Diagnostics(method="projection", n_runs=len(rule))
-    return pce.replace(x=rule.points, y=values, diagnostics=diagnostics)
+    pce = pce.replace(x=rule.points, y=values, diagnostics=diagnostics)
+    check_result(pce)
+    return pce
 
 
 def is_direct(rule: Rule, degree: int | None, method: str) -> bool:

@@ -1,6 +1,5 @@
 """`project`: running a model on a rule, a sample or a growing grid."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -14,18 +13,21 @@ from .._checks import (
     as_generator,
     as_number,
 )
+from .._doubts import doubt, gathering
 from .._runs import Runs, spends_runs
 from ..basis import Basis, admissible
-from ..errors import ChaosWarning, InputError, InputTypeError
+from ..errors import InputError, InputTypeError
 from ..expansion import Diagnostics, Expansion
+from ..expansion.doubts import POOR, check_result, keeps_doubts
 from ..inputs import Inputs
 from ..quadrature.ladders import ladders_for
 from ..quadrature.lines import RuleNames
 from ..quadrature.rule import check_runs
 from ..running.evaluation_cache import EvaluationCache
 from ..sampling.design import DESIGNS, Design
-from .adaptive import AdaptiveGrid, variance_scale
+from .adaptive import AdaptiveGrid
 from .fixed import METHODS, exact_lines, expansion_of, project_runs, projection_rule, summed
+from .validation import Checks, defensive_checks, random_checks, variance_scale
 
 _MAX_RUNS = 10_000
 _MOST_CHECKS = 50
@@ -34,6 +36,7 @@ _HIGHEST_RUNG = 70
 
 
 @spends_runs
+@keeps_doubts
 def project(
     model: Model,
     inputs: Inputs,
@@ -62,10 +65,32 @@ def project(
     `max_runs` (10,000 by default) are spent. A missed tolerance gets a warning.
 
     `validation` runs at random points measure `error`. By default there are none with a degree, and
-    `error` is None; an adaptive grid takes a tenth of `max_runs`, up to 50. Each node is run once,
-    and not at all if it is in `runs`: an earlier result, or `(x, y)`. A failed run is a
-    `ModelError` that carries the others.
+    `error` is None; an adaptive grid takes a tenth of `max_runs`, up to 50, and draws half of them
+    from wider distributions. Each node is run once, and not at all if it is in `runs`: an earlier
+    result, or `(x, y)`. A failed run is a `ModelError` that carries the others.
 
+    Parameters
+    ----------
+    model, inputs
+        A function from `(N, M)` points to `(N,)` or `(N, K)` values, and its inputs.
+    degree, rule, grid, n, method
+        The terms and the nodes of a fixed projection.
+    tolerance, max_runs
+        The error to reach on an adaptive grid, and the most runs to make.
+    validation
+        The number of runs that measure `error`.
+    runs
+        Runs in hand.
+    rng
+        The seed of the validation points and of a design.
+
+    Returns
+    -------
+    Expansion
+        The projection, with its runs, and its warnings in `diagnostics.warnings`.
+
+    Examples
+    --------
     >>> import sparsechaos as sc
     >>> problem = sc.problems.ishigami()
     >>> pce = sc.project(problem.model, problem.inputs, degree=9)
@@ -99,7 +124,10 @@ def project(
         if chosen is None:
             return study.sampled(degree, grid, as_count("n", n, least=1), max_runs, validation)
         y, checks = study.run_with_checks(chosen.points, max_runs, validation)
-        return study.finished(project_runs(chosen, y, degree=degree, method=method), checks)
+        # The result is judged once it has its validation runs too.
+        with gathering(withhold=True):
+            pce = project_runs(chosen, y, degree=degree, method=method)
+        return study.finished(pce, checks)
 
 
 class _Study:
@@ -114,12 +142,12 @@ class _Study:
 
     def run_with_checks(
         self, x: Floats, max_runs: int | None, validation: int | None
-    ) -> tuple[Floats, Floats]:
+    ) -> tuple[Floats, Checks]:
         """The values at `x`, and the validation points, which are run in the same batch."""
-        checks = self._checks(validation or 0)
-        if max_runs is not None and (needed := len(x) + len(checks)) > max_runs:
+        checks = random_checks(self._inputs, validation or 0, self._rng)
+        if max_runs is not None and (needed := len(x) + len(checks.x)) > max_runs:
             raise InputError(f"This projection takes {needed:,} runs, over max_runs={max_runs}.")
-        return self.run(np.vstack([x, checks]))[: len(x)], checks
+        return self.run(np.vstack([x, checks.x]))[: len(x)], checks
 
     def sampled(
         self, degree: int, design: str, n: int, max_runs: int | None, validation: int | None
@@ -128,6 +156,12 @@ class _Study:
         y, checks = self.run_with_checks(self._inputs.from_unit(unit), max_runs, validation)
         z = self._inputs.standard_from_unit(unit)
         pce = summed(self._inputs, degree, z, np.full(n, 1 / n), y, y.mean(axis=0))
+        # The squares of true coefficients sum to at most the variance (Bessel's inequality).
+        if np.sum(pce.variance) > (1 + POOR) * np.sum(y.var(axis=0)) > 0:
+            doubt(
+                f"The expansion varies much more than its {n:,} runs do: that is sampling noise in "
+                f"its {len(pce.indices):,} coefficients. Raise n, lower the degree, or use fit."
+            )
         return self.finished(pce, checks)
 
     def adaptive(
@@ -139,15 +173,14 @@ class _Study:
         if validation >= max_runs:
             raise InputError(f"validation must be below max_runs={max_runs}, not {validation}.")
         ladders = ladders_for(self._inputs, rule, _HIGHEST_RUNG)
-        grid = AdaptiveGrid(self.run, self._inputs, ladders, self._checks(validation), max_runs)
+        checks = defensive_checks(self._inputs, validation, self._rng)
+        grid = AdaptiveGrid(self.run, self._inputs, ladders, checks, max_runs)
         error, met = grid.refine(goal)
         if tolerance is not None and not met:
-            warnings.warn(
+            doubt(
                 f"The adaptive grid stopped at an error of {error.max():.2g} after "
                 f"{len(self.cache):,} runs, short of tolerance={tolerance:g}. Raise max_runs, and "
-                "pass this result as runs= to keep its runs.",
-                ChaosWarning,
-                stacklevel=3,
+                "pass this result as runs= to keep its runs."
             )
         pce = expansion_of(self._inputs, grid.terms, grid.offset.reshape(grid.shape), None)
         return self._recorded(
@@ -157,23 +190,21 @@ class _Study:
             history=tuple(grid.history),
         )
 
-    def finished(self, pce: Expansion, checks: Floats) -> Expansion:
+    def finished(self, pce: Expansion, checks: Checks) -> Expansion:
         """The expansion with its runs, and its error at the validation points if there are any."""
-        if not len(checks):
+        if not len(checks.x):
             return self._recorded(pce, None)
-        y = self.run(checks)
-        missed = np.mean((y - pce(checks)) ** 2, axis=0)
-        return self._recorded(pce, missed / variance_scale(np.asarray(pce.variance), y, missed))
-
-    def _checks(self, count: int) -> Floats:
-        # A longer random sample starts with the shorter one, so that `runs` can serve again.
-        return self._inputs.sample(count, design="random", rng=self._rng)
+        y = self.run(checks.x)
+        missed = checks.weights @ (y - pce(checks.x)) ** 2
+        scale = variance_scale(np.asarray(pce.variance), checks, y, missed)
+        return self._recorded(pce, missed / scale)
 
     def _recorded(self, pce: Expansion, error: Floats | None, **details: Any) -> Expansion:
         diagnostics = Diagnostics(method="projection", n_runs=len(self.cache), **details)
-        return pce.replace(
-            x=self.cache.runs.x, y=self.cache.runs.y, error=error, diagnostics=diagnostics
-        )
+        runs = self.cache.runs
+        pce = pce.replace(x=runs.x, y=runs.y, error=error, diagnostics=diagnostics)
+        check_result(pce)
+        return pce
 
 
 def _earlier(inputs: Inputs, runs: object, cache: EvaluationCache) -> Runs:
