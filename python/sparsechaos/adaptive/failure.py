@@ -1,7 +1,8 @@
 """`failure_probability`: the chance that an output passes a threshold."""
 
 import math
-import warnings
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from .._checks import (
@@ -14,14 +15,17 @@ from .._checks import (
     check_options,
     listing,
 )
+from .._doubts import doubt, gathering
 from .._runs import spends_runs
-from ..errors import ChaosWarning, InputError, InputTypeError
+from ..errors import InputError, InputTypeError
 from ..expansion import Expansion
+from ..expansion.doubts import inherit_doubts, with_doubts
 from ..inputs import Inputs, as_inputs
 from ..reliability import Reliability
 from ..reliability.analysis import METHODS, described, estimated
 from ..reliability.limit_state import Event, LimitState
 from .refinement import Refinement
+from .surrogate_checks import check_against_runs, check_extrapolation
 
 _LIMIT_STATE_OPTIONS = ("on_missing", "step")
 
@@ -59,8 +63,29 @@ def failure_probability(
     Given `max_runs` and no `n`, the sampling methods size themselves to it. For all but `"active"`,
     a sample of NaN is an error unless `on_missing` is `"failure"` or `"safe"`, and `step` (0.001
     standard deviations) is that of finite differences. A result that needs care has a `message`,
-    which is also issued as a ChaosWarning.
+    which is also issued as a ChaosWarning. On an Expansion, that includes the expansion's own
+    warnings, and says if `inputs` reach beyond its runs or if those runs contradict the result.
 
+    Parameters
+    ----------
+    model, inputs
+        A function or an Expansion, and the distributions that the probability is for.
+    above, below, output
+        What counts as failure.
+    method, n, max_runs, **options
+        The method, its number of samples, the most runs to make, and its own options.
+    confidence
+        That of the result's interval.
+    rng
+        The seed of the samples.
+
+    Returns
+    -------
+    Reliability
+        The probability, its interval, β and the design points.
+
+    Examples
+    --------
     >>> import sparsechaos as sc
     >>> inputs = sc.Inputs([sc.normal(0, 1), sc.normal(0, 1)])
     >>> result = sc.failure_probability(lambda x: x[:, 0], inputs, above=3, below=-3)
@@ -76,16 +101,37 @@ def failure_probability(
     generator = as_generator(rng)
     known = Refinement.OPTIONS if method == "active" else _LIMIT_STATE_OPTIONS
     check_options(method, options, known)
-    if method == "active":
-        refinement = Refinement(model, inputs, event, max_runs, generator, **options)
-        result = refinement.run(n, confidence)
-    else:
+
+    def analysed() -> Reliability:
+        if method == "active":
+            refinement = Refinement(model, inputs, event, max_runs, generator, **options)
+            return refinement.run(n, confidence)
         limit = LimitState(model, inputs, event, max_runs=max_runs or math.inf, **options)
         with limit.running():
             estimate = estimated(limit, method, n, confidence, generator)
-        result = described(estimate, limit, method, confidence)
+            return described(estimate, limit, method, confidence)
+
+    with gathering() as doubts:
+        if isinstance(model, Expansion):
+            result = _on_expansion(model, inputs, event, analysed)
+        else:
+            result = analysed()
+    expansion = None if result.expansion is None else with_doubts(result.expansion, doubts)
+    return replace(result, message=" ".join(doubts) or None, expansion=expansion)
+
+
+def _on_expansion(
+    pce: Expansion, inputs: Inputs, event: Event, analysed: Callable[[], Reliability]
+) -> Reliability:
+    """The result, with the doubts that come from an expansion's standing in for the model."""
+    # Each batch that leaves the inputs' bounds would get a warning of its own.
+    with gathering(withhold=True) as withheld:
+        result = analysed()
     if result.message:
-        warnings.warn(result.message, ChaosWarning, stacklevel=2)
+        doubt(result.message)
+    check_extrapolation(pce, inputs, out_of_bounds=bool(set(withheld) - {result.message}))
+    check_against_runs(pce, inputs, event, result)
+    inherit_doubts(pce)
     return result
 
 

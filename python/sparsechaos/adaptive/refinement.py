@@ -175,6 +175,7 @@ class Refinement:
             below=self._event.below,
             output=self._event.output,
             n_runs=len(self._cache),
+            _inputs=self._inputs,
             expansion=emulator.expansion(frontier.landmarks(), self._generator).replace(
                 x=x, y=y, diagnostics=diagnostics
             ),

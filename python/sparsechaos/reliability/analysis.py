@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._checks import frozen
+from .._doubts import doubt
 from .form import importance_factors
 from .limit_state import LimitState
 from .regions import form
@@ -40,11 +41,14 @@ def estimated(
 
 
 def described(estimate: Estimate, limit: LimitState, method: str, confidence: float) -> Reliability:
-    """The estimate in the user's terms."""
+    """The estimate in the user's terms. Its notes are raised as one doubt."""
     inputs, points, notes = limit.inputs, estimate.points, estimate.notes
     if limit.n_missing:
         counted = "failures" if limit.on_missing == "failure" else "safe"
         notes += (f"{limit.n_missing:,} runs gave NaN, and count as {counted}.",)
+    message = " ".join(notes) or None
+    if message:
+        doubt(message)
     probability, low, high = estimate.of_failure
     u = np.reshape([point.u for point in points], (-1, inputs.dim))
     return Reliability(
@@ -61,5 +65,6 @@ def described(estimate: Estimate, limit: LimitState, method: str, confidence: fl
         design_points=frozen(inputs.from_normal(u)),
         design_betas=frozen([point.beta for point in points]),
         importance=frozen(importance_factors(inputs, points)) if points else None,
-        message=" ".join(notes) or None,
+        message=message,
+        _inputs=inputs,
     )

@@ -9,6 +9,7 @@ from scipy.special import betaincinv, ndtri, stdtrit
 
 from .._checks import Floats
 from ..expansion import Expansion
+from ..inputs import Inputs
 from .form import DesignPoint
 
 _SHOWN_FACTORS = 5
@@ -21,8 +22,9 @@ class Reliability:
     `probability` is that of an output over `above` or under `below`, and `beta` is
     -Φ⁻¹(probability). `interval` holds the probability with the given `confidence`. FORM has no
     estimate of its own error, so its interval is (0, 1). `n_runs` counts the points at which the
-    model was evaluated. `message` is None unless the result needs care. `output` is the position of
-    the output that was chosen among several, or None.
+    model was evaluated. `message` holds the warnings about the result and about the expansion that
+    it rests on, or is None. `output` is the position of the output that was chosen among several,
+    or None.
 
     `design_points` is `(K, M)`: the likeliest physical point of each failure region that was found,
     nearest first, with their FORM indices in `design_betas`. `importance` is `(M,)`: the share of
@@ -52,6 +54,8 @@ class Reliability:
     message: str | None = None
     expansion: Expansion | None = None
     history: tuple[tuple[int, float], ...] = ()
+    # The distributions that the probability holds for.
+    _inputs: Inputs | None = None
 
     @property
     def beta_interval(self) -> tuple[float, float]:

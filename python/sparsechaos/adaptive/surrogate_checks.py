@@ -1,0 +1,72 @@
+"""Whether an expansion can stand in for its model in a probability of failure."""
+
+import numpy as np
+from scipy.special import bdtr, bdtrc
+
+from .._checks import Bools, Floats, listing
+from .._doubts import doubt
+from .._runs import keys_of
+from ..expansion import Expansion
+from ..expansion.expansion import changed_distributions
+from ..inputs import Inputs
+from ..regression.goodness_of_fit import FALSE_ALARM, LEAST_SHARE, mismatches
+from ..reliability import Reliability
+from ..reliability.limit_state import Event
+
+_SAMPLE = 2048
+# These methods place their runs on purpose, so the share that fails is no probability.
+_PLACED_RUNS = ("projection", "active")
+
+
+def check_extrapolation(pce: Expansion, inputs: Inputs, *, out_of_bounds: bool) -> None:
+    """Doubt distributions that lie beyond the runs much more often than the expansion's own do.
+
+    A Galerkin solution, which has no runs, holds as far as a sample of its own inputs reaches. A
+    polynomial that the user wrote down holds everywhere.
+    """
+    given = pce.x is None and pce.diagnostics.method is None
+    if not out_of_bounds and (given or not changed_distributions(pce.inputs, inputs)):
+        return
+    own = pce.inputs.sample(_SAMPLE, design="lhs", rng=0)
+    known = own if pce.x is None else pce.x
+    usual = _share_beyond(pce.inputs, own, known)
+    beyond = _share_beyond(pce.inputs, inputs.sample(_SAMPLE, design="lhs", rng=0), known)
+    far = np.flatnonzero(beyond > 2 * usual + LEAST_SHARE)
+    if len(far):
+        names = listing(repr(pce.inputs.names[i]) for i in far)
+        doubt(
+            f"These inputs take {names} beyond the range that the expansion was built on, with "
+            f"probability up to {beyond[far].max():.0%}, so the result is an extrapolation. Run "
+            "the model there."
+        )
+    elif out_of_bounds:
+        doubt("These inputs pass the bounds of the expansion's own, so it extrapolates there.")
+
+
+def _share_beyond(inputs: Inputs, x: Floats, known: Floats) -> Floats:
+    """For each input, the share of points outside the known range, alone or given the others."""
+    with np.errstate(all="ignore"):
+        within = _within(x, known) & _within(inputs.to_standard(x), inputs.to_standard(known))
+    return 1 - within.mean(axis=0)
+
+
+def _within(points: Floats, known: Floats) -> Bools:
+    return (known.min(axis=0) <= points) & (points <= known.max(axis=0))
+
+
+def check_against_runs(pce: Expansion, inputs: Inputs, event: Event, result: Reliability) -> None:
+    """Doubt a probability that makes the count of failures among the runs all but impossible."""
+    if pce.x is None or pce.y is None or pce.diagnostics.method in _PLACED_RUNS:
+        return
+    failed = event.margins(event.values(pce.y)) < 0
+    # Replicates are no further evidence.
+    n = len(set(keys_of(pce.x)))
+    count = n * failed.mean()
+    low, high = (result.probability,) * 2 if result.method == "form" else result.interval
+    chance = min(bdtrc(np.floor(count) - 1, n, high), bdtr(np.ceil(count), n, low))
+    if chance < FALSE_ALARM and not any(mismatches(inputs, pce.x)):
+        doubt(
+            f"The runs contradict this probability: {failed.sum():,} of the {len(failed):,} "
+            f'failed, which is {failed.mean():.2g}. Go by the runs, or use method="active" on the '
+            "model."
+        )
