@@ -2,7 +2,6 @@
 
 import heapq
 import math
-import warnings
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, TypeAlias
@@ -11,8 +10,9 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from .._checks import Floats, Ints, as_floats
+from .._doubts import doubt
 from .._labels import aligned, row_labels
-from ..errors import ChaosWarning, InputError
+from ..errors import InputError
 from ..sampling import sobol
 
 # Up to this many nodes, a dense correlation matrix is affordable.
@@ -134,11 +134,9 @@ def as_domain(domain: Any, weights: Any, *, integral: bool) -> Domain:
     if isinstance(domain, list | tuple) and array.shape in ((2,), (1, 2), (2, 2), (3, 2)):
         return _as_box(np.atleast_2d(array), weights, integral)
     if array.shape in ((1, 2), (2, 2), (3, 2)) and (array[:, 0] < array[:, 1]).all():
-        warnings.warn(
+        doubt(
             f"domain is an array, so its {len(array)} rows are taken as the nodes of a mesh. For a "
-            "box, pass a list of (low, high) pairs.",
-            ChaosWarning,
-            stacklevel=3,
+            "box, pass a list of (low, high) pairs."
         )
     array = array[:, None] if array.ndim == 1 else array
     if array.ndim != 2 or not len(array) or not 1 <= array.shape[1] <= 3:

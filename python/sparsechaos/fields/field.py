@@ -1,6 +1,5 @@
 """The random field that users see."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
@@ -10,14 +9,18 @@ from numpy.typing import ArrayLike
 
 from .._archive import PathLike
 from .._checks import Floats, as_choice, as_count, as_floats, as_number, frozen, listing
+from .._doubts import doubt
 from .._limits import check_matrix
-from ..errors import ChaosWarning, InputError
+from ..errors import InputError
 from ..inputs import Inputs, Marginal, as_inputs
 from . import discretisation, storage, translation
 from .domains import Box, Domain, as_domain
 from .kernels import Kernel, Profile, as_kernel, row_blocks
 from .modes import Distortion, Modes
 from .shapes import Shapes
+
+# A point that lacks this share of the variance beside its nearest node has a std 5% too low.
+_GAP_LOSS = 0.1
 
 
 class RandomField:
@@ -151,11 +154,32 @@ class RandomField:
     ) -> dict[str, Floats]:
         """Each property's `(N, n_points)` values, for `N` rows of `x` and `(n_points, dim)` points.
 
-        `x` has the columns of this field's inputs, or of `inputs` if they were joined with others.
-        The modes at the last few sets of points are remembered.
+        The modes at the last few sets of points are remembered. Points that lack much of the
+        variance, since they lie between the nodes of a coarse mesh, get a warning.
+
+        Parameters
+        ----------
+        x
+            Values of this field's inputs, or of `inputs`.
+        points
+            Places in the domain.
+        inputs
+            The inputs that the field's own were joined with, if they were.
+
+        Returns
+        -------
+        dict
+            The values, by property.
+
+        Examples
+        --------
+        >>> import sparsechaos as sc
+        >>> field = sc.RandomField({"k": sc.normal(5, 1)}, domain=[(0, 1)], lengths=1, n_terms=2)
+        >>> field.realize([[0, 0]], [0.2, 0.7])
+        {'k': array([[5., 5.]])}
         """
         terms = self._terms(x, inputs)
-        shapes = self._parts.shapes(points)
+        shapes = self._checked_shapes(points)
         rows = len(terms) * len(self.names)
         check_matrix(rows, len(shapes), "The realisations", "Pass fewer rows of x at a time.")
         blocks = np.split(terms, len(self.names), axis=1)
@@ -176,7 +200,7 @@ class RandomField:
         name = as_choice(
             "name", self.names[0] if name is None and len(self.names) == 1 else name, self.names
         )
-        shapes = self._parts.shapes(points)
+        shapes = self._checked_shapes(points)
         result = np.empty(shapes.shape)
         for rows, modes in self._mode_blocks(shapes, name):
             result[rows] = modes
@@ -239,6 +263,17 @@ class RandomField:
         self.inputs.check_support(terms)
         return terms
 
+    def _checked_shapes(self, points: ArrayLike) -> Floats:
+        """The modes at the points, with a warning if a coarse mesh cannot give the field there."""
+        shapes, loss = self._parts.shapes.evaluated(points)
+        if loss > _GAP_LOSS + self.error and not self._parts.rescale:
+            doubt(
+                "The field's nodes are too far apart for its correlation lengths: between them it "
+                f"loses up to {loss:.0%} of its variance, which error does not count. Put these "
+                "points among the nodes, or give the domain as a box."
+            )
+        return shapes
+
     def _raw_blocks(self, shapes: Floats, name: str) -> Iterator[tuple[slice, Floats, Floats]]:
         """A property's modes and their variance, for a few points at a time."""
         root = self._parts.roots[self.names.index(name)]
@@ -297,19 +332,15 @@ def _truncate(
 
 def _warn_of_misfits(names: Sequence[str], modes: Modes, roots: Floats) -> None:
     if (useful := np.count_nonzero(modes.values)) < len(modes.values):
-        warnings.warn(
+        doubt(
             f"The first {useful} terms hold all of the field's variance, so the other "
-            f"{len(modes.values) - useful} inputs have no effect. Lower n_terms.",
-            ChaosWarning,
-            stacklevel=3,
+            f"{len(modes.values) - useful} inputs have no effect. Lower n_terms."
         )
     for name, root in zip(names, roots, strict=True):
         # The variance above 1 is the negative part of the corrected kernel, which was dropped.
         if np.sum(root**2) > 1.02:
-            warnings.warn(
+            doubt(
                 f"No Gaussian field gives {name!r} both its law and this Pearson correlation, so "
                 "the correlation is approximate. With correlation_kind='copula' the kernel applies "
-                "to its normal scores, exactly.",
-                ChaosWarning,
-                stacklevel=3,
+                "to its normal scores, exactly."
             )

@@ -3,7 +3,7 @@
 import hashlib
 import threading
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,16 @@ from .kernels import row_blocks
 from .modes import Modes
 
 _MOST_SETS = 8
+# The points with the least variance are compared with their nearest nodes.
+_WEAKEST_POINTS = 256
 _MOST_BYTES = 1 << 30
+
+
+class Evaluated(NamedTuple):
+    """The modes at some points, and the largest share of the variance lost between nodes."""
+
+    values: Floats
+    gap_loss: float
 
 
 @dataclass(eq=False)
@@ -29,19 +38,23 @@ class Shapes:
     high: Floats
     lengths: Floats
     margin: Floats
-    _known: dict[bytes, Floats] = field(default_factory=dict, init=False)
+    _known: dict[bytes, Evaluated] = field(default_factory=dict, init=False)
     _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
 
     def __call__(self, points: Any) -> Floats:
         """The read-only `(n_points, n_terms)` values of the modes."""
+        return self.evaluated(points).values
+
+    def evaluated(self, points: Any) -> Evaluated:
         points = self._as_points(points)
         key = hashlib.blake2b(points.tobytes()).digest()
         with self._lock:
-            values = self._known.get(key)
-        if values is None:
+            found = self._known.get(key)
+        if found is None:
             values = self._evaluate(points)
-        self._remember(key, values)
-        return values
+            found = Evaluated(values, self._gap_loss(points, values))
+        self._remember(key, found)
+        return found
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Shapes, (self.modes, self.low, self.high, self.lengths, self.margin)
@@ -71,14 +84,28 @@ class Shapes:
         values.flags.writeable = False
         return values
 
-    def _remember(self, key: bytes, values: Floats) -> None:
+    def _gap_loss(self, points: Floats, values: Floats) -> float:
+        """The most variance that a point lacks beside the nearest node of a mesh.
+
+        A box, whose margin is only rounding, has its error measured between its nodes already.
+        """
+        if (self.margin < self.lengths).any():
+            return 0.0
+        variances = np.einsum("ij,ij,j->i", values, values, self.modes.values)
+        rows = np.argsort(variances)[:_WEAKEST_POINTS]
+        nodes = self.modes.nearest_nodes((points[rows] - self.low) / self.lengths)
+        return float(
+            np.max(self.modes(nodes) ** 2 @ self.modes.values - variances[rows], initial=0)
+        )
+
+    def _remember(self, key: bytes, found: Evaluated) -> None:
         """Keep these values, and as many of the most recently used as there is room for."""
         with self._lock:
             known = self._known
             known.pop(key, None)
-            room = _MOST_BYTES - values.nbytes
+            room = _MOST_BYTES - found.values.nbytes
             while known and (
-                len(known) >= _MOST_SETS or sum(v.nbytes for v in known.values()) > room
+                len(known) >= _MOST_SETS or sum(v.values.nbytes for v in known.values()) > room
             ):
                 del known[next(iter(known))]
-            known[key] = values
+            known[key] = found
