@@ -35,7 +35,9 @@ def test_results_have_the_promised_form_and_a_second_run_is_free(cli):
     shares = {"a": approx(0.36), "b": approx(0.64)}
     figures = {"mean": approx(1), "std": approx(5), "error": approx(0, abs=1e-12)}
     assert read(folder="new/folder") == {
-        "outputs": {"Y": figures | {"sobol": {"first": shares, "total": shares}}}
+        "version": 2,
+        "warnings": [],
+        "outputs": {"Y": figures | {"sobol": {"first": shares, "total": shares}}},
     }
     assert re.search(r"target met\n  Y  mean 1, std 5.*b +0.6400", done.out, re.DOTALL)
     pce = sc.load("new/folder/expansion.pce")

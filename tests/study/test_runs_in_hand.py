@@ -156,7 +156,7 @@ def test_a_report_is_made_again_from_the_folder_alone(cli):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "Upgrade"),
+        ('"version": 1', '"version": 3', "Upgrade"),
         ('"version": 1,', "", "damaged"),
         ('"beta": 3.0', '"beta": []', "failure.0.beta"),
         ("[0.36, 0.64, 0.0]", "[0.36]", "failure.0"),

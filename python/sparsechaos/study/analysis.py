@@ -1,13 +1,13 @@
 """What a study file asks to be computed: an expansion, and chances of failure."""
 
 from collections.abc import Callable, Iterator, Sequence
-from warnings import warn
 
 from .._checks import Floats, Model
+from .._doubts import doubt
 from .._runs import asked_by
 from ..adaptive import adapt, failure_probability
 from ..adaptive.refinement import DEFAULT_RUNS
-from ..errors import ChaosWarning, InputError
+from ..errors import InputError
 from ..expansion import Expansion, Step
 from ..projection import project, project_runs, projection_rule
 from ..quadrature import Rule
@@ -77,7 +77,7 @@ def output_names(study: Study, count: int) -> list[str]:
         return section.outputs
     if section.outputs:
         message = f"model.outputs has {len(section.outputs)} names for {count} results"
-        warn(f"{study.path.name}: {message}, so they are not used.", ChaosWarning, stacklevel=1)
+        doubt(f"{study.path.name}: {message}, so they are not used.")
     if len(set(section.select)) == len(section.select) == count:
         return section.select
     return ["Y"] if count == 1 else [f"Y{k}" for k in range(1, count + 1)]
@@ -105,7 +105,7 @@ def chances_of_failure(
             options |= {"output": k, "x": pce.x, "y": pce.y, "max_runs": budget}
         elif section.method == "active":
             message = "No model is run here, so importance sampling stands in for active."
-            warn(message, ChaosWarning, stacklevel=1)
+            doubt(message)
             options = section.given("above", "below")
         stage = f"failure[{number}]"
         with study.at(stage), asked_by(study=study.revision, stage=stage):

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from warnings import warn
 
 import numpy as np
 
 from .._checks import Bools, Floats, listing, succeeded
-from ..errors import ChaosWarning, InputError
+from .._doubts import doubt
+from ..errors import InputError
 from ..inputs import Inputs
 from .tables import Table, read_table
 
@@ -20,7 +20,7 @@ def open_table(path: Path, inputs: Inputs, outputs: Sequence[str], **reading: st
     varying = [name for name, span in zip(inputs.names, _spans(inputs), strict=True) if span]
     table = read_table(path, varying or inputs.names, others=[*inputs.names, *outputs], **reading)
     if table.skipped:
-        _warn(f"{path.name}: these lines were not taken for runs: {listing(table.skipped)}.")
+        doubt(f"{path.name}: these lines were not taken for runs: {listing(table.skipped)}.")
     return table
 
 
@@ -49,7 +49,7 @@ def read_runs(
         message = f"{table.at(lines[0])} has no value of {[*inputs.names, *names][gap]}{others}."
         if not (drop and whole.any()):
             raise InputError(message + " --drop-missing fits the other runs." * bool(whole.any()))
-        _warn(f"{message} The fit goes without.")
+        doubt(f"{message} The fit goes without.")
         x[~whole], y[~whole] = x[whole.argmax()], np.nan
     if complaint := outside(table, inputs, x, whole):
         raise InputError(complaint)
@@ -87,12 +87,8 @@ def _warn_of_units(inputs: Inputs, x: Floats) -> None:
     for name, law, median, span in columns:
         low, high = law.ppf(np.array([_TAIL, 1 - _TAIL]))
         if span and not low <= median <= high:
-            _warn(f"The runs have {name} near {median:.3g}, far from {law!r}. Do the units agree?")
+            doubt(f"The runs have {name} near {median:.3g}, far from {law!r}. Do the units agree?")
 
 
 def _spans(inputs: Inputs) -> Bools:
     return inputs.lower < inputs.upper
-
-
-def _warn(message: str) -> None:
-    warn(message, ChaosWarning, stacklevel=2)

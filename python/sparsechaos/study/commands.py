@@ -8,9 +8,11 @@ from warnings import catch_warnings, warn
 
 import numpy as np
 
-from .._checks import Floats, listing
+from .._checks import Floats, counted, listing
+from .._doubts import doubt, gathered, gathering
 from ..errors import ChaosWarning, InputError, Interrupted, ModelError
 from ..expansion import Expansion, Step, load
+from ..expansion.doubts import with_doubts
 from ..running import Runner
 from . import analysis, results
 from .columns import open_table, outside, read_points, read_runs
@@ -22,6 +24,7 @@ from .tables import Table, write_table
 from .terminal import interruptible, note
 
 
+@gathering()
 def run(path: Path, out: Path | None, **options: Any) -> None:
     study = Study(path)
     out = _results_folder(study, out)
@@ -32,6 +35,10 @@ def run(path: Path, out: Path | None, **options: Any) -> None:
         try:
             pce = analysis.from_model(study, runner, _note_step)
             note(f"{runner.n_runs:,} runs made, and {runner.n_reused:,} taken from the journal.")
+            if pce.diagnostics.n_failed:
+                doubt(
+                    f"The fit goes without {counted(pce.diagnostics.n_failed, 'run')} that failed."
+                )
             _write_evaluations(out, study, pce.x, pce.y, pce.output_names)
             _conclude(study, pce, out, runner)
         except (ModelError, KeyboardInterrupt) as error:
@@ -51,6 +58,7 @@ def run(path: Path, out: Path | None, **options: Any) -> None:
             note(f"warning: {len(runner.failures):,} runs failed. {advice}")
 
 
+@gathering()
 def fit(
     path: Path,
     runs: Path,
@@ -120,18 +128,21 @@ def report(path: Path, out: Path | None, title: str | None) -> None:
 
 def _conclude(study: Study, pce: Expansion, out: Path, runner: Runner | None) -> None:
     """Write the results, the dearest first, and print their summary."""
+    pce = with_doubts(pce, gathered())
     results.write_results(out, pce)
     print(describe_expansion(pce), end="\n\n", flush=True)
     chances = []
-    for output, result in analysis.chances_of_failure(study, pce, runner):
-        chances.append(results.Chance.of(output, result))
-        print(describe_chance(chances[-1]), flush=True)
+    with gathering() as later:
+        for output, result in analysis.chances_of_failure(study, pce, runner):
+            chances.append(results.Chance.of(output, result))
+            print(describe_chance(chances[-1]), flush=True)
     failures = runner.failures if runner else ()
     details = results.Details(
         title=study.file.title,
         n_runs=pce.diagnostics.n_runs,
         target_met=pce.diagnostics.target_met,
         failure=chances,
+        warnings=list(with_doubts(pce, later).diagnostics.warnings),
         failed_runs=[results.FailedRun(x=run.x.tolist(), reason=run.reason) for run in failures],
     )
     results.write_details(out, details)

@@ -12,10 +12,10 @@ from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any
-from warnings import warn
 
 from .._checks import Floats, listing
-from ..errors import ChaosWarning, InputError
+from .._doubts import doubt
+from ..errors import InputError
 from ..running import Command, Runner
 from ..running.contents import digest
 from ..running.files import existing
@@ -133,9 +133,9 @@ def _solver(study: Study, folder: Path, *, needed_here: bool) -> Simulate:
             raise InputError(_not_a_program(section.command[0]))
     if left := command._left_behind:
         message = f"A run's folder will not have {listing(left)}. List it under templates or files."
-        warn(message, ChaosWarning, stacklevel=1)
+        doubt(message)
     if 0 < len(unused := command._unused()) < len(study.names):
-        warn(f"No template or argument mentions {listing(unused)}.", ChaosWarning, stacklevel=1)
+        doubt(f"No template or argument mentions {listing(unused)}.")
     return _ByName(study, command, study.names) if study.fields else command
 
 
@@ -161,7 +161,7 @@ def _function(study: Study) -> Simulate:
     takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
     wanted = [name for name in study.names if takes_any or name in parameters]
     if unused := [name for name in study.names if name not in wanted]:
-        warn(f"The function has no parameter {listing(unused)}.", ChaosWarning, stacklevel=1)
+        doubt(f"The function has no parameter {listing(unused)}.")
     return _ByName(study, function, wanted)
 
 

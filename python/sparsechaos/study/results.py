@@ -14,6 +14,7 @@ from .._archive import replacing
 from .._reading.text import read_bytes
 from ..errors import FormatError
 from ..expansion import Expansion
+from ..expansion.doubts import with_doubts
 from ..reliability import Reliability
 from ..report import report
 from ..running import Failure
@@ -24,7 +25,8 @@ DETAILS = "details.json"
 REPORT = "report.html"
 EVALUATIONS = "evaluations.csv"
 FAILURES = "failures.log"
-_VERSION = 1
+# Of results.json and details.json. Version 1 had no warnings, and results.json no version.
+_VERSION = 2
 
 
 def _spelled(value: float) -> float | str:
@@ -91,6 +93,7 @@ class Details(BaseModel):
     target_met: bool | None = None
     failure: list[Chance] = []
     failed_runs: list[FailedRun] = []
+    warnings: list[str] = []
 
 
 def write_results(out: Path, pce: Expansion) -> None:
@@ -115,11 +118,15 @@ def write_results(out: Path, pce: Expansion) -> None:
         }
         for k, name in enumerate(pce.output_names)
     }
-    _write(out / RESULTS, json.dumps({"outputs": outputs}, indent=2, allow_nan=False))
+    warnings = pce.diagnostics.warnings
+    _write_json(out / RESULTS, {"version": _VERSION, "warnings": warnings, "outputs": outputs})
 
 
 def write_details(out: Path, details: Details) -> None:
-    _write(out / DETAILS, json.dumps(details.model_dump(), indent=2, allow_nan=False))
+    """Write the details, and bring the warnings in `results.json` up to date with them."""
+    _write_json(out / DETAILS, details.model_dump())
+    figures = json.loads((out / RESULTS).read_bytes())
+    _write_json(out / RESULTS, figures | {"warnings": details.warnings})
 
 
 def read_details(path: Path) -> Details:
@@ -140,6 +147,8 @@ def write_report(path: Path, pce: Expansion, details: Details) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     reliability = [chance.as_result() for chance in details.failure]
     failures = [Failure(np.array(run.x), run.reason) for run in details.failed_runs]
+    messages = " ".join(chance.message or "" for chance in details.failure)
+    pce = with_doubts(pce, (text for text in details.warnings if text not in messages))
     report(pce, path, title=details.title, reliability=reliability, failures=failures)
 
 
@@ -158,6 +167,10 @@ def write_failures(out: Path, names: Iterable[str], failures: Iterable[Failure])
 def _plain(values: Any) -> Any:
     """Nested lists, with None for a figure that is not defined."""
     return np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()
+
+
+def _write_json(path: Path, content: dict[str, Any]) -> None:
+    _write(path, json.dumps(content, indent=2, allow_nan=False))
 
 
 def _write(path: Path, text: str) -> None:
