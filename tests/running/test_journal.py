@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
+import sparsechaos as sc
 from sparsechaos.errors import ChaosError, FormatError, InputError, ModelError
 from sparsechaos.running import Runner
 
@@ -119,6 +120,18 @@ def test_format_1_is_read(tmp_path):
     runner = restore(tmp_path / "old.db")
     assert_array_equal(runner([[0.5, 0.25], [1, 2], [3, 4]]), [[10, -2], [np.nan] * 2, [3, 7]])
     assert runner.failures[0].reason == "The mesh is inverted."
+
+
+def test_format_2_is_read_and_knows_its_model(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "old.db")) as db:
+        db.executescript(FORMAT_1.with_name("journal_format_2.sql").read_text())
+    (tmp_path / "mesh").write_text("coarse")
+    inputs = sc.Inputs({"a": sc.uniform(0, 1), "b": sc.uniform(0, 1)})
+    echo = sc.Command(["echo", '{"u": {{a}}, "v": {{b}}}'], names=inputs.names)
+    runner = Runner(echo, journal=tmp_path / "old.db", depends_on=tmp_path / "mesh", inputs=inputs)
+    x = [[0.5, 0.25], [0.5, 0.5], [0.5, 0.25]]
+    assert_array_equal(runner(x), x)
+    assert runner.n_runs == 0
 
 
 @pytest.mark.parametrize(

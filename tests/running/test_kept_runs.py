@@ -12,6 +12,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -222,3 +223,28 @@ def test_a_fit_that_the_budget_cannot_determine_is_refused_before_any_run(option
     with pytest.raises(InputError, match="55 runs for 56 terms"):
         sc.adapt(runner, sc.Inputs([sc.normal(0, 1)] * 3), max_runs=55, **options)
     assert runner.n_runs == 0
+
+
+SWAPPING = r"""
+#include <stdio.h>
+#include <stdlib.h>
+int main(int argc, char **argv) {
+    int swap = atof(argv[1]) > 3;
+    printf(swap ? "{\"v\": 7, \"u\": %s}" : "{\"u\": %s, \"v\": 7}", argv[1]);
+    fprintf(fopen("out.csv", "w"), swap ? "v,u\n7,%s\n" : "u,v\n%s,7\n", argv[1]);
+    return 0;
+}
+"""
+
+
+@pytest.mark.parametrize("source", ["Series", "stdout", "out.csv"])
+def test_outputs_in_varying_order_are_matched_by_label_when_resumed(source, compiled):
+    def simulate(x):
+        return pd.Series({"u": x[0], "v": 7}).iloc[:: -1 if x[0] > 3 else 1]
+
+    if source != "Series":
+        simulate = sc.Command([compiled(SWAPPING), "{{a}}"], names=["a", "b"], output=source)
+    sc.Runner(simulate, journal="runs.sqlite")(X[:2])
+    with pytest.warns(ChaosWarning, match="varying order.*order u"):
+        y = sc.Runner(simulate, journal="runs.sqlite")(X[::-1])
+    assert_array_equal(y, [[a, 7] for a in X[::-1, 0]])

@@ -145,6 +145,25 @@ def test_a_script_needs_no_main_guard_and_exits_quietly(tmp_path):
     assert (done.stdout, done.stderr) == ("[3.0, 6.0, 9.0]\n", "")
 
 
+def test_a_script_exits_though_a_worker_that_is_loading_ignores_the_request(tmp_path):
+    (tmp_path / "study.py").write_text(
+        "import os, signal, time, sparsechaos as sc\n"
+        "def load():\n"
+        "    signal.signal(signal.SIGTERM, signal.SIG_IGN)\n"
+        "    open(f'{os.getpid()}.loading', 'w').close()\n"
+        "    while len(os.listdir()) < 3: time.sleep(0.01)\n"
+        "    if min(os.listdir()) != f'{os.getpid()}.loading': time.sleep(600)\n"
+        "    return sum\n"
+        "class Model:\n"
+        "    __call__ = sum\n"
+        "    def __reduce__(self): return load, ()\n"
+        "model = sc.Runner(Model(), workers=2)\n"
+        "print(model([[1], [2]]))\n"
+    )
+    done = subprocess.run([sys.executable, "study.py"], capture_output=True, cwd=tmp_path)
+    assert done.stdout == b"[1. 2.]\n"
+
+
 def test_a_crash_costs_one_run():
     def simulate(x):
         return os.kill(os.getpid(), signal.SIGKILL) if x[0] == 2 else x[1]

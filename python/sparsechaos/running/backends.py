@@ -3,9 +3,9 @@
 import os
 import sys
 import time
-import weakref
 from collections import deque
 from contextlib import suppress
+from multiprocessing.util import Finalize
 
 from .._checks import Floats
 from .._doubts import doubt
@@ -138,7 +138,8 @@ class Processes(Backend):
     def open(self) -> None:
         if self._owner != os.getpid():  # A forked child must leave its parent's workers alone.
             self._owner, self._workers = os.getpid(), []
-            weakref.finalize(self, _end, self._workers, self._owner)
+            # At exit this runs before multiprocessing waits, without end, for its children.
+            Finalize(self, _end, (self._workers, self._owner), exitpriority=1)
         # Packed anew for each batch: in a notebook, what the function refers to may have changed.
         fingerprint = Fingerprint(self.simulate)
         self._model = dumps(loader(self.simulate, fingerprint, remote=False))

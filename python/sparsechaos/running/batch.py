@@ -12,6 +12,7 @@ from .._runs import Origin, current_origin
 from ..errors import FormatError, InputError
 from .backends import Backend
 from .journal import Journal
+from .output_order import LabelOrder
 from .progress import progress_bar
 from .worker import Outcome
 
@@ -22,7 +23,7 @@ Unsaved: TypeAlias = tuple[Floats, Outcome, Origin, int | None]
 class Batch:
     """The runs at the rows of `x`. An `obstacle` is what stopped it, and was no point's fault."""
 
-    def __init__(self, x: Floats, shape: tuple[int, ...] | None) -> None:
+    def __init__(self, x: Floats, shape: tuple[int, ...] | None, order: LabelOrder) -> None:
         self.x = x
         self.shape = shape
         self.outcomes: dict[int, Outcome] = {}
@@ -30,6 +31,7 @@ class Batch:
         self.disk_error: Exception | None = None
         self.obstacle = ""
         self.n_reused = 0
+        self._order = order
         self._journal: Journal | None = None
         self._failed_before: dict[int, int] = {}
         self._attempts: Counter[int] = Counter()
@@ -42,6 +44,7 @@ class Batch:
     def recall(self, journal: Journal, *, failures: bool) -> None:
         """Take what the journal has, with or without the runs that failed. New runs go to it."""
         self._journal = journal
+        self._order.recall(journal)
         first = journal.first_run()
         if first:
             dim, self.shape = first
@@ -133,6 +136,7 @@ class Batch:
             return
         if outcome[0] is not None:
             self.shape = outcome[0].shape
+            outcome = self._order.applied(outcome)
         if self._journal is not None:
             self._save(self._journal, row, outcome)
         self.outcomes[row] = outcome
@@ -144,6 +148,7 @@ class Batch:
             if self.disk_error and outcome[0] is None:
                 return
             try:
+                self._order.save(journal)
                 return journal.add(*run)
             except (OSError, FormatError) as error:
                 self.disk_error = error

@@ -8,7 +8,7 @@ import shutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from .._archive import PathLike
 from .._checks import Floats, as_choice, as_floats, as_number, listing
 from .._doubts import doubt
-from .._labels import by_name
+from .._labels import by_name, labels_on
 from .._reading.text import read_bytes
 from ..errors import FormatError, InputError, InputTypeError, ModelError
 from . import processes, worker
@@ -164,16 +164,21 @@ class Command:
         unfinished = f"The command ended before a process that it had started. {WAIT}"
         try:
             if self._reader:
-                result = _read_with(self._reader, folder)
+                found: Any = _read_with(self._reader, folder)
                 # The function may have waited for them.
                 stragglers = processes.wait_for(stragglers, 0)
             else:
                 numbers = _read_file(folder.path / self._output, self._select)
-                result = np.array(numbers[0] if len(numbers) == 1 else numbers)
+                found = numbers[0] if len(numbers) == 1 else numbers
         except ModelError as error:
             if stragglers:
                 raise ModelError(f"{error} {unfinished}") from error.__cause__
             raise
+        result = as_floats("The result", found)
+        run = worker.current_run()
+        if run:
+            run.result = result
+            run.labels = getattr(found, "labels", labels_on(found, 0))
         if not np.isfinite(result).all():
             raise ModelError("The solver's result is not finite.")
         if stragglers:
@@ -213,12 +218,13 @@ class Command:
         return parts
 
 
-def _read_with(reader: Callable[[Path], ArrayLike], folder: RunFolder) -> Floats:
+def _read_with(reader: Callable[[Path], ArrayLike], folder: RunFolder) -> Any:
     """What an output function gives, unless that is an old result which came in with `files`."""
     old, new = folder.sorted_files()
     with watching(old + new) as read:
         try:
-            result = as_floats("Its result", reader(folder.path))
+            found = reader(folder.path)
+            result = as_floats("Its result", found)
         except Exception as error:
             message = f"The output function raised {type(error).__name__}: {error}."
             raise ModelError(message) from error
@@ -229,7 +235,7 @@ def _read_with(reader: Callable[[Path], ArrayLike], folder: RunFolder) -> Floats
         if read and read.isdisjoint(new):
             raise ModelError(finding)
         _doubt_run(finding)
-    return result
+    return found
 
 
 def _needs_none_of(

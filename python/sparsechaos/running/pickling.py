@@ -21,10 +21,8 @@ from .contents import digest
 from .fingerprint import IMPORTED, Fingerprint, differences, is_users
 
 # The modules that a worker needs. They are copied, so that it need not import this package.
-_TRAVELLING = {
-    f"{__package__}.{name}"
-    for name in ("bytecode", "contents", "fingerprint", "pickling", "worker")
-}
+_SIBLINGS = ("bytecode", "contents", "fingerprint", "pickling", "worker")
+_TRAVELLING = {"sparsechaos._labels", *(f"{__package__}.{name}" for name in _SIBLINGS)}
 # cloudpickle has one register of by-value modules for the whole process.
 _register = threading.Lock()
 

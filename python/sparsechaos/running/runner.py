@@ -29,6 +29,7 @@ from .contents import digest
 from .executors import on_executor
 from .files import existing, several
 from .journal import open_journal
+from .output_order import LabelOrder
 from .provenance import Provenance
 from .worker import Simulate
 
@@ -124,6 +125,7 @@ class Runner:
         self._provenance = Provenance(simulate, files, trust=trust_journal)
         self._lock = threading.RLock()
         self._shape: tuple[int, ...] | None = None
+        self._order = LabelOrder()
         self._failures: dict[bytes, Failure] = {}
         self._unsaved: list[Unsaved] = []
         self._lone_points: list[bytes] = []
@@ -170,7 +172,7 @@ class Runner:
             x = by_name("x", x, self._simulate.names)
         points = _as_points(x if self._inputs is None else self._inputs.as_points(x))
         with self._lock:
-            batch = Batch(points, self._shape)
+            batch = Batch(points, self._shape, self._order)
             try:
                 with self._journal(batch):
                     self._run(batch)

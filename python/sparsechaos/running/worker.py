@@ -1,10 +1,11 @@
 """What runs beside the model, in this process or another.
 
-These functions travel by value and import nothing of this package, so that a worker starts without
-loading SciPy and a cluster node needs only NumPy and cloudpickle.
+These functions travel by value, as does all that they use of this package, so that a worker starts
+without loading SciPy and a cluster node needs only NumPy and cloudpickle.
 """
 
 import errno
+import json
 import multiprocessing
 import os
 import pickle
@@ -22,9 +23,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._labels import labels_on
+
 Simulate: TypeAlias = Callable[[Any], Any]
 # The value (None if the run failed); why it failed, or else a warning about the value; the
-# traceback; and the seconds it took.
+# traceback, or else the JSON of the value's labels if it has any; and the seconds it took.
 Outcome: TypeAlias = tuple[Any, str, str, float]
 # An outcome; or what stands in the way of every run, and is not this point's fault; or None if the
 # run was called off.
@@ -39,21 +42,23 @@ _DAEMONIC = (
 
 
 def current_run() -> SimpleNamespace | None:
-    """For a Command, the run that this thread makes: its `warnings`, and if it is `called_off()`.
+    """For a Command, the run that this thread makes.
 
-    It hangs on the thread because copies of these functions share no global with the package.
+    The Command asks if it is `called_off()`, and leaves its `warnings`, its `result` and the
+    `labels` of that. The run hangs on the thread because copies of these functions share no
+    global with the package.
     """
     return getattr(current_thread(), "sparsechaos_run", None)
 
 
 @contextmanager
-def _running(called_off: Callable[[], bool] | None) -> Iterator[list[str]]:
+def _running(called_off: Callable[[], bool] | None) -> Iterator[SimpleNamespace]:
     outer = current_run()
     inherited = outer.called_off if outer else lambda: False
-    run = SimpleNamespace(warnings=[], called_off=called_off or inherited)
+    run = SimpleNamespace(called_off=called_off or inherited, warnings=[], result=None, labels=None)
     vars(current_thread())["sparsechaos_run"] = run
     try:
-        yield run.warnings
+        yield run
     finally:
         vars(current_thread())["sparsechaos_run"] = outer
 
@@ -64,11 +69,14 @@ def attempt(
     """One run. Whatever goes wrong in it becomes a reason."""
     start = time.perf_counter()
     try:
-        with _running(called_off) as warnings:
+        with _running(called_off) as run:
             answer = simulate(np.array(point))
         fault = _fault(answer)
-        value = None if fault else np.array(answer, dtype=np.float64)
-        return value, fault or " ".join(warnings), "", time.perf_counter() - start
+        if fault:
+            return None, fault, "", time.perf_counter() - start
+        value = np.array(answer, dtype=np.float64)
+        labels = run.labels if answer is run.result else labels_on(answer, 0)
+        return value, " ".join(run.warnings), _written(labels), time.perf_counter() - start
     except (Exception, SystemExit) as error:
         ours = type(error).__module__ == "sparsechaos.errors"
         reason = str(error) if ours else f"{type(error).__name__}: {error}"
@@ -137,6 +145,12 @@ def _unloadable(error: Exception) -> str:
 
 def timed_out(timeout: float) -> Outcome:
     return None, f"It timed out after {timeout:g} s.", "", timeout
+
+
+def _written(labels: Any) -> str:
+    """Labels as JSON, if each is a name of its own."""
+    names = [] if labels is None else [label for label in labels if isinstance(label, str)]
+    return json.dumps(names) if names and len(set(names)) == len(labels) else ""
 
 
 def _fault(answer: Any) -> str:

@@ -6,11 +6,13 @@ from typing import Any
 
 from ..._checks import listing
 from ...errors import FormatError
+from .words import Labelled
 
 
 def from_json(document: Any, select: Sequence[str]) -> list[float]:
     """Every number of a document, or those under the selected keys."""
-    return _flatten([_lookup(document, path) for path in select] if select else document)
+    found = _flatten([_lookup(document, path) for path in select] if select else document, "")
+    return Labelled([number for _, number in found], [path for path, _ in found])
 
 
 def _lookup(item: Any, path: str) -> Any:
@@ -23,10 +25,10 @@ def _lookup(item: Any, path: str) -> Any:
     return item
 
 
-def _flatten(item: Any) -> list[float]:
+def _flatten(item: Any, path: str) -> list[tuple[str, float]]:
     if isinstance(item, float):
-        return [item]
+        return [(path.removeprefix("."), item)]
     if isinstance(item, dict | list) and item:
-        members = item.values() if isinstance(item, dict) else item
-        return [number for member in members for number in _flatten(member)]
+        members = item.items() if isinstance(item, dict) else enumerate(item)
+        return [pair for key, member in members for pair in _flatten(member, f"{path}.{key}")]
     raise FormatError(f"it has {json.dumps(item)[:40]} where a number should be; see `select`")

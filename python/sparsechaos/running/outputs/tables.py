@@ -8,7 +8,7 @@ from ..._checks import listing
 from ..._reading.delimited import delimited_rows
 from ..._reading.numerals import is_cut_short, is_missing, is_number
 from ...errors import FormatError
-from .words import read_cells, says_no_value, stands_for_value
+from .words import Labelled, read_cells, says_no_value, stands_for_value
 
 
 def from_csv(text: str, select: Sequence[str]) -> list[float]:
@@ -37,7 +37,9 @@ def from_csv(text: str, select: Sequence[str]) -> list[float]:
     *earlier, last = columns[-1][-3:]
     if len(columns) - 1 in chosen and not text[-1].isspace() and is_cut_short(last, earlier):
         raise FormatError(f"it is cut short in the middle of {last!r}")
-    return read_cells([cell for j in chosen for cell in columns[j]], semicolons=delimiter == ";")
+    cells = [cell for j in chosen for cell in columns[j]]
+    labels = [f"{header[j]}.{i}" for j in chosen for i in range(len(rows))] if header else None
+    return Labelled(read_cells(cells, semicolons=delimiter == ";"), labels)
 
 
 def _is_comment(line: str) -> bool:

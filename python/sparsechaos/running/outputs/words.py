@@ -25,6 +25,14 @@ _NO_RESULTS = re.compile(
 _NO_MARK = re.compile(r"[\W_]*|error|#(?!n/a$|[\w/]+[!?]$).*", re.IGNORECASE)
 
 
+class Labelled(list[float]):
+    """Numbers, with a label for each if the solver gives them names."""
+
+    def __init__(self, numbers: list[float], labels: list[str] | None) -> None:
+        super().__init__(numbers)
+        self.labels = labels
+
+
 def begins_as_number(word: str) -> bool:
     return bool(_NUMBER_START.match(word))
 

@@ -1,0 +1,39 @@
+"""One order for the outputs of runs that label them, such as a Series or a solver's JSON."""
+
+import json
+
+from .._checks import listing
+from .journal import Journal
+from .worker import Outcome
+
+_SUBJECT = "outputs"
+
+
+class LabelOrder:
+    """The labels of the first run that had any. A journal keeps them with its runs."""
+
+    def __init__(self) -> None:
+        self._labels: list[str] = []
+
+    def recall(self, journal: Journal) -> None:
+        self._labels = list(journal.identity(_SUBJECT) or self._labels)
+
+    def applied(self, outcome: Outcome) -> Outcome:
+        """The outcome with its values in this order, if it has the same labels in another."""
+        value, remark, written, seconds = outcome
+        if value is None or not written:
+            return outcome
+        labels = json.loads(written)
+        self._labels = self._labels or labels
+        if labels != self._labels and sorted(labels) == sorted(self._labels):
+            position = {label: k for k, label in enumerate(labels)}
+            value = value[[position[label] for label in self._labels]]
+            order = listing(self._labels)
+            remark += (
+                f" Runs give their outputs in varying order. All are put in the order {order}."
+            )
+        return value, remark.strip(), "", seconds
+
+    def save(self, journal: Journal) -> None:
+        if self._labels and journal.identity(_SUBJECT) is None:
+            journal.identify({_SUBJECT: dict.fromkeys(self._labels)})
