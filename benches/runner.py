@@ -17,6 +17,13 @@ def busy(x):
     return x.sum()
 
 
+def slow_at_first(x):
+    """After one slow run, every commit to the journal waits for the disk."""
+    if not x.any():
+        time.sleep(0.11)
+    return x.sum()
+
+
 def timed(runner, x):
     start = time.perf_counter()
     y = runner(x)
@@ -40,6 +47,10 @@ def main():
                 made, reused = (1e3 * timed(runner, x) / len(x) for _ in range(2))
             work = f"10,000 instant runs with a journal, `workers={workers}`"
             print(f"| {work} | {made:.3f} ms each; {reused:.3f} ms when resumed |")
+        runner = sc.Runner(slow_at_first, journal=Path(folder, "slow.sqlite"), progress=False)
+        runner(0 * x[:1])
+        synced = 1e3 * timed(runner, x[:2000]) / 2000
+        print(f"| A journal of slow runs, whose commits wait for the disk | {synced:.3f} ms each |")
 
 
 if __name__ == "__main__":

@@ -73,7 +73,7 @@ class Batch:
         if not self.missing or self.obstacle:
             return
         backend.open()
-        with self._journal.reserving() if self._journal else nullcontext():
+        with self._journal.writing() if self._journal else nullcontext():
             try:
                 self._run(backend, retries, persist, progress)
             except BaseException:

@@ -220,17 +220,21 @@ class Journal:
         # A commit that does not wait for the disk puts the whole file at risk from a power cut.
         slow = self._rows(f"SELECT 1 FROM runs WHERE seconds > {_WORTH_A_SYNC} LIMIT 1")
         self._rows(f"PRAGMA synchronous = {'FULL' if slow or seconds > _WORTH_A_SYNC else 'OFF'}")
-        with _explained(self.path), self._transaction():
-            self._db.execute("DELETE FROM runs WHERE rowid = ? AND y IS NULL", (replaced,))
-            self._db.execute(f"INSERT INTO runs VALUES ({'?, ' * 9}?)", (*row, study, stage))
+        # Another process may have mended that run since. Then this one gets a new number.
+        number = "(SELECT rowid FROM runs WHERE rowid = ? AND y IS NULL)"
+        columns = "rowid, x, y, ndim, reason, details, seconds, crc, place, study, stage"
+        query = f"REPLACE INTO runs ({columns}) VALUES ({number}{', ?' * 10})"
+        self._rows(query, replaced, *row, study, stage)
 
     def _is_full(self) -> bool:
         total, _, free = shutil.disk_usage(self.path.parent)
         return free < _RESERVE_BYTES < total
 
     @contextmanager
-    def reserving(self) -> Iterator[None]:
-        """Hold back some disk space, for the runs that are under way when the disk fills."""
+    def writing(self) -> Iterator[None]:
+        """Get ready for runs, and hold back some disk space for those under way if it fills."""
+        # To make and delete the rollback file for each run would cost ten times the commit itself.
+        self._rows("PRAGMA journal_mode = PERSIST")
         try:
             self._reserve.write_bytes(bytes(_RESERVE_BYTES))
         except OSError:
@@ -239,6 +243,8 @@ class Journal:
             yield
         finally:
             self.make_room()
+            with suppress(OSError):
+                self._rows("PRAGMA journal_mode = DELETE")
 
     def make_room(self) -> None:
         with suppress(OSError):
