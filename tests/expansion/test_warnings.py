@@ -198,3 +198,11 @@ def test_new_names_for_the_same_function_keep_everything():
     pce = by_fit(summed, SQUARE)
     copy = pce.replace(inputs=sc.Inputs(SQUARE.marginals), coefficients=pce.coefficients)
     assert (copy.error, copy.diagnostics.n_runs, copy.diagnostics.warnings) == (pce.error, 60, ())
+
+
+@pytest.mark.parametrize("method", [partial(sc.adapt, **QUICK), partial(sc.project, degree=1)])
+def test_a_study_of_an_expansion_inherits_its_doubts(method):
+    doubts = sc.Diagnostics(warnings=("Too few runs.",))
+    model = sc.Expansion(SQUARE, [[1, 0]], [1.0], diagnostics=doubts)
+    with pytest.warns(ChaosWarning, match="Too few runs"):
+        assert method(model, SQUARE).diagnostics.warnings == doubts.warnings

@@ -34,7 +34,7 @@ def heated(rod, ends=293.0, how="removed", elements=1000):
 def test_the_spread_does_not_depend_on_the_temperature_of_the_ends(
     rod, method, tolerance, ends, how
 ):
-    u = method(*heated(rod, ends, how), INPUTS, degree=8, tolerance=tolerance)
+    u = method(*heated(rod, ends, how), INPUTS, degree=4, tolerance=tolerance)
     assert u.std.max() == pytest.approx(STD, rel=3e-4)
 
 

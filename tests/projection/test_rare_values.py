@@ -85,3 +85,9 @@ def test_no_node_falls_in_a_gap(gapped, options):
 def test_no_other_design_falls_in_a_gap(gapped):
     assert not in_the_gap(sc.smolyak(gapped, 3).points)
     assert not in_the_gap(sc.root_design(gapped, 4))
+
+
+def test_convergence_that_no_validation_run_has_tested_is_doubted():
+    with pytest.warns(ChaosWarning, match="no validation runs"):
+        pce = sc.project(lambda x: x[:, 0] + x.prod(axis=1), NORMALS, tolerance=1e-4, validation=0)
+    assert pce.diagnostics.warnings

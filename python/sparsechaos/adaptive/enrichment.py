@@ -73,6 +73,28 @@ def adapt(
     With `method="stepwise"` the design also grows whenever the terms pass half the runs.
     `anisotropic=True` belongs to that method, and implies it.
 
+    Parameters
+    ----------
+    model, inputs
+        A function from `(N, M)` points to `(N,)` or `(N, K)` values, and its inputs.
+    target, stop, max_runs
+        The Q² to reach, the figure that it is judged on, and the most runs to make.
+    method, q, anisotropic, output_names, **options
+        The options of each fit.
+    design, batch, rng
+        The kind of design, as in `Inputs.sample`, the runs to add at a time, and the seed.
+    x, y
+        Runs in hand.
+    callback, progress
+        Ways to follow the study.
+
+    Returns
+    -------
+    Expansion
+        The last fit, with its warnings and those of the runs in `diagnostics.warnings`.
+
+    Examples
+    --------
     >>> import sparsechaos as sc
     >>> inputs = sc.Inputs({"a": sc.uniform(0, 1), "b": sc.uniform(0, 1)})
     >>> pce = sc.adapt(lambda x: np.exp(x[:, 0] * x[:, 1]), inputs)
@@ -104,6 +126,7 @@ def adapt(
         prepare = partial(grow_to_twice_the_terms, truncation, options, target)
         design = "sobol" if design == "auto" and inputs.dim <= _SOBOL_INPUTS else design
 
+    inherit_doubts(model)
     generator = as_generator(rng)
     campaign = Campaign(model, inputs, max_runs, design, generator, callback)
     campaign.cache.outputs.expect(output_names)

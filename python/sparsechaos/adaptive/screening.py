@@ -99,6 +99,24 @@ def screen(
     screens afresh, so the expansion's `error` counts both the choice of inputs and the variance of
     those dropped.
 
+    Parameters
+    ----------
+    inputs, x, y
+        The inputs, and the points and values of the runs.
+    threshold, by, pilot_degree
+        How the inputs are chosen.
+    degree, q, max_interaction
+        The candidate terms of the refit.
+    method, folds, on_missing, output_names, rng, **options
+        As for `fit`.
+
+    Returns
+    -------
+    Screening
+        The kept inputs and both fits, each of which holds all the warnings.
+
+    Examples
+    --------
     >>> import sparsechaos as sc
     >>> inputs = sc.Inputs([sc.uniform(0, 1)] * 20)
     >>> x = inputs.sample(60, rng=0)

@@ -87,6 +87,27 @@ def integrate(
 
     `"auto"` is `"smolyak"` if there is a `level`, or else the design that suits `n` and the inputs.
 
+    Parameters
+    ----------
+    model, inputs
+        A function from `(N, M)` points to `(N,)` or `(N, K)` values, and its inputs.
+    method, n, level, replicates
+        The method, and its size.
+    confidence
+        That of the interval.
+    randomize, block_size, rng
+        How a design is randomised.
+    rule, growth
+        As for `smolyak`.
+
+    Returns
+    -------
+    Integral
+        The mean and its interval. There is a warning if all runs agree, or if an input has no
+        variance, since the interval may then be far too narrow.
+
+    Examples
+    --------
     >>> import sparsechaos as sc
     >>> inputs = sc.Inputs([sc.uniform(0, 1)] * 3)
     >>> result = sc.integrate(lambda x: np.exp(x.sum(axis=1)), inputs, method="sobol", n=256)

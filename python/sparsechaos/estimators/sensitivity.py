@@ -54,6 +54,24 @@ def pick_freeze(
 
     Indices are `(M,)` or `(M, K)`. They are estimates, and can stray outside [0, 1].
 
+    Parameters
+    ----------
+    model, inputs
+        A function from `(N, M)` points to `(N,)` or `(N, K)` values, and its inputs.
+    n, design, rng
+        The size of the design, its kind and its seed.
+    bootstrap, confidence
+        The resamples for the intervals, and their confidence.
+    level, rule
+        The sparse grid, as for `smolyak`.
+
+    Returns
+    -------
+    SobolIndices
+        The indices. There is a warning if the variance is zero, or may not exist.
+
+    Examples
+    --------
     >>> import sparsechaos as sc
     >>> inputs = sc.Inputs([sc.normal(0, 1), sc.normal(0, 2)])
     >>> sc.pick_freeze(lambda x: x.sum(axis=1), inputs, 4096).first.round(2).tolist()

@@ -47,6 +47,22 @@ def project_runs(
     `Rule.values`. The expansion has the terms up to total `degree` that the rule gives without
     internal aliasing, or all such terms if there is no `degree`. `method` is as in `project`.
 
+    Parameters
+    ----------
+    rule
+        The rule whose nodes were run.
+    y, x
+        The values, and their points if they are in another order.
+    degree, method
+        The highest total degree, and how the coefficients are summed.
+
+    Returns
+    -------
+    Expansion
+        The projection. Its `error` is None.
+
+    Examples
+    --------
     >>> import sparsechaos as sc
     >>> rule = sc.projection_rule(sc.Inputs([sc.uniform(-1, 1)] * 2), 2)
     >>> x = rule.points[::-1]

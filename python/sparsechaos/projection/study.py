@@ -18,7 +18,7 @@ from .._runs import Runs, spends_runs
 from ..basis import Basis, admissible
 from ..errors import InputError, InputTypeError
 from ..expansion import Diagnostics, Expansion
-from ..expansion.doubts import POOR, check_result, keeps_doubts
+from ..expansion.doubts import POOR, check_result, inherit_doubts, keeps_doubts
 from ..inputs import Inputs
 from ..quadrature.ladders import ladders_for
 from ..quadrature.lines import RuleNames
@@ -110,6 +110,7 @@ def project(
         raise InputError("Give either degree, or tolerance or max_runs for an adaptive grid.")
     max_runs = None if max_runs is None else as_count("max_runs", max_runs, least=1)
     validation = None if validation is None else as_count("validation", validation)
+    inherit_doubts(model)
     study = _Study(model, inputs, as_generator(rng))
     if runs is not None:
         study.cache.record(_earlier(inputs, runs, study.cache))
@@ -181,6 +182,11 @@ class _Study:
                 f"The adaptive grid stopped at an error of {error.max():.2g} after "
                 f"{len(self.cache):,} runs, short of tolerance={tolerance:g}. Raise max_runs, and "
                 "pass this result as runs= to keep its runs."
+            )
+        if met and not validation:
+            doubt(
+                "With no validation runs, error cannot count a term that vanishes on the nodes, "
+                "such as a product of inputs. Raise validation."
             )
         pce = expansion_of(self._inputs, grid.terms, grid.offset.reshape(grid.shape), None)
         return self._recorded(

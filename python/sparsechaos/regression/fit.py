@@ -54,6 +54,29 @@ def fit(
     part of the runs. `folds=0` skips them, and `rng` deals the runs into them. Runs whose value is
     NaN are an error, unless `on_missing="drop"`.
 
+    Parameters
+    ----------
+    inputs, x, y
+        The inputs, and the points and values of the runs.
+    method, **options
+        The method, and its own options.
+    degree, q, max_interaction, indices
+        The candidate terms.
+    folds, rng
+        The number of folds of the cross-validation, and its seed.
+    on_missing
+        `"raise"` or `"drop"`.
+    output_names
+        A name for each output; by default the labels of `y`.
+
+    Returns
+    -------
+    Expansion
+        The fit. Its `diagnostics.warnings` tell of a poor error, of an input without a variance,
+        and of runs that do not stand for the inputs.
+
+    Examples
+    --------
     >>> import sparsechaos as sc
     >>> inputs = sc.Inputs([sc.normal(0, 1)] * 3)
     >>> x = inputs.sample(40, rng=0)

@@ -91,10 +91,10 @@ def _evidence(subject: Subject, error: float, use: str) -> list[str]:
     source = "Judged by cross-validation" if tested else "By the method's error estimate"
     if subject.many:
         whole = f"the summed variance of the {len(subject.names):,} outputs"
-        return [f"{source}, it explains {explained(error)} of {whole}.", use]
+        return [f"{source}, the surrogate explains {explained(error)} of {whole}.", use]
     worst = subject.pce.output(0 if subject.errors is None else int(subject.errors.argmax()))
     which = worst.output_names[0] + (", the least accurate output" * (len(subject.names) > 1))
-    reasons = [f"{source}, it explains {explained(error)} of the variance of {which}."]
+    reasons = [f"{source}, the surrogate explains {explained(error)} of the variance of {which}."]
     held_out = worst.diagnostics.out_of_fold
     if worst.y is not None and held_out is not None and np.ptp(worst.y):
         miss = math.sqrt(np.mean((worst.y - held_out) ** 2))
