@@ -21,4 +21,5 @@ def user_module(tmp_path, monkeypatch):
 
     yield user_module
     for name in names:
-        sys.modules.pop(name, None)
+        for loaded in (name.replace("/", "."), name.partition("/")[0]):
+            sys.modules.pop(loaded, None)

@@ -7,15 +7,17 @@ import subprocess
 import sys
 import threading
 from collections import OrderedDict, deque, namedtuple
-from functools import cache, partial
+from functools import cache, partial, update_wrapper
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import pydantic
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import interpolate, sparse, stats
+from scipy.sparse.linalg import splu
 
 import sparsechaos as sc
 from sparsechaos.errors import ChaosWarning, InputError, InputTypeError
@@ -68,6 +70,16 @@ HOLDERS = {
     "SimpleNamespace": (lambda E: SimpleNamespace(E=E), lambda p: p.E),
     "argparse": (lambda E: argparse.Namespace(E=E), lambda p: p.E),
     "spline": (lambda E: interpolate.CubicSpline([0, 1, 2], [0, E, 0]), lambda p: p(1)),
+    "FITPACK": (lambda E: interpolate.UnivariateSpline(range(9), [E] * 9), lambda p: p(1)),
+    "tree": (lambda E: interpolate.NearestNDInterpolator(X, [E] * 3), lambda p: p(0, 0)),
+    "triangles": (
+        lambda E: interpolate.LinearNDInterpolator(X ** [1, 2] - 0.5 * X[::-1], [E] * 3, 1),
+        lambda p: p(0, 0),
+    ),
+    "factors": (lambda E: splu(sparse.csc_array([[1.0 * E]])), lambda p: p.solve(np.ones(1))[0]),
+    "pydantic": (lambda E: pydantic.create_model("P", E=(int, 0))(E=E), lambda p: p.E),
+    "named partial": (lambda E: update_wrapper(partial(max, E), max), lambda p: p(0)),
+    "many values": (lambda E: {k: (k, E) for k in range(500)}, lambda p: p[0][1]),
     "interp1d": (lambda E: interpolate.interp1d([0, 1], [0, E]), lambda p: p(1)),
     "frozen distribution": (lambda E: stats.norm(E, 1), lambda p: p.mean()),
     "vectorize": (lambda E: np.vectorize(lambda t: E * t), lambda p: p(1)),
@@ -146,6 +158,54 @@ def test_another_start_of_an_array_that_runs_overwrite_is_said():
     ]
     assert said[0] == ""
     assert said[1].count("starts with another value of `p`") == 1
+
+
+def test_an_edit_to_an_array_that_runs_overwrite_is_said():
+    p = np.array([210.0, 0])
+    runner = run(lambda x: p.put(1, x[0]) or p.prod())
+    runner(X)
+    p[0] = 70
+    with pytest.warns(ChaosWarning, match="another value of `p`"):
+        runner(X)
+
+
+def test_objects_that_hold_addresses_are_the_same_in_another_process():
+    script = """
+import ctypes, ctypes.util, tempfile, numpy as np, sparsechaos as sc
+from scipy import interpolate, spatial
+points = np.random.default_rng(0).random((200, 2))
+held = [
+    interpolate.UnivariateSpline(np.arange(200), points[:, 0]),
+    interpolate.NearestNDInterpolator(points, points[:, 0]),
+    spatial.KDTree(points),
+    ctypes.CDLL(ctypes.util.find_library("m")),
+    ctypes.CDLL(ctypes.util.find_library("m")).cos,
+    tempfile.TemporaryDirectory(),
+]
+runner = sc.Runner(lambda x: len(held), journal="runs.sqlite")
+runner([[1.0]])
+print(runner.n_runs)
+"""
+    command = [sys.executable, "-W", "error::UserWarning", "-c", script]
+    assert [subprocess.check_output(command) for _ in range(2)] == [b"1\n", b"0\n"]
+
+
+def test_of_a_package_only_the_modules_that_are_imported_count(user_module):
+    def simulate(x):
+        from physics import beam
+
+        return beam.f(x)
+
+    Path("physics").mkdir()
+    user_module("physics/beam", "from .laws import f", load=False)
+    for name in ("laws", "plots"):
+        user_module(f"physics/{name}", "def f(x): return x[0]", load=False)
+    run(simulate)
+    Path("physics/plots.py").write_text("")
+    assert run(simulate).n_runs == 0
+    Path("physics/laws.py").write_text("def f(x): return x[1]")
+    with pytest.raises(InputError, match=r"the module physics\.laws"):
+        run(simulate)
 
 
 def test_a_module_counts_however_it_is_reached(user_module):

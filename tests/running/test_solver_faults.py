@@ -118,30 +118,21 @@ def writer(compiled):
 
 
 def test_an_old_result_among_the_files_is_not_taken_for_a_run(writer):
-    runner = writer(lambda run: np.loadtxt(run / "case/result") * np.loadtxt(run / "case/mesh"))
-    assert_array_equal(runner([[0.25], [0.5]]), [0.75, 1.5])
-    if has_access_times():
-        assert np.isnan(runner([[2]]))
-        assert "case/result, which the solver left as `files` has it" in runner.failures[0].reason
-    else:
-        with pytest.warns(ChaosWarning, match="case/result"):
-            runner([[2]])
+    def read(run):
+        assert (run / "stdout.log").read_text() == "done\n"
+        return np.loadtxt(run / "case/result") * np.loadtxt(run / "case/mesh")
+
+    runner = writer(read)
+    assert_array_equal(runner([[0.25], [0.5], [2]]), [0.75, 1.5, np.nan])
+    assert "left case/result as `files` has it" in runner.failures[0].reason
 
 
-def has_access_times():
+def test_a_result_read_from_the_copied_files_alone_is_said(writer):
     os.utime("case/mesh", (0, time.time()))
-    return Path("case/mesh").read_text() and Path("case/mesh").stat().st_atime > 0
-
-
-def test_an_old_result_is_said_if_the_function_also_reads_the_log(writer):
-    runner = writer(
-        lambda run: (
-            (run / "stdout.log").read_text().count("ERROR") or np.loadtxt(run / "case/result")
-        )
-    )
-    assert_array_equal(runner([[0.25]]), [0.25])
-    with pytest.warns(ChaosWarning, match="seems to come from.*case/result"):
-        runner([[2]])
+    if Path("case/mesh").read_text() and not Path("case/mesh").stat().st_atime:
+        pytest.skip("this disk keeps no access times")
+    with pytest.warns(ChaosWarning, match="read only case/result.*may be an old one"):
+        writer(lambda run: np.loadtxt(run / "case/result"))([[2]])
 
 
 @pytest.fixture

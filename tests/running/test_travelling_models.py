@@ -56,12 +56,45 @@ def test_a_copied_module_shares_its_globals_with_its_functions(user_module):
     assert_array_equal(on_workers(simulate), 2 * X.prod(axis=1))
 
 
+def test_a_copied_module_has_its_locks_and_cached_functions(user_module):
+    source = """
+import functools, threading
+LOCK = threading.Lock()
+LOAD = 1
+@functools.cache
+def load(): return LOAD
+def f(x):
+    with LOCK: return load() * x[0]
+"""
+    beam = user_module("beam", source)
+    beam.LOAD = 5
+    assert_array_equal(on_workers(beam.f), 5 * X[:, 0])
+
+
 def test_a_module_that_can_only_be_imported_works_until_it_is_changed(user_module):
-    source = "import threading\nLOCK = threading.Lock()\nLOAD = 1\n"
-    beam = user_module("beam", source + "def f(x):\n with LOCK: return LOAD * x[0]")
-    assert_array_equal(on_workers(beam.f), X[:, 0])
+    source = """
+import ctypes, ctypes.util, numpy as np
+from scipy.sparse import csc_array, linalg
+LIBRARY = ctypes.CDLL(ctypes.util.find_library("m"))
+LOAD, calls, ready, factors = 1, 0, False, None
+def f(x):
+    global calls, ready, factors
+    calls += 1
+    if not ready:
+        factors, ready = linalg.splu(csc_array([[2.0]])), True
+    return LOAD * factors.solve(x[:1])[0] * bool(LIBRARY)
+"""
+    beam = user_module("beam", source)
+    beam.f(X[0])
+    assert_array_equal(on_workers(beam.f), X[:, 0] / 2)
     beam.LOAD = 5
     with pytest.raises(ModelError, match=r"What differs: `LOAD`\. Pass such values as arguments"):
+        on_workers(beam.f)
+
+
+def test_what_workers_cannot_compare_is_said(user_module):
+    beam = user_module("beam", "FILE = open(__file__)\ndef f(x): return FILE.readable()")
+    with beam.FILE, pytest.warns(ChaosWarning, match="cannot see into `FILE`"):
         on_workers(beam.f)
 
 

@@ -168,6 +168,22 @@ def test_a_worker_s_death_is_blamed_only_on_the_run_that_caused_it(tmp_path):
     assert runner.failures[0].reason == "Every worker that took it died."
 
 
+def test_a_worker_s_death_repeats_no_run_that_had_come_back(client, tmp_path):
+    def simulate(x):
+        with (tmp_path / "starts").open("a") as log:
+            print(x[0], file=log)
+        if x[0] == 7 and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(1)
+        return x[0]
+
+    x = np.arange(10.0)[:, None]
+    runner = sc.Runner(simulate, executor=client, workers=2)
+    assert_array_equal(runner(x), x[:, 0])
+    # Beside the run that died, one other can be on its way.
+    assert len(np.loadtxt(tmp_path / "starts")) <= len(x) + 2
+
+
 def test_a_script_that_the_nodes_lack_travels_as_a_module(client, tmp_path, monkeypatch):
     (tmp_path / "physics.py").write_text("G = 9.81\ndef f(x): return G * x[0]")
     monkeypatch.syspath_prepend(tmp_path)

@@ -4,11 +4,11 @@ import os
 import sys
 import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.util import Finalize
 
 from .._checks import Floats
-from .._doubts import doubt
 from ..errors import ModelError
 from . import processes, worker
 from .fingerprint import Fingerprint
@@ -36,13 +36,16 @@ class Backend:
     This one runs the model in the calling thread.
     """
 
+    # Whether runs take place on copies of the model, in other processes.
+    copies = False
+
     def __init__(self, simulate: Simulate) -> None:
         self.simulate = simulate
         self.waiting: deque[tuple[int, Floats]] = deque()
         self.finished: deque[tuple[int, Answer]] = deque()
 
-    def open(self) -> None:
-        """Get ready for a batch."""
+    def open(self, fingerprint: Callable[[], Fingerprint]) -> None:
+        """Get ready for a batch. The model's fingerprint is computed if it is asked for."""
 
     def busy(self) -> bool:
         """Whether any run is waiting or under way."""
@@ -63,15 +66,6 @@ class Backend:
 
     def close(self) -> None:
         """Free what outlives a batch."""
-
-
-def doubt_copied_generators(fingerprint: Fingerprint) -> None:
-    if fingerprint.generators:
-        doubt(
-            f"The model holds a random generator ({fingerprint.generators[0]}), and each worker "
-            "gets a copy, so runs repeat the same draws. Make the generator inside the function, "
-            "with no seed or with one taken from the point."
-        )
 
 
 class _Worker:
@@ -128,6 +122,8 @@ def _end(workers: list[_Worker], owner: int) -> None:
 class Processes(Backend):
     """Worker processes, started when needed and kept between batches."""
 
+    copies = True
+
     def __init__(self, simulate: Simulate, size: int, timeout: float | None) -> None:
         super().__init__(simulate)
         self._size, self._timeout = size, timeout
@@ -135,16 +131,13 @@ class Processes(Backend):
         self._owner = 0
         self._surroundings: object = None
 
-    def open(self) -> None:
+    def open(self, fingerprint: Callable[[], Fingerprint]) -> None:
         if self._owner != os.getpid():  # A forked child must leave its parent's workers alone.
             self._owner, self._workers = os.getpid(), []
             # At exit this runs before multiprocessing waits, without end, for its children.
             Finalize(self, _end, (self._workers, self._owner), exitpriority=1)
         # Packed anew for each batch: in a notebook, what the function refers to may have changed.
-        fingerprint = Fingerprint(self.simulate)
-        self._model = dumps(loader(self.simulate, fingerprint, remote=False))
-        if self._size > 1:
-            doubt_copied_generators(fingerprint)
+        self._model = dumps(loader(self.simulate, fingerprint(), remote=False))
         # A worker keeps the folder, the environment and the search path that it started with.
         surroundings = os.getcwd(), dict(os.environ), list(sys.path)  # noqa: PTH109
         if surroundings != self._surroundings:

@@ -69,10 +69,7 @@ class Batch:
             )
 
     def run(self, backend: Backend, *, retries: int, persist: bool, progress: bool) -> None:
-        """Make the missing runs. Unless `persist`, a failure lets no further run start."""
-        if not self.missing or self.obstacle:
-            return
-        backend.open()
+        """Make the missing runs on an open backend. Unless `persist`, a failure starts no more."""
         with self._journal.writing() if self._journal else nullcontext():
             try:
                 self._run(backend, retries, persist, progress)

@@ -3,6 +3,7 @@
 import dis
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import pairwise
 from types import CodeType, FunctionType
 
 
@@ -31,12 +32,25 @@ def names_used(code: CodeType) -> set[str]:
 
 
 def modules_imported(code: CodeType, package: str) -> Iterator[str]:
-    """The absolute names in the code's `import` statements, if it belongs to `package`."""
+    """What the `import` statements of code in `package` name: modules, and their members."""
     steps = [step for step in instructions(code) if step.opname != "EXTENDED_ARG"]
-    for level, step in zip(steps, steps[2:], strict=False):
+    for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
         if step.opname == "IMPORT_NAME":
             base = package.rsplit(".", level.argval - 1)[0] if level.argval else ""
-            yield f"{base}.{step.argval}".strip(".")
+            module = f"{base}.{step.argval}".strip(".")
+            yield module
+            yield from (f"{module}.{member}" for member in members.argval or ())
+
+
+def counters(function: FunctionType) -> set[str]:
+    """The global whole numbers that a function steps, and the global flags that it sets."""
+    found = set()
+    for previous, step in pairwise(instructions(function.__code__)):
+        if step.opname == "STORE_GLOBAL":
+            value = function.__globals__.get(step.argval)
+            if isinstance(value, bool) or (isinstance(value, int) and previous.argrepr == "+="):
+                found.add(step.argval)
+    return found
 
 
 def bound_values(function: FunctionType) -> dict[str, object]:
@@ -51,7 +65,12 @@ def bound_values(function: FunctionType) -> dict[str, object]:
     return found
 
 
+def global_names(code: CodeType) -> list[str]:
+    """The global and built-in names that the code reads."""
+    return [step.argval for step in instructions(code) if step.opname == "LOAD_GLOBAL"]
+
+
 def global_values(function: FunctionType) -> dict[str, object]:
     """The global variables that a function reads."""
-    read = [step.argval for step in instructions(function.__code__) if step.opname == "LOAD_GLOBAL"]
-    return {name: function.__globals__[name] for name in read if name in function.__globals__}
+    names = global_names(function.__code__)
+    return {name: function.__globals__[name] for name in names if name in function.__globals__}

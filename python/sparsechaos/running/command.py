@@ -23,7 +23,7 @@ from . import processes, worker
 from .contents import digest
 from .files import existing, find_programs, inside, is_stray, read_templates, several
 from .outputs import read_output
-from .run_folder import RunFolder, watching, withheld
+from .run_folder import RunFolder
 from .solver import WAIT, run_solver
 from .templates import Template
 
@@ -84,6 +84,7 @@ class Command:
         self.names = _as_names(names)
         self._decks = read_templates(templates or (), self.names)
         self._files = [existing("files", path) for path in several("files", files)]
+        self._rewritten: set[str] = set()
         self._reader = output if callable(output) else None
         self._output = "stdout.log"
         if not (callable(output) or output in (None, "stdout")):
@@ -164,7 +165,7 @@ class Command:
         unfinished = f"The command ended before a process that it had started. {WAIT}"
         try:
             if self._reader:
-                found: Any = _read_with(self._reader, folder)
+                found: Any = self._read_with(self._reader, folder)
                 # The function may have waited for them.
                 stragglers = processes.wait_for(stragglers, 0)
             else:
@@ -184,6 +185,31 @@ class Command:
         if stragglers:
             _doubt_run(f"The result may not be the final one. {unfinished}")
         return result
+
+    def _read_with(self, reader: Callable[[Path], ArrayLike], folder: RunFolder) -> ArrayLike:
+        """What an output function gives, unless that is an old result that came in with `files`."""
+        old = folder.unchanged_copies()
+        self._rewritten |= folder.copies.keys() - old
+        with folder.watching() as read:
+            try:
+                found = reader(folder.path)
+                as_floats("Its result", found)
+            except Exception as error:
+                message = f"The output function raised {type(error).__name__}: {error}."
+                raise ModelError(message) from error
+        # A disk that keeps no access times does not show what was read.
+        stale = (read or old) & old & self._rewritten
+        if stale:
+            raise ModelError(
+                f"The solver left {listing(sorted(stale), 3)} as `files` has it, though other runs "
+                "write it. The result would be an old one."
+            )
+        if read and read <= old:
+            _doubt_run(
+                f"The output function read only {listing(sorted(read), 3)}, which the solver left "
+                "as `files` has it. The result may be an old one."
+            )
+        return found
 
     def _within(self, timeout: float) -> Self:
         twin = copy.copy(self)
@@ -216,34 +242,6 @@ class Command:
         if self._reader:
             parts["the output function"] = self._reader
         return parts
-
-
-def _read_with(reader: Callable[[Path], ArrayLike], folder: RunFolder) -> Any:
-    """What an output function gives, unless that is an old result which came in with `files`."""
-    old, new = folder.sorted_files()
-    with watching(old + new) as read:
-        try:
-            found = reader(folder.path)
-            result = as_floats("Its result", found)
-        except Exception as error:
-            message = f"The output function raised {type(error).__name__}: {error}."
-            raise ModelError(message) from error
-    suspects = [file for file in old if file in read or not read]
-    if suspects and _needs_none_of(new, reader, folder.path, result):
-        names = listing((file.relative_to(folder.path) for file in suspects), 3)
-        finding = f"The result seems to come from {names}, which the solver left as `files` has it."
-        if read and read.isdisjoint(new):
-            raise ModelError(finding)
-        _doubt_run(finding)
-    return found
-
-
-def _needs_none_of(
-    files: list[Path], reader: Callable[[Path], ArrayLike], folder: Path, result: Floats
-) -> bool:
-    with withheld(files, folder), suppress(Exception):
-        return np.array_equal(as_floats("Its result", reader(folder)), result)
-    return False
 
 
 def _doubt_run(message: str) -> None:

@@ -3,8 +3,10 @@
 import copyreg
 import hashlib
 import io
+import marshal
 import pickle
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from enum import Enum
 from functools import cached_property, partial, partialmethod
 from numbers import Number
@@ -20,7 +22,22 @@ Members: TypeAlias = list[tuple[str, Any]]
 
 # Objects of these packages serve a run, and take no part in its result.
 _PLUMBING = {"_abc", "_queue", "_thread", "concurrent", "distributed", "logging", "multiprocessing"}
-_PLUMBING |= {"queue", "rich", "threading", "tqdm", "typing"}
+_PLUMBING |= {"queue", "rich", "tempfile", "threading", "tqdm", "typing"}
+
+# The members of a larger collection are not named one by one.
+MOST_MEMBERS = 100
+# What defines the objects, by the name of their class, whose pickle is missing or has addresses or
+# unset memory in it.
+_VIEWS: dict[str, Callable[[Any], object]] = {
+    "DataFrame": lambda table: [table.to_numpy(), *map(np.asarray, table.axes), table.attrs],
+    "Series": lambda series: [series.to_numpy(), np.asarray(series.index), series.attrs],
+    "UnivariateSpline": lambda spline: (spline.get_knots(), spline.get_coeffs(), spline.ext),
+    "cKDTree": lambda tree: (tree.data, tree.boxsize),
+    "Delaunay": lambda mesh: (mesh.points, mesh.simplices),
+    "SuperLU": lambda factors: factors.solve(np.ones(factors.shape[0], np.float32)),
+    "CFuncPtr": lambda function: [function.__name__, function._objects],
+}
+_VIEWED = ("pandas", "scipy", "_ctypes", "builtins")
 
 
 def digest(data: bytes | str) -> str:
@@ -53,10 +70,11 @@ def _plain_texts(items: Iterable[object]) -> list[str] | None:
 
 
 def is_plumbing(item: object) -> bool:
-    """Whether an object is a lock, a logger, a stream to write to, or their like."""
+    """Whether an object is a lock, a logger, a plot, a stream to write to, or their like."""
     if isinstance(item, io.IOBase):
         return item.closed or item.writable()
-    return str(type(item).__module__).partition(".")[0] in _PLUMBING
+    is_plot = any(kind.__module__ == "matplotlib.artist" for kind in type(item).__mro__)
+    return is_plot or str(type(item).__module__).partition(".")[0] in _PLUMBING
 
 
 def attributes(values: Mapping[str, object]) -> Members:
@@ -66,6 +84,9 @@ def attributes(values: Mapping[str, object]) -> Members:
 def contents(item: Any) -> tuple[str, Members]:
     """An object's text and members. It raises if the object does not show what it holds."""
     kind = type(item)
+    if kind in (list, tuple, dict) and len(item) > MOST_MEMBERS:
+        with suppress(ValueError):  # It takes only built-in types, and takes them quickly.
+            return digest(marshal.dumps(item, 2)), []
     if kind in (list, tuple):
         texts = _plain_texts(item)
         return str(texts), [] if texts else [(f"[{i}]", each) for i, each in enumerate(item)]
@@ -83,11 +104,14 @@ def contents(item: Any) -> tuple[str, Members]:
     for accessor, name in ((property, "fget"), (cached_property, "func")):
         if isinstance(item, accessor):
             return "", [("", getattr(item, name))]
+    for base in kind.__mro__:
+        if base.__name__ in _VIEWS and base.__module__.startswith(_VIEWED):
+            return "", [("", _VIEWS[base.__name__](item))]
     return _array_contents(item) or _pickled_contents(item)
 
 
 def _array_contents(item: Any) -> tuple[str, Members] | None:
-    """Arrays count by their values and labels, which outlast the way that a library stores them."""
+    """Arrays count by their values, which outlast the way that a library stores them."""
     if isinstance(item, np.ndarray):
         data = np.asarray(item)
         values = data.tolist() if data.dtype.hasobject else data
@@ -96,8 +120,6 @@ def _array_contents(item: Any) -> tuple[str, Members] | None:
         matrix = item.tocoo(copy=True)
         matrix.sum_duplicates()
         return str(item.shape), [("", (matrix.data, *np.array(matrix.coords, np.int64)))]
-    if type(item).__name__ in ("DataFrame", "Series"):
-        return "", [("", np.asarray(part)) for part in (item, *item.axes)]
     return None
 
 
@@ -117,4 +139,4 @@ def _pickled_contents(item: Any) -> tuple[str, Members]:
 
 
 def _is_state(kind: type, name: str) -> bool:
-    return not name.startswith("__") and not isinstance(getattr(kind, name, None), cached_property)
+    return name != "__doc__" and not isinstance(getattr(kind, name, None), cached_property)

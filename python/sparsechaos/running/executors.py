@@ -5,6 +5,7 @@ import queue
 import secrets
 import tempfile
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
@@ -14,7 +15,7 @@ from typing import Any
 from .._checks import Floats
 from ..errors import ChaosError, InputTypeError
 from . import worker
-from .backends import TICK, Backend, doubt_copied_generators
+from .backends import TICK, Backend
 from .fingerprint import Fingerprint
 from .pickling import Parcel, loader
 from .worker import Answer, Simulate
@@ -38,22 +39,21 @@ class _OnExecutor(Backend):
     ) -> None:
         super().__init__(simulate)
         self._executor = executor
+        self.copies = not isinstance(executor, ThreadPoolExecutor)
         self._window = window
         self._timeout = timeout
         self._runs: dict[Future[Answer], tuple[int, Floats]] = {}
 
-    def open(self) -> None:
+    def open(self, fingerprint: Callable[[], Fingerprint]) -> None:
         self._flag = Path(tempfile.gettempdir(), f"sparsechaos-{secrets.token_hex(8)}.stop")
         self._done: queue.SimpleQueue[Future[Answer]] = queue.SimpleQueue()
-        self._task = Parcel(self._attempt(lambda: self.simulate), self._travelling)
-        if not isinstance(self._executor, ThreadPoolExecutor):
-            doubt_copied_generators(Fingerprint(self.simulate))
+        self._task = Parcel(
+            self._attempt(lambda: self.simulate),
+            lambda: self._attempt(loader(self.simulate, fingerprint(), remote=True)),
+        )
 
-    def _attempt(self, load: Any) -> Any:
+    def _attempt(self, load: Callable[[], Simulate]) -> Callable[[Floats], Answer]:
         return partial(worker.attempt_on_executor, load, self._timeout, str(self._flag))
-
-    def _travelling(self) -> Any:
-        return self._attempt(loader(self.simulate, Fingerprint(self.simulate), remote=True))
 
     def busy(self) -> bool:
         return bool(self.waiting or self._runs)
@@ -105,8 +105,8 @@ class _OnExecutor(Backend):
 class _OnDask(_OnExecutor):
     """Dask's futures never count as running, and it blames a worker's death on all its tasks."""
 
-    def open(self) -> None:
-        super().open()
+    def open(self, fingerprint: Callable[[], Fingerprint]) -> None:
+        super().open(fingerprint)
         self._keys: dict[Future[Answer], str] = {}
         self._suspects: deque[tuple[int, Floats]] = deque()
         self._alone: int | None = None
@@ -129,6 +129,8 @@ class _OnDask(_OnExecutor):
         return future
 
     def _collect(self, future: Future[Answer]) -> None:
+        # Dask computes a result again when its worker dies, for as long as its future is held.
+        del self._keys[future]
         row = self._runs[future][0]
         error = None if future.cancelled() else future.exception()
         if type(error).__name__ != "KilledWorker":
@@ -148,6 +150,10 @@ class _OnDask(_OnExecutor):
         for future in list(self._runs):
             if self._keys[future] not in started and future.cancel():
                 del self._runs[future]
+
+    def abandon(self) -> None:
+        super().abandon()
+        self._keys.clear()
 
 
 def _obstacle(error: Exception) -> str:

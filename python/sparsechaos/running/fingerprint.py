@@ -1,48 +1,33 @@
 """What makes a model the same one on another day, or in another process.
 
 A fingerprint has named parts, so that a refusal can say which of them has changed. Like `worker`,
-this module travels by value, and needs only NumPy and its siblings `bytecode` and `contents`.
+this module travels by value, and needs only NumPy and the siblings that it imports.
 """
 
+import ctypes
 import hashlib
-import importlib.util
 import os
 import random
-import site
 import sys
-import sysconfig
 from collections import deque
 from collections.abc import Mapping
-from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .bytecode import bound_values, code_text, global_values, modules_imported, names_used
-from .contents import Members, attributes, contents, is_plumbing, plain_text
+from .bytecode import bound_values, code_text, counters, global_names, global_values, names_used
+from .contents import MOST_MEMBERS, Members, attributes, contents, is_plumbing, plain_text
+from .sources import add_sources, is_users
 
-# The members of a larger collection, and whatever lies deeper, share one part.
-_MOST_PARTS = 100
+# Whatever lies deeper shares one part.
 _DEEPEST_PART = 8
 # A proxy may make up new members for ever.
 _DEEPEST = 1000
 # The start of the parts of a module that a function imports as it runs.
 IMPORTED = "`import "
-
-
-def is_users(module: ModuleType | None) -> bool:
-    """Whether a module is the user's own work, and not an installed library."""
-    if module is None or module.__name__ == "__main__":
-        return True
-    return _is_users_file(module.__name__, vars(module).get("__file__"))
-
-
-def _is_users_file(name: str, file: object) -> bool:
-    libraries = sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()
-    ours = name.partition(".")[0] == "sparsechaos"
-    return isinstance(file, str) and not ours and not file.startswith(libraries)
 
 
 def differences(one: Mapping[str, str], other: Mapping[str, str]) -> list[str]:
@@ -75,6 +60,8 @@ class Fingerprint:
         A digest for each part, and the path of each file that counts by content.
     opaque, generators, folders
         The parts that do not show their state, that draw random numbers, and that name a folder.
+    unset, handles, bulk
+        The parts that are None or empty, that no pickle can copy, and that are arrays or bytes.
     modules, imported
         The user's modules that the model needs, and those of them that it imports as it runs.
     """
@@ -83,10 +70,15 @@ class Fingerprint:
         self.files: dict[str, Path] = {}
         self.opaque: list[str] = []
         self.folders: set[str] = set()
+        self.unset: set[str] = set()
+        self.handles: set[str] = set()
+        self.bulk: set[str] = set()
         self.modules: set[str] = set()
         self.imported: set[str] = set()
         self._generators: list[_Place] = []
         self._names: set[str] = set()
+        self._sources: set[str] = set()
+        self._globals: dict[str, set[int]] = {}
         self._digests: dict[str, Any] = {}
         self._seen: dict[int, tuple[object, str]] = {}
         self._ownership: dict[str, bool] = {}
@@ -112,10 +104,9 @@ class Fingerprint:
         hasher.update(f"{text}\0".encode(errors="backslashreplace"))
 
     def _visit(self, place: _Place, item: Any) -> None:
+        self._classify(place.part, item)
         text = plain_text(item)
         if text is not None:
-            if isinstance(item, str | Path) and os.path.isdir(item) and Path(item).is_absolute():  # noqa: PTH112
-                self.folders.add(place.part)
             return self._record(place.part, text)
         if id(item) in self._seen and not isinstance(item, tuple):
             return self._record(place.part, f"as {self._seen[id(item)][1]}")
@@ -124,13 +115,24 @@ class Fingerprint:
             text, members = self._describe(place, item)
         except Exception:  # An object's own methods can raise anything.
             self.opaque.append(place.part or "the model")
+            self.handles.add(place.part)
             text = type(item).__name__
             members = attributes(vars(item)) if self._owns(type(item).__module__) else []
         self._record(place.part, text)
         self._add(place, members, library=not self._owns(type(item).__module__))
 
+    def _classify(self, part: str, item: Any) -> None:
+        if item is None or (type(item) in (list, dict) and not item):
+            self.unset.add(part)
+        elif isinstance(item, np.ndarray | bytes):
+            self.bulk.add(part)
+        elif isinstance(item, str | Path) and os.path.isabs(item) and os.path.isdir(item):  # noqa: PTH112, PTH117
+            self.folders.add(part)
+        elif isinstance(item, ctypes.CDLL) or type(item).__name__ == "SuperLU":
+            self.handles.add(part)
+
     def _add(self, place: _Place, members: Members, *, library: bool) -> None:
-        shared = place.shared or len(members) > _MOST_PARTS or place.depth >= _DEEPEST_PART
+        shared = place.shared or len(members) > MOST_MEMBERS or place.depth >= _DEEPEST_PART
         self._list(place, [step for step, _ in members if step])
         for step, member in members:
             part = place.part if shared else _extended(place.part, step)
@@ -160,9 +162,11 @@ class Fingerprint:
         if not self._owns(kind.__module__):
             if is_plumbing(item):
                 return kind.__name__, []
-            if _is_global(item):
+            if self._is_global(item):
                 return getattr(item, "__name__", None) or kind.__name__, []
-            if isinstance(item, staticmethod | classmethod) or "__wrapped__" in dir(item):
+            if isinstance(item, ctypes.CDLL):
+                return self._describe_library(place, Path(item._name or "")), []
+            if hasattr(kind, "__wrapped__") or _is_wrapper(item):
                 return "", [("", item.__wrapped__)]
         if callable(item):
             self._note_compiled(sys.modules.get(getattr(item, "__module__", "")))
@@ -186,6 +190,10 @@ class Fingerprint:
             self._names |= names_used(code)
             self._add_imports(code, function.__globals__.get("__package__") or "")
             values |= global_values(function)
+            for name in counters(function):
+                values.pop(name, None)
+            if not {"eval", "exec", "globals"}.isdisjoint(global_names(code)):
+                self.opaque.append(f"what {function.__name__} evaluates")
         elif not self._owns(function.__module__) and "<" not in function.__qualname__:
             return f"{function.__module__.partition('.')[0]} {function.__qualname__}", []
         return code_text(code), attributes(values)
@@ -211,6 +219,11 @@ class Fingerprint:
         self._namespaces.append((place, dict(namespace)))
         return "module"
 
+    def _describe_library(self, place: _Place, path: Path) -> str:
+        if path.is_file():
+            self.files[f"the file of {place.part}"] = path.absolute()
+        return path.name
+
     def _enter_modules(self) -> None:
         """Of a module, only the attributes count that the code seen so far mentions."""
         for place, unvisited in self._namespaces:
@@ -220,33 +233,30 @@ class Fingerprint:
 
     def _add_imports(self, code: CodeType, package: str) -> None:
         """Count a module that is imported on the way by its source, as it may not be loaded yet."""
-        for name in modules_imported(code, package):
-            top = name.partition(".")[0]
-            with suppress(ImportError, ValueError, OSError, SyntaxError):
-                spec = importlib.util.find_spec(top)
-                if spec is None or not _is_users_file(top, spec.origin) or not spec.has_location:
-                    continue
-                if name in sys.modules and name not in self.imported:
-                    self.imported.add(name)
-                    self._queue.append((_Place(f"{IMPORTED}{name}`"), sys.modules[name]))
-                self._add_source(top, Path(str(spec.origin)))
-
-    def _add_source(self, name: str, path: Path) -> None:
-        part = f"the module {name}"
-        if path.name == "__init__.py":
-            sources = path.parent.rglob("*.py")
-            self.files |= {f"{part}: {p.relative_to(path.parent).as_posix()}": p for p in sources}
-        elif path.suffix != ".py":
-            self.files[part] = path
-        elif part not in self._digests:
-            code = compile(path.read_bytes(), name, "exec", optimize=2)
-            self._record(part, code_text(code))
-            self._add_imports(code, "")
+        sources: dict[str, str | Path] = {}
+        add_sources(sources, code, package)
+        for name in sorted(sources.keys() - self._sources):
+            source = sources[name]
+            self._sources.add(name)
+            if isinstance(source, Path):
+                self.files[f"the module {name}"] = source
+            else:
+                self._record(f"the module {name}", source)
+            if name in sys.modules:
+                self.imported.add(name)
+                self._queue.append((_Place(f"{IMPORTED}{name}`"), sys.modules[name]))
 
     def _note_compiled(self, module: ModuleType | None) -> None:
         file = getattr(module, "__file__", None)
         if module and file and file.endswith((".so", ".pyd")) and self._owns(module.__name__):
             self.files[f"the module {module.__name__}"] = Path(file)
+
+    def _is_global(self, item: object) -> bool:
+        """Whether an object is one that its library provides, such as `scipy.stats.norm`."""
+        module = type(item).__module__
+        if module not in self._globals:
+            self._globals[module] = set(map(id, vars(sys.modules[module]).values()))
+        return module != "builtins" and id(item) in self._globals[module]
 
     def _owns(self, module: str) -> bool:
         if module not in self._ownership:
@@ -271,8 +281,7 @@ def _generator_kinds() -> tuple[type, ...]:
     return np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random
 
 
-def _is_global(item: object) -> bool:
-    """Whether an object is one that its library provides, such as `scipy.stats.norm`."""
-    if type(item).__module__ == "builtins":
-        return False
-    return any(each is item for each in vars(sys.modules[type(item).__module__]).values())
+def _is_wrapper(item: object) -> bool:
+    """Whether a library's object only decorates a function, as a cache or a compiler does."""
+    named = "__wrapped__" in getattr(item, "__dict__", ())
+    return named and not isinstance(item, partial | MethodType)

@@ -17,7 +17,7 @@ import numpy as np
 from .bytecode import bound_values, code_text, global_values, names_used
 from .contents import digest, is_plumbing
 from .files import digest_path
-from .fingerprint import is_users
+from .sources import is_users
 
 _DEEPEST = 12
 # The classes that had an `_identity`, and how the parts of a model inside one of them began.

@@ -11,18 +11,21 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 from ..errors import InputTypeError
 from .contents import digest
-from .fingerprint import IMPORTED, Fingerprint, differences, is_users
+from .fingerprint import IMPORTED, Fingerprint, differences
+from .sources import is_users
 
 # The modules that a worker needs. They are copied, so that it need not import this package.
-_SIBLINGS = ("bytecode", "contents", "fingerprint", "pickling", "worker")
+_SIBLINGS = ("bytecode", "contents", "fingerprint", "pickling", "sources", "worker")
 _TRAVELLING = {"sparsechaos._labels", *(f"{__package__}.{name}" for name in _SIBLINGS)}
+_CACHED: Any = type(lru_cache(print))
+_LOCKS = type(threading.Lock()), type(threading.RLock())
 # cloudpickle has one register of by-value modules for the whole process.
 _register = threading.Lock()
 
@@ -57,10 +60,11 @@ def loader(model: object, fingerprint: Fingerprint, *, remote: bool) -> Callable
             f"simulate cannot be sent to a worker process ({cause}). Open files, locks and "
             "connections inside the function, or pass executor=ThreadPoolExecutor()."
         ) from cause
-    return partial(_load, versions, sorted(fingerprint.imported), digest(repr(parts)))
+    imported = sorted(fingerprint.imported)
+    return partial(_load, versions, imported, sorted(fingerprint.handles), digest(repr(parts)))
 
 
-def _load(versions: list[_Version], imported: list[str], token: str) -> Any:
+def _load(versions: list[_Version], imported: list[str], handles: list[str], token: str) -> Any:
     for name in imported:
         with suppress(ImportError):
             importlib.import_module(name)
@@ -76,7 +80,12 @@ def _load(versions: list[_Version], imported: list[str], token: str) -> Any:
         if not version.expected or checked.get("last") == (token, digest(version.pickled)):
             return model
         fingerprint = Fingerprint(model)
+        # What is built on first use, such as a factorisation, is built again here.
+        lazy = [
+            part for part in fingerprint.unset if any(part in each for each in handles) and part
+        ]
         changed = differences(version.expected, fingerprint.parts)
+        changed = [part for part in changed if part.removeprefix("the contents of ") not in lazy]
         if not changed:
             checked["last"] = token, digest(version.pickled)
             return model
@@ -139,6 +148,13 @@ def _dumps(
                 anchor = FunctionType((lambda: None).__code__, vars(item))
                 state = {name: value for name, value in vars(item).items() if used(name)}
                 return _module_of, (anchor,), state
+            elif isinstance(item, _CACHED) and (
+                item.__module__ == "__main__" or goes_along(item.__module__)
+            ):
+                return _cached, (item.__wrapped__, item.cache_parameters())
+            elif isinstance(item, _LOCKS) and any(_holds(module, item) for module in added):
+                # A module that is imported afresh has new locks too.
+                return threading.RLock if isinstance(item, _LOCKS[1]) else threading.Lock, ()
             return super().reducer_override(item)
 
     buffer = io.BytesIO()
@@ -149,6 +165,14 @@ def _dumps(
             for module in added:
                 cloudpickle.unregister_pickle_by_value(module)
     return buffer.getvalue()
+
+
+def _holds(module: ModuleType, item: object) -> bool:
+    return any(each is item for each in vars(module).values())
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> object:
+    return lru_cache(**parameters)(function)
 
 
 def _module_of(function: FunctionType) -> object:

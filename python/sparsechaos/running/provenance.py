@@ -23,8 +23,8 @@ _MODEL_V1 = "another model"
 _DEPENDENCIES = "dependencies"
 _RESTLESS = "changed by running"
 
-# The journals that this process has checked. Since then, runs may have changed their models.
-_checked: set[Path] = set()
+# For each journal that this process has used, the model's parts as its latest runs left them.
+_left: dict[Path, dict[str, str]] = {}
 
 
 class ForeignJournalError(InputError):
@@ -52,23 +52,27 @@ class Provenance:
     def expect(self, inputs: Inputs) -> None:
         self._inputs = _inputs_parts(inputs)
 
+    def warn_of_blind_spots(self, fingerprint: Fingerprint) -> None:
+        if fingerprint.opaque and not self._depends_on:
+            doubt(
+                f"The Runner cannot see into {listing(fingerprint.opaque, 3)}, so a journal or a "
+                "worker would miss a change there. List its files in depends_on."
+            )
+
     @contextmanager
-    def checked(self, journal: Journal) -> Iterator[None]:
+    def checked(self, journal: Journal, before: Fingerprint, *, in_process: bool) -> Iterator[None]:
         """Refuse a journal of others' runs. Afterwards, note what the runs made inside changed."""
-        before = Fingerprint(self._model)
         files = _digests(before.files)
         dependencies = self._dependencies()
-        self._claim(journal, before.parts | files, dependencies)
-        if before.opaque and not self._depends_on:
-            doubt(
-                f"The journal cannot see into {listing(before.opaque, 3)}, and would miss a change "
-                "there. List the files that it is made from in depends_on."
-            )
+        self._claim(journal, before, files, dependencies)
+        _left[journal.path] = before.parts
+        self.warn_of_blind_spots(before)
         try:
             yield
         finally:
-            with suppress(OSError):
-                self._note_restless(journal, before)
+            if in_process:
+                with suppress(OSError):
+                    self._note_restless(journal, before)
         changed = differences(files | dependencies, _digests(before.files) | self._dependencies())
         if changed:
             doubt(f"The runs may be of two models: {listing(changed, 3)} changed as they went on.")
@@ -81,15 +85,21 @@ class Provenance:
             parts[name] = parts.get(name, "") + digest_path(path)
         return parts
 
-    def _claim(self, journal: Journal, model: dict[str, str], dependencies: dict[str, str]) -> None:
-        present = {_MODEL: model, _DEPENDENCIES: dependencies}
+    def _claim(
+        self,
+        journal: Journal,
+        model: Fingerprint,
+        files: dict[str, str],
+        dependencies: dict[str, str],
+    ) -> None:
+        present = {_MODEL: model.parts | files, _DEPENDENCIES: dependencies}
         findings = {}
         if self._inputs is not None:
             present[_INPUTS] = self._inputs
             findings["other inputs"] = _unequal(journal.identity(_INPUTS), self._inputs)
         released = journal.identity(_MODEL_V1)
         if released is None:
-            changed = self._changes(journal, model)
+            changed = self._changes(journal, present[_MODEL], model.bulk)
             changed += _unequal(journal.identity(_DEPENDENCIES), dependencies)
         else:
             changed = self._changes_since_v1(journal, released) + list(dependencies)
@@ -109,19 +119,23 @@ class Provenance:
             }
         if present:
             journal.identify({**present, _MODEL_V1: None, _RESTLESS: dict.fromkeys(self._restless)})
-        _checked.add(journal.path)
 
-    def _changes(self, journal: Journal, model: dict[str, str]) -> list[str]:
+    def _changes(self, journal: Journal, model: dict[str, str], bulk: set[str]) -> list[str]:
         stored = journal.identity(_MODEL) or {}
         self._restless.update(journal.identity(_RESTLESS) or ())
         different = differences(stored, model)
         changed = [name for name in different if name not in self._restless]
         if not changed:
-            if different and journal.path not in _checked and not self._trust:
+            if journal.path in _left:
+                # A call of the model that is not the Runner's moves its counters and logs too.
+                different = sorted(
+                    bulk.intersection(different, differences(_left[journal.path], model))
+                )
+            if different and not self._trust:
                 doubt(
-                    f"The model starts with another value of {listing(different, 3)} than when its "
-                    "journal was written. Runs change it too, so they are reused all the same. If "
-                    "the results depend on it, use a new journal."
+                    f"The model starts with another value of {listing(different, 3)} than its "
+                    "journal has seen. Runs change it too, so they are reused all the same. If the "
+                    "results depend on it, use a new journal."
                 )
             return []
         plain = [name for name in changed if not name.startswith("the contents of")]
@@ -140,7 +154,7 @@ class Provenance:
 
     def _note_restless(self, journal: Journal, before: Fingerprint) -> None:
         """What a model changes by running, such as a counter or a cache, does not define it."""
-        after = Fingerprint(self._model).parts
+        after = _left[journal.path] = Fingerprint(self._model).parts
         self._restless.update(
             name for name, part in before.parts.items() if after.get(name) != part
         )

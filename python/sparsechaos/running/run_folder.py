@@ -22,7 +22,7 @@ class RunFolder:
         if parent:
             parent.mkdir(parents=True, exist_ok=True)
         self.path = Path(tempfile.mkdtemp(prefix="run-", dir=parent))
-        self._copies: dict[Path, int] = {}
+        self.copies: dict[str, int] = {}
 
     def bring(self, sources: list[Path]) -> None:
         """Copy files and folders into it."""
@@ -31,7 +31,7 @@ class RunFolder:
         for file in self._files():
             status = file.stat()
             os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns - _AGE_NS))
-            self._copies[file] = file.stat().st_mtime_ns
+            self.copies[self._name(file)] = file.stat().st_mtime_ns
 
     def remove(self) -> None:
         shutil.rmtree(self.path, ignore_errors=True)
@@ -39,11 +39,29 @@ class RunFolder:
     def _files(self) -> list[Path]:
         return [path for path in self.path.rglob("*") if path.is_file() and not path.is_symlink()]
 
-    def sorted_files(self) -> tuple[list[Path], list[Path]]:
-        """The copies that are still as they came, and the other files."""
-        files = self._files() if self._copies else []
-        old = {file for file in files if self._copies.get(file) == file.stat().st_mtime_ns}
-        return sorted(old), [file for file in files if file not in old]
+    def unchanged_copies(self) -> set[str]:
+        """The names of the copies that the solver has left as they came."""
+        present = (name for name in self.copies if (self.path / name).exists())
+        return {name for name in present if self.copies[name] == self._modified(name)}
+
+    def _modified(self, name: str) -> int:
+        return (self.path / name).stat().st_mtime_ns
+
+    @contextmanager
+    def watching(self) -> Iterator[set[str]]:
+        """A set that ends up with the names of the files read inside, going by access times."""
+        files = self._files() if self.copies else []
+        for file in files:
+            with suppress(OSError):
+                os.utime(file, ns=(0, file.stat().st_mtime_ns))
+        read: set[str] = set()
+        yield read
+        read.update(
+            self._name(file) for file in files if not file.exists() or file.stat().st_atime_ns
+        )
+
+    def _name(self, file: Path) -> str:
+        return file.relative_to(self.path).as_posix()
 
     def is_full(self) -> bool:
         """A quick look at the disk, for while the solver runs."""
@@ -66,30 +84,3 @@ class RunFolder:
                 return
         with tempfile.TemporaryFile(dir=self.path) as probe:
             probe.write(bytes(_PROBE_BYTES))
-
-
-@contextmanager
-def watching(files: list[Path]) -> Iterator[set[Path]]:
-    """A set that ends up with the files read inside. On a disk without access times it is empty."""
-    for file in files:
-        with suppress(OSError):
-            os.utime(file, ns=(0, file.stat().st_mtime_ns))
-    read: set[Path] = set()
-    yield read
-    read.update(file for file in files if file.exists() and file.stat().st_atime_ns)
-
-
-@contextmanager
-def withheld(files: list[Path], folder: Path) -> Iterator[None]:
-    """Inside, the files are gone. Logs are there but empty, as of a solver with nothing to say."""
-    with tempfile.TemporaryDirectory(dir=folder.parent) as aside:
-        moved = {}
-        try:
-            for number, file in enumerate(filter(Path.exists, files)):
-                moved[file] = file.rename(Path(aside, str(number)))
-                if file.suffix == ".log":
-                    file.touch()
-            yield
-        finally:
-            for file, kept in moved.items():
-                kept.replace(file)

@@ -4,10 +4,10 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -28,6 +28,7 @@ from .command import Command
 from .contents import digest
 from .executors import on_executor
 from .files import existing, several
+from .fingerprint import Fingerprint
 from .journal import open_journal
 from .output_order import LabelOrder
 from .provenance import Provenance
@@ -173,9 +174,11 @@ class Runner:
         points = _as_points(x if self._inputs is None else self._inputs.as_points(x))
         with self._lock:
             batch = Batch(points, self._shape, self._order)
+            fingerprint = cache(partial(Fingerprint, self._simulate))
             try:
-                with self._journal(batch):
-                    self._run(batch)
+                with self._journal(batch, fingerprint):
+                    if batch.missing and not batch.obstacle:
+                        self._run(batch, fingerprint)
                 self._raise_for(batch)
                 self._warn_of(batch)
             except KeyboardInterrupt as error:
@@ -222,7 +225,7 @@ class Runner:
         return {"": self._simulate}
 
     @contextmanager
-    def _journal(self, batch: Batch) -> Iterator[None]:
+    def _journal(self, batch: Batch, fingerprint: Callable[[], Fingerprint]) -> Iterator[None]:
         if self._path is None:
             yield
             return
@@ -232,7 +235,7 @@ class Runner:
         with (
             locks.holding(turn, partial(time.sleep, TICK)),
             open_journal(self._path) as journal,
-            self._provenance.checked(journal),
+            self._provenance.checked(journal, fingerprint(), in_process=not self._backend.copies),
         ):
             while self._unsaved:
                 journal.add(*self._unsaved[0])
@@ -240,14 +243,28 @@ class Runner:
             batch.recall(journal, failures=self._skip and not self._retry_failed)
             yield
 
-    def _run(self, batch: Batch) -> None:
+    def _run(self, batch: Batch, fingerprint: Callable[[], Fingerprint]) -> None:
         rehearse = getattr(self._simulate, "_rehearse", None)
-        for row in batch.missing if rehearse else ():
-            rehearse(batch.x[row])  # type: ignore[misc]
+        if rehearse:
+            for row in batch.missing:
+                rehearse(batch.x[row])
+        self._backend.open(fingerprint)
+        if self._backend.copies:
+            self._warn_of_copies(fingerprint())
         # A program with no console has None for its standard error.
         terminal = bool(sys.stderr and sys.stderr.isatty())
         progress = terminal if self._progress is None else self._progress
         batch.run(self._backend, retries=self._retries, persist=self._skip, progress=progress)
+
+    def _warn_of_copies(self, fingerprint: Fingerprint) -> None:
+        if fingerprint.generators:
+            doubt(
+                f"The model holds a random generator ({fingerprint.generators[0]}), and each "
+                "worker gets a copy, so runs repeat the same draws. Make the generator inside the "
+                "function, with no seed or with one taken from the point."
+            )
+        if fingerprint.modules - {"__main__"}:
+            self._provenance.warn_of_blind_spots(fingerprint)
 
     def _raise_for(self, batch: Batch) -> None:
         if batch.disk_error:
