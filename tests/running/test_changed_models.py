@@ -78,6 +78,10 @@ HOLDERS = {
     ),
     "factors": (lambda E: splu(sparse.csc_array([[1.0 * E]])), lambda p: p.solve(np.ones(1))[0]),
     "pydantic": (lambda E: pydantic.create_model("P", E=(int, 0))(E=E), lambda p: p.E),
+    "pydantic default": (
+        lambda E: pydantic.create_model("P", E=(int, E), __module__=__name__),
+        lambda p: p().E,
+    ),
     "named partial": (lambda E: update_wrapper(partial(max, E), max), lambda p: p(0)),
     "many values": (lambda E: {k: (k, E) for k in range(500)}, lambda p: p[0][1]),
     "interp1d": (lambda E: interpolate.interp1d([0, 1], [0, E]), lambda p: p(1)),
@@ -253,6 +257,12 @@ def test_what_cannot_be_seen_into_is_said_until_its_file_is_declared():
             pce = sc.adapt(sc.Runner(simulate, journal="other"), UNIT, method="lars")
         run(simulate, depends_on="table.bin")
     assert len(pce.diagnostics.warnings) == 1
+
+
+def test_an_object_that_answers_oddly_is_said_and_not_raised():
+    np.savez("table.npz", E=210)
+    with np.load("table.npz") as table, pytest.warns(ChaosWarning, match="cannot see into `table`"):
+        run(lambda x: table["E"] * x[0])
 
 
 def test_locks_logs_and_generators_are_no_part_of_a_model():

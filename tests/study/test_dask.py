@@ -52,7 +52,7 @@ python = "far.py:f"
 
 
 @contextmanager
-def local_cluster(n_workers, folder):
+def local_cluster(n_workers, folder, n_threads=1):
     settings = {
         # A fork server imports Dask once for all the workers, and for one that is replaced.
         "distributed.worker.multiprocessing-method": "forkserver",
@@ -62,7 +62,7 @@ def local_cluster(n_workers, folder):
         dask.config.set(settings),
         distributed.LocalCluster(
             n_workers=n_workers,
-            threads_per_worker=1,
+            threads_per_worker=n_threads,
             host="127.0.0.1",
             scheduler_port=0,
             dashboard_address=None,
@@ -157,13 +157,18 @@ def test_every_run_that_has_started_is_kept_when_another_raises(client, tmp_path
     assert 0 < len(started) < 99
 
 
-def test_a_worker_s_death_is_blamed_only_on_the_run_that_caused_it(tmp_path):
+@pytest.mark.parametrize("n_threads", [1, 2])
+def test_a_worker_s_death_is_blamed_only_on_the_run_that_caused_it(n_threads, tmp_path):
+    def simulate(x):
+        time.sleep(0.5 if x[0] else 0.2)
+        return x[0] or os._exit(1)
+
     with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
-        local_cluster(1, tmp_path) as cluster,
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        local_cluster(1, tmp_path, n_threads) as cluster,
         distributed.Client(cluster) as client,
     ):
-        runner = sc.Runner(lambda x: x[0] or os._exit(1), executor=client, on_failure="skip")
+        runner = sc.Runner(simulate, executor=client, on_failure="skip")
         assert_array_equal(runner([[0.0], [1.0]]), [np.nan, 1])
     assert runner.failures[0].reason == "Every worker that took it died."
 

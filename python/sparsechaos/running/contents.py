@@ -22,8 +22,9 @@ Members: TypeAlias = list[tuple[str, Any]]
 
 # Objects of these packages serve a run, and take no part in its result.
 _PLUMBING = {"_abc", "_queue", "_thread", "concurrent", "distributed", "logging", "multiprocessing"}
-_PLUMBING |= {"queue", "rich", "tempfile", "threading", "tqdm", "typing"}
+_PLUMBING |= {"queue", "rich", "tempfile", "threading", "tqdm", "typing", "weakref", "_csv"}
 
+_PLAIN = Number, str, bytes, PurePath, Enum, range, slice
 # The members of a larger collection are not named one by one.
 MOST_MEMBERS = 100
 # What defines the objects, by the name of their class, whose pickle is missing or has addresses or
@@ -47,9 +48,11 @@ def digest(data: bytes | str) -> str:
 
 def plain_text(item: Any) -> str | None:
     """The value of an object that holds no other, or of a tuple or a set of such; else None."""
+    if type(item) in (float, int, str):
+        return repr(item)
     if isinstance(item, np.generic):
         return repr(item.item())
-    if item is None or isinstance(item, Number | str | bytes | PurePath | Enum | range | slice):
+    if item is None or isinstance(item, _PLAIN):
         return repr(item)
     if type(item) is np.ndarray and not item.dtype.hasobject:
         return f"{item.dtype} {item.shape} {digest(item.tobytes())}"
@@ -130,8 +133,10 @@ def _pickled_contents(item: Any) -> tuple[str, Members]:
     if isinstance(reduced, str):
         pickle.dumps(item)  # It raises unless that name leads to the object.
         return reduced, []
-    arguments, state, items, pairs = [*reduced, None, None, None][1:5]
-    members = [("", arguments), ("", list(items or ())), ("", dict(pairs or ()))]
+    parts: list[Any] = [*reduced, None, None, None]
+    arguments, state, items, pairs = parts[1:5]
+    members = [("", each) for each in (*arguments, *(items or ()))]
+    members += [("", dict(pairs))] if pairs else []
     if not isinstance(state, dict):
         return "", [*members, ("", state)]
     stored = {name: value for name, value in state.items() if _is_state(type(item), str(name))}

@@ -4,7 +4,6 @@ import atexit
 import queue
 import secrets
 import tempfile
-from collections import deque
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -19,6 +18,8 @@ from .backends import TICK, Backend
 from .fingerprint import Fingerprint
 from .pickling import Parcel, loader
 from .worker import Answer, Simulate
+
+_KILLER = None, "Every worker that took it died.", "", 0.0
 
 
 def on_executor(simulate: Simulate, executor: Any, window: int, timeout: float | None) -> Backend:
@@ -108,18 +109,31 @@ class _OnDask(_OnExecutor):
     def open(self, fingerprint: Callable[[], Fingerprint]) -> None:
         super().open(fingerprint)
         self._keys: dict[Future[Answer], str] = {}
-        self._suspects: deque[tuple[int, Floats]] = deque()
+        self._suspects: dict[str, tuple[int, Floats]] = {}
         self._alone: int | None = None
         self._halted = False
+        self._client = self._executor._client  # type: ignore[attr-defined]
 
     def busy(self) -> bool:
         return super().busy() or bool(self._suspects)
 
     def advance(self) -> None:
         if self._suspects and not super().busy():
-            self._alone = self._suspects[0][0]
-            self._start(*self._suspects.popleft())
+            self._judge_suspects()
         super().advance()
+
+    def _judge_suspects(self) -> None:
+        """If only one of the runs had started, it is to blame. Otherwise each is tried alone."""
+        announced = self._client.get_metadata([str(self._flag)], default={})
+        started = [key for key in self._suspects if key in announced]
+        if len(started) == 1 and self._alone is None:
+            self.finished.append((self._suspects.pop(started[0])[0], _KILLER))
+            self.waiting.extend(self._suspects.values())
+            self._suspects.clear()
+        else:
+            row, point = self._suspects.pop(next(iter(self._suspects)))
+            self._alone = row
+            self._start(row, point)
 
     def _submit(self, point: Floats) -> Future[Answer]:
         # With a key of its own, a retry is not answered with the first attempt's result.
@@ -130,22 +144,22 @@ class _OnDask(_OnExecutor):
 
     def _collect(self, future: Future[Answer]) -> None:
         # Dask computes a result again when its worker dies, for as long as its future is held.
-        del self._keys[future]
+        key = self._keys.pop(future)
         row = self._runs[future][0]
         error = None if future.cancelled() else future.exception()
         if type(error).__name__ != "KilledWorker":
             super()._collect(future)
         elif row == self._alone:
-            self.finished.append((row, (None, "Every worker that took it died.", str(error), 0.0)))
+            self.finished.append((row, _KILLER))
         elif not self._halted:
-            self._suspects.append(self._runs[future])
+            self._suspects[key] = self._runs[future]
 
     def wind_down(self) -> None:
         self.waiting.clear()
         self._suspects.clear()
         self._halted = True
         halt = Parcel(worker.halt, lambda: worker.halt)
-        replies = self._executor._client.run(halt, str(self._flag), on_error="ignore")  # type: ignore[attr-defined]
+        replies = self._client.run(halt, str(self._flag), on_error="ignore")
         started = {key for keys in replies.values() for key in keys}
         for future in list(self._runs):
             if self._keys[future] not in started and future.cancel():

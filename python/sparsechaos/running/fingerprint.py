@@ -5,11 +5,10 @@ this module travels by value, and needs only NumPy and the siblings that it impo
 """
 
 import ctypes
-import hashlib
 import os
 import random
 import sys
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -19,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .bytecode import bound_values, code_text, counters, global_names, global_values, names_used
-from .contents import MOST_MEMBERS, Members, attributes, contents, is_plumbing, plain_text
+from .contents import MOST_MEMBERS, Members, attributes, contents, digest, is_plumbing, plain_text
 from .sources import add_sources, is_users
 
 # Whatever lies deeper shares one part.
@@ -28,6 +27,7 @@ _DEEPEST_PART = 8
 _DEEPEST = 1000
 # The start of the parts of a module that a function imports as it runs.
 IMPORTED = "`import "
+_GENERATORS = np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random
 
 
 def differences(one: Mapping[str, str], other: Mapping[str, str]) -> list[str]:
@@ -79,7 +79,7 @@ class Fingerprint:
         self._names: set[str] = set()
         self._sources: set[str] = set()
         self._globals: dict[str, set[int]] = {}
-        self._digests: dict[str, Any] = {}
+        self._texts: dict[str, list[str]] = defaultdict(list)
         self._seen: dict[int, tuple[object, str]] = {}
         self._ownership: dict[str, bool] = {}
         self._namespaces: list[tuple[_Place, dict[str, Any]]] = []
@@ -89,7 +89,7 @@ class Fingerprint:
             self._visit(*self._queue.popleft())
             if not self._queue:
                 self._enter_modules()
-        self.parts = {name: each.hexdigest()[:32] for name, each in self._digests.items()}
+        self.parts = {name: digest("\0".join(texts)) for name, texts in self._texts.items()}
         # Every SciPy distribution holds a generator, which only `rvs` uses.
         drawn = [place for place in self._generators if not place.private or "rvs" in self._names]
         self.generators = [place.part or "the model" for place in drawn]
@@ -100,26 +100,27 @@ class Fingerprint:
         return attribute in self._names or (computed and not attribute.startswith("__"))
 
     def _record(self, part: str, text: str) -> None:
-        hasher = self._digests.setdefault(part or "the function's code", hashlib.sha256())
-        hasher.update(f"{text}\0".encode(errors="backslashreplace"))
+        self._texts[part or "the function's code"].append(text)
 
     def _visit(self, place: _Place, item: Any) -> None:
-        self._classify(place.part, item)
-        text = plain_text(item)
-        if text is not None:
-            return self._record(place.part, text)
-        if id(item) in self._seen and not isinstance(item, tuple):
-            return self._record(place.part, f"as {self._seen[id(item)][1]}")
-        self._seen[id(item)] = item, place.part
+        library = not self._owns(type(item).__module__)
         try:
+            if not place.shared:
+                self._classify(place.part, item)
+            text = plain_text(item)
+            if text is not None:
+                return self._record(place.part, text)
+            if id(item) in self._seen and type(item) is not tuple:
+                return self._record(place.part, f"as {self._seen[id(item)][1]}")
+            self._seen[id(item)] = item, place.part
             text, members = self._describe(place, item)
         except Exception:  # An object's own methods can raise anything.
             self.opaque.append(place.part or "the model")
             self.handles.add(place.part)
             text = type(item).__name__
-            members = attributes(vars(item)) if self._owns(type(item).__module__) else []
+            members = [] if library else attributes(getattr(item, "__dict__", {}))
         self._record(place.part, text)
-        self._add(place, members, library=not self._owns(type(item).__module__))
+        self._add(place, members, library=library)
 
     def _classify(self, part: str, item: Any) -> None:
         if item is None or (type(item) in (list, dict) and not item):
@@ -153,7 +154,7 @@ class Fingerprint:
             return self._describe_function(place, item)
         if isinstance(item, type):
             return self._describe_class(place, item)
-        if isinstance(item, _generator_kinds()):
+        if isinstance(item, _GENERATORS):
             self._generators.append(place)
             return kind.__name__, []
         if kind.__module__.startswith("sparsechaos.") and hasattr(kind, "_identity"):
@@ -201,11 +202,11 @@ class Fingerprint:
     def _describe_class(self, place: _Place, kind: type) -> tuple[str, Members]:
         if not self._enters(place, kind.__module__):
             return kind.__name__, []
-        # Python fills a class with special attributes of its own, none of which is a function.
+        # Of the special attributes, only methods and pydantic's defaults are the user's work.
         members = {
             name: member
             for name, member in vars(kind).items()
-            if not name.startswith("__") or isinstance(member, FunctionType)
+            if name[:2] != "__" or isinstance(member, FunctionType) or name == "__pydantic_fields__"
         }
         return "", [("", kind.__bases__), *attributes(members)]
 
@@ -275,10 +276,6 @@ class Fingerprint:
 
 def _extended(part: str, step: str) -> str:
     return part + step if part or not step else f"`{step.removeprefix('.')}`"
-
-
-def _generator_kinds() -> tuple[type, ...]:
-    return np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random
 
 
 def _is_wrapper(item: object) -> bool:

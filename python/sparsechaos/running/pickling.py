@@ -167,7 +167,7 @@ def _dumps(
     return buffer.getvalue()
 
 
-def _holds(module: ModuleType, item: object) -> bool:
+def _holds(module: Any, item: object) -> bool:
     return any(each is item for each in vars(module).values())
 
 

@@ -107,6 +107,8 @@ def attempt_on_executor(
         simulate = load()
     except Exception as error:
         return _unloadable(error)
+    if task:
+        _announce(dask_worker, [flag, task.key])
     box: queue.SimpleQueue[Outcome | str] = queue.SimpleQueue()
 
     def run() -> None:
@@ -130,6 +132,13 @@ def _dask_task() -> tuple[Any, Any]:
         dask_worker = sys.modules["distributed"].get_worker()
         return dask_worker, dask_worker.state.tasks[dask_worker.get_current_task()]
     return None, None
+
+
+def _announce(dask_worker: Any, keys: list[str]) -> None:
+    """Tell the scheduler that a run starts, in case it is this worker's last."""
+    with suppress(Exception):
+        sync = sys.modules["distributed.utils"].sync
+        sync(dask_worker.loop, dask_worker.scheduler.set_metadata, keys=keys, value=True)
 
 
 def halt(flag: str, dask_worker: Any) -> list[Any]:
