@@ -53,6 +53,11 @@ def with_attribute(value):
     return function
 
 
+def assigned(value):
+    materials = {E: SimpleNamespace(E=E) for E in (210, 70)}
+    return [*materials.values()] * 100 + [materials[value]]
+
+
 def class_with(value):
     class Steel:
         @classmethod
@@ -82,6 +87,7 @@ HOLDERS = {
         lambda E: pydantic.create_model("P", E=(int, E), __module__=__name__),
         lambda p: p().E,
     ),
+    "which of two objects": (assigned, lambda p: p[-1].E),
     "named partial": (lambda E: update_wrapper(partial(max, E), max), lambda p: p(0)),
     "many values": (lambda E: {k: (k, E) for k in range(500)}, lambda p: p[0][1]),
     "interp1d": (lambda E: interpolate.interp1d([0, 1], [0, E]), lambda p: p(1)),

@@ -21,6 +21,7 @@ from .bytecode import bound_values, code_text, counters, global_names, global_va
 from .contents import MOST_MEMBERS, Members, attributes, contents, digest, is_plumbing, plain_text
 from .sources import add_sources, is_users
 
+_ROOT = "the function's code"
 # Whatever lies deeper shares one part.
 _DEEPEST_PART = 8
 # A proxy may make up new members for ever.
@@ -100,7 +101,7 @@ class Fingerprint:
         return attribute in self._names or (computed and not attribute.startswith("__"))
 
     def _record(self, part: str, text: str) -> None:
-        self._texts[part or "the function's code"].append(text)
+        self._texts[part or _ROOT].append(text)
 
     def _visit(self, place: _Place, item: Any) -> None:
         library = not self._owns(type(item).__module__)
@@ -112,7 +113,11 @@ class Fingerprint:
                 return self._record(place.part, text)
             if id(item) in self._seen and type(item) is not tuple:
                 return self._record(place.part, f"as {self._seen[id(item)][1]}")
-            self._seen[id(item)] = item, place.part
+            # Several objects may share a part.
+            self._seen[id(item)] = (
+                item,
+                f"{place.part} {len(self._texts.get(place.part or _ROOT, ()))}",
+            )
             text, members = self._describe(place, item)
         except Exception:  # An object's own methods can raise anything.
             self.opaque.append(place.part or "the model")
