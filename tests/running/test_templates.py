@@ -48,6 +48,11 @@ def test_a_value_that_overflows_its_field_is_refused(place, value):
     assert f"{value:g}" in str(caught.value)
 
 
+@pytest.mark.parametrize("spec", ["1.6e", "1.3f", "8.6e", "1.6g"])
+def test_a_width_that_no_value_fits_is_no_field(spec):
+    assert filled(f"{{{{E:{spec}}}}}", -1234.5) == format(-1234.5, spec)
+
+
 def test_an_overflow_starts_no_solver(compiled, tmp_path):
     decks = {"deck": "{{E:8.1f}}"}
     command = sc.Command([compiled(F20_6)], names=["E"], templates=decks, folder=tmp_path)

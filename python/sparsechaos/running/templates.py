@@ -117,8 +117,12 @@ def _format(number: float, spec: str) -> str:
 
 
 def _width(spec: str) -> int:
+    """The width of a fixed field, or 0. One that no value fits, as in 1.6e, is no such field."""
     match = _WIDTH.match(spec)
-    return int(match[1]) if match and match[1] else 0
+    width = int(match[1]) if match and match[1] else 0
+    if spec.endswith("d"):
+        return width
+    return width if width > 1 and len(format(0.0, spec)) <= width else 0
 
 
 def _is_format(spec: str | None) -> bool:
