@@ -57,6 +57,7 @@ FAULTY = [
     *["1.5E+02MPa", "150MPa", "3.1%", "3,1", "1,234", "1.5E+", "1.5 E+02", "1.5 x 10^2", "- 3.1"],
     *["3.000-100.500", "0x1.8p+1", "[MPa] 3.1", "(N/mm2) = 3.1", ""],
     *["1 234.5", "is 3.1", "-> 3.1", "..... 3.1", "<1e-10", "\n 3.1"],
+    *["[3.1]", "[3]", "np.float64(3.1)", "tensor(nan)", "(3.1+0j)", "###### MPa", "unavailable"],
 ]
 
 
@@ -75,6 +76,11 @@ def test_a_faulty_last_value_is_not_replaced_by_an_earlier_one(solve, word):
 def test_a_faulty_last_value_fails_without_a_label_too(solve, word):
     with pytest.raises(ModelError):
         solve(f"stress = 2.7\nstress = {word}\n")
+
+
+@pytest.mark.parametrize("beside", ["20.5", "120.5", "1200.5"])
+def test_the_next_column_is_no_part_of_a_whole_number(solve, beside):
+    assert solve(f"count 4 {beside}\ncount 5 {beside}\n", "count") == [5]
 
 
 def test_a_label_may_name_an_earlier_step(solve):
@@ -96,6 +102,8 @@ def test_a_label_may_name_an_earlier_step(solve):
         "iter 1 u 0.1 stress 2.7\niter 2 u 0.2\n",
         "Step 1\n u = 0.1\n stress = 2.7\nStep 2\n u = 0.2\n",
         "stress = 2.7\nstr",
+        "iter 1 stress 9999.000\niter 2 stressInfinity\n",
+        "stress 9999.000\nstress10000.000\n",
     ],
 )
 def test_a_last_iteration_that_is_cut_short_fails(solve, log):
@@ -114,6 +122,10 @@ def test_a_last_iteration_that_is_cut_short_fails(solve, log):
         "stress 2.7\nThe final stress 3.1.\n",
         "stress 3.1 MPa\nstress saved\nstress error 1e-6\nDone with stress\n",
         "stress 3.1\nstress - written to stress.out\nstress(2) = 7\nstress (exact) = 3\n",
+        "stress 2.7\nstress 3.1,strain=4\n",
+        "iter 1 stress 2.7\niter 2 stress 3.1;t=4\n",
+        "stress 3.1\nComputing stress 100%\nsaved to stress.0001.h5\nsaved to stress.1\n",
+        "stress 3.1\nComputing stress (0.3 s)\n*** end of stress ***\nstress2 7\nstress(2) 7\n",
         "stress 3.1\nsee stress.1.log\n--- end of stress ---\n",
         "12:00:01 stress 3.1\n12:00:02 stress field written\n",
         "iter 5 stress 3.1\niter 6 converged\niterations 6\n",
@@ -139,6 +151,8 @@ def test_what_follows_a_sound_last_value_is_passed_over(solve, log):
         ("\u22121.5\n", [-1.5]),
         ("1.5,234.5\n", [1.5, 234.5]),
         ("1,2,3\n", [1, 2, 3]),
+        ("1.5 2.5\n100 iterations\n", [1.5, 2.5]),
+        ("2.5\n0.3 seconds\n", [2.5]),
         ("1, 234.5\n", [1, 234.5]),
         ("(1,5)\n", [1, 5]),
         ("1.25e-05\n2.35e-06\n0.5", [1.25e-5, 2.35e-6, 0.5]),
@@ -162,6 +176,9 @@ def test_plain_numbers(solve, text, expected):
         "1.0 2.0\n3.0 -nan(ind)\n",
         "1.0 2.0\n3.0 1.#QNAN\n",
         "1.0 2.0\n3.0 N/A\n",
+        "1.0 2.0\n3.0 unknown\n",
+        "1.0 2.0\n3.0 unknown\n5.0 6.0\n",
+        "1.0\n2.0\n3.0 (converged)\n",
         "1.0 2.0\n3.0 4.0E\n",
         "1.0 2.0\n3.0 -",
         "1.0 2.0\n3.0 4.0s\n",

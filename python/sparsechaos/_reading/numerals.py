@@ -60,11 +60,11 @@ def is_missing(cell: str) -> bool:
 
 def is_cut_short(last: str, earlier: Sequence[str]) -> bool:
     """Whether a numeral lacks the end of the fixed format in which the earlier ones are written."""
-    formats = {_format_of(numeral) for numeral in earlier}
+    formats = {format_of(numeral) for numeral in earlier}
     if len(formats) != 1 or not (last.endswith(".") or any(map(_FIXED_FORMAT.search, earlier))):
         return False
     whole = formats.pop()
-    return whole != _format_of(last) and whole.startswith(_format_of(last))
+    return whole != format_of(last) and whole.startswith(format_of(last))
 
 
 class Numerals:
@@ -145,6 +145,6 @@ def _not_finite(cell: str) -> float:
     return value
 
 
-def _format_of(numeral: str) -> str:
+def format_of(numeral: str) -> str:
     """A numeral's decimals and exponent, whatever its sign, its size and its digits."""
     return re.sub(r"\d", "0", numeral.lstrip("+-0123456789")).replace("-", "+")

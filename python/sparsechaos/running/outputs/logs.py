@@ -11,26 +11,36 @@ from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
-from ..._reading.numerals import is_cut_short, is_missing, parse_number
+from ..._reading.numerals import is_cut_short, is_missing, is_number, parse_number
 from ...errors import FormatError
 from .words import begins_as_number, says_no_value
 
 _SEQUEL = re.compile(r"[ \t]*([=:]?)[ \t]*((?:[^\s,;=]|,(?=\d)){0,999})(.{0,200})")
-# As in "mode 2 = 3.5" and "u 0.5: 7", where the first number belongs to another label.
-_LONGER_LABEL = re.compile(r"[-+.]?\d+\s*[=:]|[-+.]?\d\S*\s*[=:]\s*[-+]?\.?\d")
-# As in "1.5 E+02", "1.5 x 10^2" and "1 234.5".
-_SPLIT_NUMBER = re.compile(
-    r"\S+\s+([eEdD][-+]\d+\b|[x×*]\s*10\s*(\^|\*\*))|[-+]?\d{1,3}( \d{3})+[.,]\d"
+# As in "mode 2 = 3.5", "u 0.5: 7" and "u(2) 7", where the first number belongs to another label.
+_LONGER_LABEL = re.compile(
+    r"[-+.]?\d+\s*[=:]|([-+.]?\d([\w.+-]|,\d)*\s*[=:]|[(\[][\d., ]+[])]\s*[=:]?)\s*[-+]?\.?\d"
 )
+# As in "1.5 E+02" and "1.5 x 10^2".
+_SPLIT_NUMBER = re.compile(r"\S+\s+([eEdD][-+]\d+\b|[x×*]\s*10\s*(\^|\*\*))")
+# "1 234.5" is two columns, or one number with a space after its thousands.
+_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+[.,]\d")
+# A value that fills its field leaves no space after the label.
+_FULL_FIELD = re.compile(r"(?<=[^\W\d])(\d*\.\d|Infinity|NaN)")
+_PROGRESS = re.compile(r"[\d.]+%\W*")
+# What stands before a value in "[3.1]" and "np.float64(3.1)", and after it.
+_OPENING = re.compile(r"""^[\w.]*[\[({<$'"]+""")
+_CLOSING = ")]}>'\"."
 # A number that is not right after the label may be its value, or may not.
 _DISTANT_NUMBER = re.compile(
     r"[ \t]*((is|was|->|[-+] |[~≈|]|\.\.+)[ \t]*|[<>])[-+]?\.?\d|[ \t]*\n\s*[-+]?[\d.]+\S*[ \t]*$",
     re.MULTILINE,
 )
-_FILE_NAME = re.compile(r".*\w\.[a-z]{3,4}")
+_FILE_NAME = re.compile(r".*\w\.[a-z]\w{1,3}")
 _UNIT = re.compile(r"(\[[^][]*\]|\([^()]*\))\s*[=:]?\s*[-+]?\.?\d")
 _NO_UNIT = re.compile(r".([\d\s,]*|[a-z ]{3,})[])]")
-_FAILED = re.compile(r"(did |could |has |is )?not? (be )?(conver|avail|defin|comput|measur|a num)")
+_FAILED = re.compile(
+    r"(did |could |has |is )?(not? (be )?|un)(conver|avail|defin|comput|measur|known|a num)"
+)
 _ITERATION = re.compile(
     r"^[^\w\n]*(?:iter(?:ation)?|it|step|inc(?:rement)?|cycle)[^\w\n]*(\d+)[^\w\n]*(\S*)",
     re.IGNORECASE | re.MULTILINE,
@@ -69,6 +79,9 @@ class Log:
         for mention in mentions:
             if not mention.sign and _LONGER_LABEL.match(mention.word + mention.rest):
                 continue
+            if _FULL_FIELD.match(self._text, mention.end):
+                passed.append(mention)
+                continue
             number = _number(label, mention)
             if number is None and _DISTANT_NUMBER.match(self._text, mention.end):
                 raise FormatError(f"it is not clear whether the number near {label!r} is its value")
@@ -78,6 +91,8 @@ class Log:
                 raise FormatError(f"its last iteration has no number after {label!r}")
             elif self._is_cut(mention, mentions):
                 raise FormatError(f"it is cut short in the middle of {mention.word!r}")
+            elif _has_thousands(mention, mentions):
+                raise FormatError(f"it is not clear whether one number follows {label!r}, or two")
             else:
                 return number
         raise FormatError(f"it has no number after {label!r}")
@@ -104,7 +119,7 @@ class Log:
         form = _form(mention.lead)
         for other in later:
             is_counted = other.lead != mention.lead and not re.search(r"\d:\d\d", other.lead)
-            if _form(other.lead) == form and (is_counted or not other.word + other.rest):
+            if _form(other.lead) == form and (is_counted or _is_in_place_of_value(other)):
                 return True
         if mention.end < self._last_line and not self._text[-1].isspace():
             last = self._text[self._last_line : self._last_line + _REACH]
@@ -158,13 +173,34 @@ def _number(label: str, mention: _Mention) -> float | None:
 
 def _is_prose(mention: _Mention) -> bool:
     word = mention.word
-    if _FILE_NAME.fullmatch(word):
+    if _FILE_NAME.fullmatch(word) or _PROGRESS.fullmatch(word):
         return True
-    if begins_as_number(word) or word.startswith("*") or says_no_value(word.strip("()[].")):
+    bare = _bare(word)
+    is_wrapped = not word.endswith(bare) and "." in bare and is_number(bare)
+    if begins_as_number(word) or says_no_value(bare) or is_wrapped:
         return False
-    # A dash is a mark for no value, unless it is the end of a banner or has more text after it.
-    is_mark = is_missing(word) and word not in mention.lead and not mention.rest.strip()
-    return not (is_mark or _FAILED.match(f"{word}{mention.rest}".lower()))
+    # A dash or an overflow marks no value, unless it ends a banner. A dash may also start a remark.
+    is_mark = word.startswith(("*", "##")) or (is_missing(word) and not mention.rest.strip())
+    is_banner = word in mention.lead
+    return (is_banner or not is_mark) and not _FAILED.match(f"{word}{mention.rest}".lower())
+
+
+def _bare(word: str) -> str:
+    return _OPENING.sub("", word).rstrip(_CLOSING)
+
+
+def _is_in_place_of_value(mention: _Mention) -> bool:
+    """Whether what would be prose elsewhere is a faulty value, on a line like those with values."""
+    bare = _bare(mention.word)
+    is_value = begins_as_number(bare) or says_no_value(bare)
+    return not mention.word + mention.rest or (is_value and not _FILE_NAME.fullmatch(mention.word))
+
+
+def _has_thousands(mention: _Mention, earlier: Iterator[_Mention]) -> bool:
+    """Whether a label that had a value with decimals now has what may be the start of one."""
+    if not _THOUSANDS.match(mention.word + mention.rest):
+        return False
+    return any("." in each.word and begins_as_number(each.word) for each in islice(earlier, 1))
 
 
 def _places(label: str, text: str) -> Iterator[int]:
@@ -182,7 +218,9 @@ def _stands_at(label: str, text: str, start: int) -> bool:
         return False
     end = start + len(label)
     goes_on = _is_letter(label[-1]) and _is_letter(text[end : end + 1])
-    return not (goes_on or _is_letter(text[max(start - 1, 0) : start]))
+    if goes_on and not _FULL_FIELD.match(text, end):
+        return False
+    return not (_is_letter(text[max(start - 1, 0) : start]))
 
 
 def _is_letter(character: str) -> bool:

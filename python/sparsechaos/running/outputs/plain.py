@@ -1,9 +1,9 @@
 """Numbers from text of which no label is selected: its block of numbers, or its only one."""
 
 import re
-from itertools import groupby
+from itertools import groupby, takewhile
 
-from ..._reading.numerals import is_cut_short, is_missing, is_number, parse_number
+from ..._reading.numerals import format_of, is_cut_short, is_missing, is_number, parse_number
 from ...errors import FormatError
 from .logs import Log
 from .words import begins_as_number, read_cells, stands_for_value
@@ -52,7 +52,19 @@ def _rows(lines: list[str]) -> list[list[str]]:
             beside = [j for j in (i - 1, i + is_stars) if 0 <= j < len(lines) and rows[j]]
             if any(len(lines[j]) == len(line) or len(rows[j]) == len(words) > 1 for j in beside):
                 rows[i] = words
+        elif words and _is_faulty_row(words, rows[max(i - 2, 0) : i]):
+            rows[i] = words
     return rows
+
+
+def _is_faulty_row(words: list[str], above: list[list[str]]) -> bool:
+    """Whether a line starts as the rows above it do, though it goes on with other words."""
+    rows = list(takewhile(bool, reversed(above)))
+    if not rows or not is_number(words[0]):
+        return False
+    starts_alike = all(format_of(row[0]) == format_of(words[0]) for row in rows)
+    is_table = len(rows) > 1 and "." in words[0]
+    return starts_alike and (is_table or len(words) == len(rows[0]) > 1)
 
 
 def _row(line: str) -> list[str]:
