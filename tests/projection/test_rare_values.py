@@ -31,6 +31,15 @@ def test_a_hinge_in_the_tail_is_not_taken_for_nothing(slope):
         assert pce.diagnostics.warnings
 
 
+def test_a_hinge_is_found_beside_a_curved_output():
+    def model(x):
+        return np.c_[x[:, 1] ** 2, hinge(x)]
+
+    for seed in range(10):
+        with pytest.warns(ChaosWarning):
+            sc.project(model, NORMALS, tolerance=1e-3, max_runs=500, rng=seed)
+
+
 def test_runs_that_all_agree_are_doubted():
     with pytest.warns(ChaosWarning, match="gave the same value"):
         pce = sc.project(lambda x: np.maximum(hinge(x) - 10, 0), NORMALS, tolerance=1e-3)
@@ -52,7 +61,7 @@ def test_the_interaction_of_a_rare_value_is_found_on_every_seed(p, centre):
 @pytest.mark.parametrize("dim", [1, 4, 30])
 def test_the_weights_of_the_checks_give_the_inputs_own_moments(dim):
     checks = defensive_checks(sc.Inputs([sc.normal(0, 1)] * dim), 20_000, np.random.default_rng(0))
-    assert np.mean(checks.x**2) > 1.1
+    assert np.mean(checks.x[20_000:] ** 2) > 1.2
     assert checks.weights @ np.mean(checks.x**2, axis=1) == pytest.approx(1, abs=0.02)
 
 

@@ -115,6 +115,13 @@ def test_a_study_goes_on_with_no_new_run_and_writes_every_key(
         assert keys(before) <= keys(after)
 
 
+def test_an_adaptive_projection_goes_on_with_no_new_run(folder, capsys, monkeypatch):
+    monkeypatch.setattr("sparsechaos.study.results.write_report", lambda *arguments: None)
+    printed = command("run grid", capsys)
+    assert "0 runs made, and 58 taken from the journal." in printed.err.splitlines()
+    assert "target met" in printed.out
+
+
 def test_a_changed_model_is_still_refused_by_a_released_journal(folder, capsys):
     with (folder / "solver" / "solver.py").open("a") as script:
         script.write("print('total = 0')\n")

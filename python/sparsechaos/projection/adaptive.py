@@ -34,8 +34,10 @@ from .validation import ENOUGH_CHECKS, Checks, variance_scale
 _SMALLEST_ROOM = 32
 # The error at random points must pass the open surpluses by this factor to count as unseen.
 _UNSEEN = 4.0
-# An interaction waits only if it would show at this many of the random points.
+# An interaction is left out only if it would show at this many of the random points.
 _WITNESSES = 3
+# A model is linear, but for the rounding of its output, if no more of its variance is curved.
+_STRAIGHT = 1e-10
 
 
 class AdaptiveGrid:
@@ -74,12 +76,13 @@ class AdaptiveGrid:
         self._unprobed, self._next_probe = list(range(len(checks.x))), 0
         self._spent = len(first)
         self.history: list[Step] = []
+        self._extend([()], np.ones_like(self.offset))
+        movable = sum(len(ladder.rungs) > 1 for ladder in ladders)
+        self._unexplored = len(self._agenda.frontier) < movable
 
     def refine(self, tolerance: float) -> tuple[Floats, bool]:
         """Grow until nothing more is needed or fits. Gives the errors, and if all are in bounds."""
         agenda = self._agenda
-        self._extend([()], np.ones_like(self.offset))
-        unexplored = len(agenda.frontier) < sum(len(ladder.rungs) > 1 for ladder in self._ladders)
         while True:
             predict = self._predictor()
             residuals = self._checked - predict(self._checks.x)
@@ -93,7 +96,7 @@ class AdaptiveGrid:
             error = np.maximum(missed, sum(self._lacking.values()) / scale)
             if len(residuals) < ENOUGH_CHECKS:
                 # An input that has not been moved could hold all the variance.
-                error = np.maximum(error, np.maximum(seen, float(unexplored)))
+                error = np.maximum(error, np.maximum(seen, float(self._unexplored)))
             if self.history and self.history[-1].n_runs == self._spent:
                 self.history.pop()
             self.history.append(Step(self._spent, len(self.terms.coefficients), float(error.max())))
@@ -101,12 +104,40 @@ class AdaptiveGrid:
             goal = np.maximum(tolerance, self._rounding() / scale)
             done = np.maximum(seen + agenda.guessed(missed), error) <= goal
             if not agenda or done.all():
+                hidden = [index for index in agenda.guesses if self._is_hidden(index, goal.min())]
+                if hidden:
+                    self._extend(hidden, scale)
+                    continue
                 return error, bool((error <= goal).all())
             blame = np.zeros(self._inputs.dim)
             if (unseen := np.where(done, 0, missed - _UNSEEN * seen).max()) > 0:
                 blame = unseen * self._shares(predict, parts, scale)
             room, left = max(self._spent // 4, _SMALLEST_ROOM), self._max_runs - self._spent
             self._extend(agenda.batch(scale, missed, blame, room, left), scale)
+
+    def seems_flat(self) -> bool:
+        """Whether an output seems constant or all seem linear, as they do short of a threshold."""
+        if not len(self._checked):
+            return False
+        squares = self.terms.coefficients**2
+        degrees = self.terms.indices().total_degrees
+        residuals = self._checked - self._predictor()(self._checks.x)
+        curved = squares[degrees > 1].sum(axis=0) + np.median(residuals**2, axis=0)
+        sloped = squares[degrees == 1].sum(axis=0)
+        rounding = self._rounding()
+        is_constant = curved + sloped <= rounding
+        is_linear = curved <= rounding + _STRAIGHT * sloped
+        return bool(is_constant.any() or is_linear.all())
+
+    def check_also(self, checks: Checks) -> None:
+        """Run the further points of checks that start with those in use, if the budget allows."""
+        x = checks.x[len(self._checked) :]
+        if not 0 < len(x) <= self._max_runs - self._spent:
+            return
+        self._unprobed += range(len(self._checked), len(checks.x))
+        self._checked = np.vstack([self._checked, self._run(x) - self.offset])
+        self._checks = checks
+        self._spent += len(x)
 
     def _predictor(self) -> Callable[[Floats], Floats]:
         basis = Basis(self._inputs, self.terms.indices())
@@ -163,25 +194,27 @@ class AdaptiveGrid:
         """Put a newly admitted tuple on the agenda, unless it is to be run at once."""
         if forecast := self._forecasts.of(index):
             self._agenda.waiting[index], self._lacking[index] = forecast
-        elif len(index) > 1 and self._is_watched(index):
+        elif len(index) > 1 and len(self._checked) >= ENOUGH_CHECKS:
             below = (self._surpluses[moved(index, i, -1)] for i, _ in index)
             self._agenda.guesses[index] = float((reduce(np.minimum, below) / scale).max())
         else:
             return False
         return True
 
-    def _is_watched(self, index: Key) -> bool:
-        """Whether the random points are enough, and a tuple's surplus would show at a few of them.
+    def _is_hidden(self, index: Key, goal: float) -> bool:
+        """Whether a waiting interaction may matter, yet would show at hardly any random point.
 
         It vanishes wherever a discrete input is on a node of the rung below, as it mostly is if
-        its other values are rare.
+        its other values are rare. The guess for a first pair says nothing: x₁x₂ has one of zero.
         """
+        if sum(rung for _, rung in index) > 2 and self._agenda.guesses[index] <= goal:
+            return False
         shows = np.ones(len(self._checks.x), bool)
         for i, rung in index:
             if self._ladders[i].discrete:
                 nodes = self._inputs.marginals[i].from_standard(self._ladders[i].nodes(rung - 1))
                 shows &= ~np.isin(self._checks.x[:, i], nodes)
-        return len(shows) >= ENOUGH_CHECKS and bool(shows.sum() >= _WITNESSES)
+        return bool(shows.sum() < _WITNESSES)
 
     def _add_surplus(self, index: Key) -> None:
         parts = [self._difference(self._ladders[i], rung) for i, rung in index]

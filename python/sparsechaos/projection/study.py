@@ -1,5 +1,6 @@
 """`project`: running a model on a rule, a sample or a growing grid."""
 
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -65,9 +66,10 @@ def project(
     `max_runs` (10,000 by default) are spent. A missed tolerance gets a warning.
 
     `validation` runs at random points measure `error`. By default there are none with a degree, and
-    `error` is None; an adaptive grid takes a tenth of `max_runs`, up to 50, and draws half of them
-    from wider distributions. Each node is run once, and not at all if it is in `runs`: an earlier
-    result, or `(x, y)`. A failed run is a `ModelError` that carries the others.
+    `error` is None; an adaptive grid takes a tenth of `max_runs`, up to 50. If the model seems
+    constant or linear, half as many again look for a threshold in the tails. Each node is run once,
+    and not at all if it is in `runs`: an earlier result, or `(x, y)`. A failed run is a
+    `ModelError` that carries the others.
 
     Parameters
     ----------
@@ -174,8 +176,11 @@ class _Study:
         if validation >= max_runs:
             raise InputError(f"validation must be below max_runs={max_runs}, not {validation}.")
         ladders = ladders_for(self._inputs, rule, _HIGHEST_RUNG)
-        checks = defensive_checks(self._inputs, validation, self._rng)
+        wider = defensive_checks(self._inputs, validation, deepcopy(self._rng))
+        checks = random_checks(self._inputs, validation, self._rng)
         grid = AdaptiveGrid(self.run, self._inputs, ladders, checks, max_runs)
+        if grid.seems_flat():
+            grid.check_also(wider)
         error, met = grid.refine(goal)
         if tolerance is not None and not met:
             doubt(

@@ -36,14 +36,14 @@ def random_checks(inputs: Inputs, count: int, rng: np.random.Generator) -> Check
 
 
 def defensive_checks(inputs: Inputs, count: int, rng: np.random.Generator) -> Checks:
-    """Half a random sample, and half Sobol' points that favour tails, corners and rare values.
+    """`random_checks`, then half as many Sobol' points that favour tails, corners and rare values.
 
     Fifty random points miss a region of probability 0.02 one time in three, and it can hold all the
-    variance. The weights are those of importance sampling from the mixture of the two halves, so
-    none is much over twice its share.
+    variance. The weights are those of importance sampling from the mixture of the two sets, so
+    none is much over its share of the first.
     """
     wide = count // 2
-    plain = Design("random", inputs.dim, rng=rng).extend(count - wide)
+    plain = Design("random", inputs.dim, rng=rng).extend(count)
     varied = inputs.lower < inputs.upper
     share = min(1, _WIDENED_INPUTS / max(varied.sum(), 1))
     kind = "sobol" if inputs.dim <= MAX_DIM else "random"
