@@ -58,6 +58,14 @@ def test_sobol_columns_that_share_a_digit_get_no_warning(n):
     checked(inputs, x)
 
 
+@pytest.mark.parametrize(
+    ("design", "dim", "n", "seed"), [("sobol", 80, 57, 845125), ("halton", 120, 42, 664600)]
+)
+def test_a_rare_scramble_gets_no_warning(design, dim, n, seed):
+    inputs = sc.Inputs([NORMAL] * dim)
+    checked(inputs, inputs.sample(n, design=design, rng=seed))
+
+
 def test_replicates_are_no_evidence_against_a_design():
     inputs = sc.Inputs([NORMAL, UNIFORM, NORMAL])
     checked(inputs, inputs.sample(12, design="random", rng=0).repeat(100, axis=0))

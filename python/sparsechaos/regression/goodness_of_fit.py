@@ -13,6 +13,7 @@ from .._checks import Floats, Ints, listing
 from .._runs import keys_of
 from ..inputs import Inputs, Marginal, normal
 from ..sampling import Design
+from ..sampling.sequences import MAX_DIM, halton
 
 # A bound on the chance that the tests reject a random sample.
 FALSE_ALARM = 1e-4
@@ -21,8 +22,10 @@ MOST_PAIRED = 2000
 # Smaller departures come from rounding or from a few added runs, and hardly move the error.
 LEAST_SHARE = 0.05
 _LEAST_CORRELATION = 0.2
-# A pair may be this many times as correlated as it is in any of a few scrambled sequences.
-_SEQUENCE_MARGIN = 2
+# A pair may be this many times as correlated as it is in any of a few scrambled sequences. Sobol'
+# columns have correlations near 3/4, 3/8, 3/16 and so on, and the highest may be rare. So the
+# margin must clear one such step, and the noise of the later digits too.
+_SEQUENCE_MARGIN = 2.25
 _SCRAMBLES = 8
 # Sobol' columns that do not share their first digit are less correlated than this.
 _WITHOUT_FIRST_DIGIT = 0.6
@@ -42,7 +45,7 @@ def mismatches(inputs: Inputs, x: Floats) -> Iterator[str]:
     size = len(first_rows)
     level = FALSE_ALARM / max(len(varied), 1) ** 2
     found = {inputs.names[i]: _departure(inputs.marginals[i], x[:, i], size, level) for i in varied}
-    names = [name for name, text in found.items() if text]
+    names = [name for name, text in found.items() if text and not _is_halton(inputs, x, name)]
     if names:
         yield (
             f"The runs do not follow the declared distribution of {listing(map(repr, names))}: "
@@ -80,6 +83,20 @@ def _departure(marginal: Marginal, values: Floats, size: int, level: float) -> s
             k = rows[np.argmax((shares - expected)[rows])]
             return f"at {side} {bounds[k]:.3g} in {shares[k]:.0%} of them, not {expected[k]:.0%}"
     return None
+
+
+def _is_halton(inputs: Inputs, x: Floats, name: str) -> bool:
+    """Whether a column's declared probabilities are whole steps of 1 / its Halton base apart.
+
+    A column with fewer points than its base takes only some of the steps, and now and then the
+    scramble bunches those more than a random sample would.
+    """
+    i = inputs.names.index(name)
+    if i >= MAX_DIM or inputs.marginals[i].discrete:
+        return False
+    step = halton(1, i + 1, scramble=False, start=1)[0, i]
+    steps = np.diff(np.unique(inputs.marginals[i].cdf(x[:, i]))) / step
+    return len(steps) > 1 and np.allclose(steps, np.maximum(steps.round(), 1))
 
 
 def _at_least(marginal: Marginal, values: Floats) -> Floats:
