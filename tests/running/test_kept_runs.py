@@ -1,8 +1,7 @@
 """A run that is in a journal is found again, and stands for no other run."""
 
-import errno
-import fcntl
 import os
+import platform
 import shutil
 import sqlite3
 import subprocess
@@ -133,16 +132,32 @@ def test_a_journal_has_no_write_ahead_log_and_an_old_one_loses_it():
         assert list(Path().glob(f"{name}?*")) == []
 
 
-def test_a_journal_works_on_a_file_system_without_locks(monkeypatch):
-    def refuse(*arguments):
-        raise OSError(errno.ENOSYS, "Function not implemented")
+NO_LOCKS = r"""
+#define _GNU_SOURCE
+#include <dlfcn.h>
+#include <errno.h>
+enum { GET_LOCK = 5, SET_LOCK, WAIT_FOR_LOCK };
+int fcntl64(int file, int command, void *argument) {
+    if (command >= GET_LOCK && command <= WAIT_FOR_LOCK) return errno = ENOLCK, -1;
+    return ((int (*)(int, int, void *))dlsym(RTLD_NEXT, "fcntl"))(file, command, argument);
+}
+"""
 
-    runs_made(X[:3])
-    monkeypatch.setattr(fcntl, "lockf", refuse)
-    # SQLite's own lock would fail there too. Here, another connection makes it fail.
-    with closing(sqlite3.connect("runs.sqlite")) as db:
-        db.execute("BEGIN EXCLUSIVE")
-        assert runs_made(X) == [3]
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it replaces a call of glibc")
+def test_a_journal_works_on_a_file_system_without_locks():
+    compiler = ["cc", "-shared", "-fPIC", "-o", "no_locks.so", "-xc", "-", "-ldl"]
+    subprocess.run(compiler, input=NO_LOCKS.encode(), check=True)
+    script = """
+import pathlib, sparsechaos as sc
+print(sc.running.locks.work_in(pathlib.Path()))
+for n in (2, 3):
+    runner = sc.Runner(sum, journal="runs.sqlite")
+    runner([[k] for k in range(n)])
+    print(runner.n_runs)
+"""
+    study = python(script, LD_PRELOAD=str(Path("no_locks.so").absolute()))
+    assert study.communicate()[0].split() == ["False", "2", "1"]
 
 
 @contextmanager

@@ -63,7 +63,7 @@ def open_journal(path: Path) -> Iterator["Journal"]:
                 with suppress(FileNotFoundError):
                     shutil.copyfile(f"{path}{suffix}", f"{file}{suffix}")
         with _explained(path):
-            address = file.as_uri() + "?nolock=1" * (not locks.work_in(file.parent))
+            address = file.as_uri() + "?vfs=unix-none" * (not locks.work_in(file.parent))
             db = sqlite3.connect(address, uri=True, timeout=30, isolation_level=None)
             stack.enter_context(closing(db))
             journal = Journal(path, db, writable=file == path)
