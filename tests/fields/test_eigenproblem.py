@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 import sparsechaos as sc
 from sparsechaos.errors import ChaosWarning
 from sparsechaos.fields import discretisation, domains
+from sparsechaos.fields.kernels import Kernel
 
 
 def standard(**options):
@@ -188,6 +189,24 @@ def test_a_vast_field_is_refused_before_any_eigenproblem(monkeypatch, marginal, 
     for domain in (box, mesh):
         with pytest.raises(ValueError, match=r"more than 4,096 terms.*Check their units"):
             sc.RandomField({"c": marginal}, domain=domain, lengths=(10, 3), kernel=kernel)
+
+
+@pytest.mark.parametrize("marginal", [sc.normal(20, 5), sc.lognormal(20, 5)], ids=repr)
+@pytest.mark.parametrize("kernel", ["gaussian", "matern32"])
+def test_a_field_somewhat_too_large_is_refused_as_early(monkeypatch, marginal, kernel):
+    monkeypatch.delattr("sparsechaos.fields.discretisation.eigenpairs")
+    with pytest.raises(ValueError, match="more than 4,096 terms"):
+        sc.RandomField({"c": marginal}, domain=[(0, 850), (0, 255)], lengths=(10, 3), kernel=kernel)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_the_least_error_is_the_tail_of_the_spectrum(dim):
+    # The frequencies of exp(-d²) are normal, with variance 2.
+    box = domains.Box(np.zeros(dim), np.full(dim, 20.0), gauss=True)
+    count = 10**dim
+    radius = np.pi / (2, np.pi, 4 * np.pi / 3)[dim - 1] ** (1 / dim)
+    least = discretisation._least_error(Kernel("gaussian"), box, None, count)
+    assert least == pytest.approx(special.chdtrc(dim, radius**2 / 2), rel=1e-4)
 
 
 def test_a_vast_field_is_made_if_few_terms_reach_its_error():

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
+from scipy.special import jv
 
 from .._checks import Floats
 from .._limits import check_matrix
@@ -19,6 +20,10 @@ _MOST_TERMS = 4096
 # Pairs of this many points give the mean square correlation, to which faint ones add nothing.
 _PAIRED_POINTS = 2048
 _FAINT = 1e-3
+# From this volume on, in correlation lengths, a box's eigenvalues follow the kernel's spectrum.
+_LARGE_BOX = 100
+# The error is measured at a sample of points, and may come out a little below its bound.
+_SPECTRAL_MARGIN = 1.2
 
 
 def by_count(
@@ -82,9 +87,15 @@ def _is_out_of_reach(
 ) -> bool:
     """Whether `_MOST_TERMS` terms are sure to fall short, which takes no eigenproblem to tell.
 
-    The squares of the eigenvalues sum to the mean square correlation of two random points. By
-    Cauchy and Schwarz, n terms hold at most the root of n times that.
+    On a large box the kernel's spectrum tells. Anywhere, the squares of the eigenvalues sum to the
+    mean square correlation of two random points. By Cauchy and Schwarz, n terms hold at most the
+    root of n times that.
     """
+    is_radial = kernel.name not in ("user", "separable-exponential")
+    if is_radial and isinstance(domain, Box) and domain.measure > _LARGE_BOX:
+        least = max(_least_error(kernel, domain, each, _MOST_TERMS) for each in distortions)
+        if least > _SPECTRAL_MARGIN * error:
+            return True
     rng = np.random.default_rng(0)
     points = domain.sample(_PAIRED_POINTS, rng)
     others = domain.sample(_PAIRED_POINTS, rng)
@@ -98,6 +109,22 @@ def _is_out_of_reach(
             return False
     # The margin is five standard errors of the sum, or more.
     return bool(sums.min() + 5 * math.sqrt(sums.min() + 1) < enough)
+
+
+def _least_error(kernel: Kernel, box: Box, distortion: Distortion | None, count: int) -> float:
+    """A lower bound on the variance error of `count` terms, for a kernel of the distance.
+
+    By Bessel's inequality, they hold no more of its spectrum than a ball of frequencies does whose
+    volume is count (2π)^d over the box's. A Hankel transform gives that share.
+    """
+    half = len(box.low) / 2
+    ball = count * math.gamma(half + 1) / box.measure
+    radius = 2 * math.sqrt(math.pi) * ball ** (0.5 / half)
+    step = 0.002
+    distances = np.arange(step / 2, 60, step)
+    correlations = kernel(distances) if distortion is None else distortion(kernel(distances))
+    window = radius * (radius * distances / 2) ** (half - 1) * jv(half, radius * distances)
+    return float(1 - step * (correlations @ window) / math.gamma(half))
 
 
 def _forecast(errors: Floats, last_share: float, error: float, rate: float) -> float:
