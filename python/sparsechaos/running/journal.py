@@ -233,7 +233,7 @@ class Journal:
     @contextmanager
     def writing(self) -> Iterator[None]:
         """Get ready for runs, and hold back some disk space for those under way if it fills."""
-        # To make and delete the rollback file for each run would cost ten times the commit itself.
+        # The rollback file is reused: to make and delete it for each run would be slower.
         self._rows("PRAGMA journal_mode = PERSIST")
         try:
             self._reserve.write_bytes(bytes(_RESERVE_BYTES))
