@@ -141,6 +141,7 @@ int fcntl64(int file, int command, void *argument) {
     if (command >= GET_LOCK && command <= WAIT_FOR_LOCK) return errno = ENOLCK, -1;
     return ((int (*)(int, int, void *))dlsym(RTLD_NEXT, "fcntl"))(file, command, argument);
 }
+int fcntl(int file, int command, void *argument) { return fcntl64(file, command, argument); }
 """
 
 
