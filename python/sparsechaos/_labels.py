@@ -19,7 +19,7 @@ def aligned(name: str, data: Any, rows: Labels = None, columns: Labels = None) -
     """`data` as an array, with its rows and its columns in the order of these labels."""
     values = as_floats(name, data)
     for axis, wanted in enumerate((rows, columns)[: values.ndim]):
-        order = _order(name, labels_on(data, axis), wanted)
+        order = label_order(name, labels_on(data, axis), wanted)
         if order is not None:
             values = values.take(order, axis)
     return values
@@ -32,13 +32,13 @@ def aligned_square(name: str, data: Any, names: Sequence[str]) -> Floats:
     named = [labels for labels in found if labels is not None and set(labels) == set(names)]
     if not named or values.shape != (len(names), len(names)):
         return values
-    rows, columns = (_order(name, named[k], names) or slice(None) for k in (0, -1))
+    rows, columns = (label_order(name, named[k], names) or slice(None) for k in (0, -1))
     return np.ascontiguousarray(values[rows][:, columns])
 
 
 def in_order(name: str, data: Any, rows: Labels) -> Any:
     """Data of any type with these rows in another order, as a list. Anything else is kept."""
-    order = _order(name, labels_on(data, 0), rows)
+    order = label_order(name, labels_on(data, 0), rows)
     return data if order is None else np.asarray(data)[order].tolist()
 
 
@@ -119,7 +119,7 @@ class OutputOrder:
             return y
         self.expect(labels)
         wanted = self._orders[frozenset(labels)]
-        order = _order("y", labels, wanted)
+        order = label_order("y", labels, wanted)
         if order is None:
             return y
         return y[:, order] if _is_xarray(y) else y[wanted]
@@ -133,7 +133,7 @@ def is_shuffled(data: Any) -> bool:
     return set(labels) == set(range(len(labels)))
 
 
-def _order(name: str, labels: Labels, wanted: Labels) -> list[int] | None:
+def label_order(name: str, labels: Labels, wanted: Labels) -> list[int] | None:
     """Where each wanted label stands, if they are the same labels in another order."""
     if labels is None or wanted is None or len(labels) != len(wanted):
         return None

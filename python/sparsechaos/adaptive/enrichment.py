@@ -113,13 +113,8 @@ def adapt(
     bounds = {name: options.pop(name, None) for name in ("degree", "max_interaction", "indices")}
     truncation = Truncation.checked(as_inputs(inputs), q=q, **bounds)
     solver_named(method, options)
-    check_budget(
-        inputs,
-        method,
-        truncation,
-        options,
-        max(max_runs, 0 if y is None else len(np.atleast_1d(y))),
-    )
+    in_hand = 0 if y is None else len(np.atleast_1d(y))
+    check_budget(inputs, method, truncation, options, max(max_runs, in_hand))
     prepare = None
     if method == "stepwise":
         options = stepwise_options(options, target, validated)

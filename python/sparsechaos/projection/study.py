@@ -176,11 +176,12 @@ class _Study:
         if validation >= max_runs:
             raise InputError(f"validation must be below max_runs={max_runs}, not {validation}.")
         ladders = ladders_for(self._inputs, rule, _HIGHEST_RUNG)
-        wider = defensive_checks(self._inputs, validation, deepcopy(self._rng))
+        # The wider checks start with the same random points.
+        same_draws = deepcopy(self._rng)
         checks = random_checks(self._inputs, validation, self._rng)
         grid = AdaptiveGrid(self.run, self._inputs, ladders, checks, max_runs)
         if grid.seems_flat():
-            grid.check_also(wider)
+            grid.check_also(defensive_checks(self._inputs, validation, same_draws))
         error, met = grid.refine(goal)
         if tolerance is not None and not met:
             doubt(

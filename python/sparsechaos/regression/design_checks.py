@@ -39,8 +39,9 @@ def check_coverage(inputs: Inputs, x: Floats, z: Floats) -> None:
     if gap:
         doubt(f"The runs {gap}, and error does not count that. Add runs from inputs.sample.")
         return
-    # Collinear columns have had their warning.
-    for finding in () if len(_collinear(z)) else mismatches(inputs, x):
+    for finding in mismatches(inputs, x):
+        if len(_collinear(z)):  # Those columns have had their warning.
+            return
         doubt(
             f"{finding} So error is that of the runs' distribution, while the statistics are for "
             "the declared one. Correct the inputs, or add runs from inputs.sample."

@@ -96,10 +96,12 @@ class EvaluationCache:
 
     def salvage(self, error: BaseException) -> None:
         """Add the finished runs that an exception from the model carries, if it has any."""
-        carries = isinstance(error, ChaosError | ChaosWarning | Interrupted)
-        x, y = (getattr(error, name, np.empty(0)) for name in "xy")
-        if carries and x.shape[1:] == (self._dim,) and len(x):
-            self.record(Runs.of(x, y)[np.array(self.new_rows(x), np.intp)])
+        if not isinstance(error, ChaosError | ChaosWarning | Interrupted):
+            return
+        x = getattr(error, "x", np.empty(0))
+        if x.shape[1:] == (self._dim,) and len(x):
+            carried = Runs.of(x, getattr(error, "y", np.empty(0)))
+            self.record(carried[np.array(self.new_rows(x), np.intp)])
 
     @property
     def runs(self) -> Runs:

@@ -3,6 +3,7 @@
 import json
 
 from .._checks import listing
+from .._labels import label_order
 from .journal import Journal
 from .worker import Outcome
 
@@ -25,12 +26,12 @@ class LabelOrder:
             return outcome
         labels = json.loads(written)
         self._labels = self._labels or labels
-        if labels != self._labels and sorted(labels) == sorted(self._labels):
-            position = {label: k for k, label in enumerate(labels)}
-            value = value[[position[label] for label in self._labels]]
-            order = listing(self._labels)
+        order = label_order("The result", labels, self._labels)
+        if order is not None:
+            value = value[order]
+            names = listing(self._labels)
             remark += (
-                f" Runs give their outputs in varying order. All are put in the order {order}."
+                f" Runs give their outputs in varying order. All are put in the order {names}."
             )
         return value, remark.strip(), "", seconds
 

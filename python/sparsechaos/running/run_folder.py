@@ -23,6 +23,7 @@ class RunFolder:
             parent.mkdir(parents=True, exist_ok=True)
         self.path = Path(tempfile.mkdtemp(prefix="run-", dir=parent))
         self.copies: dict[str, int] = {}
+        self._filled = False
 
     def bring(self, sources: list[Path]) -> None:
         """Copy files and folders into it."""
@@ -63,16 +64,15 @@ class RunFolder:
     def _name(self, file: Path) -> str:
         return file.relative_to(self.path).as_posix()
 
-    def is_full(self) -> bool:
-        """A quick look at the disk, for while the solver runs."""
+    def look_at_disk(self) -> None:
+        """Note if the disk is full now. Another run may free some space before this one ends."""
         with suppress(OSError):
             total, _, free = shutil.disk_usage(self.path)
-            return free == 0 < total
-        return False
+            self._filled |= free == 0 < total
 
     def check_space(self) -> None:
         """Raise OSError if a write may have been cut short, by the disk, a quota or a limit."""
-        if self.is_full():
+        if self._filled:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         if sys.platform != "win32":
             import resource

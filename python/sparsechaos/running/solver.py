@@ -1,6 +1,5 @@
 """Starting a solver, waiting for it, and ending whatever it started."""
 
-import errno
 import math
 import os
 import subprocess
@@ -69,7 +68,6 @@ def _wait(solver: subprocess.Popen[bytes], folder: RunFolder, timeout: float | N
     run = worker.current_run()
     start = time.monotonic()
     elapsed = 0.0
-    filled = False
     while solver.returncode is None:
         if elapsed >= (timeout or math.inf):
             raise ModelError(f"The solver timed out after {timeout:g} s.")
@@ -77,12 +75,9 @@ def _wait(solver: subprocess.Popen[bytes], folder: RunFolder, timeout: float | N
             raise ModelError("The solver was stopped.")
         with suppress(subprocess.TimeoutExpired):
             solver.wait(min(max(elapsed / 10, _QUICKEST_LOOK), _SLOWEST_LOOK))
-        # Another run may free some space again before this one ends.
-        filled = filled or folder.is_full()
+        folder.look_at_disk()
         elapsed = time.monotonic() - start
     try:
-        if filled:
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         folder.check_space()
     except OSError as error:
         if error.errno in worker.NO_SPACE:
