@@ -8,6 +8,7 @@ pub mod moments;
 pub mod path;
 pub mod polynomials;
 pub mod pool;
+pub mod process;
 pub mod quadrature;
 pub mod sequences;
 pub mod standardise;

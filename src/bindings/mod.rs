@@ -2,6 +2,7 @@
 
 mod basis;
 mod indices;
+mod process;
 mod quadrature;
 mod sequences;
 mod standardise;
@@ -85,6 +86,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     basis::register(module)?;
     indices::register(module)?;
+    process::register(module)?;
     quadrature::register(module)?;
     sequences::register(module)?;
     standardise::register(module)
