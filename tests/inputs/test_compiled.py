@@ -27,6 +27,7 @@ TABLED = [
     sc.beta(0.3, 0.1, 0, 1),
     sc.beta(0.5, 0.4, 0, 1),
     sc.triangular(0, 1, 3),
+    sc.loguniform(1e-4, 10),
 ]
 # Steps, kinks and rounding leave too few sound pieces for some of these.
 OTHERS = [

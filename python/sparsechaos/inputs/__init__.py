@@ -3,7 +3,18 @@
 from .conversion import as_marginal
 from .families import Family
 from .joint import Inputs, as_inputs
-from .laws import beta, empirical, gamma, gumbel, lognormal, normal, triangular, uniform, weibull
+from .laws import (
+    beta,
+    empirical,
+    gamma,
+    gumbel,
+    lognormal,
+    loguniform,
+    normal,
+    triangular,
+    uniform,
+    weibull,
+)
 from .marginal import Marginal
 from .nataf import copula_correlation, pearson_correlation
 
@@ -19,6 +30,7 @@ __all__ = [
     "gamma",
     "gumbel",
     "lognormal",
+    "loguniform",
     "normal",
     "pearson_correlation",
     "triangular",

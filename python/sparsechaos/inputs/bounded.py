@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import betainc, betaincinv, betaln, xlogy
+from scipy.special import betainc, betaincinv, betaln, ive, xlogy
 
 from .._checks import Floats, as_number
 from ..errors import InputError
@@ -38,6 +38,44 @@ class Uniform(ByTails):
 
     def _classical(self) -> tuple[Family, float, float]:
         return Legendre(), self.mean, self._width / 2
+
+
+class LogUniform(ByTails):
+    kind = "loguniform"
+
+    def __init__(self, lower: float, upper: float) -> None:
+        self.lower, self.upper = bounds(as_number("lower", lower, above=0), upper)
+        self._parameters = {"lower": self.lower, "upper": self.upper}
+        width = self.upper - self.lower
+        self._log_width = math.log1p(width / self.lower)
+        require_finite(self, self._log_width)
+        self.mean = width / self._log_width
+        self.std = self.mean * _loguniform_variation(self._log_width / 2)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return np.minimum(np.log1p((x - self.lower) / self.lower) / self._log_width, 1)
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.minimum(np.log1p((self.upper - x) / x) / self._log_width, 1)
+
+    def _ppf(self, p: Floats) -> Floats:
+        return np.where(p == 1, self.upper, self.lower * np.exp(self._log_width * p))
+
+    def _isf(self, p: Floats) -> Floats:
+        return np.where(p == 1, self.lower, self.upper * np.exp(-self._log_width * p))
+
+    def _pdf(self, x: Floats) -> Floats:
+        return 1 / (self._log_width * x)
+
+    def _default_family(self) -> str:
+        # The cdf is affine in the logarithm.
+        return "legendre"
+
+
+def _loguniform_variation(h: float) -> float:
+    """The coefficient of variation, √(h coth h - 1), of exp(t) for t uniform on (-h, h)."""
+    # h cosh h - sinh h cancels for a small h. It is h² times a modified spherical Bessel function.
+    return math.sqrt(h * ive(1.5, h) / ive(0.5, h))
 
 
 class Beta(ByTails):

@@ -13,7 +13,7 @@ import numpy as np
 from .._checks import Floats, as_number
 from ..errors import InputError, InputTypeError
 from ._parameters import about
-from .bounded import Beta, Triangular, Uniform
+from .bounded import Beta, LogUniform, Triangular, Uniform
 from .discrete import Discrete
 from .gaussian import Lognormal, Normal, TruncatedNormal
 from .marginal import Marginal
@@ -63,6 +63,16 @@ def as_marginal(law: object, name: str = "law") -> Marginal:
         # SciPy warns freely about the far tails, where the results are checked here.
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             return _from_scipy(law)
+
+
+def tabulated_loguniform(lower: float, upper: float) -> Marginal:
+    """SciPy's log-uniform distribution as a table, which is how journals of format 1 know it."""
+    from scipy import stats
+
+    frozen = stats.loguniform(lower, upper)
+    functions = Functions(frozen.pdf, frozen.cdf, frozen.sf, frozen.ppf, frozen.isf)
+    with np.errstate(all="ignore"):
+        return tabulate(functions, lower, upper)
 
 
 def _from_scipy(law: Any) -> Marginal:
@@ -135,6 +145,8 @@ def _named(law: Any, name: str, lower: float, upper: float) -> Marginal | None:
     given = {"loc": 0, "scale": 1} | dict(zip(names, law.args, strict=False)) | law.kwds
     if name == "truncnorm":
         return TruncatedNormal(given["loc"], given["scale"], lower, upper)
+    if name in ("loguniform", "reciprocal") and given["loc"] == 0:
+        return LogUniform(lower, upper)
     if name == "triang":
         return Triangular(lower, min(lower + given["c"] * given["scale"], upper), upper)
     return None
@@ -157,6 +169,7 @@ def _candidates(
     law: Any, x: Floats, lower: float, upper: float
 ) -> Iterator[Callable[[], Marginal]]:
     yield partial(Uniform, lower, upper)
+    yield partial(LogUniform, lower, upper)
     moments = float(law.mean()), float(law.standard_deviation())
     yield from (partial(make, *moments, lower, upper) for make in _FROZEN.values())
     # The logarithm of a truncated normal density is its parent's parabola.

@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import as_choice, as_floats, as_number, listing
 from ..errors import FormatError, InputError, InputTypeError
 from ._parameters import about
-from .bounded import Beta, Triangular, Uniform
+from .bounded import Beta, LogUniform, Triangular, Uniform
 from .conversion import as_marginal
 from .dependence import embedded
 from .discrete import Discrete
@@ -18,7 +18,8 @@ from .marginal import Marginal
 from .skewed import Gamma, Gumbel, Weibull
 from .tabulated import Tabulated
 
-_CLASSES = (Normal, Lognormal, TruncatedNormal, Uniform, Beta, Triangular, Gamma, Gumbel, Weibull)
+_BOUNDED = (Uniform, LogUniform, Beta, Triangular)
+_CLASSES = (Normal, Lognormal, TruncatedNormal, *_BOUNDED, Gamma, Gumbel, Weibull)
 _LAWS: dict[str, Callable[..., Marginal]] = {c.kind: c for c in (*_CLASSES, Discrete, Tabulated)}
 
 
@@ -126,6 +127,6 @@ _SALIB: dict[str, tuple[Callable[..., object], tuple[int, ...]]] = {
     "lognorm": (_salib_lognormal, (2,)),
     "triang": (_salib_triangular, (2, 3)),
     "truncnorm": (lambda lower, upper, mean, std: TruncatedNormal(mean, std, lower, upper), (4,)),
-    "logunif": (lambda lower, upper: _scipy("loguniform", lower, upper), (2,)),
+    "logunif": (LogUniform, (2,)),
     "weibull": (lambda shape, scale, loc=0: _scipy("weibull_min", shape, loc, scale), (2, 3)),
 }

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._checks import as_floats, listing
 from ..errors import InputError
 from ._parameters import about
-from .bounded import Beta, Triangular, Uniform
+from .bounded import Beta, LogUniform, Triangular, Uniform
 from .discrete import Discrete
 from .gaussian import Lognormal, Normal, TruncatedNormal
 from .marginal import Marginal
@@ -35,6 +35,30 @@ def normal(
 def uniform(lower: float, upper: float) -> Marginal:
     """A uniform law on an interval."""
     return Uniform(lower, upper)
+
+
+@about("loguniform")
+def loguniform(lower: float, upper: float) -> Marginal:
+    """A distribution whose logarithm is uniform, for a quantity known only to some decades.
+
+    Its polynomials are Legendre's, of the logarithm.
+
+    Parameters
+    ----------
+    lower, upper
+        The positive bounds of the input itself, not of its logarithm.
+
+    Returns
+    -------
+    Marginal
+        The distribution, with density 1 / (x ln(upper / lower)).
+
+    Examples
+    --------
+    >>> loguniform(0.01, 100).ppf([0.25, 0.5, 0.75]).round(6).tolist()
+    [0.1, 1.0, 10.0]
+    """
+    return LogUniform(lower, upper)
 
 
 @about("lognormal")

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from ..inputs.conversion import tabulated_loguniform
 from .bytecode import bound_values, code_text, global_values, names_used
 from .contents import digest, is_plumbing
 from .files import digest_path
@@ -46,7 +47,7 @@ class FingerprintV1:
         if isinstance(item, Mapping | list | tuple | set | frozenset):
             return self._describe_collection(path, item, depth)
         if any(kind.__name__ in _SELF_DESCRIBED for kind in _our_classes(item)):
-            self._add_identity(f"`{path}`: " if path else "", item._identity())
+            self._add_identity(f"`{path}`: " if path else "", _identity(item))
             return type(item).__name__
         members = dict(_members(item, enter))
         if members:
@@ -81,6 +82,18 @@ class FingerprintV1:
         ]
         del self._entered[id(items)]
         return repr(words)
+
+
+def _identity(item: Any) -> dict[str, Any]:
+    """An object's `_identity`, with a field's log-uniform properties as the tables they were."""
+    identity: dict[str, Any] = item._identity()
+    for marginal in getattr(item, "marginals", {}).values():
+        if marginal.kind == "loguniform":
+            table = tabulated_loguniform(marginal.lower, marginal.upper)
+            text = identity["the field's laws"]
+            text = text.replace(repr(marginal.to_dict()), repr(table.to_dict()))
+            identity["the field's laws"] = text
+    return identity
 
 
 def _plain(item: Any) -> str | None:

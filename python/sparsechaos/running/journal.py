@@ -40,6 +40,8 @@ _WORTH_A_SYNC = 0.1
 _RESERVE_BYTES = 1 << 20
 # So many of the journal's points show the scale of each input.
 _SCALE_POINTS = 32
+# The subject that marks a journal which began in format 1.
+_MIGRATED = "migrated from format 1"
 
 
 class Entry(NamedTuple):
@@ -137,6 +139,7 @@ class Journal:
                 "INSERT INTO runs SELECT *, place(x), '', '' FROM old_runs ORDER BY rowid"
             )
             self._db.execute("DROP TABLE old_runs")
+            self._db.execute("INSERT INTO identity VALUES (?, '{}')", (_MIGRATED,))
         self._db.execute("CREATE INDEX places ON runs (place)")
         self._db.execute(f"CREATE INDEX slow ON runs (seconds) WHERE seconds > {_WORTH_A_SYNC}")
         self._db.execute(f"PRAGMA application_id = {_APPLICATION}")
@@ -177,7 +180,9 @@ class Journal:
         rows_of = defaultdict(list)
         for row, key in enumerate(keys_of(x)):
             rows_of[key].append(row)
-        tolerance = rounding.tolerances(x, self._some_points(x.shape[1]))
+        migrated = self.identity(_MIGRATED) is not None
+        relative = rounding.RELATIVE_TO_TABLES if migrated else rounding.RELATIVE
+        tolerance = rounding.tolerances(x, self._some_points(x.shape[1]), relative)
         places = rounding.places(x)
         margins = rounding.margins(x, tolerance)
         found: dict[int, Entry] = {}

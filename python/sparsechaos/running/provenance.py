@@ -1,5 +1,7 @@
 """Whether a journal's runs are those of this model, of its files and of these inputs."""
 
+import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,6 +24,11 @@ _MODEL = "model"
 _MODEL_V1 = "another model"
 _DEPENDENCIES = "dependencies"
 _RESTLESS = "changed by running"
+# The names of the parts that hold distributions in figures, and not as a digest.
+_IN_FIGURES = re.compile("^the law of |the field's laws$")
+_FIGURE = re.compile(r"(-?\d+\.?\d*(?:e[-+]\d+)?)")
+# Quantiles are stored to nine digits. A table and a closed form may round the last one apart.
+_LAST_DIGIT = 1.5e-8
 
 # For each journal that this process has used, the model's parts as its latest runs left them.
 _left: dict[Path, dict[str, str]] = {}
@@ -170,7 +177,17 @@ def _unequal(stored: Mapping[str, str | None] | None, present: Mapping[str, str]
     """The parts that differ, come or go. Where nothing is stored yet, none does."""
     if stored is None:
         return []
-    return [name for name in {**present, **stored} if stored.get(name) != present.get(name)]
+    names = {**present, **stored}
+    return [name for name in names if not _agree(name, stored.get(name), present.get(name))]
+
+
+def _agree(name: str, stored: str | None, present: str | None) -> bool:
+    if stored is None or present is None or not _IN_FIGURES.search(name):
+        return stored == present
+    old = _FIGURE.split(stored)
+    new = _FIGURE.split(present)
+    figures = zip(map(float, old[1::2]), map(float, new[1::2]), strict=True)
+    return old[::2] == new[::2] and all(math.isclose(*two, rel_tol=_LAST_DIGIT) for two in figures)
 
 
 def _inputs_parts(inputs: Inputs) -> dict[str, str]:

@@ -6,19 +6,21 @@ from .._checks import Floats
 
 _ULPS = 4 * np.finfo(np.float64).eps
 # A correlation or a quantile function multiplies the last bit's error, but not beyond this.
-_RELATIVE = 1e-12
+RELATIVE = 1e-12
+# Journals of format 1 hold points from tables of quantiles that now have a closed form.
+RELATIVE_TO_TABLES = 1e-9
 # An input may vary in its last digits alone. Its values this share of their range apart differ.
 _OF_RANGE = 1e-6
 
 
-def tolerances(x: Floats, others: Floats) -> Floats:
+def tolerances(x: Floats, others: Floats, relative: float) -> Floats:
     """How far rounding may have moved each coordinate of `x`. `others` show the inputs' scales."""
     sample = np.vstack([x, others])
     lowest = sample.min(axis=0)
     highest = sample.max(axis=0)
     # Near zero, an input of either sign is the difference of numbers of its typical size.
     typical = np.median(np.abs(sample), axis=0) * ((lowest < 0) & (highest > 0))
-    generous = _RELATIVE * np.abs(x) + _RELATIVE * typical
+    generous = relative * np.abs(x) + relative * typical
     return np.maximum(
         _ULPS * np.abs(x), np.minimum(generous, _OF_RANGE * highest - _OF_RANGE * lowest)
     )

@@ -92,8 +92,21 @@ class Study:
         laws = {}
         for name, entry in entries.items():
             with self.at(f"{section}.{name}"):
-                laws[name] = as_marginal(read_law(entry), name)
+                laws[name] = self._marginal(name, entry)
         return laws
+
+    def _marginal(self, name: str, entry: object) -> Marginal:
+        given = read_law(entry)
+        marginal = as_marginal(given, name)
+        from_scipy = marginal is not given
+        if (
+            from_scipy
+            and marginal.kind == "loguniform"
+            and self.file.analysis.method == "projection"
+        ):
+            # Released studies have their runs at the nodes of polynomials in the input itself.
+            return marginal.with_family("computed")
+        return marginal
 
     def _correlated(self, laws: dict[str, Marginal]) -> Inputs:
         with self.at("inputs"):

@@ -12,6 +12,7 @@ from .suggestions import suggestion
 _LAWS: dict[str, Callable[..., object]] = {
     "normal": laws.normal,
     "uniform": laws.uniform,
+    "loguniform": laws.loguniform,
     "lognormal": laws.lognormal,
     "gumbel": laws.gumbel,
     "gamma": laws.gamma,
