@@ -8,6 +8,7 @@ from ._core import __version__
 from ._limits import limits
 from .adaptive import Screening, adapt, failure_probability, screen
 from .basis import Basis, Enumeration, IndexSet, hyperbolic
+from .emulator import Emulator
 from .estimators import Integral, integrate, pick_freeze
 from .expansion import Diagnostics, Expansion, ShapleyEffects, SobolIndices, load
 from .fields import RandomField
@@ -36,6 +37,7 @@ __all__ = [
     "Basis",
     "Command",
     "Diagnostics",
+    "Emulator",
     "Enumeration",
     "Expansion",
     "IndexSet",

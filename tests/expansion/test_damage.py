@@ -85,7 +85,8 @@ def refused_or_usable(path):
     except (FormatError, SizeError):
         return True
     uses = [
-        lambda: (repr(pce), pce._repr_html_(), pce.covariance, pce.kurtosis),
+        lambda: (repr(pce), pce._repr_html_(), pce.covariance, repr(pce.emulator)),
+        lambda: (pce.emulator(X), pce.emulator.quantile(0.5, n=16), pce.emulator.std_interval),
         lambda: (pce(X), pce.gradient(X), pce.quantile(0.5, n=16), pce.main_effect(0).mean),
         lambda: (pce.predict_interval(X[:2]), pce.output(1).sobol().by_group().total_interval),
         lambda: (pickle.dumps(pce), pce.save(path), sc.load(path)),
@@ -155,7 +156,7 @@ def test_arrays_from_another_kind_of_machine_load(saved):
 @pytest.mark.parametrize(
     ("keys", "value", "message"),
     [
-        (["version"], 3, "format version 3.*Upgrade"),
+        (["version"], 4, "format version 4.*Upgrade"),
         (["version"], "1", "damaged"),
         (["format"], "sparsechaos rule", "holds a sparsechaos rule"),
         (["diagnostics", "target_met"], "text", "target_met"),

@@ -43,3 +43,19 @@ def test_version_2_of_a_fit_with_a_warning():
     (text,) = pce.diagnostics.warnings
     assert text.startswith("The runs give 'a', 'b' at most 5 values")
     assert sc.load(DATA / "curve-v1.pce").diagnostics.warnings == ()
+
+
+def test_an_old_file_is_its_own_emulator():
+    pce = sc.load(DATA / "product-v1.pce")
+    emulator = pce.emulator
+    assert (emulator.std, emulator.error) == (pce.std, pce.error)
+    assert_allclose(emulator.predict_interval(pce.x), pce.predict_interval(pce.x))
+
+
+def test_version_3_of_a_product_and_a_noisy_output_with_gaps():
+    pce = sc.load(DATA / "emulator-v3.pce")
+    x = pce.inputs.sample(200, rng=1)
+    assert_allclose(pce.emulator(x)[:, 0], x.prod(axis=1), rtol=1e-3)
+    assert_allclose(pce.emulator.std, [(1.09**2 - 1) ** 0.5, (0.09 + 0.01 * 1.09**6) ** 0.5], 0.05)
+    low, high = pce.emulator.output("noisy").predict_interval([[1, 0.7], [1, 1.4]])
+    assert (high - low)[1] > 2 * (high - low)[0]

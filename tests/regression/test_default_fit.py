@@ -7,7 +7,6 @@ from scipy import stats
 
 import sparsechaos as sc
 from sparsechaos.regression.bayes.evidence import Tall, Wide
-from sparsechaos.regression.blending import _weights
 
 
 def fitted(problem, n, seed=0, **options):
@@ -93,13 +92,7 @@ def test_a_curve_is_fitted_through_a_few_components():
     assert pce._coefficients.left.shape[1] < 20
 
 
-def test_a_blend_weighs_independent_errors_by_their_precision():
-    errors = np.random.default_rng(0).standard_normal((3, 20_000, 1)) * np.c_[[1, 2, 30]][..., None]
-    assert_allclose(_weights(errors, np.c_[[0, 0, 0]])[:, 0], [0.8, 0.2, 0], atol=0.02)
-    assert_allclose(_weights(errors, np.c_[[3, 0, 0]])[:, 0], [0.5, 0.5, 0], atol=0.04)
-
-
-def test_a_blend_gives_a_plain_expansion_with_a_fair_error():
+def test_a_stack_gives_a_plain_expansion_with_a_fair_error():
     problem = sc.problems.morris()
     pce = fitted(problem, 120, folds=4)
     assert 0.5 < pce.error / error_on_fresh_points(pce, problem) < 3

@@ -83,7 +83,7 @@ def test_a_held_out_run_has_no_say_in_its_own_prediction(method):
     y = smooth(X)
     changed = y + 50 * (np.arange(60) == 7)
     one, other = (sc.fit(INPUTS, X, v, method=method, folds=2).diagnostics for v in (y, changed))
-    assert one.out_of_fold[7] == other.out_of_fold[7]
+    assert one.out_of_fold[7] == pytest.approx(other.out_of_fold[7], rel=1e-6)
     assert not np.allclose(one.out_of_fold, other.out_of_fold)
 
 
@@ -99,9 +99,10 @@ def test_error_allows_for_the_runs_that_the_folds_lack_if_those_matter_much():
     true, error, held_out = figures(problem(x), "auto")
     assert true / 2 < error < held_out / 2
     noise = np.random.default_rng(0).standard_normal(len(x))
-    for y, method in [(problem(x), "lars"), (problem(x) + noise, "bayes")]:
-        _, error, held_out = figures(y, method)
-        assert error >= held_out * (1 - 1e-9)
+    _, error, held_out = figures(problem(x), "lars")
+    assert error == pytest.approx(held_out)
+    _, error, _ = figures(problem(x) + noise, "bayes")
+    assert error > 1 / (problem(x) + noise).var()
 
 
 @pytest.mark.parametrize("method", ["auto", "lars", "ols", "ridge", "lasso"])

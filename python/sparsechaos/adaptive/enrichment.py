@@ -11,16 +11,16 @@ from numpy.typing import ArrayLike
 from .._checks import Floats, Model, Seed, as_choice, as_count, as_generator, as_number
 from .._doubts import gathering
 from .._runs import spends_runs
+from ..emulator.emulator import PerOutput
 from ..expansion import Expansion, Step
-from ..expansion.diagnostics import PerOutput
 from ..expansion.doubts import inherit_doubts, keeps_doubts
 from ..inputs import Inputs, as_inputs
 from ..projection import project_runs
 from ..quadrature import tensor_rule
 from ..regression import fit
+from ..regression.components import FEW_OUTPUTS
 from ..regression.least_squares import UnderdeterminedError
 from ..regression.methods import check_budget, solver_named
-from ..regression.outputs import FEW_OUTPUTS
 from ..regression.solver import Truncation
 from .campaign import Campaign
 from .stepwise import grow_to_twice_the_terms, stepwise_options
@@ -130,12 +130,12 @@ def adapt(
     seed = int(generator.integers(2**63))
 
     def refit(x: Floats, y: Floats, *, final: bool) -> Expansion:
-        # A blend needs folds, which would make a mere look at the progress dear.
+        # Stacking needs folds, which would make a mere look at the progress expensive.
         look = {"folds": 0, "method": "bayes" if method == "auto" else method}
         with gathering(withhold=True):
             return fit(inputs, x, y, rng=seed, **settings | ({"folds": folds} if final else look))
 
-    free = method == "auto" and all(bound is None for bound in (q, *bounds.values()))
+    free = method == "auto" and truncation.free
     with campaign.running(progress=progress):
         pce, met = _enriched(campaign, refit, tolerance, validated, batch, prepare)
         exact = _enumerated(inputs, *campaign.runs, pce.output_names) if free and not met else None

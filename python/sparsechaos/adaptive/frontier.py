@@ -1,4 +1,4 @@
-"""What an emulator leaves in doubt about a limit state, and the runs that would settle it."""
+"""What an surrogate leaves in doubt about a limit state, and the runs that would settle it."""
 
 import math
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from ..reliability.mixture import Component, Mixture
 from ..reliability.regions import find_regions
 from ..reliability.result import index
 from ..reliability.sampling import tuned_mixture
-from .emulator import Emulator, rms
+from .tail_surrogate import TailSurrogate, rms
 
 # The model is not run further out than this, in standard deviations.
 FARTHEST = 8.0
@@ -28,33 +28,33 @@ _FEW_INPUTS, _OBLIQUE_LINES = 10, 6
 
 
 class Frontier:
-    """A weighted pool of points round the emulator's limit state, with draws of its error there.
+    """A weighted pool of points round the surrogate's limit state, with draws of its error there.
 
     A posterior that was tuned to the runs is too sure of itself, so a draw adds up three errors:
     the posterior's, times the `calibration` that new runs have shown it to need; a step back
-    towards the `previous` emulator; and the leave-one-out residual of a run in that direction.
+    towards the `previous` surrogate; and the leave-one-out residual of a run in that direction.
 
     Probabilities are of the side that does not hold the median: of safety, if `of_safety`.
     """
 
     def __init__(
         self,
-        emulator: Emulator,
-        previous: Emulator | None,
+        surrogate: TailSurrogate,
+        previous: TailSurrogate | None,
         calibration: float,
         generator: np.random.Generator,
     ) -> None:
-        self._emulator, self._generator = emulator, generator
-        mixture, self.of_safety = _mixture(emulator, generator)
+        self._emulator, self._generator = surrogate, generator
+        mixture, self.of_safety = _mixture(surrogate, generator)
         self.u, weights = mixture.draw(_POOL, generator)
         self._weights = weights / _POOL
-        self.values = emulator.values(self.u)
-        self._distances = np.abs(emulator.event.margins(self.values))
-        errors = emulator.errors(self.u, generator)
+        self.values = surrogate.values(self.u)
+        self._distances = np.abs(surrogate.event.margins(self.values))
+        errors = surrogate.errors(self.u, generator)
         self.std = rms(errors)
         self._errors = calibration * errors + self._inherited(errors.shape[1])
         if previous is not None:
-            back = emulator.latent(previous.outputs(self.u)) - self.values
+            back = surrogate.latent(previous.outputs(self.u)) - self.values
             steps = np.maximum(generator.standard_normal(errors.shape[1]), 0)
             self._errors += np.outer(back, steps)
         self.probability = float(self._mass(self.values))
@@ -64,7 +64,7 @@ class Frontier:
         return -index(self.probability) if self.of_safety else index(self.probability)
 
     def bounds(self, confidence: float) -> tuple[float, float]:
-        """The range of `probability` that the emulator's error leaves."""
+        """The range of `probability` that the surrogate's error leaves."""
         scale = ndtri((1 - confidence) / 2) / ndtri(_TAIL)
         masses = self._mass(self.values[:, None] + scale * self._errors)
         low, middle, high = np.quantile(masses, [_TAIL, 0.5, 1 - _TAIL])
@@ -73,7 +73,7 @@ class Frontier:
         return float(low * min(shift, 1)), float(min(high * max(shift, 1), 1))
 
     def doubtful(self, runs: Floats, lost: Bools) -> Iterator[int]:
-        """Rows of the pool, drawn by the probability that the emulator puts on the wrong side.
+        """Rows of the pool, drawn by the probability that the surrogate puts on the wrong side.
 
         Every fourth trusts it only near the `runs`, to find what it is wrongly sure of. Places
         whose nearest run was `lost` come last.
@@ -127,9 +127,9 @@ class Frontier:
         return gaps, squares.argmin(axis=1)
 
 
-def _mixture(emulator: Emulator, generator: np.random.Generator) -> tuple[Mixture, bool]:
+def _mixture(surrogate: TailSurrogate, generator: np.random.Generator) -> tuple[Mixture, bool]:
     """A law for the pool, and whether the median fails."""
-    limit = emulator.limit_state()
+    limit = surrogate.limit_state()
     regions = find_regions(limit, generator)
     distance = regions.points[0].distance if regions.points else math.inf
     origin = np.zeros(limit.dim)
@@ -138,7 +138,7 @@ def _mixture(emulator: Emulator, generator: np.random.Generator) -> tuple[Mixtur
     if distance < FARTHEST:
         tuned = tuned_mixture(limit, regions, _TUNING, generator)[0]
         mixture = (tuned or Mixture.around(regions.points)).blended(mixture, _WIDE_SHARE)
-    worst = emulator.u[np.argsort(-np.abs(emulator.left_out))[:_SUSPECTS]]
+    worst = surrogate.u[np.argsort(-np.abs(surrogate.left_out))[:_SUSPECTS]]
     suspects = Mixture(tuple(map(Component, worst)), np.full(len(worst), 1 / len(worst)))
     return mixture.blended(suspects, _SUSPECT_SHARE), regions.of_safety
 

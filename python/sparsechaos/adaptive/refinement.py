@@ -17,14 +17,14 @@ from ..reliability.analysis import described, estimated
 from ..reliability.limit_state import Event
 from ..reliability.result import Estimate, index
 from .campaign import Campaign, check_callback
-from .emulator import Emulator, normal_scores
 from .frontier import FARTHEST, Frontier, scout_directions
+from .tail_surrogate import TailSurrogate, normal_scores
 
 DEFAULT_RUNS = 500
-# The confidence at which the share of failures in the first runs overrules the emulator.
+# The confidence at which the share of failures in the first runs overrules the surrogate.
 _SURE = 0.9999
 # Scouts wait for this many batches, which tell how far to go: as far as a region that would add
-# this share to the probability, or else this far if the emulator sees no failure.
+# this share to the probability, or else this far if the surrogate sees no failure.
 _BEFORE_SCOUTS, _OVERLOOKED, _BLIND_REACH = 2, 0.02, 6.0
 # When runs are short, a scout takes up to this many inputs to their extremes at once.
 _LARGEST_GROUP = 5
@@ -76,21 +76,23 @@ class Refinement:
 
     def run(self, n: int | None, confidence: float) -> Reliability:
         """Refine until two fits in a row fix β to the tolerance. Then sample the last."""
-        emulator, was_settled = None, False
+        surrogate, was_settled = None, False
         with self._campaign.running(progress=False):
             in_hand = len(self._cache)
             self._campaign.grow(self._initial)
             self._plain = slice(in_hand, len(self._cache))
             while True:
-                previous = emulator
-                emulator = Emulator(self._inputs, self._fitted_event, *self._runs, self._generator)
-                frontier = Frontier(emulator, previous, self._calibration, self._generator)
+                previous = surrogate
+                surrogate = TailSurrogate(
+                    self._inputs, self._fitted_event, *self._runs, self._generator
+                )
+                frontier = Frontier(surrogate, previous, self._calibration, self._generator)
                 self._history.append((len(self._cache), frontier.beta))
                 if self._callback:
                     self._callback(*self._history[-1])
                 settled = self._has_scouted(frontier) and self._is_narrow(frontier, confidence)
-                if (settled and was_settled) or not self._extended(emulator, frontier):
-                    return self._result(emulator, frontier, n, confidence)
+                if (settled and was_settled) or not self._extended(surrogate, frontier):
+                    return self._result(surrogate, frontier, n, confidence)
                 was_settled = settled
 
     @property
@@ -125,7 +127,7 @@ class Refinement:
     def _has_scouted(self, frontier: Frontier) -> bool:
         return self._reach >= min(abs(frontier.beta) + 0.2, _BLIND_REACH)
 
-    def _extended(self, emulator: Emulator, frontier: Frontier) -> bool:
+    def _extended(self, surrogate: TailSurrogate, frontier: Frontier) -> bool:
         """Make one more batch of runs, if the budget allows and there are points left to try."""
         if (remaining := self._campaign.max_runs - len(self._cache)) <= 0:
             return False
@@ -139,9 +141,9 @@ class Refinement:
             directions = scout_directions(self._inputs, remaining // 2, self._generator)
             self._cache(self._inputs.from_normal(self._reach * directions), "exploration")
             return True
-        return self._refined(emulator, frontier, size)
+        return self._refined(surrogate, frontier, size)
 
-    def _refined(self, emulator: Emulator, frontier: Frontier, size: int) -> bool:
+    def _refined(self, surrogate: TailSurrogate, frontier: Frontier, size: int) -> bool:
         x = self._inputs.from_normal(frontier.u)
         runs = self._cache.runs.x
         known = set(keys_of(runs))
@@ -156,16 +158,16 @@ class Refinement:
         if not rows:
             return False
         found = self._event.values(self._cache(x[rows], "limit state"))
-        scores = np.abs(emulator.latent(found) - frontier.values[rows]) / frontier.std[rows]
+        scores = np.abs(surrogate.latent(found) - frontier.values[rows]) / frontier.std[rows]
         self._scores = np.append(self._scores, scores[np.isfinite(found)])
         return True
 
     def _result(
-        self, emulator: Emulator, frontier: Frontier, n: int | None, confidence: float
+        self, surrogate: TailSurrogate, frontier: Frontier, n: int | None, confidence: float
     ) -> Reliability:
-        limit, (x, y) = emulator.limit_state(), self._runs
+        limit, (x, y) = surrogate.limit_state(), self._runs
         estimate = estimated(limit, "importance", n, confidence, self._generator)
-        estimate = self._qualified(estimate, emulator, frontier, confidence)
+        estimate = self._qualified(estimate, surrogate, frontier, confidence)
         diagnostics = Diagnostics(
             method="active", n_runs=len(y), n_failed=len(self._cache) - len(y)
         )
@@ -176,16 +178,16 @@ class Refinement:
             output=self._event.output,
             n_runs=len(self._cache),
             _inputs=self._inputs,
-            expansion=emulator.expansion(frontier.landmarks(), self._generator).replace(
+            expansion=surrogate.expansion(frontier.landmarks(), self._generator).replace(
                 x=x, y=y, diagnostics=diagnostics
             ),
             history=tuple(self._history),
         )
 
     def _qualified(
-        self, estimate: Estimate, emulator: Emulator, frontier: Frontier, confidence: float
+        self, estimate: Estimate, surrogate: TailSurrogate, frontier: Frontier, confidence: float
     ) -> Estimate:
-        """An estimate on the emulator, with the emulator's error and what the runs leave open."""
+        """An estimate on the surrogate, with the surrogate's error and what the runs leave open."""
         if frontier.of_safety and not estimate.of_safety:
             p, low, high = estimate.of_failure
             estimate = replace(estimate, probability=1 - p, low=1 - high, high=1 - low)
@@ -202,7 +204,7 @@ class Refinement:
         count = Estimate(0.5, 0.0, 1.0)
         if len(plain):
             count = Estimate.counted(int(plain.sum()), len(plain), _SURE)
-        if emulator.blurs_ties or low > count.high or high < count.low:
+        if surrogate.blurs_ties or low > count.high or high < count.low:
             low, high = min(low, count.low), max(high, count.high)
             notes.append(
                 'The runs contradict the surrogate. Try a smoother output, or method="subset".'

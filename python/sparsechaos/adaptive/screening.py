@@ -1,9 +1,8 @@
 """`screen`: dropping the inputs that hardly matter (Al-Bittar and Soubra, 2012)."""
 
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from .._checks import (
     Bools,
-    Floats,
     Ints,
     Seed,
     as_choice,
@@ -23,21 +21,23 @@ from .._checks import (
 from .._doubts import doubt, gathering
 from .._labels import OutputOrder
 from ..basis import IndexSet
+from ..emulator.emulator import PerOutput
+from ..emulator.polynomial import Polynomial
 from ..errors import InputError
 from ..expansion import Expansion, SobolIndices
 from ..expansion.coefficients import Coefficients
-from ..expansion.diagnostics import PerOutput
 from ..expansion.doubts import POOR, check_result, with_doubts
 from ..expansion.expansion import as_output_names
 from ..expansion.partition import Partition, first_and_total, singles
 from ..inputs import Inputs, as_inputs, normal
+from ..regression.components import FEW_OUTPUTS
 from ..regression.design_checks import check_coverage
+from ..regression.learning import Learned, learn
 from ..regression.methods import KEEP_REPEATS, solver_named
-from ..regression.outputs import FEW_OUTPUTS, Surrogate, fit_outputs
-from ..regression.result import as_expansion, warn_if_unvalidated
+from ..regression.progress import fit_progress
+from ..regression.result import Series, as_expansion, combined, warn_if_unvalidated
 from ..regression.runs import TrainingSet, as_folds, labels
-from ..regression.solver import Truncation
-from ..regression.validation import cross_validated
+from ..regression.solver import Fit, Sample, Solver, Truncation
 
 # First-order indices that are all below this are rounding, and cannot rank anything.
 _ROUNDING = 1e-12
@@ -70,6 +70,7 @@ class Screening:
         return "\n".join([title, *names, repr(self.expansion)])
 
 
+@fit_progress()
 def screen(
     inputs: Inputs,
     x: ArrayLike,
@@ -95,7 +96,7 @@ def screen(
     output. `by="total"` ranks by total indices, which finds inputs that only interact.
 
     The other arguments are as for `fit`. `degree`, `q` and `max_interaction` bound the refit, and
-    by default are chosen from the data; `"auto"` is `"bayes"` here, with no blend. Each fold
+    by default are chosen from the data; `"auto"` is `"bayes"` here, with no stacking. Each fold
     screens afresh, so the expansion's `error` counts both the choice of inputs and the variance of
     those dropped.
 
@@ -138,33 +139,21 @@ def screen(
             check_coverage(inputs, runs.x, runs.z)
     names = as_output_names(labels(y) if output_names is None else output_names, runs.y.shape[1:])
     parts = runs.folds(folds, as_generator(rng)) if folds else []
-
-    def runs_without(held: tuple[int, ...]) -> tuple[Floats, Floats]:
-        return runs.without(np.array(held, np.intp), merge=method not in KEEP_REPEATS)
-
-    @cache
-    def pilot_without(held: tuple[int, ...]) -> Surrogate:
-        return fit_outputs(inputs, *runs_without(held), solver, low, exact=False)
-
-    def refit_without(held: tuple[int, ...]) -> Surrogate:
-        z, y = runs_without(held)
-        columns = np.flatnonzero(_chosen(pilot_without(held), threshold, by))
-        if not len(columns):
-            return fit_outputs(inputs, z, y, solver, Truncation(0, 1.0), exact=False)
-        few = np.ascontiguousarray(z[:, columns])
-        reduced = fit_outputs(_standard(inputs, columns), few, y, solver, high, exact=False)
-        # Only the fit to all the runs has to become a plain polynomial.
-        return _widened(reduced if held else reduced.plain, columns, inputs, z)
-
-    def validated(without: Callable[[tuple[int, ...]], Surrogate], bounds: Truncation) -> Expansion:
-        whole, held_out = cross_validated(lambda held: without(tuple(held)), runs.z, parts)
-        warn_if_unvalidated(held_out, folds)
-        return as_expansion(whole, held_out, runs, method, bounds, names)
-
+    merge = method not in KEEP_REPEATS
     with gathering() as of_fits:
-        pilot = validated(pilot_without, low)
-        expansion = validated(refit_without, high)
-        found = _screening(pilot, expansion, _chosen(pilot_without(()), threshold, by), by)
+        first = learn(runs, lambda sample, _: solver(sample, low), parts, merge=merge)
+        warn_if_unvalidated(first, folds)
+        pilot = as_expansion(first, method, low, names)
+        parts = [] if first.held_out is None else parts
+        chosen = {fold: _chosen(first, fold, threshold, by) for fold in (None, *range(len(parts)))}
+
+        def refit(sample: Sample, fold: int | None) -> Fit:
+            return _fitted_on(np.flatnonzero(chosen[fold]), solver, sample, high)
+
+        second = learn(runs, refit, parts, merge=merge)
+        warn_if_unvalidated(second, folds)
+        expansion = as_expansion(second, method, high, names)
+        found = _screening(pilot, expansion, chosen[None], by)
         check_result(expansion)
     doubts = of_design + of_fits
     return replace(
@@ -172,10 +161,22 @@ def screen(
     )
 
 
-def _chosen(pilot: Surrogate, threshold: float, by: str) -> Bools:
-    """Which inputs to keep. A constant output has NaN for its indices, and so asks for none."""
-    partition = Partition(pilot.inputs, pilot.indices, Coefficients(*pilot.coefficients))
-    terms = first_and_total(pilot.indices, list(singles(pilot.inputs).values()))
+def _chosen(pilot: Learned, fold: int | None, threshold: float, by: str) -> Bools:
+    """Which inputs to keep, by the pilot without this fold or else by that of all the runs.
+
+    A constant output has NaN for its indices, and so asks for none.
+    """
+    series = []
+    for part in pilot.parts:
+        model = part.stack.models[0]
+        if fold is not None and part.held_out is not None:
+            model = part.held_out.folds[fold]
+        assert isinstance(model, Polynomial)
+        series.append(Series(model.indices, model.scale * model.coefficients))
+    inputs = pilot.runs.inputs
+    union, factors = combined(series, pilot)
+    partition = Partition(inputs, union, Coefficients(*factors))
+    terms = first_and_total(union, list(singles(inputs).values()))
     first, total = np.split(partition.shares(terms), 2)
     indices = total if by == "total" else np.where(first.max(axis=0) > _ROUNDING, first, total)
     return (indices >= threshold * indices.max(axis=0)).any(axis=1)
@@ -187,17 +188,18 @@ def _standard(inputs: Inputs, columns: Ints) -> Inputs:
     return Inputs(dict(zip((inputs.names[i] for i in columns), laws, strict=True)))
 
 
-def _widened(reduced: Surrogate, columns: Ints, inputs: Inputs, z: Floats) -> Surrogate:
-    """A surrogate in some of the columns, as one in all of them."""
+def _fitted_on(columns: Ints, solver: Solver, sample: Sample, truncation: Truncation) -> Fit:
+    """A fit to some of the columns, as one in all of them."""
+    if not len(columns):
+        return solver(sample, Truncation(0, 1.0))
 
     def wide(terms: IndexSet) -> IndexSet:
-        return IndexSet(inputs.dim, terms.offsets, columns[terms.inputs], terms.degrees)
+        return IndexSet(sample.inputs.dim, terms.offsets, columns[terms.inputs], terms.degrees)
 
-    fits = [
-        replace(f, indices=wide(f.indices), prior=replace(f.prior, indices=wide(f.prior.indices)))
-        for f in reduced.fits
-    ]
-    return replace(reduced, inputs=inputs, z=z, fits=fits)
+    z = np.ascontiguousarray(sample.z[:, columns])
+    fit = solver(replace(sample, inputs=_standard(sample.inputs, columns), z=z), truncation)
+    prior = replace(fit.prior, indices=wide(fit.prior.indices))
+    return replace(fit, indices=wide(fit.indices), prior=prior)
 
 
 def _pilot_error(errors: PerOutput) -> float:

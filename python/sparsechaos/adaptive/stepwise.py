@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._threads import fan_out
-from ..regression.outputs import fit_outputs
+from ..regression.learning import learn
+from ..regression.runs import TrainingSet
 from ..regression.solver import Fit, Sample, Truncation
 from ..regression.stepwise import Stepwise, each_norm
 from .campaign import Campaign
@@ -29,7 +30,7 @@ def grow_to_twice_the_terms(
     rule = Stepwise.checked(**{**options, "target": target})
     wanted: list[int] = []
 
-    def select(sample: Sample, truncation: Truncation) -> Fit:
+    def select(sample: Sample, fold: int | None) -> Fit:
         runs = fan_out(lambda bounds: rule.run(sample, bounds), each_norm(truncation))
         fit, terms = min(runs, key=lambda run: (run[0].loo > rule.tolerance, run[0].corrected_loo))
         wanted.append(terms)
@@ -38,11 +39,8 @@ def grow_to_twice_the_terms(
     while not campaign.exhausted:
         x, y = campaign.runs
         wanted.clear()
-        z = campaign.inputs.to_standard(x)
-        fits = fit_outputs(
-            campaign.inputs, z, y.reshape(len(y), -1), select, truncation, exact=False
-        ).fits
+        parts = learn(TrainingSet.of(campaign.inputs, x, y), select, merge=False).parts
         if (terms := max(wanted, default=1)) <= len(x) // 2:
             return
-        campaign.record(terms, max(fit.loo for fit in fits))
+        campaign.record(terms, max(part.loo for part in parts))
         campaign.grow(campaign.n_failed + max(2 * terms, math.ceil(1.1 * len(x))))

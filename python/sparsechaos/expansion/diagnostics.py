@@ -1,17 +1,16 @@
 """How an expansion was made, and how well it fits its runs."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, as_count, as_floats, as_number, frozen
+from ..emulator.emulator import PerOutput
 from ..errors import InputError, InputTypeError
 
-# A number for one output, a `(K,)` array for several.
-PerOutput: TypeAlias = float | Floats
-_PER_OUTPUT = ("r2", "adjusted_r2", "loo", "corrected_loo")
+_PER_OUTPUT = ("r2", "adjusted_r2", "loo", "corrected_loo", "cv_error")
 
 
 class Step(NamedTuple):
@@ -29,8 +28,9 @@ class Diagnostics:
     `loo` and `corrected_loo` are relative leave-one-out errors (1 - Q²) that take the choice of
     terms as given, so they flatter; `Expansion.error` does not. `n_runs` counts the runs in the
     fit and `n_failed` those left out for want of a value. `out_of_fold` holds, for each run, the
-    prediction of a fit that never saw it. `iterations`, the relative `residual` and the `rank` are
-    those of a Galerkin solver.
+    prediction of an Emulator that never saw it, and `cv_error` is their relative mean squared
+    error, with no adjustment. `iterations`, the relative `residual` and the `rank` are those of a
+    Galerkin solver.
 
     `warnings` holds the text of each ChaosWarning that was given while the expansion was made,
     whether or not the warning filters showed it.
@@ -45,6 +45,7 @@ class Diagnostics:
     adjusted_r2: PerOutput | None = None
     loo: PerOutput | None = None
     corrected_loo: PerOutput | None = None
+    cv_error: PerOutput | None = None
     target_met: bool | None = None
     iterations: int | None = None
     residual: float | None = None

@@ -14,16 +14,18 @@ from .._doubts import doubt
 from .._labels import aligned, row_labels
 from .._limits import check_matrix
 from ..basis import Basis, IndexSet, hyperbolic
+from ..emulator import Emulator
+from ..emulator.emulator import Interval, PerOutput, as_levels, shaped
+from ..emulator.predictor import Predictor
 from ..errors import InputError, InputTypeError
 from ..inputs import Inputs
-from . import distribution, storage
+from . import departures, distribution, storage
 from .coefficients import Coefficients, LowRank, as_coefficients
-from .diagnostics import Diagnostics, PerOutput, as_diagnostics, of_output, per_output
+from .diagnostics import Diagnostics, as_diagnostics, of_output, per_output
 from .partition import Partition, column, singles
 from .shapley import ShapleyEffects
-from .sobol import ChaosIndices, Interval, SobolIndices, computing_intervals
+from .sobol import ChaosIndices, SobolIndices
 from .summary import Summary
-from .uncertainty import Uncertainty
 
 # A regression with no more error than this has found the model itself.
 _ROUNDING = 1e-20
@@ -41,6 +43,9 @@ class Expansion:
     `x` and `y` are the runs it was built from. `error` is its mean squared error over the output's
     variance (1 - Q²) by a cross-validation that repeats every choice, or None.
     `diagnostics.warnings` lists the reasons to doubt it.
+
+    Every method describes the polynomial. `emulator` is the best estimate of the model, of which
+    the polynomial is the projection. `std`, `kurtosis` and `quantile` warn where the two part.
 
     >>> import sparsechaos as sc
     >>> inputs = sc.Inputs({"a": sc.normal(0, 1), "b": sc.normal(0, 1)})
@@ -60,7 +65,7 @@ class Expansion:
         error: ArrayLike | None = None,
         diagnostics: Diagnostics | None = None,
         output_names: Sequence[str] | None = None,
-        uncertainty: Uncertainty | None = None,
+        uncertainty: Predictor | None = None,
     ) -> None:
         self.basis = Basis(inputs, indices)
         self.inputs, self.indices = inputs, self.basis.indices
@@ -80,7 +85,12 @@ class Expansion:
         self.output_names = as_output_names(output_names, self._shape)
         if uncertainty is not None and len(uncertainty.floor) != self._coefficients.outputs:
             raise InputError("The uncertainty is of another number of outputs.")
-        self._uncertainty = uncertainty
+        self._predictor = uncertainty
+
+    @cached_property
+    def emulator(self) -> Emulator:
+        """The best estimate of the model, with its intervals and the statistics of its output."""
+        return Emulator(self, self._predictor)
 
     @property
     def coefficients(self) -> Floats:
@@ -102,17 +112,14 @@ class Expansion:
         return self._mixed(self.inputs.pull_back(points, slopes))
 
     def predict_interval(self, x: ArrayLike, confidence: float = 0.95) -> Interval:
-        """Low and high ends that hold the model's value at each point with this probability."""
-        confidence = as_number("confidence", confidence, above=0, below=1)
-        if self._uncertainty is None:
-            raise InputError("Only an expansion from a regression (fit or adapt) has intervals.")
-        z = self.basis.standardised(self.inputs.as_points(x))
-        centre = self._mixed(self.basis.evaluate(z, self._coefficients.left))
-        if not len(z):
-            return centre, centre
-        with computing_intervals():
-            half = self._uncertainty.std(z) * self._uncertainty.multiplier(confidence)
-        return centre - self._shaped(half), centre + self._shaped(half)
+        """Low and high ends that hold the model's value at each point with this probability.
+
+        They are centred on the polynomial, and reach as far as it takes to cover the Emulator's.
+        """
+        low, high = self.emulator.predict_interval(x, confidence)
+        centre = self(x)
+        half = np.maximum(high - centre, centre - low)
+        return centre - half, centre + half
 
     @property
     def mean(self) -> PerOutput:
@@ -127,7 +134,9 @@ class Expansion:
     @property
     def std(self) -> PerOutput:
         """The standard deviation."""
-        return self.variance**0.5
+        std = self.variance**0.5
+        departures.check_std(self.emulator, std)
+        return std
 
     @property
     def covariance(self) -> PerOutput:
@@ -153,22 +162,24 @@ class Expansion:
     def kurtosis(self) -> PerOutput:
         """The excess kurtosis, which is 0 for a normal law. Computed like `skewness`."""
         self._partition.warn_if_constant("skewness and kurtosis")
-        return self._shaped(self._skewness_and_kurtosis[1].copy())
+        kurtosis = self._shaped(self._skewness_and_kurtosis[1].copy())
+        departures.check_kurtosis(self.emulator, kurtosis)
+        return kurtosis
 
     def quantile(self, p: ArrayLike, *, n: int | None = None, rng: Seed = 0) -> PerOutput:
         """Quantiles with the shape of `p`, from the expansion at `n` Sobol' points (up to 2²⁰).
 
         For a far tail use `failure_probability`.
         """
-        levels = as_floats("p", p)
-        if not ((levels >= 0) & (levels <= 1)).all():
-            raise InputError(f"p must be from 0 to 1, not {levels}.")
+        levels = as_levels(p)
         if n is None:
             n = distribution.sample_size(self.basis, self._coefficients)
         n = as_count("n", n, least=1)
         check_matrix(n, self._coefficients.left.shape[1], "The sample", "Lower n.")
         blocks = distribution.sampled(self.basis, self._coefficients, n, rng)
-        return self._shaped(np.concatenate([np.quantile(v, levels, axis=0) for v in blocks], -1))
+        found = self._shaped(np.concatenate([np.quantile(v, levels, axis=0) for v in blocks], -1))
+        departures.check_quantiles(self.emulator, levels, found, n)
+        return found
 
     def main_effect(self, name: str | int) -> "Expansion":
         """E[y | this input], as an expansion in that input alone: call it on `(n,)` values.
@@ -190,7 +201,7 @@ class Expansion:
         """Sobol' indices, exact for the expansion. A regression's have intervals too."""
         confidence = as_number("confidence", confidence, above=0, below=1)
         self._partition.warn_if_constant("Sobol' indices")
-        return ChaosIndices(self._partition, singles(self.inputs), self._uncertainty, confidence)
+        return ChaosIndices(self._partition, singles(self.inputs), self._predictor, confidence)
 
     def shapley(self, *, rng: Seed = 0) -> ShapleyEffects:
         """Shapley effects of the physical inputs, correlated or not."""
@@ -218,14 +229,14 @@ class Expansion:
             error=None if self.error is None else np.take(self.error, k),
             diagnostics=of_output(self.diagnostics, k),
             output_names=[names[k]],
-            uncertainty=None if self._uncertainty is None else self._uncertainty.select(k),
+            uncertainty=None if self._predictor is None else self._predictor.select(k),
         )
 
     def replace(self, **changes: Any) -> "Expansion":
         """A copy with some of the constructor's arguments changed.
 
         With other coefficients, terms or distributions, the copy is another function. The runs,
-        the error, the intervals and the diagnostics of the fit do not hold for it, so it has only
+        the error, the Emulator and the diagnostics of the fit do not hold for it, so it has only
         those that are passed. Other distributions also get a warning, since the same coefficients
         then multiply other polynomials.
 
@@ -287,7 +298,7 @@ class Expansion:
     def _parts(self) -> dict[str, Any]:
         public = ("inputs", "indices", "x", "y", "error", "diagnostics", "output_names")
         parts = {name: getattr(self, name) for name in public}
-        return parts | {"coefficients": self._given, "uncertainty": self._uncertainty}
+        return parts | {"coefficients": self._given, "uncertainty": self._predictor}
 
     @cached_property
     def _partition(self) -> Partition:
@@ -306,10 +317,7 @@ class Expansion:
         return self._shaped(self._coefficients.mix(values))
 
     def _shaped(self, values: Floats) -> Any:
-        """Values with a last axis of outputs, which goes if `y` had none."""
-        if self._shape:
-            return values
-        return values[..., 0] if values.ndim > 1 else float(values[0])
+        return shaped(values, self._shape)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Expansion, **self._parts()), ()
@@ -324,8 +332,8 @@ class Expansion:
         return self._summary().html() + sobol._repr_html_()
 
     def _summary(self) -> Summary:
-        figures = {"mean": self.mean, "std": self.std, "error": self.error}
-        return Summary(self.indices, self.diagnostics, self.output_names, figures)
+        polynomial = {"std": self.variance**0.5, "error": self.error}
+        return Summary(self.indices, self.diagnostics, self.emulator, polynomial)
 
 
 def load(path: PathLike) -> Expansion:

@@ -13,11 +13,11 @@ from scipy.special import ndtri
 from .._checks import Bools, Floats, Ints, Seed, as_generator, frozen
 from .._limits import check_matrix
 from ..basis import Basis
+from ..emulator.emulator import PerOutput
 from ..errors import InputError
 from ..inputs import Inputs
 from ..sampling import sobol
 from .coefficients import Coefficients
-from .diagnostics import PerOutput
 from .partition import Groups, Partition, members, parties, ties
 from .ranking import Ranking
 

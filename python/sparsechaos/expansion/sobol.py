@@ -1,37 +1,25 @@
 """Sobol' indices."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Floats, Ints, frozen
+from ..emulator.emulator import Interval, PerOutput
+from ..emulator.predictor import Predictor, computing_intervals
 from ..errors import InputError
 from ..inputs import Inputs
-from .diagnostics import PerOutput
 from .partition import Groups, Partition, as_list, columns, first_and_total, members, parties, ties
 from .ranking import Ranking
-from .uncertainty import Uncertainty
-
-Interval: TypeAlias = tuple[Floats, Floats]
+from .sobol_intervals import share_interval
 
 _DECORRELATED = (
     "The inputs are correlated. These indices belong to the decorrelated variables, and change "
     "with the inputs' order; shapley() gives shares of the physical inputs."
 )
 _NEEDS_EXPANSION = "{} needs an expansion's indices; these hold first-order and total ones alone."
-
-
-@contextmanager
-def computing_intervals() -> Iterator[None]:
-    """Name the cause if a posterior is singular or overflows, as a file written by hand allows."""
-    try:
-        with np.errstate(over="raise", divide="raise", invalid="raise"):
-            yield
-    except (np.linalg.LinAlgError, FloatingPointError) as error:
-        raise InputError(f"The expansion's runs do not determine an interval: {error}.") from error
 
 
 class Entry(NamedTuple):
@@ -105,22 +93,22 @@ class ChaosIndices(SobolIndices):
         self,
         partition: Partition,
         groups: Mapping[str, Ints],
-        uncertainty: Uncertainty | None,
+        predictor: Predictor | None,
         confidence: float,
     ) -> None:
         self._partition, self._groups, self._outputs = partition, groups, partition.names
-        self._uncertainty, self._confidence = uncertainty, confidence
+        self._predictor, self._confidence = predictor, confidence
         shares = partition.shares(first_and_total(partition.indices, list(groups.values())))
         super().__init__(list(groups), *shares.reshape(2, len(groups), *partition.shape))
         self.note = _DECORRELATED if _splits_a_tie(partition.inputs, groups) else None
 
     @cached_property
     def _intervals(self) -> tuple[Interval | None, Interval | None]:
-        if self._uncertainty is None:
+        if self._predictor is None:
             return None, None
         groups, estimates = list(self._groups.values()), np.stack([self.first, self.total])
         with computing_intervals():
-            ends = self._uncertainty.share_interval(self._partition, groups, self._confidence)
+            ends = share_interval(self._predictor, self._partition, groups, self._confidence)
         low, high = ends.reshape(2, *estimates.shape)
         low, high = np.minimum(low, estimates), np.maximum(high, estimates)
         return (low[0], high[0]), (low[1], high[1])
@@ -133,7 +121,7 @@ class ChaosIndices(SobolIndices):
 
     def by_group(self, groups: Groups | None = None) -> SobolIndices:
         found = parties(self._partition.inputs, groups)
-        return ChaosIndices(self._partition, found, self._uncertainty, self._confidence)
+        return ChaosIndices(self._partition, found, self._predictor, self._confidence)
 
     def _share_within(self, names: Sequence[str], *, whole: bool) -> PerOutput:
         indices = self._partition.indices

@@ -1,25 +1,31 @@
 """An expansion in a few lines of text, or of HTML."""
 
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from .._checks import counted
 from ..basis import IndexSet
-from .diagnostics import Diagnostics, PerOutput
+from ..emulator import Emulator
+from ..emulator.emulator import PerOutput
+from .diagnostics import Diagnostics
 from .ranking import html_table
 
 _OUTPUTS = 6
+# The polynomial gets figures of its own if they differ from the Emulator's by this share.
+_NOTICEABLE = {"std": 1e-3, "error": 0.05}
 
 
 class Summary:
+    """The Emulator's figures, and beside them those of the `polynomial` that differ."""
+
     def __init__(
         self,
         indices: IndexSet,
         diagnostics: Diagnostics,
-        names: Sequence[str],
-        figures: Mapping[str, PerOutput | None],
+        emulator: Emulator,
+        polynomial: Mapping[str, PerOutput | None],
     ) -> None:
         self._heading = [
             f"Expansion: {counted(len(indices), 'term')} in {counted(indices.dim, 'input')}, "
@@ -34,10 +40,12 @@ class Summary:
             origin += [f"(residual {diagnostics.residual:.2g})"]
         met = {None: "", True: "; target met", False: "; target NOT met"}[diagnostics.target_met]
         self._heading += [" ".join(origin) + met] if origin else []
+        names = emulator.output_names
+        figures = _figures(emulator, polynomial)
         known = {label: np.ravel(values) for label, values in figures.items() if values is not None}
         self._labels = list(known)
         self._rows = [
-            [name, *(f"{v[k]:.{2 if label == 'error' else 6}g}" for label, v in known.items())]
+            [name, *(f"{v[k]:.{2 if 'error' in label else 6}g}" for label, v in known.items())]
             for k, name in enumerate(names[:_OUTPUTS])
         ]
         self._rest = [f"and {len(names) - _OUTPUTS:,} more outputs"] * (len(names) > _OUTPUTS)
@@ -55,3 +63,17 @@ class Summary:
         heading = f"<p>{html.escape(', '.join(self._heading))}</p>"
         table = heading + html_table("", [["", *self._labels], *self._rows])
         return table + "".join(f"<p>{html.escape(line)}</p>" for line in self._rest)
+
+
+def _figures(
+    emulator: Emulator, polynomial: Mapping[str, PerOutput | None]
+) -> dict[str, PerOutput | None]:
+    figures: dict[str, PerOutput | None] = {"mean": emulator.mean}
+    for label, own in polynomial.items():
+        best = getattr(emulator, label)
+        if own is None or np.allclose(own, best, _NOTICEABLE[label], 0, equal_nan=True):
+            figures[label] = best
+        else:
+            figures[f"emulator's {label}"] = best
+            figures[f"polynomial's {label}"] = own
+    return figures

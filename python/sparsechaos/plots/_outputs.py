@@ -54,7 +54,7 @@ def density(
     pce, limits = one_output(pce, output), as_floats("thresholds", thresholds).ravel()
     if not np.isfinite(limits).all():
         raise InputError(f"thresholds must be finite, not {limits}.")
-    ax, mean, std = axes(ax), float(pce.mean), float(pce.std)
+    ax, mean, std = axes(ax), float(pce.mean), float(pce.variance**0.5)
     scores = _standardised_sample(pce) if std else np.zeros(1)
     _, first, counts = np.unique(scores.round(6), return_index=True, return_counts=True)
     if len(counts) <= _FEW_VALUES:
@@ -121,7 +121,7 @@ def profile(pce: Expansion, *, positions: ArrayLike | None = None, ax: Axes | No
     >>> sc.plots.profile(pce, positions=[0, 0.5, 1]).lines[0].get_ydata().tolist()
     [1.0, 2.0, 3.0]
     """
-    mean, std = np.ravel(as_expansion(pce).mean), np.ravel(pce.std)
+    mean, std = np.ravel(as_expansion(pce).mean), np.ravel(pce.variance**0.5)
     at = np.arange(1.0, len(mean) + 1) if positions is None else as_floats("positions", positions)
     if at.shape != mean.shape:
         raise InputError(f"positions must have shape {mean.shape}, not {at.shape}.")
@@ -143,7 +143,9 @@ def profile(pce: Expansion, *, positions: ArrayLike | None = None, ax: Axes | No
 
 
 def _standardised_sample(pce: Expansion) -> Floats:
-    scaled = Coefficients((pce.coefficients * (pce.indices.orders > 0) / pce.std)[:, None])
+    scaled = Coefficients(
+        (pce.coefficients * (pce.indices.orders > 0) / pce.variance**0.5)[:, None]
+    )
     n = min(_SAMPLE, distribution.sample_size(pce.basis, scaled))
     return next(distribution.sampled(pce.basis, scaled, n, 0))[:, 0]
 

@@ -12,20 +12,20 @@ from ..expansion import Expansion
 from ..expansion.doubts import check_result, keeps_doubts
 from ..expansion.expansion import as_output_names
 from ..inputs import Inputs, as_inputs
-from .blending import blended, has_rivals
 from .design_checks import check_coverage
+from .learning import learn
 from .methods import KEEP_REPEATS, solver_named
-from .outputs import fit_outputs
+from .progress import fit_progress
 from .result import as_expansion, warn_if_unvalidated
 from .runs import TrainingSet, as_folds, labels
-from .solver import Solver, Truncation
-from .validation import Fitter, cross_validated
+from .solver import Truncation
 
-# A blend needs folds to be weighed on, even if no error is asked for.
-_BLENDING_FOLDS = 4
+# Stacking needs folds to find its weights on, even if no error is asked for.
+_STACKING_FOLDS = 4
 
 
 @keeps_doubts
+@fit_progress()
 def fit(
     inputs: Inputs,
     x: ArrayLike,
@@ -52,7 +52,7 @@ def fit(
 
     The result's `error` comes from `folds` more fits, each of which repeats every choice without a
     part of the runs. `folds=0` skips them, and `rng` deals the runs into them. Runs whose value is
-    NaN are an error, unless `on_missing="drop"`.
+    NaN are an error, unless `on_missing="drop"`: then each output keeps every run that it has.
 
     Parameters
     ----------
@@ -72,8 +72,9 @@ def fit(
     Returns
     -------
     Expansion
-        The fit. Its `diagnostics.warnings` tell of a poor error, of an input without a variance,
-        and of runs that do not stand for the inputs.
+        The fit. Its `emulator` is the best estimate of the model, of which it is the projection.
+        Its `diagnostics.warnings` tell of a poor error, of an input without a variance, and of runs
+        that do not stand for the inputs.
 
     Examples
     --------
@@ -92,21 +93,19 @@ def fit(
     names = as_output_names(labels(y) if output_names is None else output_names, runs.y.shape[1:])
     merge = method not in KEEP_REPEATS
     exact = not merge and (degree is not None or indices is not None)
-
-    def fitter(solver: Solver) -> Fitter:
-        return lambda held: fit_outputs(
-            inputs, *runs.without(held, merge=merge), solver, truncation, exact=exact
-        )
-
-    parts = runs.folds(folds or _BLENDING_FOLDS, generator)
-    surrogate, held_out = cross_validated(fitter(solver), runs.z, parts if folds else [])
-    if method == "auto" and has_rivals(surrogate):
-        if not folds:
-            _, held_out = cross_validated(fitter(solver), runs.z, parts, surrogate)
-        surrogate, held_out = blended(fitter, (surrogate, held_out), runs.z, runs.columns, parts)
-    warn_if_unvalidated(held_out, folds)
+    parts = runs.folds(folds or _STACKING_FOLDS, generator)
+    learned = learn(
+        runs,
+        lambda sample, _: solver(sample, truncation),
+        parts if folds else [],
+        # Other base models would not keep to the user's bounds on the terms.
+        stacking_folds=parts if method == "auto" and truncation.free else [],
+        merge=merge,
+        exact=exact,
+    )
+    warn_if_unvalidated(learned, folds)
     if folds:
         check_coverage(inputs, runs.x, runs.z)
-    pce = as_expansion(surrogate, held_out if folds else None, runs, method, truncation, names)
+    pce = as_expansion(learned, method, truncation, names)
     check_result(pce)
     return pce

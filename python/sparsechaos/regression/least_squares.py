@@ -6,8 +6,8 @@ from scipy.linalg import solve_triangular
 from .._checks import Floats, listing
 from .._limits import check_matrix
 from ..basis import Basis, IndexSet
+from ..emulator.posterior import triangular_factor
 from ..errors import InputError
-from ..expansion.posterior import triangular_factor
 from .solver import Fit, Sample, Truncation
 from .sweep import imposed, sweep
 

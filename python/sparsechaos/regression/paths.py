@@ -13,7 +13,6 @@ from .sweep import imposed_or_swept
 # A sweep tries no set over these numbers of terms, and of terms times runs.
 _SWEPT_TERMS = 60_000
 _SWEPT_ENTRIES = 6e7
-_BRIEF_TERMS = 1500
 # Runs times steps: the size of a path's Q.
 _PATH_ENTRIES = 3e7
 _CROWDED, _EXACT = 0.85, 1e-20
@@ -27,12 +26,6 @@ def lars(sample: Sample, truncation: Truncation) -> Fit:
 def omp(sample: Sample, truncation: Truncation) -> Fit:
     """Each step adds the term that is most correlated with the least-squares residual."""
     return _best_path(sample, truncation, least_angle=False)
-
-
-def brief_lars(sample: Sample, truncation: Truncation) -> Fit:
-    """`lars` that sweeps only small sets of candidates, as a second opinion."""
-    most = max(_BRIEF_TERMS, 2 * sample.inputs.dim + 1)
-    return imposed_or_swept(sample, truncation, partial(path_fit, sample, least_angle=True), most)
 
 
 def _best_path(sample: Sample, truncation: Truncation, *, least_angle: bool) -> Fit:

@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import Floats, as_number
 from .._threads import interruptible
 from ..basis import Basis, IndexSet
-from ..expansion.posterior import Prior
+from ..emulator.posterior import Prior
 from .least_squares import correction
 from .selection import EXACT, Selection, as_fit
 from .solver import LEAST_NOISE, Fit, Sample, Truncation

@@ -1,6 +1,7 @@
-"""A fitted surrogate and its validation, as an Expansion."""
+"""What a regression learned, as an Expansion with its Emulator."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,79 +9,145 @@ import numpy as np
 from .._checks import Floats
 from .._doubts import doubt
 from .._threads import serial_blas
-from ..expansion import Diagnostics, Expansion
+from ..basis import Basis, IndexSet
+from ..emulator.calibration import Calibration
+from ..emulator.emulator import shaped
+from ..emulator.predictor import Predictor
+from ..expansion import Diagnostics, Expansion, LowRank
 from ..expansion.coefficients import is_constant
-from .honesty import credit, disagreement
-from .outputs import FEW_OUTPUTS, Surrogate
-from .runs import TrainingSet
+from .components import FEW_OUTPUTS
+from .error_estimate import estimated_error
+from .learning import Learned, LearnedComponent
 from .solver import Truncation
-from .validation import HeldOut
+from .unlinking import unlinked
 
 # The other methods report the plain cross-validated error, as their sources do.
 _OWN_METHODS = ("auto", "bayes")
 
 
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A component as a polynomial, and the mean square that it loses by that."""
+
+    indices: IndexSet
+    coefficients: Floats
+    loss: float = 0.0
+
+
 @serial_blas()
 def as_expansion(
-    surrogate: Surrogate,
-    held_out: HeldOut | None,
-    runs: TrainingSet,
-    method: str,
-    truncation: Truncation,
-    names: Sequence[str],
+    learned: Learned, method: str, truncation: Truncation, names: Sequence[str]
 ) -> Expansion:
-    surrogate = surrogate.plain
-    n, fits, shape, y = len(runs.y), surrogate.fits, runs.y.shape[1:], runs.columns
-    variance = np.mean((y - surrogate.mean) ** 2, axis=0)
-    variance[is_constant(surrogate.mean, variance)] = np.inf
+    runs = learned.runs
+    y = runs.columns
+    shape = runs.y.shape[1:]
+    variance = np.nanmean((y - learned.offset) ** 2, axis=0)
+    divisor = np.where(is_constant(learned.offset, variance), np.inf, variance)
 
-    def relative(squares: Floats) -> Any:
-        return (squares / variance).reshape(shape)[()] if shape else float(squares[0] / variance[0])
+    def relative(squares: Floats | None) -> Any:
+        return None if squares is None else shaped(squares / divisor, shape)
 
-    residual = np.mean((y - surrogate.predict(runs.z)) ** 2, axis=0)
-    spare = n - (np.c_[[fit.freedom for fit in fits]] * (surrogate.mixing != 0)).max(0, initial=1)
-    unbounded = np.full(len(spare), np.inf)
-    adjusted = np.divide(residual * (n - 1), spare, out=unbounded, where=spare > 0)
-    degrees = [fit.degree for fit in fits if fit.degree is not None and not surrogate.blend]
-    norms = [fit.q for fit in fits if fit.q is not None and not surrogate.blend]
+    series = [_expanded(part) for part in learned.parts]
+    indices, factors = combined(series, learned)
+    loss = learned.per_output([each.loss for each in series])
+    loo = learned.per_output([part.loo for part in learned.parts]) + learned.floor
+    corrected = learned.per_output([part.corrected_loo for part in learned.parts]) + learned.floor
+
+    held_out = learned.held_out
+    cv_error = error = None
+    calibration = Calibration()
+    if held_out is not None:
+        residuals = y - held_out.predictions
+        calibration = Calibration.of(residuals, held_out.variances, pooled=y.shape[1] > FEW_OUTPUTS)
+        cv_error = np.nanmean(residuals**2, axis=0)
+        error = cv_error * _correction(learned) if method in _OWN_METHODS else cv_error
+    # An interpolant has no finite leave-one-out error, and so nothing to add to its variance.
+    unexplained = np.nan_to_num(loo, posinf=0) if error is None else error
+    predictor = Predictor(
+        stacks=tuple(part.stack for part in learned.parts),
+        offset=learned.offset,
+        mixing=learned.mixing,
+        floor=learned.floor,
+        unexplained=np.where(np.isinf(divisor), 0, np.minimum(unexplained, variance)),
+        loss=loss,
+        error=None if error is None else error / divisor,
+        calibration=calibration,
+    )
+
+    fitted = Basis(runs.inputs, indices).evaluate(runs.z, factors.left) @ factors.right
+    residual = np.nanmean((y - fitted) ** 2, axis=0)
+    fits = [part.fit for part in learned.parts]
     diagnostics = Diagnostics(
         method=method,
-        n_runs=n,
+        n_runs=len(y),
         n_failed=runs.n_failed,
-        degree=max(degrees, default=truncation.degree),
-        q=max(norms, default=truncation.q),
+        degree=max((f.degree for f in fits if f.degree is not None), default=truncation.degree),
+        q=max((fit.q for fit in fits if fit.q is not None), default=truncation.q),
         r2=1 - relative(residual),
-        adjusted_r2=1 - relative(adjusted),
-        loo=relative(surrogate.loo),
-        corrected_loo=relative(surrogate.per_output([f.corrected_loo + f.loss for f in fits])),
+        adjusted_r2=1 - relative(_adjusted(residual, learned)),
+        loo=relative(loo + loss),
+        corrected_loo=relative(corrected + loss),
+        cv_error=relative(cv_error),
         out_of_fold=None if held_out is None else held_out.predictions.reshape(runs.y.shape),
     )
-    error = None
-    if held_out is not None:
-        squares = np.mean((y - held_out.predictions) ** 2, axis=0)
-        # The folds predict through the link, so what the plain polynomial loses comes on top.
-        loss = np.array([fit.loss for fit in fits]) @ surrogate.mixing**2
-        if method in _OWN_METHODS:
-            share = credit(surrogate, held_out, squares, variance)
-            least = share * disagreement(surrogate, held_out.folds)
-            error = relative(np.maximum(share * squares + loss, least))
-        else:
-            error = relative(squares + loss)
-    left, right = factors = surrogate.coefficients
     return Expansion(
-        surrogate.inputs,
-        surrogate.indices,
-        factors if y.shape[1] > FEW_OUTPUTS else (left @ right).reshape(len(left), *shape),
+        runs.inputs,
+        indices,
+        factors if y.shape[1] > FEW_OUTPUTS else np.matmul(*factors).reshape(len(indices), *shape),
         x=runs.x,
         y=runs.y,
-        error=error,
+        error=None if error is None else relative(error + loss),
         diagnostics=diagnostics,
         output_names=names,
-        uncertainty=surrogate.uncertainty(None if held_out is None else held_out.scores(y)),
+        uncertainty=predictor,
     )
 
 
-def warn_if_unvalidated(held_out: HeldOut | None, folds: int) -> None:
-    if folds and held_out is None:
+def combined(series: Sequence[Series], learned: Learned) -> tuple[IndexSet, LowRank]:
+    """The terms and coefficients of the outputs, from a series for each component."""
+    if series and all(each.indices == series[0].indices for each in series):
+        indices = series[0].indices
+    else:
+        constant = IndexSet.constant(learned.runs.inputs.dim)
+        indices = constant.union(*(each.indices for each in series))
+    left = np.zeros((len(indices), 1 + len(series)))
+    left[0, 0] = 1
+    for r, each in enumerate(series, 1):
+        left[indices.positions(each.indices), r] = each.coefficients
+    return indices, LowRank(left, np.vstack([learned.offset, learned.mixing]))
+
+
+def warn_if_unvalidated(learned: Learned, folds: int) -> None:
+    if folds and learned.held_out is None:
         message = "Without a fold the runs cannot determine the terms, so error is None."
         doubt(f"{message} Add runs, or pass folds=0.")
+
+
+def _expanded(part: LearnedComponent) -> Series:
+    """The projection of a component's stack on polynomials."""
+    plain = unlinked(part.fit, part.component.sample.inputs, len(part.component.sample))
+    return Series(plain.indices, plain.coefficients, plain.loss)
+
+
+def _correction(learned: Learned) -> Floats:
+    """For each output, the ratio of its components' estimated errors to their held-out ones."""
+    plain = []
+    estimated = []
+    for part in learned.parts:
+        assert part.held_out is not None
+        residuals = part.component.values - part.held_out.predictions
+        variances = part.held_out.variances
+        plain.append(float(np.mean(residuals**2)))
+        estimated.append(estimated_error(part.stack, learned.runs.inputs, residuals, variances))
+    before = learned.per_output(plain) + learned.floor
+    after = learned.per_output(estimated) + learned.floor
+    return np.divide(after, before, out=np.ones_like(before), where=before > 0)
+
+
+def _adjusted(residual: Floats, learned: Learned) -> Floats:
+    """Each output's mean squared residual, allowing for the coefficients that were fitted."""
+    counts = np.sum(~np.isnan(learned.runs.columns), axis=0)
+    freedoms = np.reshape([part.fit.freedom for part in learned.parts], (-1, 1))
+    spare = counts - (freedoms * (learned.mixing != 0)).max(axis=0, initial=1)
+    unbounded = np.full(len(spare), np.inf)
+    return np.divide(residual * (counts - 1), spare, out=unbounded, where=spare > 0)

@@ -19,9 +19,11 @@ _LARGEST = 1e150
 class TrainingSet:
     """Runs that a fit can use, with their standardised points `z`.
 
-    Runs at one point share a number in `points`.
+    Runs at one point share a number in `points`. Each run has at least one output, and NaN for
+    any that it lacks.
     """
 
+    inputs: Inputs
     runs: Runs
     z: Floats
     points: Ints
@@ -33,7 +35,9 @@ class TrainingSet:
         runs = Runs.in_hand(inputs, x, y)
         usable = succeeded(runs.y)
         if on_missing == "drop":
-            usable &= succeeded(runs.x)
+            known = np.isfinite(runs.y)
+            runs = replace(runs, y=np.where(known, runs.y, np.nan))
+            usable = known.any(axis=tuple(range(1, known.ndim))) & succeeded(runs.x)
         elif not usable.all():
             raise InputError(
                 f"y is NaN or infinite in rows {listing(np.flatnonzero(~usable), 20)}. "
@@ -43,16 +47,23 @@ class TrainingSet:
         if usable.any():
             inputs.check_support(np.where(usable[:, None], runs.x, runs.x[usable.argmax()]))
         runs = runs[usable]
-        largest = np.abs(runs.y).max(initial=0)
+        largest = np.nanmax(np.abs(runs.y), initial=0)
         if largest > _LARGEST:
             raise InputError(f"y reaches {largest:.3g}, too large to square. Rescale it.")
         points = runs.point_numbers()
         distinct = points.max(initial=-1) + 1
         if distinct < 2:
             raise InputError(f"A fit needs runs at 2 or more distinct points, not {distinct}.")
+        _check_gaps(runs.y.reshape(len(runs), -1), points)
         z = inputs.to_standard(runs.x)
         check_confounding(inputs, z)
-        return cls(runs, z, points, int((~usable).sum()))
+        return cls(inputs, runs, z, points, int((~usable).sum()))
+
+    @classmethod
+    def of(cls, inputs: Inputs, x: Floats, y: Floats) -> "TrainingSet":
+        """Runs that are known to be sound."""
+        runs = Runs.of(x, y)
+        return cls(inputs, runs, inputs.to_standard(x), runs.point_numbers(), 0)
 
     @property
     def x(self) -> Floats:
@@ -67,20 +78,21 @@ class TrainingSet:
         """`y` as `(N, K)`."""
         return self.y.reshape(len(self.y), -1)
 
-    def without(self, rows: Ints, *, merge: bool) -> tuple[Floats, Floats]:
-        """`z` and `columns` of the other runs; if `merge`, with one run for each point."""
-        runs = replace(self.runs, x=self.z, y=self.columns)
-        if len(rows):
-            runs = runs[np.delete(np.arange(len(runs)), rows)]
-        if merge and self.points.max() + 1 < len(self.points):
-            runs = runs.merged()
-        return runs.x, runs.y
-
     def folds(self, count: int, generator: np.random.Generator) -> list[Ints]:
         """The rows of each fold. Runs at one point stay together, lest one give the other away."""
         distinct = self.points.max() + 1
         fold = generator.permutation(distinct)[self.points] % count
         return [np.flatnonzero(fold == k) for k in range(min(count, distinct))]
+
+
+def _check_gaps(columns: Floats, points: Ints) -> None:
+    for k in np.flatnonzero(np.isnan(columns).any(axis=0)):
+        distinct = len(np.unique(points[~np.isnan(columns[:, k])]))
+        if distinct < 2:
+            raise InputError(
+                f"A fit needs runs at 2 or more distinct points, but column {k} of y has values at "
+                f"{distinct}. Leave that output out."
+            )
 
 
 def as_folds(folds: object) -> int:

@@ -16,10 +16,12 @@ from .._checks import Floats, Ints, as_count, as_number
 from ..basis import Basis, IndexSet
 from ..basis.basis import as_indices
 from ..basis.truncation import as_q, degree_caps
+from ..emulator.link import Link
+from ..emulator.polynomial import Polynomial
+from ..emulator.posterior import Prior
 from ..errors import InputError
-from ..expansion.posterior import Prior
+from ..expansion.coefficients import is_constant
 from ..inputs import Inputs
-from .link import Link
 
 # The least noise that a solver reports: rounding, against a variance of 1.
 LEAST_NOISE = 1e-30
@@ -35,6 +37,15 @@ class Sample:
     y: Floats
     offset: float = 0.0
     scale: float = 1.0
+
+    @classmethod
+    def standardised(cls, inputs: Inputs, z: Floats, y: Floats) -> "Sample":
+        """Values with mean 0 and variance 1. Those that do not vary get a `scale` of 0."""
+        mean = y[0] + np.mean(y - y[0])
+        std = np.sqrt(np.mean((y - mean) ** 2))
+        if is_constant(mean, std**2):
+            return cls(inputs, z, np.zeros(len(y)), mean, 0.0)
+        return cls(inputs, z, (y - mean) / std, mean, std)
 
     def __len__(self) -> int:
         return len(self.y)
@@ -84,6 +95,11 @@ class Truncation:
         q = as_q(q) if q is not None else None if degree is None else 1.0
         return cls(degree, q, max_interaction)
 
+    @property
+    def free(self) -> bool:
+        """Whether there are no bounds at all."""
+        return all(bound is None for bound in vars(self).values())
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -114,6 +130,12 @@ class Fit:
         noise = float(np.clip(loo, LEAST_NOISE, 1e30))
         return cls(
             indices, coefficients, Prior.flat(indices, noise), loo, corrected_loo, len(indices)
+        )
+
+    def model(self, sample: Sample) -> Polynomial:
+        """The base model of `sample.y`, to which this is the fit."""
+        return Polynomial(
+            sample.inputs, sample.z, self.indices, self.coefficients, self.prior, self.link
         )
 
     def predict(self, inputs: Inputs, z: Floats) -> Floats:

@@ -1,6 +1,6 @@
-"""Cross-validation that repeats every choice inside each fold."""
+"""Cross-validation of one component, which repeats every choice inside each fold."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -8,64 +8,74 @@ import numpy as np
 
 from .._checks import Floats, Ints
 from .._threads import fan_out
+from ..basis import IndexSet
+from ..emulator.base import BaseModel
+from ..emulator.polynomial import Polynomial
+from . import progress
 from .least_squares import UnderdeterminedError
-from .outputs import FEW_OUTPUTS, Surrogate
+from .solver import Fit, Sample
 
-# A whole fit to the runs that are left when these rows are held out.
-Fitter: TypeAlias = Callable[[Ints], Surrogate]
-# Calibration keeps this many scores, and looks at no more runs of a fold than it needs for them.
-_SCORES = 2000
-ALL_RUNS: Ints = np.empty(0, np.intp)
+# Fits a sample: that of all the runs if the second argument is None, or else that without the
+# fold of this number.
+Fitter: TypeAlias = Callable[[Sample, int | None], Fit]
 
 
 @dataclass(frozen=True, eq=False)
-class HeldOut:
-    """`(N, K)` predictions by fits that never saw the run, and their predicted variances.
+class Validated:
+    """A model of all the runs, and for each run the prediction of a model that never saw it.
 
-    The variances are NaN but for the runs that calibration uses. `folds` are those fits, less
-    their runs.
+    `variances` are those which that model gave. `folds` are those models, if they are kept; they
+    can predict, but no longer hold their runs.
     """
 
+    model: BaseModel
     predictions: Floats
     variances: Floats
-    folds: list[Surrogate]
-
-    def scores(self, y: Floats) -> Floats:
-        """Sorted errors in standard deviations: a column for each output, or one for many."""
-        rows = ~np.isnan(self.variances[:, 0])
-        misses, std = np.abs(self.predictions[rows] - y[rows]), np.sqrt(self.variances[rows])
-        scores = np.divide(misses, std, out=np.zeros_like(std), where=std > 0)
-        if y.shape[1] > FEW_OUTPUTS:
-            # Outputs made of the same components are calibrated together.
-            pooled = scores[:, scores.any(axis=0)] if scores.any() else scores
-            scores = np.quantile(pooled, np.arange(1, len(std) + 1) / (len(std) + 1))[:, None]
-        return np.sort(scores, axis=0)
+    folds: tuple[BaseModel, ...] = ()
 
 
 def cross_validated(
-    fitter: Fitter, z: Floats, folds: list[Ints], whole: Surrogate | None = None
-) -> tuple[Surrogate, HeldOut | None]:
-    """The fit to all runs, unless it is given, and what the fits without each fold make of it.
+    fitter: Fitter, sample: Sample, folds: Sequence[Ints], whole: Fit | None = None
+) -> tuple[Fit, Validated | None]:
+    """The fit to all the runs, unless it is given, and what the fits without each fold make of it.
 
     That is None if there are no folds, or if one is needed to determine the terms.
     """
+    predictions = np.empty(len(sample))
+    variances = np.empty(len(sample))
 
-    def task(held: Ints) -> Any:
-        if not len(held):
-            return whole or fitter(held)
+    def task(fold: int | None) -> Any:
+        if fold is None:
+            return whole or fitter(sample, None)
+        held = folds[fold]
         try:
-            surrogate = fitter(held)
+            model = _fitted_without(fitter, sample, held, fold)
         except UnderdeterminedError:
             return None
-        predictions, some = surrogate.predict(z[held]), held[: 1 + _SCORES // len(folds)]
-        variances = np.full(predictions.shape, np.nan)
-        variances[: len(some)] = surrogate.uncertainty().std(z[some]) ** 2
-        return predictions, variances, replace(surrogate, z=z[:0])
+        predictions[held] = model(sample.z[held])
+        variances[held] = model.variance(sample.z[held])
+        return replace(model, z=sample.z[:0])
 
-    surrogate, *results = fan_out(task, [ALL_RUNS, *folds])
-    if not results or any(result is None for result in results):
-        return surrogate, None
-    order = np.argsort(np.concatenate(folds))
-    predictions, variances, fits = zip(*results, strict=True)
-    by_run = np.concatenate(predictions)[order], np.concatenate(variances)[order]
-    return surrogate, HeldOut(*by_run, list(fits))
+    def counted_task(fold: int | None) -> Any:
+        result = task(fold)
+        progress.advance()
+        return result
+
+    progress.expect(1 + len(folds))
+    fit, *models = fan_out(counted_task, [None, *range(len(folds))])
+    if not models or None in models:
+        return fit, None
+    return fit, Validated(fit.model(sample), predictions, variances, tuple(models))
+
+
+def _fitted_without(fitter: Fitter, sample: Sample, held: Ints, fold: int) -> Polynomial:
+    """The other runs are standardised afresh, so that the held-out ones have no say at all."""
+    rows = np.delete(np.arange(len(sample)), held)
+    if not len(rows):
+        raise UnderdeterminedError("One fold holds all the runs.")
+    rest = Sample.standardised(sample.inputs, sample.z[rows], sample.y[rows])
+    if rest.scale:
+        fit = fitter(rest, fold)
+    else:
+        fit = Fit.least_squares(IndexSet.constant(sample.inputs.dim), np.zeros(1), 0, 0)
+    return replace(fit.model(rest), offset=rest.offset, scale=rest.scale)

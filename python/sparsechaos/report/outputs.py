@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import plots
 from .._checks import counted
+from .._doubts import gathering
 from .blocks import Block, Table, Text, figure
 from .reliability import thresholds
 from .subject import LEVELS, Subject, View
@@ -17,6 +18,7 @@ from .wording import MISSING, located, number
 
 _LISTED_OUTPUTS = 200
 _SHOWN_ELSEWHERE = {"method", "n_runs", "n_failed", "r2", "adjusted_r2", "loo", "corrected_loo"}
+_SHOWN_ELSEWHERE |= {"cv_error"}
 _SETTINGS = {
     "degree": "Degree of the candidate terms",
     "q": "Hyperbolic norm q",
@@ -56,8 +58,9 @@ def _overview(subject: Subject) -> Iterator[Block]:
 
 def _statistics(view: View) -> Sequence[str]:
     pce = view.pce
-    mean, std = float(pce.mean), float(pce.std)
-    shape = [number(round(float(moment), 3), 3) for moment in (pce.skewness, pce.kurtosis)]
+    mean, std = float(pce.mean), float(pce.variance**0.5)
+    with gathering(withhold=True):
+        shape = [number(round(float(each), 3), 3) for each in (pce.skewness, pce.kurtosis)]
     quantiles = [located(value, std) for value in view.quantiles.values()]
     return [view.name, located(mean, std), number(std), *shape, *quantiles]
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats
+from .._doubts import gathering
 from ..errors import InputError, InputTypeError
 from ..expansion import Expansion
 from ..plots._shares import Shares, shapley_shares, sobol_shares
@@ -26,7 +27,8 @@ class View:
 
     @cached_property
     def quantiles(self) -> dict[float, float]:
-        return dict(zip(LEVELS, np.ravel(self.pce.quantile(LEVELS)).tolist(), strict=True))
+        with gathering(withhold=True):
+            return dict(zip(LEVELS, np.ravel(self.pce.quantile(LEVELS)).tolist(), strict=True))
 
     @cached_property
     def sobol(self) -> Shares:

@@ -97,10 +97,10 @@ def _evidence(subject: Subject, error: float, use: str) -> list[str]:
     reasons = [f"{source}, the surrogate explains {explained(error)} of the variance of {which}."]
     held_out = worst.diagnostics.out_of_fold
     if worst.y is not None and held_out is not None and np.ptp(worst.y):
-        miss = math.sqrt(np.mean((worst.y - held_out) ** 2))
-        share = miss / float(np.std(worst.y))
+        miss = math.sqrt(np.nanmean((worst.y - held_out) ** 2))
+        share = miss / float(np.nanstd(worst.y))
     else:
-        miss, share = math.sqrt(error) * float(worst.std), math.sqrt(error)
+        miss, share = math.sqrt(error) * float(worst.variance**0.5), math.sqrt(error)
     if error > 1e-12:
         relative = f"{percent(share)} of the output's standard deviation"
         reasons.append(f"A typical prediction is off by {number(miss, 2)}, or {relative}.")
@@ -148,4 +148,4 @@ def _beyond_the_runs(subject: Subject, result: Any) -> bool:
         return False
     high = math.inf if result.above is None else result.above
     low = -math.inf if result.below is None else result.below
-    return bool(((low <= y) & (y <= high)).all())
+    return bool(not ((y < low) | (y > high)).any())

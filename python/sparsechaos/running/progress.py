@@ -3,7 +3,11 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
+
+# Whether a bar is on the screen, so that work done within it draws no second one.
+drawing_bar = ContextVar("drawing_bar", default=False)
 
 
 @contextmanager
@@ -32,4 +36,8 @@ def progress_bar(
         # Runs may take hours, and the default forgets them after 30 s.
         speed_estimate_period=math.inf,
     ) as bar:
-        yield partial(bar.update, bar.add_task("", total=total))
+        token = drawing_bar.set(True)
+        try:
+            yield partial(bar.update, bar.add_task("", total=total))
+        finally:
+            drawing_bar.reset(token)

@@ -105,7 +105,7 @@ def write_results(out: Path, pce: Expansion) -> None:
     sobol, count = pce.sobol(), len(pce.output_names)
     first, total = (_plain(shares.reshape(-1, count).T) for shares in (sobol.first, sobol.total))
     errors = np.full(count, np.nan) if pce.error is None else pce.error
-    means, stds, errors = (_plain(np.ravel(each)) for each in (pce.mean, pce.std, errors))
+    means, stds, errors = (_plain(np.ravel(each)) for each in (pce.mean, pce.variance**0.5, errors))
     outputs = {
         name: {
             "mean": means[k],

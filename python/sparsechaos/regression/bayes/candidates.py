@@ -5,7 +5,7 @@ import numpy as np
 from ..._checks import Bools, Floats, Ints
 from ...basis import Basis, IndexSet, admissible
 from ...basis.truncation import count_admissible, within_caps
-from ...expansion.posterior import triangular_factor
+from ...emulator.posterior import triangular_factor
 from ..paths import path_fit
 from ..solver import Fit, Sample, Truncation
 from ..sweep import imposed

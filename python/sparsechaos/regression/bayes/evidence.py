@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dtrtri
 
 from ..._checks import Floats
 from ..._limits import check_matrix
 from ..._threads import checkpoint
 from ...basis import Basis
+from ...emulator.posterior import JITTER, inverse_factor
 
-# The least noise, against the variance of a run, that keeps K positive in each precision.
-_JITTER, _SINGLE_JITTER = 1e-14, 2e-6
+# What `JITTER` is to double precision.
+_SINGLE_JITTER = 2e-6
 # Terms whose variance is below this multiple of the N-th largest are handled in single precision.
 _SINGLE_BELOW = 10.0
 _BLOCK = 96
@@ -60,8 +60,8 @@ class Wide:
         small = self._small_psi * spread.astype(np.float32)
         tail = pivot * (small.T @ small).astype(np.float64)
         kernel = large.T @ large + tail + 1
-        self._noise = noise + _JITTER * kernel.diagonal() + _SINGLE_JITTER * tail.diagonal()
-        self._whitener = _inverse_factor(kernel, self._noise)
+        self._noise = noise + JITTER * kernel.diagonal() + _SINGLE_JITTER * tail.diagonal()
+        self._whitener = inverse_factor(kernel, self._noise)
         self._diagonal = np.einsum("ij,ij->j", self._whitener, self._whitener)
 
     def misfits(self, values: Floats) -> Floats:
@@ -100,8 +100,8 @@ class Tall:
 
     def factor(self, variances: Floats, noise: Floats) -> None:
         self._variances, self._noise = np.append(1.0, variances), float(noise.mean())
-        ridge = self._noise / self._variances + _JITTER * self._gram.diagonal()
-        root = _inverse_factor(self._gram.copy(), ridge)
+        ridge = self._noise / self._variances + JITTER * self._gram.diagonal()
+        root = inverse_factor(self._gram.copy(), ridge)
         self._inverse = root.T @ root
         self._unexplained = ridge * self._inverse.diagonal()
         # One less the above would lose the small values to rounding.
@@ -126,20 +126,6 @@ class Tall:
     @property
     def _spare(self) -> float:
         return max(1 - self._explained.sum() / len(self._z), 1e-6)
-
-
-def _inverse_factor(matrix: Floats, ridge: Floats) -> Floats:
-    """L⁻¹, where LLᵀ is the matrix plus a diagonal, which is raised if rounding demands it."""
-    diagonal, extra = matrix.diagonal().copy(), 0.0
-    while True:
-        checkpoint()
-        np.fill_diagonal(matrix, diagonal * (1 + extra) + ridge)
-        try:
-            return dtrtri(np.linalg.cholesky(matrix).T, overwrite_c=True)[0].T
-        except np.linalg.LinAlgError:
-            if extra > 1:
-                raise
-            extra = max(100 * extra, 10 * _JITTER)
 
 
 def _squared_lengths(rows: NDArray[Any], lower: NDArray[Any]) -> Floats:

@@ -8,14 +8,15 @@ import numpy as np
 from ... import _core
 from ..._checks import Floats, as_flag
 from ...basis import Basis, IndexSet
-from ...expansion.posterior import Prior
+from ...emulator.link import Link
+from ...emulator.posterior import Prior
 from ..least_squares import UnderdeterminedError, least_squares
-from ..link import Link, likeliest_curvature
+from ..link import likeliest_curvature
 from ..solver import LEAST_NOISE, Fit, Sample, Truncation
 from .candidates import Candidates
 from .evidence import Tall, Wide
-from .shrinkage import Departures
-from .structure import Structure
+from .hierarchical_prior import HierarchicalPrior
+from .shrinkage import LocalShrinkage
 
 # The first rounds' reach in total degree, and their numbers of updates. Further rounds follow for
 # as long as each divides the leave-one-out error by `_PROGRESS`.
@@ -23,7 +24,7 @@ _ROUNDS = ((3, 5), (5, 3), (9, 3), (16, 2))
 _FURTHER, _MAX_ROUNDS, _PROGRESS = (30, 3), 14, 1.4
 # Beyond this many runs the algebra is done on the side of the terms.
 _WIDE_RUNS = 2500
-_TERMS, _RUNS = Departures(1.2, surprise=0.01), Departures(1.0)
+_TERMS, _RUNS = LocalShrinkage(1.2, surprise=0.01), LocalShrinkage(1.0)
 # Unknowns are updated all at once, and many can claim the same residual: they go only this far.
 _DAMPING = 0.6
 # The bounds of a log variance, and the prior mean and standard deviation of the noise's.
@@ -42,8 +43,7 @@ def bayes(sample: Sample, truncation: Truncation, *, link: bool = True) -> Fit:
     link = as_flag("link", link)
     if not (candidates := Candidates(sample, truncation)):
         return least_squares(sample, IndexSet.constant(sample.inputs.dim))
-    bounds = (truncation.degree, truncation.q, truncation.max_interaction, truncation.indices)
-    link = link and all(bound is None for bound in bounds) and len(np.unique(sample.y)) > 8
+    link = link and truncation.free and len(np.unique(sample.y)) > 8
     found = _searched(sample, candidates, link)
     if found.link is not None and found.loo > _POOR:
         # The likelihood has judged the link on the latent scale, where its misses may look small.
@@ -81,7 +81,7 @@ class _Search:
     def __init__(self, sample: Sample, candidates: Candidates, linkable: bool) -> None:
         self._sample, self._candidates, self._linkable = sample, candidates, linkable
         self._shuffled = np.random.default_rng(0).permutation(len(sample))
-        self._structure = Structure(sample.inputs.dim, candidates.top)
+        self._hierarchy = HierarchicalPrior(sample.inputs.dim, candidates.top)
         self._terms = IndexSet.constant(sample.inputs.dim)[:0]
         self._departures = self._explained = np.empty(0)
         self._runs, self._duals = sample, sample.y
@@ -100,7 +100,7 @@ class _Search:
         self._terms, self._explained = found.indices[1:], np.ones(len(found.indices) - 1)
         if len(self._terms):
             sizes = np.log(found.coefficients[1:] ** 2 + LEAST_NOISE)
-            self._departures = np.maximum(sizes - self._structure.scores(self._terms), 0)
+            self._departures = np.maximum(sizes - self._hierarchy.scores(self._terms), 0)
         return None
 
     def round(self, n: int, reach: int, updates: int) -> None:
@@ -108,7 +108,7 @@ class _Search:
         sample, first = self._sample, self.loo == np.inf
         self._choose_terms(self._size(n) // (2 if first else 1), reach, n)
         self._use_runs(n)
-        basis, effects = Basis(sample.inputs, self._terms), self._structure.on(self._terms)
+        basis, effects = Basis(sample.inputs, self._terms), self._hierarchy.on(self._terms)
         tall = n > _WIDE_RUNS or (n > 300 and 3 * len(basis) < n and not self._linkable)
         evidence = Tall(basis, self._runs.z) if tall else Wide(basis, self._runs.z)
         scores = np.clip(effects.scores(), _LEAST, _MOST)
@@ -145,7 +145,7 @@ class _Search:
 
     def _choose_terms(self, size: int, reach: int, n: int) -> None:
         old, strong = self._terms, self._explained > 0.5
-        factor_scores = self._structure.factor_scores()
+        factor_scores = self._hierarchy.factor_scores()
         surprises = self._candidates.surprises(self._runs.z, self._duals)
         likely = self._candidates.likely(factor_scores, old[strong], size, reach)
         pool = old._followed_by(surprises, likely)
@@ -157,7 +157,7 @@ class _Search:
         pool, sure = pool[rows], sure[rows]
 
         departures = np.append(self._departures, np.full(len(pool) - len(old), _TERMS.typical))
-        scores = self._structure.scores(pool) + departures
+        scores = self._hierarchy.scores(pool) + departures
         chosen = np.argsort(-(scores + 100 * sure), kind="stable")[:size]
         if n > _WIDE_RUNS:
             # No number of runs at hand could tell these terms from zero.
@@ -222,15 +222,14 @@ class _Search:
         order = indices.graded()
         indices, coefficients = indices[order], solution.coefficients[order]
         variances = np.append(1.0, self._variances)[order]
-        stretch, misses = None, solution.left_out
+        misses = solution.left_out
         if link is not None:
             link = link.allowing_for(self.loo, self._sample.y)
-            stretch = link.log_slope(coefficients)
             misses = self._sample.y - link.output(self._latent - solution.left_out)
         loo, freedom = float(np.mean(misses**2)), min(1 + self._explained.sum(), n - 1)
         # The prior was tuned to these very runs, and would be too sure of itself with less noise.
         noise = max(self._noise.mean(), 0.1 * _typical_square(solution.left_out))
-        prior = Prior(indices, variances, float(noise), stretch)
+        prior = Prior(indices, variances, float(noise))
         found = Fit(indices, coefficients, prior, loo, loo, freedom, link=link)
         # Of each miss, the share freedom / n is not noise.
         resolution = _typical_square(misses) * freedom / n

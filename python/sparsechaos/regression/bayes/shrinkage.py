@@ -22,7 +22,7 @@ class Shrinkage(NamedTuple):
     curvatures: Floats
 
 
-class Departures:
+class LocalShrinkage:
     """A normal law of this spread, with a share `surprise` of far larger values."""
 
     def __init__(self, spread: float, surprise: float = 0.0) -> None:

@@ -8,8 +8,8 @@ from rich.table import Table
 
 from ..._checks import Floats
 from ...adaptive import Screening, screen
+from ...emulator.emulator import PerOutput
 from ...expansion import Expansion
-from ...expansion.diagnostics import PerOutput
 from ...problems.footing import Footing, footing
 from ...regression import fit
 from ...report import report
@@ -26,15 +26,14 @@ def main(out: Path, console: Console) -> None:
     homogeneous = problem.capacity()
     console.print(f"{ALL} limit analyses on every core. Stop at will: the journal keeps each run.")
     x, y = solve(problem, out / "runs.sqlite", FEW, ALL)
-    with console.status("Fitting"):
-        full = fit(problem.inputs, x, y, output_names=["capacity (kPa)"])
-        found = screen(problem.inputs, x[:FEW], y[:FEW], output_names=full.output_names)
-        table = comparison(homogeneous, full, found)
-        full.save(out / "expansion.pce")
-        found.expansion.save(out / "screened.pce")
-        title = "A strip footing on random soil"
-        report(full, out / "report.html", title=title, description=problem.description)
-        draw(problem, full, found, out / "footing.png")
+    full = fit(problem.inputs, x, y, output_names=["capacity (kPa)"])
+    found = screen(problem.inputs, x[:FEW], y[:FEW], output_names=full.output_names)
+    table = comparison(homogeneous, full, found)
+    full.save(out / "expansion.pce")
+    found.expansion.save(out / "screened.pce")
+    title = "A strip footing on random soil"
+    report(full, out / "report.html", title=title, description=problem.description)
+    draw(problem, full, found, out / "footing.png")
     console.print(table)
     console.print(
         "Sobol' shares are those of a Cholesky factor with φ first, and change with the factor. "
@@ -60,9 +59,9 @@ def comparison(homogeneous: float, full: Expansion, found: Screening) -> Table:
     table.add_row("All inputs: runs", f"{full.diagnostics.n_runs}", "800")
     table.add_row("  mean, kPa", f"{full.mean:.1f}", "658.2")
     table.add_row("  over the homogeneous soil", f"{full.mean / homogeneous:.3f}")
-    table.add_row("  coefficient of variation", f"{full.std / full.mean:.1%}", "14.2%")
-    table.add_row("  skewness", f"{full.skewness:.3f}", "0.287")
-    table.add_row("  excess kurtosis", f"{full.kurtosis:.3f}", "0.163")
+    table.add_row("  coefficient of variation", f"{full.emulator.std / full.mean:.1%}", "14.2%")
+    table.add_row("  skewness", f"{full.emulator.skewness:.3f}", "0.287")
+    table.add_row("  excess kurtosis", f"{full.emulator.kurtosis:.3f}", "0.163")
     table.add_row("  Q², leave-one-out", _q2(full.diagnostics.loo), "0.995")
     table.add_row("  Q², cross-validated", _q2(full.error))
     table.add_row("  Sobol' share of c", f"{full.sobol().by_group()['c'].first:.3f}", "0.715")
@@ -72,7 +71,9 @@ def comparison(homogeneous: float, full: Expansion, found: Screening) -> Table:
     table.add_row("  inputs kept", f"{len(found.kept)}: {', '.join(found.kept)}", "5")
     table.add_row("  their share of the variance", f"{found.share:.1%}", "98%")
     table.add_row("  mean, kPa", f"{reduced.mean:.1f}", "657.8")
-    table.add_row("  coefficient of variation", f"{reduced.std / reduced.mean:.1%}", "13.8%")
+    table.add_row(
+        "  coefficient of variation", f"{reduced.emulator.std / reduced.mean:.1%}", "13.8%"
+    )
     table.add_row("  Q², leave-one-out", _q2(reduced.diagnostics.loo), "0.957")
     table.add_row("  Q², cross-validated", _q2(reduced.error))
     table.add_row("  Q², on the other runs", _q2(_error_on_later_runs(reduced, full)))
@@ -110,7 +111,7 @@ def draw(problem: Footing, full: Expansion, found: Screening, path: Path) -> Non
     axes["phi"].set_xlabel("x, m")
 
     sample, density = problem.inputs.sample(2**17, design="sobol", rng=0), axes["density"]
-    edges = full.mean + full.std * np.linspace(-4, 4.5, 46)
+    edges = full.mean + full.emulator.std * np.linspace(-4, 4.5, 46)
     density.hist(full.y, edges[::3].tolist(), density=True, color="0.85", label="the runs")
     for pce, count in (full, problem.inputs.dim), (found.expansion, len(found.kept)):
         heights = np.histogram(pce(sample), edges, density=True)[0]

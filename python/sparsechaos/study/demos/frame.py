@@ -29,7 +29,7 @@ def main(out: Path, console: Console) -> None:
     table = Table("", "expansion", "sampling the model", "difference")
     for label, found, known in [
         ("mean", pce.mean, problem.mean),
-        ("std", pce.std, problem.std),
+        ("std", pce.emulator.std, problem.std),
         (f"β above {problem.threshold:g} cm", chance.beta, problem.beta),
     ]:
         assert known is not None

@@ -45,13 +45,12 @@ def main(out: Path, console: Console) -> None:
         table.add_row(label, f"{beta:.3f}", f"{error:+.1%}", *sizes, published)
 
     console.print(f"A sway above {frame.threshold} cm has β = {frame.beta}, by sampling the model.")
-    with console.status("Fitting"):
-        for label, pce in _expansions(frame):
-            beta = failure_probability(pce, above=frame.threshold).beta
-            add(label, pce, beta, beta / frame.beta - 1)
-        active = failure_probability(
-            frame, above=frame.threshold, method="active", max_runs=_ACTIVE_RUNS
-        )
+    for label, pce in _expansions(frame):
+        beta = failure_probability(pce, above=frame.threshold).beta
+        add(label, pce, beta, beta / frame.beta - 1)
+    active = failure_probability(
+        frame, above=frame.threshold, method="active", max_runs=_ACTIVE_RUNS
+    )
     assert active.expansion is not None
     add("active", active.expansion, active.beta, active.beta / frame.beta - 1)
     console.print(table)

@@ -1,19 +1,14 @@
 """The surrogate of the method `"active"`: a fit that keeps its accuracy in the tail."""
 
-from dataclasses import replace
-from functools import partial
-
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from .._checks import Floats
-from ..basis import Basis
+from ..basis import Basis, IndexSet
+from ..emulator.posterior import RunsPosterior
 from ..expansion import Expansion
 from ..inputs import Inputs
 from ..regression.bayes import bayes
-from ..regression.link import Link
-from ..regression.outputs import Surrogate, fit_outputs
-from ..regression.solver import Truncation
+from ..regression.solver import Fit, Sample, Truncation
 from ..reliability.limit_state import Event, LimitState
 
 _DRAWS = 200
@@ -24,7 +19,7 @@ _LEAST_NOISE = 1e-20
 _NEGLIGIBLE = 0.5
 
 
-class Emulator:
+class TailSurrogate:
     """A polynomial for the output or for a shifted logarithm of it, with draws of its error.
 
     Values are latent: those of the polynomial, on which scale the runs have unit variance.
@@ -47,18 +42,16 @@ class Emulator:
             x, y = x[rows], y[rows]
         self._event, self._x, self._y = event, x, y
         self.u, self.left_out = normal_scores(inputs, x), np.zeros(len(y))
-        self._fitted = fitted = _fitted(inputs, event, inputs.to_standard(x), y, link)
-        self._link: Link | None = fitted.fits[0].link if fitted.fits else None
-        self._scale = float(fitted.mixing.sum()) or 1.0
-        self._deviations, self._noise = np.zeros((len(fitted.indices), _DRAWS)), _LEAST_NOISE
-        if not fitted.fits:
-            self.polynomial = Expansion(inputs, fitted.indices, [0.0])
-        else:
-            if np.isfinite(fitted.fits[0].prior.variances).all():
-                self._solve(self.latent(y), generator)
-            self.polynomial = Expansion(
-                inputs, self._fitted.indices, self._fitted.fits[0].coefficients
-            )
+        sample = Sample.standardised(inputs, inputs.to_standard(x), y)
+        fit = _fitted(sample, event, link)
+        self._link = fit.link
+        self._offset = sample.offset
+        self._scale = sample.scale or 1.0
+        self._deviations = np.zeros((len(fit.indices), _DRAWS))
+        self._noise = _LEAST_NOISE
+        self.polynomial = Expansion(inputs, fit.indices, fit.coefficients)
+        if np.isfinite(fit.prior.variances).all():
+            self._solve(sample, fit, generator)
         self.event = Event(self._threshold(event.above, 1), self._threshold(event.below, -1))
 
     def _threshold(self, given: float | None, outward: int) -> float | None:
@@ -71,28 +64,26 @@ class Emulator:
             level += outward * np.min(beyond / 2, initial=3 * self._noise**0.5)
         return level
 
-    def _solve(self, values: Floats, generator: np.random.Generator) -> None:
+    def _solve(self, sample: Sample, fit: Fit, generator: np.random.Generator) -> None:
         """The posterior under the prior that the fit learned.
 
         The fit itself drops terms that are small on average, and discounts runs that stand out. In
         the tail those terms are large, and those runs are the ones that matter.
         """
-        fit = self._fitted.fits[0]
-        terms, spread = fit.prior.indices, np.sqrt(fit.prior.variances)
+        terms = fit.prior.indices
+        spread = np.sqrt(fit.prior.variances)
         self._noise = max(fit.prior.noise, _LEAST_NOISE)
-        scaled = Basis(self._fitted.inputs, terms).matrix(self._fitted.z) * spread
-        q, r = np.linalg.qr(np.vstack([scaled.T, self._noise**0.5 * np.eye(len(values))]))
-        root = solve_triangular(r, np.eye(len(r)))
-        whitened = values @ root
-        self.left_out = root @ whitened / np.sum(root**2, axis=1)
-        draws = generator.standard_normal((len(q), _DRAWS))
-        self._deviations = spread[:, None] * (draws - q @ (q.T @ draws))[: len(terms)]
-        fit = replace(fit, indices=terms, coefficients=spread * (q[: len(terms)] @ whitened))
-        self._fitted = replace(self._fitted, fits=[fit])
+        features = Basis(sample.inputs, terms).matrix(sample.z) * spread
+        posterior = RunsPosterior(features @ features.T, self._noise)
+        values = self.latent(self._y)
+        self.left_out = posterior.left_out(values)
+        self._deviations = spread[:, None] * posterior.weight_errors(features, _DRAWS, generator)
+        coefficients = spread * (posterior.solve(values) @ features)
+        self.polynomial = Expansion(sample.inputs, terms, coefficients)
 
     def latent(self, y: Floats) -> Floats:
         """Outputs on the polynomial's scale. Those beyond the logarithm's pole are put near it."""
-        y = (y - self._fitted.mean[0]) / self._scale
+        y = (y - self._offset) / self._scale
         if (link := self._link) is None:
             return y
         return link.latent(np.maximum(link.curvature * y, 1e-6 - 1) / link.curvature)
@@ -106,7 +97,7 @@ class Emulator:
         """Predictions in the model's units."""
         values = self.values(u)
         values = values if self._link is None else self._link.output(values)
-        return self._fitted.mean[0] + self._scale * values
+        return self._offset + self._scale * values
 
     def errors(self, u: Floats, generator: np.random.Generator) -> Floats:
         """`(N, D)` draws from the posterior of the model's departure from `values`."""
@@ -133,7 +124,7 @@ class Emulator:
         x = np.vstack([self._x, pce.inputs.from_normal(landmarks)])
         if self._link is not None:
             y = np.append(self._y, self.outputs(landmarks))
-            plain = Emulator(pce.inputs, self._event, x, y, generator, link=False)
+            plain = TailSurrogate(pce.inputs, self._event, x, y, generator, link=False)
             return plain.expansion(landmarks, generator)
         # Terms go, smallest first, while their sum is negligible at all those points.
         parts = (pce.basis(x) * pce.coefficients)[:, 1:]
@@ -141,7 +132,7 @@ class Emulator:
         losses = np.maximum.accumulate(rms(np.cumsum(parts[:, rising], axis=1).T))
         kept = np.append(0, 1 + np.sort(rising[losses > _NEGLIGIBLE * self._noise**0.5]))
         coefficients = self._scale * pce.coefficients[kept]
-        coefficients[0] += self._fitted.mean[0]
+        coefficients[0] += self._offset
         return Expansion(pce.inputs, pce.indices[kept], coefficients)
 
 
@@ -155,12 +146,13 @@ def normal_scores(inputs: Inputs, x: Floats) -> Floats:
     return np.clip(inputs.to_normal(x), -40, 40)
 
 
-def _fitted(inputs: Inputs, event: Event, z: Floats, y: Floats, link: bool) -> Surrogate:
+def _fitted(sample: Sample, event: Event, link: bool) -> Fit:
     """Without a link, if it would put a threshold out of the output's reach."""
-    solver = partial(bayes, link=link)
-    fitted = fit_outputs(inputs, z, y[:, None], solver, Truncation(), exact=False)
-    if fitted.fits and (found := fitted.fits[0].link) is not None:
+    if not sample.scale:
+        return Fit.least_squares(IndexSet.constant(sample.inputs.dim), np.zeros(1), 0, 0)
+    fit = bayes(sample, Truncation(), link=link)
+    if fit.link is not None:
         sides = np.array([t for t in (event.above, event.below) if t is not None])
-        if (found.curvature * (sides - fitted.mean) / fitted.mixing[0] < 1e-3 - 1).any():
-            return _fitted(inputs, event, z, y, link=False)
-    return fitted
+        if (fit.link.curvature * (sides - sample.offset) / sample.scale < 1e-3 - 1).any():
+            return _fitted(sample, event, link=False)
+    return fit

@@ -1,4 +1,4 @@
-"""The prior's structure: the log variance of a coefficient is a sum of shared effects.
+"""A hierarchical prior: the log variance of a coefficient is a sum of shared effects.
 
 Each effect is a weight times a feature of the term. Features are scaled by the prior standard
 deviation of their weight, so that every weight is standard normal a priori.
@@ -22,7 +22,7 @@ _LEVELS, _PAIRS = 64, 1 << 20
 _NEWTON_ITERATIONS = 12
 
 
-class Structure:
+class HierarchicalPrior:
     """The weights of all effects, for terms whose degrees are at most `top`."""
 
     def __init__(self, dim: int, top: int) -> None:

@@ -1,0 +1,5 @@
+"""The best estimate of a simulator that its runs allow, with a variance at every point."""
+
+from .emulator import Emulator
+
+__all__ = ["Emulator"]

@@ -1,0 +1,341 @@
+"""`Emulator`: predictions, intervals and statistics of the simulator itself."""
+
+from functools import cached_property
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Floats, Seed, as_count, as_floats, as_number, counted
+from .._runs import Runs
+from ..basis import Basis
+from ..errors import InputError
+from . import statistics
+from .predictor import Predictor, computing_intervals
+
+# A number for one output, a `(K,)` array for several.
+PerOutput: TypeAlias = float | Floats
+Interval: TypeAlias = tuple[Floats, Floats]
+
+# A smaller share of the variance changes the output's distribution less than sampling it would.
+_NEGLIGIBLE = 1e-8
+_PRINTED_OUTPUTS = 6
+
+
+class Projection(Protocol):
+    """What an Emulator reads of its Expansion, which belongs to the layer above."""
+
+    basis: Basis
+    output_names: tuple[str, ...]
+    x: Floats | None
+    y: Floats | None
+    error: PerOutput | None
+    diagnostics: Any
+
+    @property
+    def emulator(self) -> "Emulator": ...
+    @property
+    def mean(self) -> PerOutput: ...
+    @property
+    def variance(self) -> PerOutput: ...
+    @property
+    def skewness(self) -> PerOutput: ...
+    @property
+    def kurtosis(self) -> PerOutput: ...
+    def __call__(self, x: ArrayLike) -> Floats: ...
+    def gradient(self, x: ArrayLike) -> Floats: ...
+    def quantile(self, p: ArrayLike, *, n: int | None, rng: Seed) -> PerOutput: ...
+    def output(self, which: int | str) -> "Projection": ...
+    def _identity(self) -> dict[str, object]: ...
+
+
+class Emulator:
+    """The best estimate of a simulator that its runs allow. Get one from `Expansion.emulator`.
+
+    It is a model: call it on `(N, M)` points. The default fit learns it as a weighted sum of base
+    models, and the Expansion is its projection on polynomials. Its statistics are those of the
+    simulator's output, so they count noise and the variance that the runs leave unexplained.
+
+    For a projection, a Galerkin solution, an Expansion made by hand or a file of format version 1
+    or 2, it is the polynomial. It is saved and loaded with its Expansion.
+
+    Attributes
+    ----------
+    inputs : Inputs
+        The inputs.
+    output_names : tuple of str
+        A name for each output.
+
+    Examples
+    --------
+    A polynomial leaves the noise out of its variance, and the Emulator puts it back.
+
+    >>> import sparsechaos as sc
+    >>> inputs = sc.Inputs([sc.normal(0, 1)])
+    >>> x = inputs.sample(2000, rng=0)
+    >>> y = 4 * x[:, 0] + np.random.default_rng(0).normal(0, 3, 2000)
+    >>> pce = sc.fit(inputs, x, y, method="ols", degree=1)
+    >>> round(pce.variance**0.5), round(pce.emulator.std)
+    (4, 5)
+    """
+
+    def __init__(self, projection: Projection, predictor: Predictor | None) -> None:
+        self.inputs = projection.basis.inputs
+        self.output_names = projection.output_names
+        self._projection = projection
+        self._predictor = predictor
+        self._shape = np.shape(projection.mean)
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        """Predictions at `(N, M)` physical points: `(N,)` or `(N, K)`."""
+        if self._own is None:
+            return self._projection(x)
+        return self._shaped(self._own(self._standardised(x)))
+
+    def gradient(self, x: ArrayLike) -> Floats:
+        """Exact derivatives of the predictions in the physical inputs.
+
+        Parameters
+        ----------
+        x
+            `(N, M)` physical points.
+
+        Returns
+        -------
+        ndarray
+            `(N, M)`, or `(N, M, K)` for K outputs.
+
+        Examples
+        --------
+        >>> import sparsechaos as sc
+        >>> inputs = sc.Inputs([sc.lognormal(1, 0.3)] * 2)
+        >>> x = inputs.sample(40, rng=0)
+        >>> sc.fit(inputs, x, x.prod(axis=1)).emulator.gradient([[1.5, 0.5]]).round(2)
+        array([[0.5, 1.5]])
+        """
+        if self._own is None:
+            return self._projection.gradient(x)
+        points = self.inputs.as_points(x)
+        gradient = self._own.gradient(self._standardised(points))
+        return self._shaped(self.inputs.pull_back(points, gradient))
+
+    def predict_interval(self, x: ArrayLike, confidence: float = 0.95) -> Interval:
+        """Ends that hold a new run of the simulator at each point, noise included.
+
+        The posterior gives the intervals their shape, and the held-out runs their size.
+
+        Parameters
+        ----------
+        x
+            `(N, M)` physical points.
+        confidence
+            The share of new runs that the intervals should hold.
+
+        Returns
+        -------
+        low, high : ndarray
+            `(N,)` or `(N, K)` each.
+
+        Examples
+        --------
+        >>> import sparsechaos as sc
+        >>> inputs = sc.Inputs([sc.uniform(0, 1)])
+        >>> x = inputs.sample(500, rng=0)
+        >>> y = x[:, 0] + np.random.default_rng(0).normal(0, 0.1, 500)
+        >>> np.round(sc.fit(inputs, x, y, degree=1).emulator.predict_interval([[0.5]]), 1)
+        array([[0.3],
+               [0.7]])
+        """
+        confidence = as_number("confidence", confidence, above=0, below=1)
+        if self._predictor is None:
+            raise InputError("Only an expansion from a regression (fit or adapt) has intervals.")
+        centre = self(x)
+        with computing_intervals():
+            half = self._shaped(self._predictor.half_width(self._standardised(x), confidence))
+        return centre - half, centre + half
+
+    @property
+    def error(self) -> PerOutput | None:
+        """The estimated mean squared error over the output's variance, or None.
+
+        `Expansion.error` adds what the projection loses.
+        """
+        if self._own is None or self._own.error is None:
+            return self._projection.error
+        return self._shaped(self._own.error.copy())
+
+    @property
+    def mean(self) -> PerOutput:
+        """The mean of the simulator's output, which the projection keeps."""
+        return self._projection.mean
+
+    @property
+    def variance(self) -> PerOutput:
+        """The projection's variance, plus what it loses, plus what the runs leave unexplained."""
+        return self._projection.variance + self._added_variance
+
+    @property
+    def std(self) -> PerOutput:
+        """The standard deviation of the simulator's output."""
+        return self.variance**0.5
+
+    @property
+    def mean_interval(self) -> tuple[PerOutput, PerOutput] | None:
+        """A 95% interval for `mean`, from the held-out residuals; None if there are none."""
+        if self._margins is None:
+            return None
+        return self.mean - self._margins[0], self.mean + self._margins[0]
+
+    @property
+    def std_interval(self) -> tuple[PerOutput, PerOutput] | None:
+        """A 95% interval for `std`, likewise."""
+        if self._margins is None:
+            return None
+        low = np.maximum(np.ravel(self.variance - self._margins[1]), 0)
+        return self._shaped(np.sqrt(low)), (self.variance + self._margins[1]) ** 0.5
+
+    @property
+    def skewness(self) -> PerOutput:
+        """The skewness of the simulator's output, from a sample like that of `quantile`."""
+        if self._adds_nothing:
+            return self._projection.skewness
+        return self._shaped(self._skewness_and_kurtosis[0].copy())
+
+    @property
+    def kurtosis(self) -> PerOutput:
+        """The excess kurtosis, which is 0 for a normal distribution. Computed like `skewness`."""
+        if self._adds_nothing:
+            return self._projection.kurtosis
+        return self._shaped(self._skewness_and_kurtosis[1].copy())
+
+    def quantile(self, p: ArrayLike, *, n: int | None = None, rng: Seed = 0) -> PerOutput:
+        """Quantiles of the simulator's output.
+
+        Each value of the sample is a prediction plus an error that is drawn from the held-out
+        residuals. For a far tail use `failure_probability`.
+
+        Parameters
+        ----------
+        p
+            Probabilities, from 0 to 1.
+        n, rng
+            The number of Sobol' points, by default up to 2¹⁷, and their seed.
+
+        Returns
+        -------
+        float or ndarray
+            With the shape of `p`, and a last axis of length K for K outputs.
+
+        Examples
+        --------
+        >>> import sparsechaos as sc
+        >>> inputs = sc.Inputs([sc.uniform(0, 1)])
+        >>> x = inputs.sample(30, rng=0)
+        >>> sc.fit(inputs, x, np.exp(x[:, 0])).emulator.quantile([0.1, 0.9]).round(2)
+        array([1.11, 2.46])
+        """
+        if self._adds_nothing:
+            return self._projection.quantile(p, n=n, rng=rng)
+        assert self._predictor is not None
+        levels = as_levels(p)
+        n = self._sample_size if n is None else as_count("n", n, least=1)
+        with computing_intervals():
+            samples = statistics.sampled(self._predictor, self.inputs, n, rng)
+            return self._shaped(np.stack([np.quantile(each, levels) for each in samples], -1))
+
+    def output(self, which: int | str) -> "Emulator":
+        """The Emulator of one output, by position or name."""
+        return self._projection.output(which).emulator
+
+    @property
+    def _own(self) -> Predictor | None:
+        """The predictor, unless the polynomial makes the same predictions."""
+        differs = self._predictor is not None and self._predictor.loss.any()
+        return self._predictor if differs else None
+
+    @property
+    def _added_variance(self) -> PerOutput:
+        if self._predictor is None:
+            return 0.0
+        return self._shaped(self._predictor.loss + self._predictor.unexplained)
+
+    @property
+    def _adds_nothing(self) -> bool:
+        """Whether the output's distribution is that of the polynomial."""
+        return bool(np.all(self._added_variance <= _NEGLIGIBLE * self._projection.variance))
+
+    @property
+    def _sample_size(self) -> int:
+        assert self._predictor is not None
+        return statistics.sample_size(self._predictor, self.inputs)
+
+    @cached_property
+    def _skewness_and_kurtosis(self) -> Floats:
+        assert self._predictor is not None
+        with computing_intervals():
+            samples = statistics.sampled(self._predictor, self.inputs, self._sample_size, 0)
+            return np.transpose([statistics.skewness_and_kurtosis(each) for each in samples])
+
+    @cached_property
+    def _margins(self) -> tuple[PerOutput, PerOutput] | None:
+        """The half widths of the intervals for the mean and for the variance.
+
+        A run's influence on a statistic is what it adds to it, less what its prediction would.
+        """
+        pce = self._projection
+        if pce.x is None or pce.y is None or pce.diagnostics.out_of_fold is None:
+            return None
+        points = Runs.of(pce.x, pce.y).point_numbers()
+        with computing_intervals():
+            values = (pce.y - pce.mean).reshape(len(points), -1)
+            predictions = (pce.diagnostics.out_of_fold - pce.mean).reshape(values.shape)
+            of_mean = statistics.margin_of_error(values - predictions, points)
+            of_variance = statistics.margin_of_error(values**2 - predictions**2, points)
+        return self._shaped(of_mean), self._shaped(of_variance)
+
+    def _standardised(self, x: ArrayLike) -> Floats:
+        return self._projection.basis.standardised(self.inputs.as_points(x))
+
+    def _shaped(self, values: Floats) -> Any:
+        return shaped(values, self._shape)
+
+    def _identity(self) -> dict[str, object]:
+        """What a journal compares, of a model that calls this Emulator."""
+        if self._own is None:
+            return self._projection._identity()
+        stacks = [stack.stored() for stack in self._own.stacks]
+        return {"the emulator": (self.inputs.to_dict(), stacks, self._own.offset, self._own.mixing)}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, (self._projection, "emulator")
+
+    def __repr__(self) -> str:
+        stacks = self._own.stacks if self._own else ()
+        kinds = dict.fromkeys(model.kind for stack in stacks for model in stack.models)
+        made_of = f"base models: {', '.join(kinds)}" if kinds else "its polynomial"
+        sizes = (
+            f"{counted(len(self.output_names), 'output')} of {counted(self.inputs.dim, 'input')}"
+        )
+        lines = [f"Emulator: {sizes}; {made_of}"]
+        means = np.ravel(self.mean)
+        stds = np.ravel(self.std)
+        for k, name in enumerate(self.output_names[:_PRINTED_OUTPUTS]):
+            error = "" if self.error is None else f", error {np.ravel(self.error)[k]:.2g}"
+            lines.append(f"{name}  mean {means[k]:.6g}, std {stds[k]:.6g}{error}")
+        if len(means) > _PRINTED_OUTPUTS:
+            lines.append(f"and {len(means) - _PRINTED_OUTPUTS:,} more outputs")
+        return "\n  ".join(lines)
+
+
+def shaped(values: Floats, shape: tuple[int, ...]) -> Any:
+    """Values with a last axis of outputs, which goes if the outputs' shape is `()`."""
+    if shape:
+        return values
+    return values[..., 0] if values.ndim > 1 else float(values[0])
+
+
+def as_levels(p: ArrayLike) -> Floats:
+    levels = as_floats("p", p)
+    if not ((levels >= 0) & (levels <= 1)).all():
+        raise InputError(f"p must be from 0 to 1, not {levels}.")
+    return levels

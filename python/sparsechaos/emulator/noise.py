@@ -1,0 +1,45 @@
+"""The scatter of runs that a model of their means does not hold."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import Floats
+from ..basis import Basis
+from .stored import Stored
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """Turns a model's variance v into (v + `pure`) exp(q(z)).
+
+    `pure` is the variance among replicates. q is a polynomial, kept between `low` and `high`.
+    """
+
+    pure: float
+    basis: Basis
+    coefficients: Floats
+    low: float
+    high: float
+
+    def added_to(self, variances: Floats, z: Floats) -> Floats:
+        logs = np.clip(self.basis.evaluate(z, self.coefficients), self.low, self.high)
+        return (variances + self.pure) * np.exp(logs)
+
+    def stored(self) -> dict[str, Any]:
+        return {
+            "pure": self.pure,
+            "indices": self.basis.indices,
+            "coefficients": self.coefficients,
+            "low": self.low,
+            "high": self.high,
+        }
+
+    @classmethod
+    def restored(cls, stored: Stored) -> "Noise":
+        basis = Basis(stored.inputs, stored.terms("indices"))
+        coefficients = stored.array("coefficients", len(basis))
+        low = stored.number("low")
+        high = stored.number("high", low=low)
+        return cls(stored.number("pure", low=0), basis, coefficients, low, high)

@@ -1,0 +1,134 @@
+"""A polynomial, or a link of one, with the posterior of its coefficients."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._checks import Floats, Ints
+from ..basis import Basis, IndexSet
+from ..inputs import Inputs
+from .base import PickledByFields, sobol_points
+from .link import Link
+from .posterior import Prior, TallPosterior, WidePosterior
+from .stored import Stored
+
+# The points on which an error that a link has magnified is projected.
+_POINTS = 1 << 13
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomial(PickledByFields):
+    """`offset + scale * link(Ψc)`, fitted to runs at `z`.
+
+    The `prior` may have more terms than `indices`: those whose coefficients came out negligible.
+    """
+
+    kind: ClassVar[str] = "polynomial"
+
+    inputs: Inputs
+    z: Floats
+    indices: IndexSet
+    coefficients: Floats
+    prior: Prior
+    link: Link | None = None
+    offset: float = 0.0
+    scale: float = 1.0
+
+    def latent(self, z: Floats) -> Floats:
+        """Ψc."""
+        return self._basis.evaluate(z, self.coefficients)
+
+    def __call__(self, z: Floats) -> Floats:
+        values = self.latent(z)
+        return self.offset + self.scale * (self.link.output(values) if self.link else values)
+
+    def gradient(self, z: Floats) -> Floats:
+        gradient = self.scale * self._basis.gradient(z, self.coefficients)
+        return gradient * self.link.slope(self.latent(z))[:, None] if self.link else gradient
+
+    def variance(self, z: Floats) -> Floats:
+        variances = np.empty(len(z))
+        for block in self._prior_basis.blocks(len(z)):
+            variances[block] = self._posterior.variance(self._prior_basis.matrix(z[block]))
+        return (variances + self._posterior.noise) * self._magnification(z) ** 2
+
+    def errors(self, z: Floats, n: int, generator: np.random.Generator) -> Floats:
+        errors = self._prior_basis.evaluate(z, self._posterior.errors(n, generator))
+        return errors * self._magnification(z)[:, None]
+
+    def coefficient_errors(
+        self, indices: IndexSet, leading: Ints, n: int, generator: np.random.Generator
+    ) -> Floats:
+        """`(P, n)` draws of the error in the coefficients of `indices`, which hold every term.
+
+        A link magnifies the error most where the output is largest, which moves the `leading`
+        terms together. For those the magnified error is projected afresh, by sampling.
+        """
+        draws = self._posterior.errors(n, generator)
+        errors = np.zeros((len(indices), n))
+        errors[indices.positions(self.prior.indices)] = draws
+        if self.link is None:
+            return self.scale * errors
+        z = sobol_points(self.inputs, _POINTS, generator)
+        slopes = self._magnification(z)
+        weighted = Basis(self.inputs, indices[leading]).matrix(z) * slopes[:, None] / _POINTS
+        errors *= np.sqrt(np.mean(slopes**2))
+        errors[leading] = self._prior_basis.correlate(z, weighted).T @ draws
+        return errors
+
+    def stored(self) -> dict[str, Any]:
+        link = None if self.link is None else self.link.stored()
+        return {
+            "z": self.z,
+            "indices": self.indices,
+            "coefficients": self.coefficients,
+            "prior": vars(self.prior),
+            "link": link,
+            "offset": self.offset,
+            "scale": self.scale,
+        }
+
+    @classmethod
+    def restored(cls, stored: Stored) -> "Polynomial":
+        indices = stored.terms("indices")
+        candidates = stored["prior"].terms("indices")
+        variances = stored["prior"].array("variances", len(candidates), low=0, high=np.inf)
+        noise = stored["prior"].number("noise", low=np.finfo(float).smallest_subnormal)
+        return cls(
+            stored.inputs,
+            stored.array("z", None, stored.inputs.dim),
+            indices,
+            stored.array("coefficients", len(indices)),
+            Prior(candidates, variances, noise),
+            Link.restored(stored["link"]) if stored.has("link") else None,
+            stored.number("offset"),
+            stored.number("scale", low=0),
+        )
+
+    def _magnification(self, z: Floats) -> Floats:
+        """The factor from an error in Ψc to one in the prediction."""
+        if self.link is None:
+            return np.full(len(z), self.scale)
+        return self.scale * np.clip(np.abs(self.link.slope(self.latent(z))), *self._slope_range)
+
+    @cached_property
+    def _slope_range(self) -> tuple[float, float]:
+        """A link's slope is trusted to within a factor of e beyond its range at the runs."""
+        assert self.link is not None
+        slopes = np.abs(self.link.slope(self.latent(self.z)))
+        return slopes.min() / np.e, slopes.max() * np.e
+
+    @cached_property
+    def _basis(self) -> Basis:
+        return Basis(self.inputs, self.indices)
+
+    @cached_property
+    def _prior_basis(self) -> Basis:
+        return Basis(self.inputs, self.prior.indices)
+
+    @cached_property
+    def _posterior(self) -> WidePosterior | TallPosterior:
+        form = WidePosterior if len(self.z) < len(self.prior.indices) else TallPosterior
+        return form(self._prior_basis, self.z, self.prior)

@@ -1,0 +1,106 @@
+"""What a regression learned of its outputs, as functions of the standard variables."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import Floats
+from .._limits import check_matrix
+from ..errors import InputError
+from .calibration import Calibration
+from .stack import Stack
+from .stored import Stored
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """K outputs as `offset + stacks @ mixing`, with R stacks and an `(R, K)` matrix.
+
+    The other arrays have an entry for each output. `floor` is the variance that lies outside the
+    components, and `unexplained` all the variance that the predictions miss. `loss` is their mean
+    squared difference from their expansion. `error` is relative, and None without folds.
+    """
+
+    stacks: tuple[Stack, ...]
+    offset: Floats
+    mixing: Floats
+    floor: Floats
+    unexplained: Floats
+    loss: Floats
+    error: Floats | None
+    calibration: Calibration
+
+    def components(self, z: Floats) -> Floats:
+        """The `(n, R)` values of the stacks."""
+        return self._by_stack([stack(z) for stack in self.stacks], len(z))
+
+    def component_variances(self, z: Floats) -> Floats:
+        return self._by_stack([stack.variance(z) for stack in self.stacks], len(z))
+
+    def __call__(self, z: Floats) -> Floats:
+        self._check_size(len(z))
+        return self.offset + self.components(z) @ self.mixing
+
+    def gradient(self, z: Floats) -> Floats:
+        self._check_size(z.size)
+        return self._by_stack([stack.gradient(z) for stack in self.stacks], *z.shape) @ self.mixing
+
+    def half_width(self, z: Floats, confidence: float) -> Floats:
+        """`(n, K)`: how far from the prediction a new run lies, at most, with this probability."""
+        self._check_size(len(z))
+        variances = self.component_variances(z) @ self.mixing**2 + self.floor
+        return np.sqrt(variances) * self.calibration.multiplier(confidence)
+
+    def select(self, output: int) -> "Predictor":
+        """The predictor of one output."""
+        used = np.flatnonzero(self.mixing[:, output])
+        one = [output]
+        return Predictor(
+            tuple(self.stacks[r] for r in used),
+            self.offset[one],
+            self.mixing[:, one][used],
+            self.floor[one],
+            self.unexplained[one],
+            self.loss[one],
+            None if self.error is None else self.error[one],
+            self.calibration.select(output),
+        )
+
+    def stored(self) -> dict[str, Any]:
+        stacks = [stack.stored() for stack in self.stacks]
+        return vars(self) | {"stacks": stacks, "calibration": self.calibration.stored()}
+
+    @classmethod
+    def restored(cls, stored: Stored) -> "Predictor":
+        stacks = tuple(Stack.restored(each) for each in stored.each("stacks"))
+        offset = stored.array("offset", None)
+        outputs = len(offset)
+        return cls(
+            stacks,
+            offset,
+            stored.array("mixing", len(stacks), outputs),
+            stored.array("floor", outputs, low=0),
+            stored.array("unexplained", outputs, low=0),
+            stored.array("loss", outputs, low=0),
+            stored.array("error", outputs, low=0, high=np.inf) if stored.has("error") else None,
+            Calibration.restored(stored.each("calibration"), outputs),
+        )
+
+    def _by_stack(self, values: list[Floats], *shape: int) -> Floats:
+        return np.moveaxis(np.reshape(values, (len(self.stacks), *shape)), 0, -1)
+
+    def _check_size(self, rows: int) -> None:
+        check_matrix(rows, len(self.offset), "The result", "Take fewer points at a time.")
+
+
+@contextmanager
+def computing_intervals() -> Iterator[None]:
+    """Name the cause if a posterior is singular or overflows, as a file written by hand allows."""
+    try:
+        with np.errstate(over="raise", divide="raise", invalid="raise"):
+            yield
+    except (np.linalg.LinAlgError, FloatingPointError) as error:
+        raise InputError(f"The expansion's runs do not determine an interval: {error}.") from error

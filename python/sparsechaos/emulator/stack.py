@@ -1,0 +1,84 @@
+"""A weighted sum of base models, for one component of the outputs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._checks import Floats, as_choice
+from .base import BaseModel
+from .noise import Noise
+from .polynomial import Polynomial
+from .stored import Stored
+
+# How to read each kind of base model from a file.
+BASE_MODELS: dict[str, Callable[[Stored], BaseModel]] = {Polynomial.kind: Polynomial.restored}
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Base models with non-negative weights, and the noise that they leave out.
+
+    The models saw the same runs and so err together: their standard deviations add, and not
+    their variances.
+    """
+
+    kind: ClassVar[str] = "stack"
+
+    models: tuple[BaseModel, ...]
+    weights: Floats
+    noise: Noise | None = None
+
+    @classmethod
+    def of(cls, model: BaseModel) -> "Stack":
+        """A stack as it is, and any other model alone."""
+        return model if isinstance(model, Stack) else cls((model,), np.ones(1))
+
+    @property
+    def polynomial(self) -> Polynomial | None:
+        """The Polynomial that makes up the whole stack, if one does."""
+        alone = self.weights.tolist() == [1]
+        return self.models[0] if alone and isinstance(self.models[0], Polynomial) else None
+
+    def __call__(self, z: Floats) -> Floats:
+        return self._summed(lambda model: model(z))
+
+    def gradient(self, z: Floats) -> Floats:
+        return self._summed(lambda model: model.gradient(z))
+
+    def variance(self, z: Floats) -> Floats:
+        variances = self._summed(lambda model: np.sqrt(model.variance(z))) ** 2
+        return variances if self.noise is None else self.noise.added_to(variances, z)
+
+    def errors(self, z: Floats, n: int, generator: np.random.Generator) -> Floats:
+        draws = np.array([model.errors(z, n, generator) for model in self.models])
+        stds = self.weights[:, None] * np.sqrt(np.mean(draws**2, axis=2))
+        # The draws are independent, so their sum is widened to the sum of the standard deviations.
+        apart = np.linalg.norm(stds, axis=0)
+        widening = np.divide(stds.sum(axis=0), apart, out=np.ones(len(z)), where=apart > 0)
+        return np.tensordot(self.weights, draws, 1) * widening[:, None]
+
+    def stored(self) -> dict[str, Any]:
+        return {
+            "models": [{"kind": model.kind, **model.stored()} for model in self.models],
+            "weights": self.weights,
+            "noise": None if self.noise is None else self.noise.stored(),
+        }
+
+    @classmethod
+    def restored(cls, stored: Stored) -> "Stack":
+        models = tuple(
+            BASE_MODELS[as_choice("kind", each.entries["kind"], BASE_MODELS)](each)
+            for each in stored.each("models")
+        )
+        if not models:
+            raise ValueError("a stack has no models")
+        noise = Noise.restored(stored["noise"]) if stored.has("noise") else None
+        return cls(models, stored.array("weights", len(models), low=0), noise)
+
+    def _summed(self, part: Callable[[BaseModel], Floats]) -> Floats:
+        total = self.weights[0] * part(self.models[0])
+        for weight, model in zip(self.weights[1:], self.models[1:], strict=True):
+            total += weight * part(model)
+        return total

@@ -1,0 +1,94 @@
+"""The distribution of a simulator's output: the predictions, plus what they leave unexplained."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import stdtrit
+
+from .._checks import Floats, Ints, Seed, as_generator
+from .._limits import check_matrix
+from .._threads import checkpoint
+from ..inputs import Inputs
+from ..sampling import Design
+from .predictor import Predictor
+
+# The bounds of a sample's size, and the values of base models and of outputs that it may take.
+# They keep it to about a second.
+_FEWEST_POINTS = 1 << 12
+_MOST_POINTS = 1 << 17
+_MODEL_VALUES = 1 << 19
+_OUTPUT_VALUES = 1 << 24
+# A variance costs about as much as this many predictions.
+_VARIANCE_COST = 64
+_BLOCK_ENTRIES = 1 << 20
+_CONFIDENCE = 0.95
+
+
+def sample_size(predictor: Predictor, inputs: Inputs) -> int:
+    """A power of two."""
+    models = max(1, sum(len(stack.models) for stack in predictor.stacks))
+    most = min(_MODEL_VALUES / models, _OUTPUT_VALUES / max(len(predictor.offset), inputs.dim))
+    return 1 << int(np.log2(np.clip(most, _FEWEST_POINTS, _MOST_POINTS)))
+
+
+def sampled(predictor: Predictor, inputs: Inputs, n: int, rng: Seed) -> Iterator[Floats]:
+    """Each output in turn at `n` Sobol' points, as its prediction plus a drawn error.
+
+    An error is the predicted standard deviation times a held-out score, scaled so that the errors
+    have the unexplained variance. The standard deviation is costly, and for the output's
+    distribution only its relation to the prediction matters. So it is computed at the first few
+    points, and each other point takes it from the one with the next prediction.
+    """
+    check_matrix(n, len(predictor.stacks), "The sample", "Lower n.")
+    generator = as_generator(rng)
+    design = Design("sobol", inputs.dim, expected=n, rng=generator)
+    components = np.empty((n, len(predictor.stacks)))
+    few = max(sample_size(predictor, inputs), _MOST_POINTS // 8) // _VARIANCE_COST
+    variances = None
+    for block in np.array_split(components, 1 + n * inputs.dim // _BLOCK_ENTRIES):
+        z = inputs.standard_from_unit(design.extend(len(block)))
+        block[:] = predictor.components(z)
+        if variances is None:
+            variances = predictor.component_variances(z[:few])
+    assert variances is not None
+    levels = (generator.permutation(n) + 0.5) / n
+    for k, loadings in enumerate(predictor.mixing.T):
+        checkpoint()
+        predictions = components @ loadings
+        stds = np.sqrt(variances @ loadings**2 + predictor.floor[k])
+        errors = stds[_neighbours(predictions, len(stds))]
+        errors *= predictor.calibration.quantiles(k, levels)
+        errors -= errors.mean()
+        if errors.any():
+            errors *= np.sqrt(predictor.unexplained[k]) / errors.std()
+        yield predictor.offset[k] + (predictions + errors)
+
+
+def skewness_and_kurtosis(values: Floats) -> tuple[float, float]:
+    """Of a sample; NaN if it is constant. The kurtosis is the excess."""
+    if not np.ptp(values):
+        return np.nan, np.nan
+    scaled = (values - values.mean()) / values.std()
+    squares = scaled**2
+    return float(np.mean(squares * scaled)), float(np.mean(squares**2) - 3)
+
+
+def margin_of_error(influences: Floats, points: Ints) -> Floats:
+    """The half width of a 95% interval for each column's mean, which should be near zero.
+
+    `influences` are `(N, K)`, and NaN in gaps. Replicates share a number in `points`. They also
+    share the error of their prediction, so each point counts as one observation.
+    """
+    known = ~np.isnan(influences)
+    sums = np.zeros((points.max() + 1, influences.shape[1]))
+    np.add.at(sums, points, np.where(known, influences, 0))
+    seen = np.zeros(sums.shape, bool)
+    np.logical_or.at(seen, points, known)
+    student = stdtrit(np.maximum(seen.sum(axis=0) - 1, 1), (1 + _CONFIDENCE) / 2)
+    return student * np.hypot.reduce(sums, axis=0) / known.sum(axis=0)
+
+
+def _neighbours(values: Floats, few: int) -> Ints:
+    """For each value, the position of the next larger among the first `few`, or of the largest."""
+    order = np.argsort(values[:few])
+    return order[np.minimum(np.searchsorted(values[order], values), few - 1)]

@@ -1,0 +1,136 @@
+"""The outputs as scalar problems: a few one by one, many through their principal components."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._checks import Floats, Ints
+from .._runs import Runs
+from .._threads import interruptible
+from ..expansion.coefficients import is_constant
+from .completion import completed
+from .runs import TrainingSet
+from .solver import Sample
+
+FEW_OUTPUTS = 8
+# A smaller singular value, against the largest, is rounding.
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """A standardised quantity, of which each output holds its entry of `loadings` times as much.
+
+    `runs` are the rows of the training set that have it, with these `values`. The `sample` may
+    have one row for several replicates, and `rows` gives each run's. `share` is the component's
+    part of the variance of the standardised outputs; an output that is fitted alone has it all.
+    """
+
+    sample: Sample
+    runs: Ints
+    rows: Ints
+    values: Floats
+    loadings: Floats
+    share: float
+
+    def rows_of(self, runs: Ints) -> Ints:
+        """The rows of the sample that stand for these rows of the training set."""
+        return np.unique(self.rows[np.isin(self.runs, runs)])
+
+
+class SeparateOutputs:
+    """Each output that varies is a component, with all the runs that it has."""
+
+    def __init__(self, runs: TrainingSet, *, merge: bool) -> None:
+        self.offset = np.zeros(runs.columns.shape[1])
+        self._components = []
+        for k, column in enumerate(runs.columns.T):
+            known = np.flatnonzero(~np.isnan(column))
+            z = runs.z if len(known) == len(column) else runs.z[known]
+            merged, rows = _merged(Runs.of(z, column[known]), runs.points[known], merge=merge)
+            sample = Sample.standardised(runs.inputs, merged.x, merged.y)
+            self.offset[k] = sample.offset
+            if sample.scale:
+                values = (column[known] - sample.offset) / sample.scale
+                loadings = sample.scale * np.eye(len(self.offset))[k]
+                self._components.append(Component(sample, known, rows, values, loadings, 1.0))
+
+    def __iter__(self) -> Iterator[Component]:
+        return iter(self._components)
+
+
+class PrincipalComponents:
+    """The principal components of the standardised outputs, largest first, down to rounding."""
+
+    def __init__(self, runs: TrainingSet, *, merge: bool) -> None:
+        self._runs = runs
+        values = completed(runs.columns)
+        merged, self._rows = _merged(Runs.of(runs.z, values), runs.points, merge=merge)
+        self._z = merged.x
+        self.offset = merged.y[0] + (merged.y - merged.y[0]).mean(axis=0)
+        self._std = np.sqrt(np.mean((merged.y - self.offset) ** 2, axis=0))
+        self._std[is_constant(self.offset, self._std**2)] = 0
+        self._of_runs = self._scaled(values)
+        self._of_points = self._of_runs if len(merged) == len(values) else self._scaled(merged.y)
+        self._scores, self._loadings = _decomposed(self._of_points)
+        variances = np.sum(self._loadings**2, axis=1)
+        self.shares = variances / variances.sum()
+
+    def __iter__(self) -> Iterator[Component]:
+        every = np.arange(len(self._rows))
+        for scores, loadings, share in zip(self._scores, self._loadings, self.shares, strict=True):
+            sample = Sample(self._runs.inputs, self._z, scores)
+            values = scores[self._rows]
+            if self._of_runs is not self._of_points:
+                scatter = self._of_runs - self._of_points[self._rows]
+                values += scatter @ loadings / (loadings @ loadings)
+            yield Component(sample, every, self._rows, values, loadings * self._std, float(share))
+
+    def floor(self, rank: int) -> Floats:
+        """Each output's variance outside the first components, at the runs that defined them."""
+        return np.sum(self._loadings[rank:] ** 2, axis=0) * self._std**2
+
+    def held_out(
+        self, predictions: Floats, rank: int, folds: Sequence[Ints]
+    ) -> tuple[Floats, Floats]:
+        """Out-of-fold `(N, K)` predictions, and the `floor`, as they are on new runs.
+
+        The components were made to fit all the runs, and so hold more of a held-out run than of a
+        new one. Each fold's predictions are therefore confined to the components of the other runs.
+        """
+        scaled = self._scaled(predictions)
+        missed = np.empty_like(scaled)
+        for held in folds:
+            others = np.delete(self._of_points, self._rows[held], axis=0)
+            centre = others.mean(axis=0)
+            axes = _decomposed(others - centre)[1][:rank]
+            axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+            scaled[held] = centre + (scaled[held] - centre) @ axes.T @ axes
+            centred = self._of_runs[held] - centre
+            missed[held] = centred - centred @ axes.T @ axes
+        floor = np.mean(missed**2, axis=0, where=~np.isnan(self._runs.columns))
+        return self.offset + scaled * self._std, floor * self._std**2
+
+    def _scaled(self, values: Floats) -> Floats:
+        scaled = np.zeros_like(values)
+        return np.divide(values - self.offset, self._std, out=scaled, where=self._std > 0)
+
+
+def _merged(runs: Runs, points: Ints, *, merge: bool) -> tuple[Runs, Ints]:
+    """If `merge`, one row for each point. Also the row that stands for each run."""
+    if merge and len(np.unique(points)) < len(points):
+        return runs.merged(), runs.point_numbers()
+    return runs, np.arange(len(runs))
+
+
+def _decomposed(values: Floats) -> tuple[Floats, Floats]:
+    """Rows of scores with unit variance, and rows of loadings."""
+    left, singular, right = interruptible(partial(np.linalg.svd, full_matrices=False), values)
+    rank = int(np.sum(singular > _ROUNDING * singular[0]))
+    right = right[:rank]
+    root = np.sqrt(len(values))
+    signs = np.sign(right[np.arange(rank), np.abs(right).argmax(axis=1)])[:, None]
+    scores = np.ascontiguousarray(left.T[:rank] * signs * root)
+    return scores, right * signs * singular[:rank, None] / root
