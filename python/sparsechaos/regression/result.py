@@ -18,11 +18,13 @@ from ..expansion.coefficients import is_constant
 from .components import FEW_OUTPUTS
 from .error_estimate import estimated_error
 from .learning import Learned, LearnedComponent
+from .reexpansion import projected
 from .solver import Truncation
-from .unlinking import unlinked
 
 # The other methods report the plain cross-validated error, as their sources do.
 _OWN_METHODS = ("auto", "bayes")
+# A fit's error is several times its resolution, so this share of that adds under a tenth to it.
+_ALLOWED_LOSS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,8 +127,11 @@ def warn_if_unvalidated(learned: Learned, folds: int) -> None:
 
 def _expanded(part: LearnedComponent) -> Series:
     """The projection of a component's stack on polynomials."""
-    plain = unlinked(part.fit, part.component.sample.inputs, len(part.component.sample))
-    return Series(plain.indices, plain.coefficients, plain.loss)
+    fit = part.fit
+    if part.stack.polynomial is not None and fit.link is None:
+        return Series(fit.indices, fit.coefficients)
+    inputs = part.component.sample.inputs
+    return Series(*projected(part.stack, inputs, fit.indices, _ALLOWED_LOSS * fit.resolution))
 
 
 def _correction(learned: Learned) -> Floats:

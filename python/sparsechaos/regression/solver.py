@@ -107,7 +107,7 @@ class Fit:
 
     `loo` is the mean squared leave-one-out residual with the terms and the prior held fixed, and
     `freedom` the effective number of coefficients. With a `link` the terms are those of a latent
-    function, whose link is the fit; `loss` is the squared error of having made it plain.
+    function, whose link is the fit.
     `resolution` is the squared error in the coefficients that the runs leave in any case.
     """
 
@@ -120,7 +120,6 @@ class Fit:
     degree: float | None = None
     q: float | None = None
     link: Link | None = None
-    loss: float = 0.0
     resolution: float = 0.0
 
     @classmethod
