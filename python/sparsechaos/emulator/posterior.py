@@ -61,16 +61,8 @@ class RunsPosterior:
         """The `(n,)` posterior variances, without the noise."""
         return np.maximum(prior_variances - np.sum(self.whitened(cross) ** 2, axis=0), 0)
 
-    def errors(
-        self, cross: Floats, prior_covariance: Floats, n: int, generator: np.random.Generator
-    ) -> Floats:
-        """`n` joint draws of the posterior mean's error, as columns."""
-        whitened = self.whitened(cross)
-        variances, axes = interruptible(np.linalg.eigh, prior_covariance - whitened.T @ whitened)
-        return (axes * np.sqrt(np.maximum(variances, 0))) @ generator.normal(size=(len(axes), n))
-
     def weight_errors(self, features: Floats, n: int, generator: np.random.Generator) -> Floats:
-        """`errors` for P standard normal weights on `(N, P)` features, with no P by P matrix.
+        """`(P, n)` draws of the error in standard normal weights on `(N, P)` features.
 
         Each is a draw from the prior, less the fit to the runs that it would have given.
         """
@@ -120,6 +112,12 @@ class TallPosterior:
         return np.sqrt(self.noise) * _solve(self._factor, draws, "T")
 
 
+def normal_draws(covariance: Floats, n: int, generator: np.random.Generator) -> Floats:
+    """`n` draws, as columns, with a covariance that may be singular."""
+    variances, axes = interruptible(np.linalg.eigh, covariance)
+    return (axes * np.sqrt(np.maximum(variances, 0))) @ generator.normal(size=(len(axes), n))
+
+
 def cholesky(matrix: Floats, ridge: Floats | float) -> Floats:
     """L, where LLᵀ is the matrix plus a diagonal, which is raised if rounding demands it.
 
@@ -156,7 +154,7 @@ def triangular_factor(basis: Basis, z: Floats, top: Floats, y: Floats | None = N
 
 
 def _inverted(lower: Floats, *, overwrite: bool = False) -> Floats:
-    return dtrtri(lower.T, overwrite_c=overwrite)[0].T
+    return dtrtri(lower.T, overwrite_c=overwrite)[0].T if lower.size else lower
 
 
 def _solve(lower: Floats, values: Floats, trans: str = "N") -> Floats:

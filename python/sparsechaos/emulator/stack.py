@@ -10,10 +10,14 @@ from .._checks import Floats, as_choice
 from .base import BaseModel
 from .noise import Noise
 from .polynomial import Polynomial
+from .process import Process
 from .stored import Stored
 
 # How to read each kind of base model from a file.
-BASE_MODELS: dict[str, Callable[[Stored], BaseModel]] = {Polynomial.kind: Polynomial.restored}
+BASE_MODELS: dict[str, Callable[[Stored], BaseModel]] = {
+    Polynomial.kind: Polynomial.restored,
+    Process.kind: Process.restored,
+}
 
 
 @dataclass(frozen=True, eq=False)

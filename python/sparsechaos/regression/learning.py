@@ -120,7 +120,8 @@ def _learned_component(
         if not folds:
             _, validated = cross_validated(fitter, sample, rows, fit)
         if validated is not None:
-            validated = _stacked(component, rows, validated)
+            # An output with gaps may have no run in some fold.
+            validated = stacked(sample, [held for held in rows if len(held)], validated)
             stacked_error = float(np.mean((sample.y - validated.predictions) ** 2))
     stack = Stack.of(fit.model(sample) if validated is None else validated.model)
     stack = replace(stack, noise=learned_noise(component, validated))
@@ -132,13 +133,6 @@ def _learned_component(
         min(fit.loo, stacked_error),
         min(fit.corrected_loo, stacked_error),
     )
-
-
-def _stacked(component: Component, folds: Sequence[Ints], polynomial: Validated) -> Validated:
-    """An output with gaps may have no run in some fold, which is then of no use."""
-    used = [k for k, rows in enumerate(folds) if len(rows)]
-    polynomial = replace(polynomial, folds=tuple(polynomial.folds[k] for k in used))
-    return stacked(component.sample, [folds[k] for k in used], polynomial, share=component.share)
 
 
 def _by_run(component: Component, stack: Stack, validated: Validated) -> Validated:

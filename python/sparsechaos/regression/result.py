@@ -25,6 +25,8 @@ from .solver import Truncation
 _OWN_METHODS = ("auto", "bayes")
 # A fit's error is several times its resolution, so this share of that adds under a tenth to it.
 _ALLOWED_LOSS = 0.5
+# The resolution of a stack, as a share of its held-out error.
+_RESOLVED_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +133,10 @@ def _expanded(part: LearnedComponent) -> Series:
     if part.stack.polynomial is not None and fit.link is None:
         return Series(fit.indices, fit.coefficients)
     inputs = part.component.sample.inputs
-    return Series(*projected(part.stack, inputs, fit.indices, _ALLOWED_LOSS * fit.resolution))
+    resolution = fit.resolution
+    if part.stack.polynomial is None:
+        resolution = min(resolution, _RESOLVED_SHARE * part.loo)
+    return Series(*projected(part.stack, inputs, fit.indices, _ALLOWED_LOSS * resolution))
 
 
 def _correction(learned: Learned) -> Floats:
@@ -141,9 +146,8 @@ def _correction(learned: Learned) -> Floats:
     for part in learned.parts:
         assert part.held_out is not None
         residuals = part.component.values - part.held_out.predictions
-        variances = part.held_out.variances
         plain.append(float(np.mean(residuals**2)))
-        estimated.append(estimated_error(part.stack, learned.runs.inputs, residuals, variances))
+        estimated.append(estimated_error(part.stack, learned.runs.inputs, residuals))
     before = learned.per_output(plain) + learned.floor
     after = learned.per_output(estimated) + learned.floor
     return np.divide(after, before, out=np.ones_like(before), where=before > 0)

@@ -1,31 +1,119 @@
-"""The method `"auto"`: base models that are weighted by their out-of-fold predictions."""
+"""The method `"auto"`: the polynomial and Gaussian processes, weighted by their errors."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
-from .._checks import Ints
+import numpy as np
+from scipy.optimize import nnls
+
+from .._checks import Floats, Ints
+from .._threads import fan_out
+from ..emulator.polynomial import Polynomial
+from ..emulator.process import Process
 from ..emulator.stack import Stack
+from . import progress
+from .error_estimate import estimated_error, mean_variance
+from .process import learned_processes, refitted
 from .solver import Fit, Sample
 from .validation import Validated
 
-# Other base models are tried if the polynomial's leave-one-out error, as a share of the variance
-# of all the outputs, is over this.
-_POOR = 5e-3
-# With more runs than this, the runs are not what is expensive.
-_MOST_RUNS = 1000
+# Processes are tried if the polynomial may miss more than this share of the outputs' variance,
+_NEAR_EXACT = 2e-5
+# for a component that has at least this share of it, and for enough runs to learn lengths from.
+_LEAST_SHARE = 0.01
+_LEAST_RUNS = 12
+# A process costs N³. Its structure is sought on this many runs, or five for each input,
+_SEARCHED_RUNS = 400
+_RUNS_PER_INPUT = 5
+# and it is then given this many at most. The polynomial has them all.
+_MOST_RUNS = 1500
+# The steps of a refit to `_SEARCHED_RUNS`; more runs get fewer, as each has less say.
+_REFIT_STEPS = 8
+# Two processes are cross-validated at most, and none that is this many times worse than the best.
+_MOST_PROCESSES = 2
+_HOPELESS = 10
+# The residuals' correlations are estimated from a few large ones, so they are shrunk by this much.
+_SHRINKAGE = 0.05
+# A model with a smaller weight is not worth evaluating.
+_LEAST_WEIGHT = 0.03
 
 
 def worth_stacking(sample: Sample, fit: Fit, share: float) -> bool:
-    """Whether other base models might improve on the polynomial. It takes no folds to tell."""
-    return len(sample) <= _MOST_RUNS and share * fit.loo > _POOR
+    """Whether a process might improve on the polynomial. It takes no folds to tell."""
+    if share < _LEAST_SHARE or len(sample) < _LEAST_RUNS or not sample.degree_caps.any():
+        return False
+    return share * (fit.loo + mean_variance(fit.model(sample), sample.inputs)) > _NEAR_EXACT
 
 
-def stacked(
-    sample: Sample, folds: Sequence[Ints], polynomial: Validated, *, share: float
+def stacked(sample: Sample, folds: Sequence[Ints], polynomial: Validated) -> Validated:
+    """The Stack for one component. `folds` are the rows of the sample that each fold holds out."""
+    assert isinstance(polynomial.model, Polynomial)
+    shuffled = np.random.default_rng(0).permutation(len(sample))
+    used = np.sort(shuffled[:_MOST_RUNS])
+    searched = used
+    if len(used) > max(_SEARCHED_RUNS, _RUNS_PER_INPUT * sample.inputs.dim):
+        searched = np.sort(shuffled[: max(_SEARCHED_RUNS, _RUNS_PER_INPUT * sample.inputs.dim)])
+    progress.expect(1)
+    found = learned_processes(sample.take(searched), polynomial.model)
+    progress.advance()
+    found.sort(key=lambda pair: pair[0])
+
+    members = [polynomial]
+    errors = [_error(sample, polynomial)]
+    for risk, process in found[:_MOST_PROCESSES]:
+        if risk < _HOPELESS * min(errors[0], found[0][0]):
+            members.append(_cross_validated(process, sample, used, folds))
+            errors.append(_error(sample, members[-1]))
+    residuals = np.column_stack([sample.y - member.predictions for member in members])
+    return _weighted(members, _weights(residuals, np.array(errors)))
+
+
+def _error(sample: Sample, member: Validated) -> float:
+    return estimated_error(member.model, sample.inputs, sample.y - member.predictions)
+
+
+def _cross_validated(
+    process: Process, sample: Sample, used: Ints, folds: Sequence[Ints]
 ) -> Validated:
-    """The Stack for one component, which has this `share` of the variance of all the outputs.
+    """The process on the `used` rows. Each fold keeps its structure and refits its parameters."""
+    steps = int(np.ceil(_REFIT_STEPS * min(_SEARCHED_RUNS / len(used), 1) ** 2))
+    if len(used) > len(process.y):
+        process = refitted(process, sample.z[used], sample.y[used], _REFIT_STEPS)
+    predictions = np.empty(len(sample))
+    variances = np.empty(len(sample))
 
-    `folds` are the rows of the sample that each fold holds out, and `polynomial.folds` the
-    polynomials that were fitted without them.
+    def task(held: Ints) -> None:
+        rows = np.setdiff1d(used, held)
+        without = refitted(process, sample.z[rows], sample.y[rows], steps)
+        predictions[held] = without(sample.z[held])
+        variances[held] = without.variance(sample.z[held])
+        progress.advance()
+
+    progress.expect(len(folds))
+    fan_out(task, folds)
+    return Validated(process, predictions, variances)
+
+
+def _weights(residuals: Floats, errors: Floats) -> Floats:
+    """The weights with the least error that are not negative and sum to one (Breiman, 1996).
+
+    The `(N, S)` held-out residuals give the correlations of the models' errors. Their sizes are the
+    estimated `errors`, which also count where a model strays beyond the runs.
     """
-    return replace(polynomial, model=Stack.of(polynomial.model))
+    if not errors.all():
+        return np.eye(len(errors))[np.argmin(errors)]
+    sizes = np.sqrt(errors / errors.min())
+    ridge = np.sqrt(_SHRINKAGE) * np.eye(len(errors))
+    # With the sum asked to be 1 by one more row, the weights come out in the right proportions.
+    rows = np.vstack([residuals / np.linalg.norm(residuals, axis=0), ridge, 1 / sizes])
+    weights = nnls(rows, np.append(np.zeros(len(rows) - 1), 1))[0] / sizes
+    weights[weights < _LEAST_WEIGHT * weights.sum()] = 0
+    return weights / weights.sum()
+
+
+def _weighted(members: Sequence[Validated], weights: Floats) -> Validated:
+    kept = [member for member, weight in zip(members, weights, strict=True) if weight]
+    weights = weights[weights > 0]
+    stack = Stack(tuple(member.model for member in kept), weights)
+    predictions = weights @ [member.predictions for member in kept]
+    stds = weights @ np.sqrt([member.variances for member in kept])
+    return Validated(stack, predictions, stds**2)
