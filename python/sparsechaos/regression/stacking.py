@@ -11,7 +11,7 @@ from ..emulator.polynomial import Polynomial
 from ..emulator.process import Process
 from ..emulator.stack import Stack
 from . import progress
-from .error_estimate import estimated_error, mean_variance
+from .error_estimate import expected_error
 from .process import learned_processes, refitted
 from .solver import Fit, Sample
 from .validation import Validated
@@ -41,7 +41,7 @@ def worth_stacking(sample: Sample, fit: Fit, share: float) -> bool:
     """Whether a process might improve on the polynomial. It takes no folds to tell."""
     if share < _LEAST_SHARE or len(sample) < _LEAST_RUNS or not sample.degree_caps.any():
         return False
-    return share * (fit.loo + mean_variance(fit.model(sample), sample.inputs)) > _NEAR_EXACT
+    return share * (fit.loo + expected_error(fit.model(sample), sample.inputs)) > _NEAR_EXACT
 
 
 def stacked(sample: Sample, folds: Sequence[Ints], polynomial: Validated) -> Validated:
@@ -68,7 +68,9 @@ def stacked(sample: Sample, folds: Sequence[Ints], polynomial: Validated) -> Val
 
 
 def _error(sample: Sample, member: Validated) -> float:
-    return estimated_error(member.model, sample.inputs, sample.y - member.predictions)
+    """The held-out error and the one that the model expects go wrong apart, each by a factor."""
+    held_out = np.mean((sample.y - member.predictions) ** 2)
+    return float(np.sqrt(held_out * expected_error(member.model, sample.inputs)))
 
 
 def _cross_validated(
