@@ -17,15 +17,18 @@ from .._checks import (
 )
 from .._doubts import doubt, gathering
 from .._runs import spends_runs
+from ..emulator import Emulator
 from ..errors import InputError, InputTypeError
 from ..expansion import Expansion
 from ..expansion.doubts import inherit_doubts, with_doubts
+from ..expansion.expansion import polynomial_of
 from ..inputs import Inputs, as_inputs
 from ..reliability import Reliability
 from ..reliability.analysis import METHODS, described, estimated
+from ..reliability.emulated import emulated
 from ..reliability.limit_state import Event, LimitState
 from .refinement import Refinement
-from .surrogate_checks import check_against_runs, check_extrapolation
+from .surrogate_checks import check_against_emulator, check_against_runs, check_extrapolation
 
 _LIMIT_STATE_OPTIONS = ("on_missing", "step")
 
@@ -48,7 +51,11 @@ def failure_probability(
     """The probability that a model's output is over `above`, under `below`, or either.
 
     `model` maps `(N, M)` points to `(N,)` values, or to `(N, K)` of which `output` picks one. An
-    Expansion brings its own `inputs`. No method makes more than `max_runs` runs.
+    Expansion or an Emulator brings its own `inputs`. No method makes more than `max_runs` runs.
+
+    On `pce.emulator` the probability is the simulator's: it counts noise and what the runs leave
+    unexplained, and its interval counts the Emulator's uncertainty. On `pce` it is the
+    polynomial's, with a warning if the two are far apart.
 
     - `"form"` finds the design points, for M + 1 runs a step and 400 to look for further regions.
     - `"importance"` then draws `n` samples around them (20,000; for an Expansion, 200,000).
@@ -63,13 +70,13 @@ def failure_probability(
     Given `max_runs` and no `n`, the sampling methods size themselves to it. For all but `"active"`,
     a sample of NaN is an error unless `on_missing` is `"failure"` or `"safe"`, and `step` (0.001
     standard deviations) is that of finite differences. A result that needs care has a `message`,
-    which is also issued as a ChaosWarning. On an Expansion, that includes the expansion's own
+    which is also issued as a ChaosWarning. On an Expansion or an Emulator, that includes the fit's
     warnings, and says if `inputs` reach beyond its runs or if those runs contradict the result.
 
     Parameters
     ----------
     model, inputs
-        A function or an Expansion, and the distributions that the probability is for.
+        A function, an Emulator or an Expansion, and the distributions that the probability is for.
     above, below, output
         What counts as failure.
     method, n, max_runs, **options
@@ -106,39 +113,52 @@ def failure_probability(
         if method == "active":
             refinement = Refinement(model, inputs, event, max_runs, generator, **options)
             return refinement.run(n, confidence)
-        limit = LimitState(model, inputs, event, max_runs=max_runs or math.inf, **options)
+        settings = {"max_runs": max_runs or math.inf, **options}
+        if isinstance(model, Emulator) and model._predictor is not None:
+            return emulated(model, inputs, event, method, n, confidence, generator, **settings)
+        limit = LimitState(polynomial_of(model), inputs, event, **settings)
         with limit.running():
             estimate = estimated(limit, method, n, confidence, generator)
             return described(estimate, limit, method, confidence)
 
     with gathering() as doubts:
-        if isinstance(model, Expansion):
-            result = _on_expansion(model, inputs, event, analysed)
+        if isinstance(model, Expansion | Emulator):
+            result = _on_surrogate(model, inputs, event, analysed)
         else:
             result = analysed()
     expansion = None if result.expansion is None else with_doubts(result.expansion, doubts)
     return replace(result, message=" ".join(doubts) or None, expansion=expansion)
 
 
-def _on_expansion(
-    pce: Expansion, inputs: Inputs, event: Event, analysed: Callable[[], Reliability]
+def _on_surrogate(
+    model: Expansion | Emulator, inputs: Inputs, event: Event, analysed: Callable[[], Reliability]
 ) -> Reliability:
-    """The result, with the doubts that come from an expansion's standing in for the model."""
+    """The result, with the doubts that come from a surrogate's standing in for the model."""
+    pce = polynomial_of(model)
     # Each batch that leaves the inputs' bounds would get a warning of its own.
     with gathering(withhold=True) as withheld:
         result = analysed()
     if result.message:
         doubt(result.message)
     check_extrapolation(pce, inputs, out_of_bounds=bool(set(withheld) - {result.message}))
+    if isinstance(model, Expansion):
+        check_against_emulator(pce, inputs, event, result)
     check_against_runs(pce, inputs, event, result)
     inherit_doubts(pce)
-    return result
+    # The active method takes an Emulator for its predictions alone.
+    counts_errors = model is not pce and pce._predictor is not None
+    if counts_errors and result.method == "active":
+        return result
+    return replace(result, surrogate="emulator" if counts_errors else "polynomial")
 
 
 def _inputs_of(model: Model, inputs: Inputs | None) -> Inputs:
     if inputs is None and not hasattr(model, "inputs"):
-        raise InputTypeError("inputs must be given, unless the model is an Expansion.")
+        raise InputTypeError(
+            "inputs must be given, unless the model is an Expansion or an Emulator."
+        )
     inputs = as_inputs(getattr(model, "inputs", None) if inputs is None else inputs)
-    if isinstance(model, Expansion) and len(own := model.inputs.names) != inputs.dim:
+    if isinstance(model, Expansion | Emulator) and model.inputs.dim != inputs.dim:
+        own = model.inputs.names
         raise InputError(f"The expansion takes {listing(own)}, not {listing(inputs.names)}.")
     return inputs

@@ -4,18 +4,26 @@ import numpy as np
 from scipy.special import bdtr, bdtrc
 
 from .._checks import Bools, Floats, listing
-from .._doubts import doubt
+from .._doubts import doubt, gathering
 from .._runs import keys_of
 from ..expansion import Expansion
 from ..expansion.expansion import changed_distributions
 from ..inputs import Inputs
 from ..regression.goodness_of_fit import FALSE_ALARM, LEAST_SHARE, mismatches
 from ..reliability import Reliability
+from ..reliability.emulated import emulated
 from ..reliability.limit_state import Event
+from ..reliability.result import index
 
 _SAMPLE = 2048
 # These methods place their runs on purpose, so the share that fails is no probability.
 _PLACED_RUNS = ("projection", "active")
+# Two reliability indices are far apart by this share of the larger, or of 1.
+_FAR = 0.1
+# Beyond this index, a probability of 1e-9, no difference matters.
+_REMOTE = 6.0
+# So many importance samples give an index to well within that share.
+_ROUGH_SAMPLE = 2000
 
 
 def check_extrapolation(pce: Expansion, inputs: Inputs, *, out_of_bounds: bool) -> None:
@@ -54,13 +62,39 @@ def _within(points: Floats, known: Floats) -> Bools:
     return (known.min(axis=0) <= points) & (points <= known.max(axis=0))
 
 
+def check_against_emulator(
+    pce: Expansion, inputs: Inputs, event: Event, result: Reliability
+) -> None:
+    """Doubt the polynomial's probability if the simulator's is far from it."""
+    if pce.emulator.output(event.column(len(pce.output_names)))._adds_nothing:
+        return
+    method = "form" if result.method == "form" and not np.isnan(result.beta) else "importance"
+    generator = np.random.default_rng(0)
+    with gathering(withhold=True):
+        best = emulated(
+            pce.emulator, inputs, event, method, _ROUGH_SAMPLE, result.confidence, generator
+        )
+    ends = (result.probability,) * 2 if result.interval == (0, 1) else result.interval
+    indices = [index(ends[1]), index(ends[0]), best.beta]
+    low, high, beta = np.clip(indices, -_REMOTE, _REMOTE)
+    nearest = np.clip(beta, low, high)
+    if abs(beta - nearest) > _FAR * max(abs(beta), abs(nearest), 1):
+        doubt(
+            "The polynomial's probability is far from the best estimate of the simulator's, about "
+            f"{best.probability:.2g}, which counts what the polynomial misses. Use "
+            "failure_probability(pce.emulator, ...)."
+        )
+
+
 def check_against_runs(pce: Expansion, inputs: Inputs, event: Event, result: Reliability) -> None:
     """Doubt a probability that makes the count of failures among the runs all but impossible."""
     if pce.x is None or pce.y is None or pce.diagnostics.method in _PLACED_RUNS:
         return
-    failed = event.margins(event.values(pce.y)) < 0
+    values = event.values(pce.y)
+    known = ~np.isnan(values)
+    failed = event.margins(values[known]) < 0
     # Replicates are no further evidence.
-    n = len(set(keys_of(pce.x)))
+    n = len(set(keys_of(pce.x[known])))
     count = n * failed.mean()
     low, high = (result.probability,) * 2 if result.method == "form" else result.interval
     chance = min(bdtrc(np.floor(count) - 1, n, high), bdtr(np.ceil(count), n, low))

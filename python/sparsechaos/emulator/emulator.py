@@ -1,5 +1,6 @@
 """`Emulator`: predictions, intervals and statistics of the simulator itself."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, Protocol, TypeAlias
 
@@ -52,9 +53,10 @@ class Projection(Protocol):
 class Emulator:
     """The best estimate of a simulator that its runs allow. Get one from `Expansion.emulator`.
 
-    It is a model: call it on `(N, M)` points. The default fit learns it as a weighted sum of base
-    models, and the Expansion is its projection on polynomials. Its statistics are those of the
-    simulator's output, so they count noise and the variance that the runs leave unexplained.
+    It is a model, and is taken wherever an Expansion is: call it on `(N, M)` points. The default
+    fit learns it as a weighted sum of base models, and the Expansion is its projection on
+    polynomials. Its statistics are those of the simulator's output, so they count noise and the
+    variance that the runs leave unexplained.
 
     For a projection, a Galerkin solution, an Expansion made by hand or a file of format version 1
     or 2, it is the polynomial. It is saved and loaded with its Expansion.
@@ -65,6 +67,8 @@ class Emulator:
         The inputs.
     output_names : tuple of str
         A name for each output.
+    diagnostics : Diagnostics
+        Those of the fit, with its warnings.
 
     Examples
     --------
@@ -75,13 +79,14 @@ class Emulator:
     >>> x = inputs.sample(2000, rng=0)
     >>> y = 4 * x[:, 0] + np.random.default_rng(0).normal(0, 3, 2000)
     >>> pce = sc.fit(inputs, x, y, method="ols", degree=1)
-    >>> round(pce.variance**0.5), round(pce.emulator.std)
-    (4, 5)
+    >>> round(pce.variance), round(pce.emulator.variance)
+    (16, 25)
     """
 
     def __init__(self, projection: Projection, predictor: Predictor | None) -> None:
         self.inputs = projection.basis.inputs
         self.output_names = projection.output_names
+        self.diagnostics = projection.diagnostics
         self._projection = projection
         self._predictor = predictor
         self._shape = np.shape(projection.mean)
@@ -236,11 +241,10 @@ class Emulator:
         """
         if self._adds_nothing:
             return self._projection.quantile(p, n=n, rng=rng)
-        assert self._predictor is not None
         levels = as_levels(p)
-        n = self._sample_size if n is None else as_count("n", n, least=1)
+        n = None if n is None else as_count("n", n, least=1)
         with computing_intervals():
-            samples = statistics.sampled(self._predictor, self.inputs, n, rng)
+            samples = self._samples(n, rng)
             return self._shaped(np.stack([np.quantile(each, levels) for each in samples], -1))
 
     def output(self, which: int | str) -> "Emulator":
@@ -271,10 +275,8 @@ class Emulator:
 
     @cached_property
     def _skewness_and_kurtosis(self) -> Floats:
-        assert self._predictor is not None
         with computing_intervals():
-            samples = statistics.sampled(self._predictor, self.inputs, self._sample_size, 0)
-            return np.transpose([statistics.skewness_and_kurtosis(each) for each in samples])
+            return np.transpose([*map(statistics.skewness_and_kurtosis, self._samples())])
 
     @cached_property
     def _margins(self) -> tuple[PerOutput, PerOutput] | None:
@@ -292,6 +294,11 @@ class Emulator:
             of_mean = statistics.margin_of_error(values - predictions, points)
             of_variance = statistics.margin_of_error(values**2 - predictions**2, points)
         return self._shaped(of_mean), self._shaped(of_variance)
+
+    def _samples(self, n: int | None = None, rng: Seed = 0) -> Iterator[Floats]:
+        """A sample of each of the simulator's outputs in turn."""
+        assert self._predictor is not None
+        return statistics.sampled(self._predictor, self.inputs, n or self._sample_size, rng)
 
     def _standardised(self, x: ArrayLike) -> Floats:
         return self._projection.basis.standardised(self.inputs.as_points(x))
@@ -324,6 +331,7 @@ class Emulator:
             lines.append(f"{name}  mean {means[k]:.6g}, std {stds[k]:.6g}{error}")
         if len(means) > _PRINTED_OUTPUTS:
             lines.append(f"and {len(means) - _PRINTED_OUTPUTS:,} more outputs")
+        lines += [f"warning: {text}" for text in self.diagnostics.warnings]
         return "\n  ".join(lines)
 
 

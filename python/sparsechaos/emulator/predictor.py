@@ -48,11 +48,14 @@ class Predictor:
         self._check_size(z.size)
         return self._by_stack([stack.gradient(z) for stack in self.stacks], *z.shape) @ self.mixing
 
+    def variances(self, z: Floats) -> Floats:
+        """The `(n, K)` variances of a new run about the prediction, before calibration."""
+        self._check_size(len(z))
+        return self.component_variances(z) @ self.mixing**2 + self.floor
+
     def half_width(self, z: Floats, confidence: float) -> Floats:
         """`(n, K)`: how far from the prediction a new run lies, at most, with this probability."""
-        self._check_size(len(z))
-        variances = self.component_variances(z) @ self.mixing**2 + self.floor
-        return np.sqrt(variances) * self.calibration.multiplier(confidence)
+        return np.sqrt(self.variances(z)) * self.calibration.multiplier(confidence)
 
     def select(self, output: int) -> "Predictor":
         """The predictor of one output."""

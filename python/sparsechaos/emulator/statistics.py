@@ -31,6 +31,11 @@ def sample_size(predictor: Predictor, inputs: Inputs) -> int:
     return 1 << int(np.log2(np.clip(most, _FEWEST_POINTS, _MOST_POINTS)))
 
 
+def variance_sample_size(predictor: Predictor, inputs: Inputs) -> int:
+    """The points at which the variance is affordable: a power of two."""
+    return max(sample_size(predictor, inputs), _MOST_POINTS // 8) // _VARIANCE_COST
+
+
 def sampled(predictor: Predictor, inputs: Inputs, n: int, rng: Seed) -> Iterator[Floats]:
     """Each output in turn at `n` Sobol' points, as its prediction plus a drawn error.
 
@@ -43,7 +48,7 @@ def sampled(predictor: Predictor, inputs: Inputs, n: int, rng: Seed) -> Iterator
     generator = as_generator(rng)
     design = Design("sobol", inputs.dim, expected=n, rng=generator)
     components = np.empty((n, len(predictor.stacks)))
-    few = max(sample_size(predictor, inputs), _MOST_POINTS // 8) // _VARIANCE_COST
+    few = variance_sample_size(predictor, inputs)
     variances = None
     for block in np.array_split(components, 1 + n * inputs.dim // _BLOCK_ENTRIES):
         z = inputs.standard_from_unit(design.extend(len(block)))

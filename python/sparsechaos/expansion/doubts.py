@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import Floats, Ints, listing
 from .._doubts import doubt, gathering
+from ..emulator import Emulator
 from ..inputs import Inputs
 from .expansion import Expansion
 from .partition import members
@@ -43,8 +44,8 @@ def with_doubts(pce: Expansion, doubts: Iterable[str]) -> Expansion:
 
 
 def inherit_doubts(source: object) -> None:
-    """If a result rests on an expansion, raise that expansion's doubts again."""
-    if isinstance(source, Expansion):
+    """If a result rests on an expansion or its Emulator, raise the fit's doubts again."""
+    if isinstance(source, Expansion | Emulator):
         for text in source.diagnostics.warnings:
             doubt(text)
 

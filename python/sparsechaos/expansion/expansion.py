@@ -343,6 +343,11 @@ def load(path: PathLike) -> Expansion:
         return Expansion(**storage.decoded(*contents))
 
 
+def polynomial_of(given: Any) -> Any:
+    """The Expansion of an Emulator. Anything else is returned as it is."""
+    return given._projection if isinstance(given, Emulator) else given
+
+
 def as_output_names(names: Sequence[str] | None, shape: tuple[int, ...]) -> tuple[str, ...]:
     if names is None:
         return tuple(f"y{k}" for k in range(1, shape[0] + 1)) if shape else ("y",)

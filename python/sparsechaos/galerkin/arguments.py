@@ -12,6 +12,7 @@ from ..basis import Basis, IndexSet, admissible
 from ..errors import InputError, InputTypeError
 from ..expansion import Expansion
 from ..expansion.doubts import inherit_doubts
+from ..expansion.expansion import polynomial_of
 from ..inputs import Inputs, as_inputs
 from .coefficients import Coefficients, embedded
 from .operators import Matrix
@@ -57,6 +58,7 @@ def as_load(
     load: Any, size: int, basis: Basis, coefficients: Coefficients
 ) -> tuple[Matrix, Floats]:
     """E[ψ_i f] as the product of a sparse `(P, L)` and a dense `(L, size)` matrix."""
+    load = polynomial_of(load)
     if isinstance(load, Expansion):
         inherit_doubts(load)
         return _expansion_load(load, size, basis)

@@ -11,6 +11,7 @@ from .._checks import Floats, Ints, as_number, listing
 from ..basis import Basis, IndexSet
 from ..errors import InputError, InputTypeError
 from ..expansion import Expansion
+from ..expansion.expansion import polynomial_of
 from ..inputs import Inputs, normal
 from .operators import Multiplier
 from .ridges import Ladder, Ridge, RidgeMatrix, hermite_series, normal_rule
@@ -64,6 +65,7 @@ class Coefficients:
         return column
 
     def _read(self, label: str, given: object) -> Polynomial | Coupling:
+        given = polynomial_of(given)
         if isinstance(given, Expansion):
             if len(given.output_names) > 1:
                 raise InputError(
@@ -78,7 +80,7 @@ class Coefficients:
             return self._of_ridge(label, given)
         if isinstance(given, str):
             return self._of_input(label, given)
-        if callable(given) or np.ndim(given):  # type: ignore[arg-type]
+        if callable(given) or np.ndim(given):
             raise InputTypeError(
                 f"{label} must be a number, an input's name or an Expansion, not "
                 f"{type(given).__name__}. sparsechaos.project makes an Expansion of a function."

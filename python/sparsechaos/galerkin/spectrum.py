@@ -7,6 +7,7 @@ import numpy as np
 from .._checks import Floats, as_count
 from ..errors import InputError, InputTypeError
 from ..expansion import Expansion
+from ..expansion.expansion import polynomial_of
 
 
 class Modes(NamedTuple):
@@ -34,6 +35,7 @@ def modes(solution: Expansion, count: int | None = None) -> Modes:
     >>> first.shapes.round(4), first.shares.round(4)
     (array([[0.7071, 0.7071]]), array([1.]))
     """
+    solution = polynomial_of(solution)
     if not isinstance(solution, Expansion):
         raise InputTypeError(f"solution must be an Expansion, not {type(solution).__name__}.")
     count = None if count is None else as_count("count", count, least=1)

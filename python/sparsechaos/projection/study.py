@@ -20,6 +20,7 @@ from ..basis import Basis, admissible
 from ..errors import InputError, InputTypeError
 from ..expansion import Diagnostics, Expansion
 from ..expansion.doubts import POOR, check_result, inherit_doubts, keeps_doubts
+from ..expansion.expansion import polynomial_of
 from ..inputs import Inputs
 from ..quadrature.ladders import ladders_for
 from ..quadrature.lines import RuleNames
@@ -221,6 +222,7 @@ class _Study:
 
 def _earlier(inputs: Inputs, runs: object, cache: EvaluationCache) -> Runs:
     """The runs that succeeded, out of the argument `runs`."""
+    runs = polynomial_of(runs)
     if isinstance(runs, Expansion):
         if runs.inputs.names != inputs.names or runs.x is None:
             raise InputError("runs must be an expansion that has runs, of inputs with these names.")

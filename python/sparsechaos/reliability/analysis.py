@@ -34,7 +34,7 @@ def estimated(
     if method == "form":
         return form(limit, generator)
     if n is None and math.isinf(limit.remaining):
-        n = _SAMPLES[method][limit.expansion is not None]
+        n = _SAMPLES[method][limit.cheap]
     elif n is None:
         n = level_size(limit.remaining) if method == "subset" else int(limit.remaining)
     return _SAMPLERS[method](limit, int(min(n, limit.remaining)), confidence, generator)
@@ -51,6 +51,8 @@ def described(estimate: Estimate, limit: LimitState, method: str, confidence: fl
         doubt(message)
     probability, low, high = estimate.of_failure
     u = np.reshape([point.u for point in points], (-1, inputs.dim))
+    # A failure may come from an Emulator's noise alone.
+    driven = any(point.direction.any() for point in points)
     return Reliability(
         method=method,
         above=limit.event.above,
@@ -64,7 +66,7 @@ def described(estimate: Estimate, limit: LimitState, method: str, confidence: fl
         names=inputs.names,
         design_points=frozen(inputs.from_normal(u)),
         design_betas=frozen([point.beta for point in points]),
-        importance=frozen(importance_factors(inputs, points)) if points else None,
+        importance=frozen(importance_factors(inputs, points)) if driven else None,
         message=message,
         _inputs=inputs,
     )

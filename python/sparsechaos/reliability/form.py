@@ -184,6 +184,7 @@ def importance_factors(inputs: Inputs, points: Sequence[DesignPoint]) -> Floats:
     They are taken in the inputs' own normal scores (Der Kiureghian's γ), so that with correlated
     inputs they do not depend on the order or the factorisation.
     """
+    points = [point for point in points if point.direction.any()]
     directions = np.array([point.direction for point in points]).T
     if not inputs.independent:
         directions = np.linalg.solve(inputs.factor.T, directions)

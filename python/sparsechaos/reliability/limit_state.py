@@ -100,6 +100,8 @@ class LimitState:
         self.max_runs, self.n_runs, self.n_missing = max_runs, 0, 0
         self.on_missing = as_choice("on_missing", on_missing, _MISSING_MARGINS)
         self.expansion = model if isinstance(model, Expansion) and model.inputs == inputs else None
+        # Whether it can afford more samples than a model.
+        self.cheap = self.expansion is not None
         self._model, self._step = model, as_number("step", step, above=0, below=1)
         self._kept: list[Runs] = []
         self._room = _KEPT_VALUES

@@ -62,7 +62,7 @@ def find_regions(limit: LimitState, generator: np.random.Generator) -> Regions:
         search = Search(limit, sign)
         if (first := search.run(origin, sign * margin, found)) is not None:
             found.append(first)
-        count = int(min(_SCOUTS * (1 if limit.expansion is None else 5), limit.remaining / 3))
+        count = int(min(_SCOUTS * (5 if limit.cheap else 1), limit.remaining / 3))
         scouts = _scouts(limit.dim, max(count, 2), first, generator)
         _search_from(scouts, search, found)
     except OutOfRunsError:

@@ -24,7 +24,7 @@ class Reliability:
     estimate of its own error, so its interval is (0, 1). `n_runs` counts the points at which the
     model was evaluated. `message` holds the warnings about the result and about the expansion that
     it rests on, or is None. `output` is the position of the output that was chosen among several,
-    or None.
+    or None. `surrogate` is `"emulator"` or `"polynomial"` if the model was one, and else None.
 
     `design_points` is `(K, M)`: the likeliest physical point of each failure region that was found,
     nearest first, with their FORM indices in `design_betas`. `importance` is `(M,)`: the share of
@@ -52,6 +52,7 @@ class Reliability:
     output: int | None = None
     importance: Floats | None = None
     message: str | None = None
+    surrogate: str | None = None
     expansion: Expansion | None = None
     history: tuple[tuple[int, float], ...] = ()
     # The distributions that the probability holds for.
@@ -127,6 +128,14 @@ class Estimate:
         if self.of_safety:
             return 1 - self.probability, 1 - self.high, 1 - self.low
         return self.probability, self.low, self.high
+
+    def as_side(self, *, of_safety: bool) -> "Estimate":
+        """The same estimate, as the probability of safety or of failure."""
+        if of_safety == self.of_safety:
+            return self
+        return Estimate(
+            1 - self.probability, 1 - self.high, 1 - self.low, self.notes, of_safety, self.points
+        )
 
 
 def index(probability: float) -> float:

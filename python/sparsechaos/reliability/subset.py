@@ -1,7 +1,7 @@
 """Subset simulation (Au and Beck, 2001), with the sampler of Papaioannou et al. (2015)."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -20,6 +20,8 @@ _MOST_LEVELS = 30
 _PLANNED_LEVELS = 7
 _ACCEPTANCE = 0.44
 _FEWEST_LINES = 3
+# With fewer samples a level, the chains would lose one of two regions by chance.
+_LEAST_LEVEL = 1000
 
 
 class _Batch(NamedTuple):
@@ -75,7 +77,7 @@ def subset_simulation(
     check_matrix(n // _THINNING * 8, limit.dim + 6, "A level of subset simulation", "Lower n.")
     level = _Level.gathered(_independent(limit, n, generator), n)
     plain = Estimate.counted(int(np.sum(level.margins < 0)), n, confidence)
-    chains, probability, least_variance = _Chains(limit, generator), 1.0, 0.0
+    chains, probability, least_variance = _Chains(limit.sample, generator), 1.0, 0.0
     for depth in range(_MOST_LEVELS):
         threshold = level.threshold
         share = float(np.mean(level.margins < threshold))
@@ -108,6 +110,30 @@ def subset_simulation(
     return replace(estimate, notes=(note,) * (lines < _FEWEST_LINES))
 
 
+def failure_sample(
+    limit: LimitState, n: int, generator: np.random.Generator, *, of_safety: bool
+) -> Floats:
+    """`n` points from the distribution given failure, or given safety; none if it is not met."""
+
+    def margins(u: Floats) -> Floats:
+        return -limit.sample(u) if of_safety else limit.sample(u)
+
+    size = max(n, _LEAST_LEVEL)
+    u = generator.standard_normal((size, limit.dim))
+    states = _Batch(u, margins(u), np.arange(size))
+    chains = _Chains(margins, generator)
+    for _ in range(_MOST_LEVELS):
+        threshold = _Level.gathered([states], size).threshold
+        seeds = states.margins < threshold
+        if not seeds.any() or (threshold and seeds.all()):
+            break
+        batches = chains.grown(states.take(seeds), threshold, size)
+        states = _Batch._make(map(np.concatenate, zip(*batches, strict=True)))
+        if not threshold:
+            return states.u[-n:]
+    return u[:0]
+
+
 def _independent(limit: LimitState, n: int, generator: np.random.Generator) -> Iterator[_Batch]:
     start = 0
     for size in limit.block_sizes(n):
@@ -119,8 +145,10 @@ def _independent(limit: LimitState, n: int, generator: np.random.Generator) -> I
 class _Chains:
     """Markov chains that keep the standard normal law, with a step that follows the acceptance."""
 
-    def __init__(self, limit: LimitState, generator: np.random.Generator) -> None:
-        self._limit, self._generator, self._step = limit, generator, 0.6
+    def __init__(self, margins: Callable[[Floats], Floats], generator: np.random.Generator) -> None:
+        self._margins = margins
+        self._generator = generator
+        self._step = 0.6
 
     def grown(self, seeds: _Batch, threshold: float, n: int) -> Iterator[_Batch]:
         """`n` new states under the threshold. All chains move at once, as one batch of runs."""
@@ -129,7 +157,7 @@ class _Chains:
             u, margins, roots = states.take(slice(n - done))
             trial = self._generator.normal(0, self._step, u.shape)
             trial += math.sqrt(1 - self._step**2) * u
-            reached = self._limit.sample(trial)
+            reached = self._margins(trial)
             accepted = reached < threshold
             trial[~accepted] = u[~accepted]
             states = _Batch(trial, np.where(accepted, reached, margins), roots)
