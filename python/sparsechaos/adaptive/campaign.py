@@ -7,17 +7,21 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, Model, Seed
+from .._checks import Bools, Floats, Model, Seed
 from .._runs import Runs
 from ..errors import InputError, InputTypeError, ModelError
 from ..expansion import Expansion, Step
 from ..inputs import Inputs
+from ..running import Runner
 from ..running.evaluation_cache import EvaluationCache
 from ..running.progress import progress_bar
 from ..sampling import Design
 
 # Discrete inputs have only so many points: this many batches with no new one end a study.
 _FRUITLESS_BATCHES = 20
+# A journal answers a point from its record, so a repeat lies this share of the way to another run.
+# That is more than a journal takes for rounding, and too little to change a continuous model.
+_NUDGE = 1e-5
 
 
 class Campaign:
@@ -41,16 +45,25 @@ class Campaign:
         self._design = Design(design, inputs.dim, expected=min(max_runs, 10 * inputs.dim), rng=rng)
         self._listeners = [callback] if callback else []
         self._used_up = False
+        self._repeats: list[int] = []
+        self._runner = model if isinstance(model, Runner) else None
 
     @property
     def runs(self) -> tuple[Floats, Floats]:
-        """The points and values of the runs that succeeded."""
-        complete = self.cache.runs.complete
-        return complete.x, complete.y
+        """The points and values of the runs to fit: those with a value, with NaN for any gaps."""
+        runs = self.cache.runs
+        fitted = self._has_value
+        fitted[self._repeats] = False
+        return runs.x[fitted], np.where(np.isfinite(runs.y), runs.y, np.nan)[fitted]
 
     @property
     def n_failed(self) -> int:
-        return len(self.cache) - len(self.cache.runs.complete)
+        return int(np.sum(~self._has_value))
+
+    @property
+    def _has_value(self) -> Bools:
+        known = np.isfinite(self.cache.runs.y)
+        return np.asarray(known.any(axis=tuple(range(1, known.ndim))))
 
     @property
     def exhausted(self) -> bool:
@@ -79,11 +92,29 @@ class Campaign:
         self._used_up = len(batch) < wanted
         if len(batch):
             self.cache(batch, "design")
-        if len(self.cache) - self.n_failed < 2:
+        counts = np.ravel(np.isfinite(self.cache.runs.y).sum(axis=0))
+        if counts.min() < 2:
+            which = f" of output {counts.argmin()}" if counts.max() >= 2 else ""
             raise ModelError(
-                f"Of {len(self.cache)} distinct runs {self.n_failed} gave no value, which leaves "
-                "too few to fit."
+                f"Of {len(self.cache)} distinct runs {len(self.cache) - counts.min()} gave no "
+                f"value{which}, which leaves too few to fit."
             )
+
+    def repeated(self, count: int) -> Floats | None:
+        """How far the latest runs' values move when they are made again; None if none can be.
+
+        The repeats stay out of the fit, where each would give its twin away to the validation. A
+        study that is only reading its journal makes none that the journal lacks.
+        """
+        x, y = (values[-count:] for values in self.runs)
+        continuous = [not marginal.discrete for marginal in self.inputs.marginals]
+        nudged = x + _NUDGE * (np.roll(x, 1, axis=0) - x) * continuous
+        rows = self.cache.new_rows(nudged)
+        if not rows or (self._runner is not None and self._runner._would_branch(nudged[rows])):
+            return None
+        self._repeats += range(len(self.cache), len(self.cache) + len(rows))
+        differences = self.cache(nudged[rows], "repeats") - y[rows]
+        return np.where(np.isfinite(differences), differences, np.nan)
 
     def record(self, n_terms: int, error: float) -> None:
         """Note the state of the study after a fit."""
@@ -91,11 +122,12 @@ class Campaign:
         for listener in self._listeners:
             listener(self.history[-1])
 
-    def concluded(self, pce: Expansion, *, target_met: bool) -> Expansion:
+    def concluded(self, pce: Expansion, *, target_met: bool, by_output: Bools) -> Expansion:
         """The expansion, with the study's record in its diagnostics."""
         diagnostics = replace(
             pce.diagnostics,
             target_met=target_met,
+            target_met_by_output=tuple(by_output.tolist()),
             history=tuple(self.history),
             n_failed=self.n_failed,
         )

@@ -11,27 +11,21 @@ from numpy.typing import ArrayLike
 from .._checks import Floats, Model, Seed, as_choice, as_count, as_generator, as_number
 from .._doubts import gathering
 from .._runs import spends_runs
-from ..emulator.emulator import PerOutput
 from ..expansion import Expansion, Step
 from ..expansion.doubts import inherit_doubts, keeps_doubts
 from ..inputs import Inputs, as_inputs
 from ..projection import project_runs
 from ..quadrature import tensor_rule
 from ..regression import fit
-from ..regression.components import FEW_OUTPUTS
 from ..regression.least_squares import UnderdeterminedError
 from ..regression.methods import check_budget, solver_named
 from ..regression.solver import Truncation
 from .campaign import Campaign
 from .stepwise import grow_to_twice_the_terms, stepwise_options
+from .stopping import StoppingRule
 
 # The design grows by this factor, so that a study overshoots its need by a tenth on average.
 _GROWTH = 1.2
-# A new batch scores the fit before it, and is small: it may miss the target by this factor and
-# still earn the cross-validation.
-_BATCH_SLACK = 2.0
-# The batch says nothing of the new fit if that has made a leap, to this share of the target.
-_LEAP = 0.1
 # Stepwise selection takes its paper's Sobol' design, unless the inputs are too many for one.
 _SOBOL_INPUTS = 40
 
@@ -58,17 +52,24 @@ def adapt(
     rng: Seed = 0,
     **options: Any,
 ) -> Expansion:
-    """Run a model in batches until the expansion's Q² reaches `target`, or `max_runs` are spent.
+    """Run a model in batches until the fit's Q² reaches `target`, or `max_runs` are spent.
 
-    `diagnostics.target_met` says which. With `stop="validated"` the test is on the cross-validated
-    `error`; `stop="loo"` is the papers' rule, on the leave-one-out error, which flatters. Each of
-    a few outputs must meet the target; many must do so weighted by their variance.
+    `diagnostics.target_met` says which, and `target_met_by_output` says it of each output. With
+    `stop="validated"` the test is on the cross-validated `emulator.error`. The study goes on until
+    the polynomial's `error` passes too, unless the projection alone loses more than the target
+    allows. `stop="loo"` is the papers' rule, on the leave-one-out error, which flatters. Each of a
+    few outputs must meet the target; many must do so weighted by their variance.
+
+    If an error levels off, ten runs are made next to earlier ones, to measure the noise. They are
+    not fitted. Where noise puts the target out of reach, the study stops waiting for that output,
+    and warns.
 
     The design grows by a fifth at a time, or by `batch` runs. `x` and `y` are runs in hand, which
-    count towards `max_runs`. A run that gives NaN is left out and counted in
-    `diagnostics.n_failed`. Whatever exception ends the study, Ctrl-C included, holds the finished
-    runs in its attributes `x` and `y`. `callback` is given a `Step` after each fit, and
-    `progress=True` draws a bar. Other keywords are as for `fit`, which here needs no `on_missing`.
+    count towards `max_runs`. Each output keeps every run in which it is not NaN, and
+    `diagnostics.n_failed` counts the runs with no value at all. Whatever exception ends the study,
+    Ctrl-C included, holds the finished runs in its attributes `x` and `y`. `callback` is given a
+    `Step` after each fit, and `progress=True` draws a bar. Other keywords are as for `fit`, which
+    here needs no `on_missing`.
 
     With `method="stepwise"` the design also grows whenever the terms pass half the runs.
     `anisotropic=True` belongs to that method, and implies it.
@@ -127,6 +128,7 @@ def adapt(
     campaign.cache.outputs.expect(output_names)
     campaign.start_from(x, y)
     settings = {"method": method, "q": q, "output_names": output_names, **bounds, **options}
+    settings["on_missing"] = "drop"
     seed = int(generator.integers(2**63))
 
     def refit(x: Floats, y: Floats, *, final: bool) -> Expansion:
@@ -136,20 +138,23 @@ def adapt(
             return fit(inputs, x, y, rng=seed, **settings | ({"folds": folds} if final else look))
 
     free = method == "auto" and truncation.free
+    rule = StoppingRule(campaign, tolerance, validated=validated, stacks=free)
     with campaign.running(progress=progress):
-        pce, met = _enriched(campaign, refit, tolerance, validated, batch, prepare)
+        pce = _enriched(campaign, refit, rule, batch, prepare)
+        met, by_output = rule.verdicts(pce)
         exact = _enumerated(inputs, *campaign.runs, pce.output_names) if free and not met else None
         if exact is not None:
             pce = exact
             met = True
+            by_output[:] = True
         inherit_doubts(pce)
-    return campaign.concluded(pce, target_met=met)
+    return campaign.concluded(pce, target_met=met, by_output=by_output)
 
 
 def _enumerated(inputs: Inputs, x: Floats, y: Floats, names: Sequence[str]) -> Expansion | None:
     """The exact expansion, if the inputs are discrete and every one of their points was run."""
     sizes = [len(law.atoms[0]) for law in inputs.marginals]
-    if math.prod(sizes) != len(x):
+    if math.prod(sizes) != len(x) or np.isnan(y).any():
         return None
     pce = project_runs(tensor_rule(inputs, sizes), y, x=x)
     return pce.replace(error=np.zeros(y.shape[1:])[()], output_names=names)
@@ -158,50 +163,32 @@ def _enumerated(inputs: Inputs, x: Floats, y: Floats, names: Sequence[str]) -> E
 def _enriched(
     campaign: Campaign,
     refit: Callable[..., Expansion],
-    tolerance: float,
-    validated: bool,
+    rule: StoppingRule,
     batch: int | None,
     prepare: Callable[[Campaign], None] | None,
-) -> tuple[Expansion, bool]:
-    """Cross-validation is dear, so it waits until two cheap figures say that it may succeed."""
+) -> Expansion:
+    """The last fit to a design that grows until the rule stops it."""
     size = max(len(campaign.cache), batch or min(2 * campaign.inputs.dim + 16, 100), 12)
     pce = None
     while True:
         campaign.grow(size)
         if prepare:
             prepare(campaign)
-            size = max(size, len(campaign.cache))
-        size = len(campaign.cache) + (batch or max(10, math.ceil(size * (_GROWTH - 1))))
-        x, y = campaign.runs
-        unseen = 0.0 if pce is None else _error_on_new_runs(pce, x, y)
+        if pce is not None:
+            rule.note_batch(pce)
         try:
-            pce = refit(x, y, final=campaign.exhausted)
+            pce = refit(*campaign.runs, final=campaign.exhausted)
         except UnderdeterminedError:
             if campaign.exhausted:
                 raise
-            continue
-        loo = overall(pce.diagnostics.loo, y)
-        borne_out = unseen <= _BATCH_SLACK * tolerance or loo <= _LEAP * tolerance
-        if loo <= tolerance and (borne_out or not validated) and not campaign.exhausted:
-            pce = refit(x, y, final=True)
-        error = overall(pce.error, y) if validated else loo
-        campaign.record(len(pce.indices), error if math.isfinite(error) else max(loo, unseen))
-        if error <= tolerance or campaign.exhausted:
-            return pce, error <= tolerance
-
-
-def overall(errors: PerOutput | None, y: Floats) -> float:
-    """One figure for all outputs: the worst of a few, or the variance-weighted mean of many."""
-    if errors is None:
-        return math.inf
-    if np.size(errors) <= FEW_OUTPUTS or not np.ptp(y, axis=0).any():
-        return float(np.max(errors))
-    return float(np.average(errors, weights=y.var(axis=0)))
-
-
-def _error_on_new_runs(pce: Expansion, x: Floats, y: Floats) -> float:
-    known = pce.diagnostics.n_runs
-    if known == len(x):
-        return math.inf
-    squares = np.mean((pce(x[known:]) - y[known:]) ** 2, axis=0)
-    return overall(squares / np.where(np.ptp(y, axis=0) > 0, y.var(axis=0), np.inf), y)
+        else:
+            rule.note_quick_fit(pce)
+            rule.look_for_noise()
+            if not campaign.exhausted and rule.wants_full_fit:
+                pce = refit(*campaign.runs, final=True)
+                rule.note_full_fit(pce)
+            campaign.record(len(pce.indices), rule.error(pce))
+            if rule.is_done(pce):
+                return pce
+        size = len(campaign.cache)
+        size += batch or max(10, math.ceil(size * (_GROWTH - 1)))

@@ -30,7 +30,8 @@ class Diagnostics:
     fit and `n_failed` those left out for want of a value. `out_of_fold` holds, for each run, the
     prediction of an Emulator that never saw it, and `cv_error` is their relative mean squared
     error, with no adjustment. `iterations`, the relative `residual` and the `rank` are those of a
-    Galerkin solver.
+    Galerkin solver. `target_met` is the verdict on an adaptive study as a whole, and
+    `target_met_by_output` has that of `adapt` on each output.
 
     `warnings` holds the text of each ChaosWarning that was given while the expansion was made,
     whether or not the warning filters showed it.
@@ -47,6 +48,7 @@ class Diagnostics:
     corrected_loo: PerOutput | None = None
     cv_error: PerOutput | None = None
     target_met: bool | None = None
+    target_met_by_output: tuple[bool, ...] | None = None
     iterations: int | None = None
     residual: float | None = None
     rank: int | None = None
@@ -86,6 +88,8 @@ def as_diagnostics(given: Diagnostics, shape: tuple[int, ...], y: Floats | None)
         figures["residual"] = per_output("residual", given.residual, ())
     if given.target_met is not None:
         figures["target_met"] = bool(given.target_met)
+    if given.target_met_by_output is not None:
+        figures["target_met_by_output"] = _as_verdicts(given.target_met_by_output, shape)
     if given.out_of_fold is not None:
         figures["out_of_fold"] = predictions = frozen(as_floats("out_of_fold", given.out_of_fold))
         wanted = (*(predictions.shape[:1] or (1,)), *shape) if y is None else y.shape
@@ -98,7 +102,17 @@ def as_diagnostics(given: Diagnostics, shape: tuple[int, ...], y: Floats | None)
     return replace(given, **figures)
 
 
+def _as_verdicts(given: ArrayLike, shape: tuple[int, ...]) -> tuple[bool, ...]:
+    verdicts = as_floats("target_met_by_output", given)
+    if verdicts.shape != (shape or (1,)) or not np.isin(verdicts, (0, 1)).all():
+        raise InputError("target_met_by_output must hold True or False for each output.")
+    return tuple(map(bool, verdicts))
+
+
 def of_output(diagnostics: Diagnostics, k: int) -> Diagnostics:
     """The diagnostics of one of several outputs."""
     figures = {name: getattr(diagnostics, name) for name in (*_PER_OUTPUT, "out_of_fold")}
-    return replace(diagnostics, **{n: v[..., k] for n, v in figures.items() if v is not None})
+    own = {name: values[..., k] for name, values in figures.items() if values is not None}
+    if diagnostics.target_met_by_output is not None:
+        own["target_met_by_output"] = diagnostics.target_met_by_output[k : k + 1]
+    return replace(diagnostics, **own)

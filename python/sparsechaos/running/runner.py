@@ -221,6 +221,13 @@ class Runner:
         if self._path:
             self._provenance.expect(inputs)
 
+    def _would_branch(self, x: Floats) -> bool:
+        """Whether every run so far came from the journal, and some of these points would not."""
+        if self._path is None or self._n_runs or not self._n_reused:
+            return False
+        with self._lock, open_journal(self._path) as journal:
+            return len(journal.find(x)) < len(x)
+
     def _identity(self) -> dict[str, object]:
         return {"": self._simulate}
 
