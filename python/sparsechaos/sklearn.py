@@ -32,7 +32,7 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
     `expansion_.error` and calibrated intervals.
 
     After fitting, `expansion_` is the `Expansion`, and `feature_importances_` its total Sobol'
-    indices.
+    indices. Predictions are those of `expansion_.emulator`.
 
     >>> from sparsechaos.sklearn import ChaosRegressor
     >>> x = np.random.default_rng(0).random((50, 3))
@@ -108,7 +108,7 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
         return self
 
     def predict(self, X: ArrayLike) -> Floats:
-        """Evaluate the expansion.
+        """Predict with the Emulator, which is the best estimate that the runs allow.
 
         Parameters
         ----------
@@ -127,14 +127,16 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
         array([0.6])
         """
         check_is_fitted(self)
-        pce = self.expansion_
+        emulator = self.expansion_.emulator
         points = validate_data(self, self._as_in_fit(X), dtype=np.float64, reset=False)
         if self.inputs is not None:
-            return pce(self._by_name(points))
-        nearest = np.clip(points, pce.inputs.lower, pce.inputs.upper)
-        values, outside = pce(nearest), (points != nearest).any(axis=1)
+            return emulator(self._by_name(points))
+        nearest = np.clip(points, emulator.inputs.lower, emulator.inputs.upper)
+        values = emulator(nearest)
+        outside = (points != nearest).any(axis=1)
         if outside.any():
-            steps, slopes = (points - nearest)[outside], pce.gradient(nearest[outside])
+            steps = (points - nearest)[outside]
+            slopes = emulator.gradient(nearest[outside])
             values[outside] += np.einsum("nm,nm...->n...", steps, slopes)
         return values
 

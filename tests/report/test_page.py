@@ -95,7 +95,7 @@ def test_a_whole_study(written):
     assert statistics == pytest.approx([10, 5, 0, 0, *quantiles], abs=0.01)
     assert ["0.3600", "0.3600 to 0.3600"] * 2 in page.cells("<b>x</b>")
     assert page.cells("<i>")[0][0] == "1.0000"
-    assert page.cells("$y$ > 30")[0][:4] == ["FORM", "3.17e-5", "–", "4"]
+    assert page.cells("$y$ > 30")[0][:4] == ["FORM on the polynomial", "3.17e-5", "–", "4"]
     assert "No run of the fit had $y$ > 30" in page.text
     assert "1 in 32,000; β = 4" in page.by_tag["dd"]
     assert "had $y$ < 10" not in page.text

@@ -37,7 +37,16 @@ def test_results_have_the_promised_form_and_a_second_run_is_free(cli):
     assert read(folder="new/folder") == {
         "version": 2,
         "warnings": [],
-        "outputs": {"Y": figures | {"sobol": {"first": shares, "total": shares}}},
+        "outputs": {
+            "Y": figures
+            | {
+                "mean_interval": pytest.approx([1, 1]),
+                "std_interval": pytest.approx([5, 5]),
+                "target_met": True,
+                "polynomial": pytest.approx({"variance": 25, "error": 0}),
+                "sobol": {"first": shares, "total": shares},
+            }
+        },
     }
     assert re.search(r"target met\n  Y  mean 1, std 5.*b +0.6400", done.out, re.DOTALL)
     pce = sc.load("new/folder/expansion.pce")

@@ -71,9 +71,16 @@ def _figures(
     figures: dict[str, PerOutput | None] = {"mean": emulator.mean}
     for label, own in polynomial.items():
         best = getattr(emulator, label)
-        if own is None or np.allclose(own, best, _NOTICEABLE[label], 0, equal_nan=True):
-            figures[label] = best
-        else:
+        if differ(label, own, best):
             figures[f"emulator's {label}"] = best
             figures[f"polynomial's {label}"] = own
+        else:
+            figures[label] = best
     return figures
+
+
+def differ(figure: str, polynomial: PerOutput | None, emulator: PerOutput | None) -> bool:
+    """Whether the two values of `"std"` or of `"error"` are both worth showing."""
+    if polynomial is None or emulator is None:
+        return False
+    return not np.allclose(polynomial, emulator, _NOTICEABLE[figure], 0, equal_nan=True)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..emulator import Emulator
 from ..errors import InputError
 from ..expansion import Expansion
 from ._style import ACCENT, DARK, GREY, VECTOR_MARKS, as_expansion, axes, label, one_output
@@ -18,7 +19,7 @@ _NEGLIGIBLE = 1e-20
 
 
 def validation(
-    pce: Expansion,
+    pce: Expansion | Emulator,
     *,
     output: int | str | None = None,
     residuals: bool = False,
@@ -38,7 +39,7 @@ def validation(
     if pce.x is None or pce.y is None or not len(pce.y):
         raise InputError("The expansion holds no runs to compare it with.")
     held_out, ax = pce.diagnostics.out_of_fold, axes(ax)
-    predicted = pce(pce.x) if held_out is None else held_out
+    predicted = pce.emulator(pce.x) if held_out is None else held_out
     what = "in-sample prediction" if held_out is None else "out-of-fold prediction"
     ends = np.array([np.nanmin(pce.y), np.nanmax(pce.y)])
     ax.plot(ends, 0 * ends if residuals else ends, color=ACCENT, linewidth=1)
@@ -50,7 +51,7 @@ def validation(
     return ax
 
 
-def convergence(pce: Expansion, *, ax: Axes | None = None) -> Axes:
+def convergence(pce: Expansion | Emulator, *, ax: Axes | None = None) -> Axes:
     """The estimated relative error at each stage of an adaptive study.
 
     >>> import sparsechaos as sc
@@ -72,7 +73,9 @@ def convergence(pce: Expansion, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def spectrum(pce: Expansion, *, output: int | str | None = None, ax: Axes | None = None) -> Axes:
+def spectrum(
+    pce: Expansion | Emulator, *, output: int | str | None = None, ax: Axes | None = None
+) -> Axes:
     """The share of the variance in the terms of each total degree. It falls if they converge.
 
     Without `output`, several outputs are pooled in proportion to their variances.

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, as_floats
+from ..emulator import Emulator
 from ..errors import InputError
 from ..expansion import Expansion, distribution
 from ..expansion.coefficients import Coefficients
@@ -36,7 +37,7 @@ _RUG_MARKS = 500
 
 
 def density(
-    pce: Expansion,
+    pce: Expansion | Emulator,
     *,
     output: int | str | None = None,
     thresholds: ArrayLike = (),
@@ -44,8 +45,26 @@ def density(
 ) -> Axes:
     """The output's probability density, with its mean, its central 90% and the runs' values.
 
-    `thresholds` are marked by lines. An output with few values gets their probabilities.
+    It is the Emulator's, and so counts noise. An output with few values gets their probabilities.
 
+    Parameters
+    ----------
+    pce
+        An Expansion or its Emulator.
+    output
+        Which one, if there are several.
+    thresholds
+        Values to mark by lines.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes.
+
+    Examples
+    --------
     >>> import sparsechaos as sc
     >>> pce = sc.Expansion(sc.Inputs([sc.normal(0, 1)]), [[0], [1]], [10.0, 2.0])
     >>> sc.plots.density(pce, thresholds=15).get_xlabel()
@@ -54,7 +73,7 @@ def density(
     pce, limits = one_output(pce, output), as_floats("thresholds", thresholds).ravel()
     if not np.isfinite(limits).all():
         raise InputError(f"thresholds must be finite, not {limits}.")
-    ax, mean, std = axes(ax), float(pce.mean), float(pce.variance**0.5)
+    ax, mean, std = axes(ax), float(pce.mean), float(pce.emulator.std)
     scores = _standardised_sample(pce) if std else np.zeros(1)
     _, first, counts = np.unique(scores.round(6), return_index=True, return_counts=True)
     if len(counts) <= _FEW_VALUES:
@@ -85,7 +104,7 @@ def density(
 
 
 def main_effect(
-    pce: Expansion, name: str, *, output: int | str | None = None, ax: Axes | None = None
+    pce: Expansion | Emulator, name: str, *, output: int | str | None = None, ax: Axes | None = None
 ) -> Axes:
     """The output's mean given one input, over that input's range or its central 99%.
 
@@ -111,17 +130,35 @@ def main_effect(
     return ax
 
 
-def profile(pce: Expansion, *, positions: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
-    """The mean of each of K outputs, in a band of two standard deviations.
+def profile(
+    pce: Expansion | Emulator, *, positions: ArrayLike | None = None, ax: Axes | None = None
+) -> Axes:
+    """The mean of each of K outputs, in a band of two of the Emulator's standard deviations.
 
-    `positions` are `(K,)` times or places for the horizontal axis; by default 1 to K.
+    Parameters
+    ----------
+    pce
+        An Expansion or its Emulator.
+    positions
+        `(K,)` times or places for the horizontal axis; by default 1 to K.
+    ax
+        The axes to draw on; by default those of a new figure.
 
+    Returns
+    -------
+    Axes
+        The axes.
+
+    Examples
+    --------
     >>> import sparsechaos as sc
     >>> pce = sc.Expansion(sc.Inputs([sc.normal(0, 1)]), [[0], [1]], [[1, 2, 3], [0.1, 0.2, 0.4]])
     >>> sc.plots.profile(pce, positions=[0, 0.5, 1]).lines[0].get_ydata().tolist()
     [1.0, 2.0, 3.0]
     """
-    mean, std = np.ravel(as_expansion(pce).mean), np.ravel(pce.variance**0.5)
+    emulator = as_expansion(pce).emulator
+    mean = np.ravel(emulator.mean)
+    std = np.ravel(emulator.std)
     at = np.arange(1.0, len(mean) + 1) if positions is None else as_floats("positions", positions)
     if at.shape != mean.shape:
         raise InputError(f"positions must have shape {mean.shape}, not {at.shape}.")
@@ -143,9 +180,10 @@ def profile(pce: Expansion, *, positions: ArrayLike | None = None, ax: Axes | No
 
 
 def _standardised_sample(pce: Expansion) -> Floats:
-    scaled = Coefficients(
-        (pce.coefficients * (pce.indices.orders > 0) / pce.variance**0.5)[:, None]
-    )
+    emulator = pce.emulator
+    if not emulator._adds_nothing:
+        return (next(emulator._samples()) - emulator.mean) / emulator.std
+    scaled = Coefficients((pce.coefficients * (pce.indices.orders > 0) / emulator.std)[:, None])
     n = min(_SAMPLE, distribution.sample_size(pce.basis, scaled))
     return next(distribution.sampled(pce.basis, scaled, n, 0))[:, 0]
 

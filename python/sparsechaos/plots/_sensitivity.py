@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._checks import as_count
+from ..emulator import Emulator
 from ..errors import InputError, InputTypeError
 from ..expansion import Expansion, ShapleyEffects, SobolIndices
 from ..inputs import Inputs, as_inputs
@@ -22,7 +23,7 @@ _MOST_TICKS = 30
 
 
 def sobol(
-    source: Expansion | SobolIndices,
+    source: Expansion | Emulator | SobolIndices,
     *,
     output: int | str | None = None,
     by_group: bool = False,
@@ -44,7 +45,7 @@ def sobol(
 
 
 def shapley(
-    source: Expansion | ShapleyEffects,
+    source: Expansion | Emulator | ShapleyEffects,
     *,
     output: int | str | None = None,
     by_group: bool = False,

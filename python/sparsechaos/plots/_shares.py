@@ -7,8 +7,10 @@ from typing import TypeVar
 import numpy as np
 
 from .._checks import Floats, as_count
+from ..emulator import Emulator
 from ..errors import InputError, InputTypeError
 from ..expansion import Expansion, ShapleyEffects, SobolIndices
+from ..expansion.expansion import polynomial_of
 
 _Result = TypeVar("_Result")
 
@@ -65,8 +67,12 @@ class _Reduction:
 
 
 def sobol_shares(
-    source: Expansion | SobolIndices, output: int | str | None = None, *, by_group: bool = False
+    given: Expansion | Emulator | SobolIndices,
+    output: int | str | None = None,
+    *,
+    by_group: bool = False,
 ) -> Shares:
+    source = polynomial_of(given)
     if isinstance(source, Expansion):
         source = source if output is None else source.output(output)
         indices = source.sobol()
@@ -84,8 +90,12 @@ def sobol_shares(
 
 
 def shapley_shares(
-    source: Expansion | ShapleyEffects, output: int | str | None = None, *, by_group: bool = False
+    given: Expansion | Emulator | ShapleyEffects,
+    output: int | str | None = None,
+    *,
+    by_group: bool = False,
 ) -> Shares:
+    source = polynomial_of(given)
     if isinstance(source, Expansion):
         source = source if output is None else source.output(output)
         effects = source.shapley()

@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .._checks import listing
+from ..emulator import Emulator
 from ..errors import InputError, InputTypeError
 from ..expansion import Expansion
+from ..expansion.expansion import polynomial_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,14 +44,17 @@ def legend_above(ax: Axes) -> None:
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, borderaxespad=0)
 
 
-def as_expansion(pce: object) -> Expansion:
+def as_expansion(given: object) -> Expansion:
+    """An Expansion, or that of an Emulator: each plot asks whichever of the two it is about."""
+    pce = polynomial_of(given)
     if not isinstance(pce, Expansion):
         raise InputTypeError(f"pce must be a sparsechaos.Expansion, not {type(pce).__name__}.")
     return pce
 
 
-def one_output(pce: Expansion, output: int | str | None) -> Expansion:
-    names = as_expansion(pce).output_names
+def one_output(given: Expansion | Emulator, output: int | str | None) -> Expansion:
+    pce = as_expansion(given)
+    names = pce.output_names
     if output is None and len(names) > 1:
         raise InputError(f"Choose one of the outputs with output=: {listing(names)}.")
     return pce.output(0 if output is None else output)

@@ -10,7 +10,6 @@ import numpy as np
 
 from .. import plots
 from .._checks import counted
-from .._doubts import gathering
 from .blocks import Block, Table, Text, figure
 from .reliability import thresholds
 from .subject import LEVELS, Subject, View
@@ -32,8 +31,15 @@ def distribution_section(subject: Subject) -> Iterator[Block]:
     header = ["Output", "Mean", "Std", "Skewness", "Excess kurtosis"]
     header += [f"{level:.0%}" for level in LEVELS]
     yield Table("Moments and quantiles", header, [_statistics(view) for view in subject.views])
+    if subject.pce.emulator.std_interval is not None:
+        yield Text(
+            "These figures are the emulator's, so they count noise and what the runs leave "
+            "unexplained. The intervals come from its errors at held-out runs."
+        )
+        rows = [_intervals(view) for view in subject.views]
+        yield Table("95% intervals", ["Output", "Mean", "Std"], rows)
     for view in subject.views:
-        if view.varies:
+        if view.emulator.std:
             plot = partial(plots.density, view.pce, thresholds=thresholds(subject, view.name))
             yield figure(f"The distribution of {view.name}, by sampling the surrogate.", plot)
         else:
@@ -57,12 +63,21 @@ def _overview(subject: Subject) -> Iterator[Block]:
 
 
 def _statistics(view: View) -> Sequence[str]:
-    pce = view.pce
-    mean, std = float(pce.mean), float(pce.variance**0.5)
-    with gathering(withhold=True):
-        shape = [number(round(float(each), 3), 3) for each in (pce.skewness, pce.kurtosis)]
+    emulator = view.emulator
+    mean = float(emulator.mean)
+    std = float(emulator.std)
+    shape = [number(round(float(each), 3), 3) for each in (emulator.skewness, emulator.kurtosis)]
     quantiles = [located(value, std) for value in view.quantiles.values()]
     return [view.name, located(mean, std), number(std), *shape, *quantiles]
+
+
+def _intervals(view: View) -> Sequence[str]:
+    emulator = view.emulator
+    assert emulator.mean_interval is not None
+    assert emulator.std_interval is not None
+    mean = " to ".join(located(float(end), float(emulator.std)) for end in emulator.mean_interval)
+    std = " to ".join(number(float(end)) for end in emulator.std_interval)
+    return [view.name, mean, std]
 
 
 def accuracy_section(subject: Subject) -> Iterator[Block]:
@@ -75,8 +90,19 @@ def accuracy_section(subject: Subject) -> Iterator[Block]:
         )
     if subject.diagnostics.loo is not None:
         text += " R² and the leave-one-out error take the chosen terms as given, so they flatter."
-    columns: dict[str, list[Any]] = {
-        "Relative error": [view.pce.error for view in subject.views],
+    errors = [view.emulator.error for view in subject.views]
+    columns: dict[str, list[Any]] = {"Relative error": errors}
+    if subject.errors_differ:
+        text += (
+            " The emulator is the best estimate of the model, and gives the statistics and the "
+            "predictions below. The polynomial is its projection, and gives the sensitivities, the "
+            "main effects and R²."
+        )
+        columns = {
+            "Emulator's error": errors,
+            "Polynomial's error": [view.pce.error for view in subject.views],
+        }
+    columns |= {
         "Leave-one-out error": [view.pce.diagnostics.loo for view in subject.views],
         "1 − R²": [_complement(view.pce.diagnostics.r2) for view in subject.views],
     }
@@ -99,7 +125,7 @@ def accuracy_section(subject: Subject) -> Iterator[Block]:
                 "not show that it predicts well elsewhere."
             )
         plot = partial(plots.validation, view.pce)
-        if view.varies or np.ptp(np.asarray(view.pce.y)):
+        if view.emulator.std or np.ptp(np.asarray(view.pce.y)):
             yield figure(caption, plot, partial(plot, residuals=True), height=3.2)
 
 
@@ -127,9 +153,7 @@ def convergence_section(subject: Subject) -> Iterator[Block]:
         ]
     if panels:
         yield figure(" ".join(captions), *panels, height=2.8)
-    yield Table(
-        "The surrogate: a polynomial chaos expansion", ["", ""], list(_facts(subject)), words=2
-    )
+    yield Table("The polynomial chaos expansion", ["", ""], list(_facts(subject)), words=2)
 
 
 def _facts(subject: Subject) -> Iterator[Sequence[str]]:

@@ -11,6 +11,7 @@ from .._archive import PathLike, as_path, replacing
 from .._checks import counted
 from .._core import __version__
 from .._doubts import gathering
+from ..emulator import Emulator
 from ..errors import InputTypeError
 from ..expansion import Expansion
 from .blocks import Block, Figure, Table, Text, plot_style
@@ -36,7 +37,7 @@ _SECTIONS = {
 
 
 def report(
-    pce: Expansion,
+    pce: Expansion | Emulator,
     path: PathLike,
     *,
     reliability: Any = None,
@@ -48,12 +49,13 @@ def report(
     """Write a study as one HTML file that needs no network, and give its path. No model is run.
 
     It opens with whether the surrogate can be trusted, which it never says over a warning about
-    the expansion or about a probability of failure.
+    the expansion or about a probability of failure. Statistics and the verdict rest on the
+    Emulator, and sensitivities and main effects on the polynomial.
 
     Parameters
     ----------
     pce
-        The expansion.
+        An Expansion or its Emulator: both give the same page.
     path
         The file to write. If writing fails, a file already there stays whole.
     reliability

@@ -60,12 +60,22 @@ def reliability_section(subject: Subject) -> Iterator[Block]:
     if not subject.reliability:
         return
     text = "The reliability index is β = −Φ⁻¹(probability)."
-    methods = {result.method for result in subject.reliability}
+    emulated = [result for result in subject.reliability if _surrogate(result) == "emulator"]
+    methods = {result.method for result in subject.reliability if _surrogate(result) != "emulator"}
+    if emulated:
+        text += (
+            " A probability on the emulator counts noise and what the runs leave unexplained. Its "
+            "interval counts the emulator's uncertainty, but not a change of behaviour beyond the "
+            "runs."
+        )
     if methods - {"active", "form"}:
-        text += " The interval of a sampling method covers the sampling error only."
+        text += (
+            f" {'Otherwise, the' if emulated else 'The'} interval of a sampling method covers the "
+            "sampling error only."
+        )
     if methods - {"active"}:
         text += (
-            " A probability that was computed on the surrogate also has the surrogate's error in "
+            " A probability that was computed on the polynomial also has the polynomial's error in "
             "the tail, which can be far larger than its error on average."
         )
     yield Text(text)
@@ -86,14 +96,21 @@ def reliability_section(subject: Subject) -> Iterator[Block]:
             yield _design_points(what, result)
 
 
+def _surrogate(result: Any) -> str | None:
+    return getattr(result, "surrogate", None)
+
+
 def _summary(subject: Subject, result: Any) -> Sequence[str]:
+    method = _METHODS.get(result.method, result.method)
+    if _surrogate(result):
+        method += f" on the {_surrogate(result)}"
     interval = MISSING
     if tuple(result.interval) != (0, 1):
         interval = " to ".join(number(end, 3) for end in result.interval)
         interval += f" ({100 * result.confidence:g}%)"
     return [
         event(subject, result),
-        _METHODS.get(result.method, result.method),
+        method,
         number(result.probability, 3),
         interval,
         number(result.beta),

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats
-from .._doubts import gathering
+from ..emulator import Emulator
 from ..errors import InputError, InputTypeError
 from ..expansion import Expansion
+from ..expansion.summary import differ
 from ..plots._shares import Shares, shapley_shares, sobol_shares
 from ..plots._style import as_expansion
 
@@ -23,12 +24,12 @@ class View:
 
     def __init__(self, pce: Expansion) -> None:
         self.pce, self.name = pce, pce.output_names[0]
+        self.emulator = pce.emulator
         self.varies = bool(np.any(pce.variance))
 
     @cached_property
     def quantiles(self) -> dict[float, float]:
-        with gathering(withhold=True):
-            return dict(zip(LEVELS, np.ravel(self.pce.quantile(LEVELS)).tolist(), strict=True))
+        return dict(zip(LEVELS, np.ravel(self.emulator.quantile(LEVELS)).tolist(), strict=True))
 
     @cached_property
     def sobol(self) -> Shares:
@@ -64,18 +65,22 @@ class View:
 
 
 class Subject:
-    """The checked arguments of `report`."""
+    """The checked arguments of `report`. Its `variances` and `errors` are the Emulator's."""
 
     def __init__(
         self,
-        pce: Expansion,
+        given: Expansion | Emulator,
         outputs: Sequence[int | str] | int | str | None,
         reliability: Any,
         failures: Iterable[Any] | None,
     ) -> None:
-        self.pce, self.inputs, self.diagnostics = as_expansion(pce), pce.inputs, pce.diagnostics
-        self.names, self.variances = pce.output_names, np.ravel(pce.variance)
-        self.errors = None if pce.error is None else np.ravel(pce.error)
+        self.pce = pce = as_expansion(given)
+        self.inputs = pce.inputs
+        self.diagnostics = pce.diagnostics
+        self.names = pce.output_names
+        self.variances = np.ravel(pce.emulator.variance)
+        self.errors = None if pce.emulator.error is None else np.ravel(pce.emulator.error)
+        self.errors_differ = differ("error", pce.error, pce.emulator.error)
         self.many = len(self.names) > _FEW_OUTPUTS
         if outputs is None:
             outputs = [int(self.variances.argmax())] if self.many else range(len(self.names))
@@ -119,12 +124,19 @@ class Subject:
 
     @property
     def error(self) -> float | None:
+        return self._overall(self.errors)
+
+    @property
+    def polynomial_error(self) -> float | None:
+        return self._overall(None if self.pce.error is None else np.ravel(self.pce.error))
+
+    def _overall(self, errors: Floats | None) -> float | None:
         """One figure: the worst of a few outputs, or the variance-weighted mean of many."""
-        if self.errors is None or np.isnan(self.errors).any():
+        if errors is None or np.isnan(errors).any():
             return None
-        if self.many and self.variances.any() and np.isfinite(self.errors).all():
-            return float(np.average(self.errors, weights=self.variances))
-        return float(self.errors.max())
+        if self.many and self.variances.any() and np.isfinite(errors).all():
+            return float(np.average(errors, weights=self.variances))
+        return float(errors.max())
 
 
 def _listed(given: Any) -> list[Any]:

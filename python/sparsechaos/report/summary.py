@@ -23,14 +23,15 @@ class Tile(NamedTuple):
 
 def tiles(subject: Subject) -> Iterator[Tile]:
     if subject.many:
-        widest = subject.pce.output(int(subject.variances.argmax()))
+        widest = subject.pce.emulator.output(int(subject.variances.argmax()))
         where = f"in {widest.output_names[0]}"
-        yield Tile("Largest standard deviation", number(float(widest.variance**0.5)), where)
+        yield Tile("Largest standard deviation", number(float(widest.std)), where)
     elif len(subject.views) == 1:
         yield from _spread(subject.views[0])
     else:
         for view in subject.views:
-            mean, std = float(view.pce.mean), float(view.pce.variance**0.5)
+            mean = float(view.emulator.mean)
+            std = float(view.emulator.std)
             yield Tile(f"Mean of {view.name}", located(mean, std), f"std {number(std)}")
     if whole := _whole(subject):
         drivers = whole.group_drivers or whole.drivers
@@ -74,10 +75,11 @@ def _whole(subject: Subject) -> View | None:
 
 
 def _spread(view: View) -> Iterator[Tile]:
-    mean, std = float(view.pce.mean), float(view.pce.variance**0.5)
+    mean = float(view.emulator.mean)
+    std = float(view.emulator.std)
     low, median, high = (located(view.quantiles[level], std) for level in (0.05, 0.5, 0.95))
     yield Tile(f"Mean of {view.name}", located(mean, std), f"median {median}")
     relative = f"{percent(std / abs(mean))} of the mean" if abs(mean) > std else ""
     yield Tile("Standard deviation", number(std), relative)
-    if view.varies:
+    if std:
         yield Tile("Central 90%", f"{low} to {high}", "5% to 95% quantile")

@@ -63,16 +63,33 @@ def verdict(subject: Subject) -> Verdict:
         )
     else:
         grade, headline = "good", "The surrogate can be trusted"
+        served = "the mean, the spread and the sensitivities"
+        if _polynomial_is_worse(subject):
+            served = "the mean, the spread and predictions"
         use = (
-            "That is enough for the mean, the spread and the sensitivities. It does not vouch for "
-            "rare events, which few runs reach."
+            f"That is enough for {served}. It does not vouch for rare events, which few runs reach."
         )
         if doubts:
             grade, headline = "doubtful", "The probability of failure is in doubt"
         elif any(caution.grave for caution in cautions):
             grade, headline = "fair", "The surrogate can be trusted, with reservations"
     reasons = [use] if error is None else _evidence(subject, error, use)
+    if subject.errors_differ and subject.polynomial_error is not None:
+        reasons.append(
+            "The statistics rest on that surrogate, the emulator. The sensitivities and main "
+            "effects rest on its polynomial, which explains "
+            f"{explained(subject.polynomial_error)}."
+        )
     return Verdict(grade, headline, reasons, [caution.text for caution in cautions], doubts)
+
+
+def _polynomial_is_worse(subject: Subject) -> bool:
+    """Whether its error would earn a lower grade than the Emulator's."""
+    best = subject.error
+    own = subject.polynomial_error
+    if best is None or own is None or not subject.errors_differ:
+        return False
+    return any(best <= limit < own for limit in (GOOD, FAIR))
 
 
 def _doubts(subject: Subject) -> Iterator[str]:
@@ -96,11 +113,11 @@ def _evidence(subject: Subject, error: float, use: str) -> list[str]:
     which = worst.output_names[0] + (", the least accurate output" * (len(subject.names) > 1))
     reasons = [f"{source}, the surrogate explains {explained(error)} of the variance of {which}."]
     held_out = worst.diagnostics.out_of_fold
-    if worst.y is not None and held_out is not None and np.ptp(worst.y):
+    if worst.y is not None and held_out is not None and np.nanstd(worst.y):
         miss = math.sqrt(np.nanmean((worst.y - held_out) ** 2))
         share = miss / float(np.nanstd(worst.y))
     else:
-        miss, share = math.sqrt(error) * float(worst.variance**0.5), math.sqrt(error)
+        miss, share = math.sqrt(error) * float(worst.emulator.std), math.sqrt(error)
     if error > 1e-12:
         relative = f"{percent(share)} of the output's standard deviation"
         reasons.append(f"A typical prediction is off by {number(miss, 2)}, or {relative}.")
@@ -111,7 +128,15 @@ def _evidence(subject: Subject, error: float, use: str) -> list[str]:
 
 def _cautions(subject: Subject) -> Iterator[_Caution]:
     if subject.diagnostics.target_met is False:
-        yield _Caution("The study ended before it reached its target accuracy.", True)
+        verdicts = zip(subject.names, subject.diagnostics.target_met_by_output or (), strict=False)
+        missed = [name for name, met in verdicts if not met]
+        which = f" for {listing(missed)}" if 0 < len(missed) < len(subject.names) else ""
+        yield _Caution(f"The study ended before it reached its target accuracy{which}.", True)
+    if _polynomial_is_worse(subject):
+        text = (
+            "The polynomial is less accurate than the emulator, so small sensitivities are rough."
+        )
+        yield _Caution(text, True)
     if subject.diagnostics.out_of_fold is not None and subject.n_runs < _FEW_RUNS:
         yield _Caution(f"With only {subject.n_runs} runs, the error is itself uncertain.", True)
     if subject.many and subject.errors is not None and (poor := np.sum(subject.errors > FAIR)):

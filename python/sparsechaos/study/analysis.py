@@ -98,7 +98,7 @@ def chances_of_failure(
     for number, section in enumerate(study.file.failure, 1):
         k = _position(section, pce.output_names)
         options = section.given("above", "below", "method", "n", "max_runs")
-        model: Model = pce.output(k)
+        model: Model = pce.emulator.output(k)
         if section.method == "active" and runner and pce.x is not None:
             budget = len(pce.x) + (section.max_runs or DEFAULT_RUNS)
             model = runner

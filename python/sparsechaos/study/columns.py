@@ -35,25 +35,33 @@ def read_points(table: Table, inputs: Inputs, *, gaps: bool = False) -> Floats:
 def read_runs(
     table: Table, inputs: Inputs, outputs: Sequence[str], *, drop: bool
 ) -> tuple[Floats, Floats, list[str]]:
-    """Points, values and the outputs' names. With `drop`, a run with a gap has NaN for values."""
+    """Points, values and the outputs' names. With `drop`, a gap in the values is NaN.
+
+    A run with a gap in its point has no values.
+    """
     names = list(outputs) or [_only_output(table.spare(inputs.names))]
     for name in names:
         if name in inputs.names or names.count(name) > 1:
             raise InputError(f"{name!r} is an input, or is named twice. --output names a result.")
     x, y = read_points(table, inputs, gaps=drop), table.numbers(names, gaps=True)
-    whole = succeeded(x) & succeeded(y)
+    known = np.isfinite(y) & succeeded(x)[:, None]
+    whole = known.all(axis=1)
+    usable = np.asarray(known.any(axis=1))
     if not whole.all():
         lines = np.array(table.lines)[~whole]
         gap = np.isfinite(np.c_[x, y][whole.argmin()]).argmin()
         others = f", and there are gaps in lines {listing(lines[1:])}" * (len(lines) > 1)
         message = f"{table.at(lines[0])} has no value of {[*inputs.names, *names][gap]}{others}."
-        if not (drop and whole.any()):
-            raise InputError(message + " --drop-missing fits the other runs." * bool(whole.any()))
+        enough = bool(known.any(axis=0).all())
+        if not (drop and enough):
+            raise InputError(message + " --drop-missing fits the other runs." * enough)
         doubt(f"{message} The fit goes without.")
-        x[~whole], y[~whole] = x[whole.argmax()], np.nan
-    if complaint := outside(table, inputs, x, whole):
+        x[~usable] = x[usable.argmax()]
+        y[~known] = np.nan
+    complaint = outside(table, inputs, x, usable)
+    if complaint:
         raise InputError(complaint)
-    _warn_of_units(inputs, x[whole])
+    _warn_of_units(inputs, x[usable])
     return x, y[:, 0] if len(names) == 1 else y, names
 
 

@@ -103,9 +103,9 @@ def predict(
         warn(f"{complaint} There the expansion extrapolates.", ChaosWarning, stacklevel=1)
     # The expansion would warn again, of rows and not of the file's lines.
     with catch_warnings(action="ignore", category=ChaosWarning) if complaint else nullcontext():
-        columns = {"": pce(x)}
+        columns = {"": pce.emulator(x)}
         if confidence is not None:
-            columns["_low"], columns["_high"] = pce.predict_interval(x, confidence)
+            columns["_low"], columns["_high"] = pce.emulator.predict_interval(x, confidence)
     header = [*pce.inputs.names, *(name + end for end in columns for name in pce.output_names)]
     write_table(out, header, np.column_stack([x, *columns.values()]).tolist())
     _compare(table, pce.output_names, columns[""].reshape(len(x), -1))

@@ -63,6 +63,7 @@ class Chance(BaseModel):
     importance: Numbers | None
     design_points: Annotated[list[Numbers], BeforeValidator(_as_lists)]
     message: str | None
+    surrogate: str | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -104,13 +105,22 @@ def write_results(out: Path, pce: Expansion) -> None:
         (out / name).unlink(missing_ok=True)
     sobol, count = pce.sobol(), len(pce.output_names)
     first, total = (_plain(shares.reshape(-1, count).T) for shares in (sobol.first, sobol.total))
-    errors = np.full(count, np.nan) if pce.error is None else pce.error
-    means, stds, errors = (_plain(np.ravel(each)) for each in (pce.mean, pce.variance**0.5, errors))
+    emulator = pce.emulator
+    figures = {
+        "mean": emulator.mean,
+        "std": emulator.std,
+        "error": emulator.error,
+        "mean_interval": emulator.mean_interval,
+        "std_interval": emulator.std_interval,
+    }
+    best = _by_output(figures, count)
+    polynomial = _by_output({"variance": pce.variance, "error": pce.error}, count)
+    verdicts = pce.diagnostics.target_met_by_output or [pce.diagnostics.target_met] * count
     outputs = {
         name: {
-            "mean": means[k],
-            "std": stds[k],
-            "error": errors[k],
+            **best[k],
+            "target_met": verdicts[k],
+            "polynomial": polynomial[k],
             "sobol": {
                 "first": dict(zip(sobol.names, first[k], strict=True)),
                 "total": dict(zip(sobol.names, total[k], strict=True)),
@@ -162,6 +172,18 @@ def write_failures(out: Path, names: Iterable[str], failures: Iterable[Failure])
         _write(out / FAILURES, "\n".join(entries))
     else:
         (out / FAILURES).unlink(missing_ok=True)
+
+
+def _by_output(figures: dict[str, Any], count: int) -> list[dict[str, Any]]:
+    """Figures of all the outputs, which may be None or pairs of ends, as those of each."""
+
+    def split(values: Any) -> Any:
+        if isinstance(values, tuple):
+            return _plain(np.column_stack(values))
+        return [None] * count if values is None else _plain(np.ravel(values))
+
+    columns = {key: split(values) for key, values in figures.items()}
+    return [{key: column[k] for key, column in columns.items()} for k in range(count)]
 
 
 def _plain(values: Any) -> Any:

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._doubts import doubt
+from ..emulator import Emulator
 from ..errors import InputError
 from ..expansion import Expansion
+from ..expansion.summary import differ
 from ..report.verdict import FAIR
 from .results import Chance
 
@@ -27,9 +29,23 @@ def describe_chance(chance: Chance) -> str:
     return f"{line}, beta {chance.beta:.3f}, by {chance.method}"
 
 
+def _intervals(emulator: Emulator) -> Iterator[str]:
+    if emulator.mean_interval is None or emulator.std_interval is None:
+        return
+    ends = np.column_stack([*emulator.mean_interval, *emulator.std_interval])
+    for name, row in zip(emulator.output_names[:_RANKED_OUTPUTS], ends, strict=False):
+        mean = f"mean {row[0]:.6g} to {row[1]:.6g}"
+        std = f"std {row[2]:.6g} to {row[3]:.6g}"
+        yield f"95% intervals of {name}: {mean}, {std}"
+
+
 def _paragraphs(pce: Expansion) -> Iterator[str]:
-    yield repr(pce)
-    if pce.error is not None and (worst := np.max(pce.error)) > FAIR:
+    emulator = pce.emulator
+    yield "\n  ".join([repr(pce), *_intervals(emulator)])
+    if differ("error", pce.error, emulator.error):
+        yield "Statistics and probabilities rest on the emulator, and rankings on the polynomial."
+    worst = 0 if emulator.error is None else np.max(emulator.error)
+    if worst > FAIR:
         yield f"The error is {worst:.0%} of the variance: do not rely on these figures. Add runs."
     several = len(pce.output_names) > 1
     parts = [pce] if len(pce.output_names) > _RANKED_OUTPUTS else map(pce.output, pce.output_names)

@@ -63,7 +63,7 @@ def comparison(homogeneous: float, full: Expansion, found: Screening) -> Table:
     table.add_row("  skewness", f"{full.emulator.skewness:.3f}", "0.287")
     table.add_row("  excess kurtosis", f"{full.emulator.kurtosis:.3f}", "0.163")
     table.add_row("  Q², leave-one-out", _q2(full.diagnostics.loo), "0.995")
-    table.add_row("  Q², cross-validated", _q2(full.error))
+    table.add_row("  Q², cross-validated", _q2(full.emulator.error))
     table.add_row("  Sobol' share of c", f"{full.sobol().by_group()['c'].first:.3f}", "0.715")
     table.add_row("  Shapley share of c", f"{full.shapley().by_group()['c']:.3f}")
     table.add_section()
@@ -75,7 +75,7 @@ def comparison(homogeneous: float, full: Expansion, found: Screening) -> Table:
         "  coefficient of variation", f"{reduced.emulator.std / reduced.mean:.1%}", "13.8%"
     )
     table.add_row("  Q², leave-one-out", _q2(reduced.diagnostics.loo), "0.957")
-    table.add_row("  Q², cross-validated", _q2(reduced.error))
+    table.add_row("  Q², cross-validated", _q2(reduced.emulator.error))
     table.add_row("  Q², on the other runs", _q2(_error_on_later_runs(reduced, full)))
     table.add_row("  the same for the pilot fit", _q2(_error_on_later_runs(found.pilot, full)))
     return table
@@ -83,7 +83,7 @@ def comparison(homogeneous: float, full: Expansion, found: Screening) -> Table:
 
 def _error_on_later_runs(pce: Expansion, full: Expansion) -> float:
     x, y = (np.asarray(values)[pce.diagnostics.n_runs :] for values in (full.x, full.y))
-    return float(np.mean((pce(x) - y) ** 2) / y.var())
+    return float(np.mean((pce.emulator(x) - y) ** 2) / y.var())
 
 
 def _q2(error: PerOutput | None) -> str:
@@ -110,11 +110,12 @@ def draw(problem: Footing, full: Expansion, found: Screening, path: Path) -> Non
     axes["c"].set_title(f"The weakest of the runs: {full.y.min():.0f} kPa")
     axes["phi"].set_xlabel("x, m")
 
-    sample, density = problem.inputs.sample(2**17, design="sobol", rng=0), axes["density"]
+    density = axes["density"]
     edges = full.mean + full.emulator.std * np.linspace(-4, 4.5, 46)
     density.hist(full.y, edges[::3].tolist(), density=True, color="0.85", label="the runs")
     for pce, count in (full, problem.inputs.dim), (found.expansion, len(found.kept)):
-        heights = np.histogram(pce(sample), edges, density=True)[0]
+        sample = pce.emulator.quantile(np.linspace(0, 1, 2**14))
+        heights = np.histogram(sample, edges, density=True)[0]
         label = f"{count} inputs, {pce.diagnostics.n_runs} runs"
         density.plot((edges[1:] + edges[:-1]) / 2, heights, label=label)
     density.set(title="Density of the bearing capacity", xlabel="Capacity, kPa", yticks=[])

@@ -25,10 +25,10 @@ def main(out: Path, console: Console) -> None:
     )
     console.print(repr(pce), markup=False)
 
-    chance = failure_probability(pce, problem.inputs, above=problem.threshold)
-    table = Table("", "expansion", "sampling the model", "difference")
+    chance = failure_probability(pce.emulator, above=problem.threshold)
+    table = Table("", "emulator", "sampling the model", "difference")
     for label, found, known in [
-        ("mean", pce.mean, problem.mean),
+        ("mean", pce.emulator.mean, problem.mean),
         ("std", pce.emulator.std, problem.std),
         (f"β above {problem.threshold:g} cm", chance.beta, problem.beta),
     ]:

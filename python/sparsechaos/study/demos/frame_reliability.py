@@ -46,7 +46,9 @@ def main(out: Path, console: Console) -> None:
 
     console.print(f"A sway above {frame.threshold} cm has β = {frame.beta}, by sampling the model.")
     for label, pce in _expansions(frame):
-        beta = failure_probability(pce, above=frame.threshold).beta
+        # The paper's figures are those of its polynomials.
+        surrogate = pce if label in _PUBLISHED else pce.emulator
+        beta = failure_probability(surrogate, above=frame.threshold).beta
         add(label, pce, beta, beta / frame.beta - 1)
     active = failure_probability(
         frame, above=frame.threshold, method="active", max_runs=_ACTIVE_RUNS
