@@ -40,6 +40,15 @@ def test_a_noisy_model_stops_and_its_repeats_stay_out_of_the_fit(outputs):
     assert pce.emulator.std[0] == pytest.approx(np.sqrt(0.24 + 0.04), rel=0.1)
 
 
+def test_a_rough_model_gets_the_full_fit_in_time():
+    inputs = sc.Inputs([sc.normal(0, 1)] * 2)
+    pce = sc.adapt(lambda x: np.tanh(x[:, 0] + x[:, 1] / 2), inputs, max_runs=500)
+    assert pce.diagnostics.target_met
+    assert len(pce.x) <= 150
+    assert pce.emulator.error <= pce.error <= 1e-3
+    assert pce.emulator.std == pytest.approx(0.659564, rel=0.01)
+
+
 def test_noise_under_the_target_is_no_obstacle():
     assert sc.adapt(noisy, INPUTS, target=0.7, **QUICK).diagnostics.target_met
 

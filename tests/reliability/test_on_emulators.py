@@ -5,7 +5,6 @@ import pytest
 from scipy import stats
 
 import sparsechaos as sc
-from sparsechaos.emulator.calibration import Calibration
 from sparsechaos.emulator.scores import ScoreDistribution
 from sparsechaos.errors import ChaosWarning
 
@@ -74,6 +73,20 @@ def test_noise_that_varies_with_the_inputs():
     assert result.interval[0] < 0.0238 < result.interval[1] < 0.05
 
 
+def test_one_of_many_outputs_has_errors_of_its_own():
+    """Its noise grows with its value, unlike that of the components that it is made of."""
+    inputs = sc.Inputs([sc.normal(0, 1)] * 2)
+    x = inputs.sample(1000, rng=0)
+    generator = np.random.default_rng(0)
+    y = x @ generator.normal(0, 10, (2, 12)) + generator.standard_normal((1000, 12))
+    y[:, 0] = x[:, 0] + 0.3 * np.exp(x[:, 0] / 2) * generator.standard_normal(1000)
+    pce = sc.fit(inputs, x, y, method="ols", degree=1)
+    result = sc.failure_probability(pce.emulator, above=2.5, output=0, n=20_000)
+    exact = stats.norm.expect(lambda a: stats.norm.sf(2.5, a, 0.3 * np.exp(a / 2)), lb=-8, ub=8)
+    assert result.probability == pytest.approx(exact, rel=0.3)
+    assert result.interval[0] < exact < result.interval[1]
+
+
 def test_the_interval_narrows_with_the_runs_and_not_with_the_samples_alone():
     def width(runs):
         x = INPUTS.sample(runs, rng=0)
@@ -109,7 +122,7 @@ def test_a_threshold_out_of_reach_and_a_constant_output():
 @pytest.mark.parametrize("truth", [stats.norm(), stats.t(5), stats.gumbel_r()])
 def test_the_distribution_of_the_scores_follows_their_tails(truth):
     scores = truth.ppf(np.arange(1, 2001) / 2001)
-    fitted = ScoreDistribution.fitted(Calibration((scores,)))
+    fitted = ScoreDistribution.fitted(scores)
     far = (truth.isf(0.003) - truth.mean()) / truth.std()
     assert fitted.above(far) == pytest.approx(0.003, rel=0.3)
     assert fitted.below(fitted.from_normal(-3.0)) == pytest.approx(stats.norm.sf(3))

@@ -7,7 +7,6 @@ from scipy.optimize import minimize
 from scipy.special import ndtr, ndtri
 
 from .._checks import Floats
-from .calibration import Calibration
 
 # The quantiles at which the distribution is standardised.
 _NORMALS = ndtri((np.arange(1000) + 0.5) / 1000)
@@ -25,11 +24,11 @@ class ScoreDistribution:
     tail_weight: float
 
     @classmethod
-    def fitted(cls, calibration: Calibration) -> "ScoreDistribution":
-        """The one whose quantiles correlate best with the scores of a single output."""
-        if not calibration.scores or not np.ptp(calibration.scores[0]):
+    def fitted(cls, scores: Floats) -> "ScoreDistribution":
+        """The one whose quantiles correlate best with those of the scores."""
+        if not np.ptp(scores):
             return cls(0.0, 1.0)
-        scores = calibration.scores[0]
+        scores = np.sort(scores)
         normals = ndtri(np.arange(1, len(scores) + 1) / (len(scores) + 1))
 
         def misfit(shape: Floats) -> float:

@@ -34,6 +34,10 @@ _BINS = 400
 # An output or an input with no more values than this is drawn as those values.
 _FEW_VALUES = 40
 _RUG_MARKS = 500
+# The width of the central quarter of a standard normal.
+_NORMAL_QUARTER = 0.637
+# Smoothing for a narrower peak, such as that of a plateau, would leave ripples elsewhere.
+_NARROWEST_PEAK = 0.15
 
 
 def density(
@@ -188,6 +192,14 @@ def _standardised_sample(pce: Expansion) -> Floats:
     return next(distribution.sampled(pce.basis, scaled, n, 0))[:, 0]
 
 
+def _peak_scale(scores: Floats) -> float:
+    """The std of a normal with as narrow a peak, which is small if there are two modes."""
+    ordered = np.sort(scores)
+    quarter = len(scores) // 4
+    shortest = np.min(ordered[quarter:] - ordered[:-quarter])
+    return max(float(shortest) / _NORMAL_QUARTER, _NARROWEST_PEAK)
+
+
 def _smoothed(scores: Floats) -> tuple[Floats, Floats]:
     """A binned kernel estimate, reflected at its ends so that a sharp edge stays sharp."""
     from scipy.ndimage import gaussian_filter1d
@@ -198,6 +210,6 @@ def _smoothed(scores: Floats) -> tuple[Floats, Floats]:
     counts, edges = np.histogram(scores, _BINS, (low, high))
     step = edges[1] - edges[0]
     # Silverman's rule, widened until sampling leaves no ripples.
-    width = 1.8 * min(1, (upper - lower) / 1.34) * len(scores) ** -0.2
+    width = 1.8 * min(1, (upper - lower) / 1.34, _peak_scale(scores)) * len(scores) ** -0.2
     heights = gaussian_filter1d(counts / (len(scores) * step), max(width / step, 1))
     return np.r_[low, edges[:-1] + step / 2, high], np.r_[0, heights, 0]

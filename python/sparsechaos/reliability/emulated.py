@@ -13,11 +13,9 @@ import numpy as np
 
 from .._checks import Floats
 from .._runs import Runs
-from ..emulator import Emulator, statistics
-from ..emulator.base import sobol_points
+from ..emulator import Emulator
 from ..emulator.calibration import normal_multiplier
-from ..emulator.predictor import computing_intervals
-from ..emulator.scores import ScoreDistribution
+from ..emulator.error_model import ErrorModel
 from ..inputs import Inputs, normal
 from .analysis import described, estimated
 from .limit_state import Event, LimitState
@@ -29,8 +27,6 @@ from .subset import failure_sample
 _WIDENING = 3.0
 # A pilot, which has this share of its size, finds what is typical near the failures.
 _PILOT_SHARE = 0.25
-# Relative to the output's, the least standard deviation: that of rounding.
-_ROUNDING = 1e-15
 
 
 def emulated(
@@ -77,18 +73,10 @@ class _Simulator:
     """
 
     def __init__(self, emulator: Emulator, inputs: Inputs, event: Event) -> None:
-        assert emulator._predictor is not None
         self._emulator = emulator
-        self._predictor = emulator._predictor
         self._inputs = inputs
         self._event = event
-        self._scores = ScoreDistribution.fitted(self._predictor.calibration)
-        self._size = statistics.variance_sample_size(self._predictor, emulator.inputs)
-        self._pilot_size = int(_PILOT_SHARE * self._size)
-        self._least_std = _ROUNDING * (float(emulator.std) or 1.0)
-        # As in the Emulator's quantiles, the errors have the unexplained variance on average.
-        variance = self._variances(sobol_points(emulator.inputs, self._size)).mean()
-        self._level = self._predictor.unexplained[0] / variance if variance else 0.0
+        self._errors = ErrorModel(emulator)
         median = emulator(inputs.from_normal(np.zeros((1, inputs.dim))))
         self.of_safety = bool(event.margins(median)[0] < 0)
 
@@ -97,7 +85,8 @@ class _Simulator:
 
         def output(u: Floats) -> Floats:
             predictions = self._emulator(self._inputs.from_normal(u[:, :-1]))
-            return predictions + std * self._scores.from_normal(u[:, -1])
+            scores = self._errors.scores.from_normal(u[:, -1])
+            return self._errors.unbiased(predictions) + std * scores
 
         normals = Inputs([normal(0, 1)] * (self._inputs.dim + 1))
         limit = LimitState(output, normals, self._event, **options)
@@ -106,11 +95,11 @@ class _Simulator:
 
     def near_failures(self, generator: np.random.Generator) -> _Sample:
         """Points that may lie on the rare side; none if it is out of reach."""
-        overall = max(float(np.sqrt(self._predictor.unexplained[0])), self._least_std)
-        pilot = self._sample(overall, self._pilot_size, generator)
+        size = self._errors.size
+        pilot = self._sample(self._errors.overall_std, int(_PILOT_SHARE * size), generator)
         if not len(pilot.weights):
             return pilot
-        return self._sample(pilot.typical_std, self._size, generator)
+        return self._sample(pilot.typical_std, size, generator)
 
     def chances(self, predictions: Floats, stds: Floats | float, shift: float = 0.0) -> Floats:
         """The probability of the rare side, if that is `shift` standard deviations nearer."""
@@ -119,7 +108,7 @@ class _Simulator:
         below = -np.inf if self._event.below is None else self._event.below
         high = (above - predictions) / stds - outward
         low = (below - predictions) / stds + outward
-        scores = self._scores
+        scores = self._errors.scores
         if not self.of_safety:
             return np.minimum(scores.below(low) + scores.above(high), 1)
         # Of the two forms, the one with the smaller terms keeps its digits.
@@ -150,16 +139,12 @@ class _Simulator:
             return _Sample(np.empty(0), np.empty(0), np.empty(0), std)
         x = self._inputs.from_normal(u[:, :-1])
         predictions = self._emulator(x)
-        variances = self._level * self._variances(self._emulator._standardised(x))
-        stds = np.maximum(np.sqrt(variances), self._least_std)
+        stds = self._errors.stds(self._emulator._standardised(x), predictions)
+        predictions = self._errors.unbiased(predictions)
         weights = 1 / self.chances(predictions, _WIDENING * std)
         shares = weights * self.chances(predictions, stds)
         typical = np.sqrt(np.average(stds**2, weights=shares)) if shares.any() else std
         return _Sample(predictions, stds, weights, float(typical))
-
-    def _variances(self, z: Floats) -> Floats:
-        with computing_intervals():
-            return self._predictor.variances(z)[:, 0]
 
 
 def _corrected(

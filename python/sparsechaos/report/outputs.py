@@ -96,7 +96,7 @@ def accuracy_section(subject: Subject) -> Iterator[Block]:
         text += (
             " The emulator is the best estimate of the model, and gives the statistics and the "
             "predictions below. The polynomial is its projection, and gives the sensitivities, the "
-            "main effects and R²."
+            "main effects and the other errors."
         )
         columns = {
             "Emulator's error": errors,
