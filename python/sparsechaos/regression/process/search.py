@@ -34,6 +34,10 @@ _MOVE_GAIN = 0.1
 _START_GAIN = 0.03
 _STEP_GAIN = 0.002
 _MOST_STEPS = 30
+# A line is not followed if it starts this far behind the end of another: fifty times its error.
+_MOST_BEHIND = 2.0
+# Nor is it followed beyond this leave-one-out error.
+_EXACT = 1e-8
 # Steps also end if this many more at the recent rate would not pass a rival.
 _HOPE = 10
 _RECENT = 3
@@ -59,9 +63,8 @@ def learned_processes(sample: Sample, polynomial: Polynomial) -> list[tuple[floa
     found = []
     for line in _lines(sample, polynomial):
         risks = {trial: risk(trial) for trial in dict.fromkeys(line)}
-        if risks:
-            best = min(risks, key=risks.__getitem__)
-            found.append((risks[best], best.process))
+        best = min(risks, key=risks.__getitem__)
+        found.append((risks[best], best.process))
     return found
 
 
@@ -103,9 +106,17 @@ def _lines(sample: Sample, polynomial: Polynomial) -> Iterator[list[Trial]]:
     start = replace(start, link=linked.process.link)
     both = np.vstack([gradients, _gradients(polynomial, linear, sample.z)])
     links = [moves.along_gradients(start, both), moves.along_ranks(start, growth.caps)]
-    yield growth.line(links, smooth.cost)
+    gain = _START_GAIN * len(sample)
+    firsts = [_best(links, smooth.cost - gain)]
     for shape in SHAPES:
-        yield growth.line([moves.creased(plain, shape, gradients, growth.generator)], plain.cost)
+        crease = moves.creased(plain, shape, gradients, growth.generator)
+        firsts.append(_best([crease], plain.cost - gain))
+    record = smooth.cost
+    for first in sorted(filter(None, firsts), key=lambda trial: trial.cost):
+        if first.cost < record + _MOST_BEHIND * len(sample):
+            line = growth.line(first)
+            record = min(record, line[-1].cost)
+            yield line
 
 
 def _start(sample: Sample, polynomial: Polynomial) -> Process:
@@ -139,16 +150,14 @@ class _Growth:
     gradients: Floats
     generator: np.random.Generator
 
-    def line(self, starts: list[Process], rival: float) -> list[Trial]:
-        """Ever richer processes from the best start, for as long as each gains enough."""
-        n_runs = len(self.gradients)
-        line = []
-        trial = _best(starts, rival - _START_GAIN * n_runs)
-        while trial is not None:
-            line.append(trial)
-            trial = _best(self._richer(trial), trial.cost - _MOVE_GAIN * n_runs)
-        if line:
-            line.append(_polished(line[-1]))
+    def line(self, first: Trial) -> list[Trial]:
+        """Ever richer processes, for as long as each gains enough."""
+        line = [first]
+        while line[-1].log_loo > np.log(_EXACT):
+            richer = _best(self._richer(line[-1]), line[-1].cost - _MOVE_GAIN * len(first.left_out))
+            if richer is None:
+                return [*line, _polished(line[-1])]
+            line.append(richer)
         return line
 
     def _richer(self, trial: Trial) -> Iterator[Process]:
