@@ -34,6 +34,16 @@ class Calibration:
         varying = variances.any(axis=0)
         return cls((_summarised(scores[:, varying] if varying.any() else scores, most),))
 
+    def at_least_normal(self) -> "Calibration":
+        """Scaled up, if need be, so that 95% intervals are as wide as the posterior's own.
+
+        A fold that lacks a few runs can be far less sure of itself than the whole fit. Its small
+        scores then say nothing of that fit.
+        """
+        ratios = self.multiplier(0.95) / normal_multiplier(0.95)
+        factors = np.where(ratios > 0, np.minimum(ratios, 1), 1)
+        return Calibration(tuple(map(np.divide, self.scores, factors)))
+
     def multiplier(self, confidence: float) -> Floats:
         """How many standard deviations hold this share of the errors: `(K,)` or `(1,)`."""
         if not self.scores:

@@ -43,6 +43,11 @@ class Link:
         exponent = np.minimum(self.shift + self.scale * latent, self.ceiling)
         return np.exp(exponent) * self.scale / self.curvature
 
+    def magnification(self, latent: Floats, at_runs: Floats) -> Floats:
+        """The factor on an error in h: the slope, to within e of its range at the runs."""
+        known = self.slope(at_runs)
+        return np.clip(self.slope(latent), known.min() / np.e, known.max() * np.e)
+
     def allowing_for(self, error: float, y: Floats) -> "Link":
         """The link for an h with this squared error at runs with these values.
 

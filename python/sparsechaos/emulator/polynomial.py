@@ -111,14 +111,11 @@ class Polynomial(PickledByFields):
         """The factor from an error in Ψc to one in the prediction."""
         if self.link is None:
             return np.full(len(z), self.scale)
-        return self.scale * np.clip(np.abs(self.link.slope(self.latent(z))), *self._slope_range)
+        return self.scale * self.link.magnification(self.latent(z), self._at_runs)
 
     @cached_property
-    def _slope_range(self) -> tuple[float, float]:
-        """A link's slope is trusted to within a factor of e beyond its range at the runs."""
-        assert self.link is not None
-        slopes = np.abs(self.link.slope(self.latent(self.z)))
-        return slopes.min() / np.e, slopes.max() * np.e
+    def _at_runs(self) -> Floats:
+        return self.latent(self.z)
 
     @cached_property
     def _basis(self) -> Basis:

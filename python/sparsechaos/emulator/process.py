@@ -85,16 +85,16 @@ class Process(PickledByFields):
         gradient = self.trend.basis.gradient(z, self._trend_coefficients)
         for kernel in self.kernels:
             gradient += kernel.gradient(z, self.duals)
-        return gradient * self._slopes(z)[:, None]
+        return gradient * self.link.slope(self._latent(z))[:, None] if self.link else gradient
 
     def variance(self, z: Floats) -> Floats:
-        return (self._by_blocks(self._variance, z) + self.nugget) * self._slopes(z) ** 2
+        return (self._by_blocks(self._variance, z) + self.nugget) * self._magnification(z) ** 2
 
     def errors(self, z: Floats, n: int, generator: np.random.Generator) -> Floats:
         explained, sensitivities = self._whitened(z)
         prior = self.given(z, np.zeros(len(z))).covariance()
         covariance = prior - explained.T @ explained + sensitivities.T @ sensitivities
-        return normal_draws(covariance, n, generator) * self._slopes(z)[:, None]
+        return normal_draws(covariance, n, generator) * self._magnification(z)[:, None]
 
     def output(self, latent: Floats) -> Floats:
         return self.link.output(latent) if self.link else latent
@@ -176,8 +176,10 @@ class Process(PickledByFields):
         trend = self.duals.sum() + self.trend.basis.evaluate(z, self._trend_coefficients)
         return trend + sum(kernel.evaluate(z, self.duals) for kernel in self.kernels)
 
-    def _slopes(self, z: Floats) -> Floats:
-        return self.link.slope(self._by_blocks(self._latent, z)) if self.link else np.ones(len(z))
+    def _magnification(self, z: Floats) -> Floats:
+        if self.link is None:
+            return np.ones(len(z))
+        return self.link.magnification(self._by_blocks(self._latent, z), self.values)
 
     def _jacobian(self, z: Floats) -> Floats:
         return self.directed.jacobian(z, self.duals) if self.directed else np.empty((len(z), 0))

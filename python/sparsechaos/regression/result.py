@@ -63,8 +63,10 @@ def as_expansion(
     if held_out is not None:
         residuals = y - held_out.predictions
         calibration = Calibration.of(residuals, held_out.variances, pooled=y.shape[1] > FEW_OUTPUTS)
-        cv_error = np.nanmean(residuals**2, axis=0)
-        error = cv_error * _correction(learned) if method in _OWN_METHODS else cv_error
+        cv_error = error = np.nanmean(residuals**2, axis=0)
+        if method in _OWN_METHODS:
+            error = cv_error * _correction(learned)
+            calibration = calibration.at_least_normal()
     # An interpolant has no finite leave-one-out error, and so nothing to add to its variance.
     unexplained = np.nan_to_num(loo, posinf=0) if error is None else error
     predictor = Predictor(

@@ -12,11 +12,11 @@ import numpy as np
 from ..._checks import Floats, Ints
 from ...basis import Basis, admissible
 from ...basis.truncation import within_caps
-from ...emulator.base import sobol_points
 from ...emulator.kernels import SHAPES, STATIONARY, Kernel
 from ...emulator.link import Link
 from ...emulator.polynomial import Polynomial
 from ...emulator.process import Process, Trend
+from ..error_estimate import expected_error
 from ..solver import Sample
 from . import moves
 from .likelihood import Trial
@@ -43,8 +43,6 @@ _HOPE = 10
 _RECENT = 3
 # A fit to values of which a greater share are tied has no density to judge a link by.
 _TIED = 0.1
-# The points of the inputs' distribution at which the variances of two processes are compared.
-_PROBES = 1024
 
 
 def learned_processes(sample: Sample, polynomial: Polynomial) -> list[tuple[float, Process]]:
@@ -53,12 +51,11 @@ def learned_processes(sample: Sample, polynomial: Polynomial) -> list[tuple[floa
     The density does not see what a process does beyond the runs, so the choice within a line goes
     by the leave-one-out error plus the mean variance over the inputs' distribution.
     """
-    probes = sobol_points(sample.inputs, _PROBES)
 
     def risk(trial: Trial) -> float:
         process = trial.process
         left_out = process.y - process.output(process.values - trial.left_out)
-        return float(np.mean(left_out**2) + process.variance(probes).mean())
+        return float(np.mean(left_out**2)) + expected_error(process, sample.inputs)
 
     found = []
     for line in _lines(sample, polynomial):
