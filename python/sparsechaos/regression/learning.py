@@ -116,7 +116,7 @@ def _learned_component(
     rows = [component.rows_of(fold) for fold in stacking_folds or folds]
     fit, validated = cross_validated(fitter, sample, rows if folds else [])
     stacked_error = np.inf
-    if stacking_folds and worth_stacking(sample, fit, component.share):
+    if stacking_folds and worth_stacking(sample, fit, validated, component.share):
         if not folds:
             _, validated = cross_validated(fitter, sample, rows, fit)
         if validated is not None:

@@ -11,13 +11,13 @@ from ..emulator.polynomial import Polynomial
 from ..emulator.process import Process
 from ..emulator.stack import Stack
 from . import progress
-from .error_estimate import expected_error
+from .error_estimate import Probes
 from .process import learned_processes, refitted
 from .solver import Fit, Sample
 from .validation import Validated
 
 # Processes are tried if the polynomial may miss more than this share of the outputs' variance,
-_NEAR_EXACT = 2e-5
+_NEAR_EXACT = 1e-5
 # for a component that has at least this share of it, and for enough runs to learn lengths from.
 _LEAST_SHARE = 0.01
 _LEAST_RUNS = 12
@@ -37,11 +37,14 @@ _SHRINKAGE = 0.05
 _LEAST_WEIGHT = 0.03
 
 
-def worth_stacking(sample: Sample, fit: Fit, share: float) -> bool:
-    """Whether a process might improve on the polynomial. It takes no folds to tell."""
+def worth_stacking(sample: Sample, fit: Fit, validated: Validated | None, share: float) -> bool:
+    """Whether a process might improve on the polynomial, with its folds if it has any yet."""
     if share < _LEAST_SHARE or len(sample) < _LEAST_RUNS or not sample.degree_caps.any():
         return False
-    return share * (fit.loo + expected_error(fit.model(sample), sample.inputs)) > _NEAR_EXACT
+    probes = Probes(sample.inputs)
+    if validated is None:
+        return share * (fit.loo + probes.expected_error(fit.model(sample))) > _NEAR_EXACT
+    return share * _error(probes, sample, validated) > _NEAR_EXACT
 
 
 def stacked(sample: Sample, folds: Sequence[Ints], polynomial: Validated) -> Validated:
@@ -57,20 +60,24 @@ def stacked(sample: Sample, folds: Sequence[Ints], polynomial: Validated) -> Val
     progress.advance()
     found.sort(key=lambda pair: pair[0])
 
+    probes = Probes(sample.inputs)
     members = [polynomial]
-    errors = [_error(sample, polynomial)]
+    errors = [_error(probes, sample, polynomial)]
     for risk, process in found[:_MOST_PROCESSES]:
         if risk < _HOPELESS * min(errors[0], found[0][0]):
             members.append(_cross_validated(process, sample, used, folds))
-            errors.append(_error(sample, members[-1]))
+            errors.append(_error(probes, sample, members[-1]))
     residuals = np.column_stack([sample.y - member.predictions for member in members])
     return _weighted(members, _weights(residuals, np.array(errors)))
 
 
-def _error(sample: Sample, member: Validated) -> float:
-    """The held-out error and the one that the model expects go wrong apart, each by a factor."""
-    held_out = np.mean((sample.y - member.predictions) ** 2)
-    return float(np.sqrt(held_out * expected_error(member.model, sample.inputs)))
+def _error(probes: Probes, sample: Sample, member: Validated) -> float:
+    """A figure to weigh a model by: the geometric mean of its held-out and expected errors.
+
+    The worst fold counts, since little is lost by passing over a model that might stray.
+    """
+    held_out = probes.held_out_errors(member, sample.y - member.predictions).max()
+    return float(np.sqrt(held_out * probes.expected_error(member.model)))
 
 
 def _cross_validated(
@@ -113,9 +120,11 @@ def _weights(residuals: Floats, errors: Floats) -> Floats:
 
 
 def _weighted(members: Sequence[Validated], weights: Floats) -> Validated:
+    """Only the first member, the polynomial, keeps its folds. Processes do not stray."""
     kept = [member for member, weight in zip(members, weights, strict=True) if weight]
     weights = weights[weights > 0]
     stack = Stack(tuple(member.model for member in kept), weights)
+    folds = tuple(Stack((fold, *stack.models[1:]), weights) for fold in kept[0].folds)
     predictions = weights @ [member.predictions for member in kept]
     stds = weights @ np.sqrt([member.variances for member in kept])
-    return Validated(stack, predictions, stds**2)
+    return Validated(stack, predictions, stds**2, folds)

@@ -16,7 +16,7 @@ from ...emulator.kernels import SHAPES, STATIONARY, Kernel
 from ...emulator.link import Link
 from ...emulator.polynomial import Polynomial
 from ...emulator.process import Process, Trend
-from ..error_estimate import expected_error
+from ..error_estimate import Probes
 from ..solver import Sample
 from . import moves
 from .likelihood import Trial
@@ -51,11 +51,12 @@ def learned_processes(sample: Sample, polynomial: Polynomial) -> list[tuple[floa
     The density does not see what a process does beyond the runs, so the choice within a line goes
     by the leave-one-out error plus the mean variance over the inputs' distribution.
     """
+    probes = Probes(sample.inputs)
 
     def risk(trial: Trial) -> float:
         process = trial.process
         left_out = process.y - process.output(process.values - trial.left_out)
-        return float(np.mean(left_out**2)) + expected_error(process, sample.inputs)
+        return float(np.mean(left_out**2)) + probes.expected_error(process)
 
     found = []
     for line in _lines(sample, polynomial):
