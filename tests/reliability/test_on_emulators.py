@@ -76,10 +76,10 @@ def test_noise_that_varies_with_the_inputs():
 def test_one_of_many_outputs_has_errors_of_its_own():
     """Its noise grows with its value, unlike that of the components that it is made of."""
     inputs = sc.Inputs([sc.normal(0, 1)] * 2)
-    x = inputs.sample(1000, rng=0)
+    x = inputs.sample(8000, rng=0)
     generator = np.random.default_rng(0)
-    y = x @ generator.normal(0, 10, (2, 12)) + generator.standard_normal((1000, 12))
-    y[:, 0] = x[:, 0] + 0.3 * np.exp(x[:, 0] / 2) * generator.standard_normal(1000)
+    y = x @ generator.normal(0, 10, (2, 12)) + generator.standard_normal((len(x), 12))
+    y[:, 0] = x[:, 0] + 0.3 * np.exp(x[:, 0] / 2) * generator.standard_normal(len(x))
     pce = sc.fit(inputs, x, y, method="ols", degree=1)
     result = sc.failure_probability(pce.emulator, above=2.5, output=0, n=20_000)
     exact = stats.norm.expect(lambda a: stats.norm.sf(2.5, a, 0.3 * np.exp(a / 2)), lb=-8, ub=8)
