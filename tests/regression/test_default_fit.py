@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import sparsechaos as sc
-from sparsechaos.regression.bayes.evidence import Tall, Wide
+from sparsechaos.regression.bayes.evidence import tall, wide
 
 
 def fitted(problem, n, seed=0, **options):
@@ -19,13 +19,12 @@ def error_on_fresh_points(pce, model):
     return np.mean((pce(x) - model(x)) ** 2, axis=0).sum() / model(x).var(axis=0).sum()
 
 
-@pytest.mark.parametrize("form", [Wide, Tall])
+@pytest.mark.parametrize("form", [wide, tall])
 def test_both_forms_of_the_algebra_solve_the_ridge_problem(form):
     inputs, generator = sc.Inputs([sc.normal(0, 1)] * 3), np.random.default_rng(0)
     z, y = generator.standard_normal((40, 3)), generator.standard_normal(40)
     basis, variances = sc.Basis(inputs, sc.hyperbolic(3, 3)[1:]), generator.uniform(0.1, 1, 19)
-    evidence = form(basis, z)
-    evidence.factor(variances, np.full(40, 0.3))
+    evidence = form(basis, z)(variances, np.full(40, 0.3))
     psi = np.c_[np.ones(40), basis(z)]
     expected = np.linalg.solve(psi.T @ psi + np.diag(0.3 / np.r_[1, variances]), psi.T @ y)
     assert_allclose(evidence.solve(y).coefficients, expected, atol=1e-8)
@@ -60,6 +59,22 @@ def test_noise_is_measured_and_not_fitted(n):
     pce, noise = sc.fit(problem.inputs, x, y, method="bayes", folds=2), 0.25 / y.var()
     assert pce.error == pytest.approx(noise, rel=0.5)
     assert error_on_fresh_points(pce, problem) < noise * 60 / n
+
+
+def test_a_few_terms_with_no_pattern_are_found_through_noise():
+    inputs = sc.Inputs([sc.uniform(-1, 1)] * 15)
+    generator = np.random.default_rng(1)
+    terms = sc.hyperbolic(15, 4)
+    basis = sc.Basis(inputs, terms[np.sort(generator.choice(len(terms), 14, replace=False))])
+    coefficients = generator.standard_normal(14)
+
+    def model(x):
+        return basis(x) @ coefficients
+
+    x = inputs.sample(150, rng=0)
+    y = model(x) + 0.02 * model(x).std() * generator.standard_normal(150)
+    pce = sc.fit(inputs, x, y, method="bayes", folds=0)
+    assert error_on_fresh_points(pce, model) < 2e-3
 
 
 def test_one_wild_run_does_not_spoil_the_fit():

@@ -5,6 +5,8 @@ than runs. `Tall` factors a matrix of the size of Γ. Products go through NumPy,
 SciPy's BLAS wrappers, lets other folds' threads run meanwhile.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +22,7 @@ from ...emulator.posterior import JITTER, inverse_factor
 _SINGLE_JITTER = 2e-6
 # Terms whose variance is below this multiple of the N-th largest are handled in single precision.
 _SINGLE_BELOW = 10.0
+# The least size of a block of the triangular factor.
 _BLOCK = 96
 
 
@@ -45,16 +48,16 @@ class Solution(NamedTuple):
 
 
 class Wide:
-    """For up to a few thousand runs. Each run can have its own noise."""
+    """For up to a few thousand runs, each with its own noise. `psi` has a row for each term."""
 
-    def __init__(self, basis: Basis, z: Floats) -> None:
-        self._psi = basis.matrix(z).T
-
-    def factor(self, variances: Floats, noise: Floats) -> None:
-        psi, n = self._psi, self._psi.shape[1]
+    def __init__(self, psi: Floats, variances: Floats, noise: Floats) -> None:
+        self._psi = psi
+        n = len(noise)
         pivot = np.partition(variances, -n)[-n] if len(variances) > n else 0.0
-        self._variances, self._small = variances, variances <= _SINGLE_BELOW * pivot
-        self._large_psi, self._small_psi = psi[~self._small], psi[self._small].astype(np.float32)
+        self._variances = variances
+        self._small = variances <= _SINGLE_BELOW * pivot
+        self._large_psi = psi[~self._small]
+        self._small_psi = psi[self._small].astype(np.float32)
         large = self._large_psi * np.sqrt(variances[~self._small, None])
         spread = np.sqrt(np.maximum(variances[self._small, None] / (pivot or 1), 1e-12))
         small = self._small_psi * spread.astype(np.float32)
@@ -85,32 +88,27 @@ class Wide:
 
 
 class Tall:
-    """For many runs, which all have the same noise. Ψ is never held."""
+    """For many runs, which all have the mean of the noise. Ψ is never held, only its `gram`."""
 
-    def __init__(self, basis: Basis, z: Floats) -> None:
-        check_matrix(len(basis), len(basis), "The Gram matrix", "Lower degree or q.")
-        self._basis, self._z = basis, z
-        self._gram = np.zeros((len(basis) + 1, len(basis) + 1))
-        for block in basis.blocks(len(z)):
-            checkpoint()
-            psi = basis.matrix(z[block])
-            self._gram[1:, 1:] += psi.T @ psi
-            self._gram[0, 1:] += psi.sum(axis=0)
-        self._gram[:, 0] = len(z), *self._gram[0, 1:]
-
-    def factor(self, variances: Floats, noise: Floats) -> None:
-        self._variances, self._noise = np.append(1.0, variances), float(noise.mean())
-        ridge = self._noise / self._variances + JITTER * self._gram.diagonal()
-        root = inverse_factor(self._gram.copy(), ridge)
+    def __init__(
+        self, basis: Basis, z: Floats, gram: Floats, variances: Floats, noise: Floats
+    ) -> None:
+        self._basis = basis
+        self._z = z
+        self._variances = np.append(1.0, variances)
+        self._noise = float(noise.mean())
+        ridge = self._noise / self._variances + JITTER * gram.diagonal()
+        root = inverse_factor(gram.copy(), ridge)
         self._inverse = root.T @ root
         self._unexplained = ridge * self._inverse.diagonal()
         # One less the above would lose the small values to rounding.
-        direct = np.einsum("ij,ij->i", self._inverse, self._gram)
+        direct = np.einsum("ij,ij->i", self._inverse, gram)
         self._explained = np.where(self._unexplained < 0.99, 1 - self._unexplained, direct)
 
     def solve(self, y: Floats) -> Solution:
         """The leave-one-out residuals give every run the mean leverage."""
-        coefficients, residuals = np.zeros(len(self._gram)), y
+        coefficients = np.zeros(len(self._variances))
+        residuals = y
         # The second pass wins back the digits that forming the Gram matrix lost.
         for _ in range(2):
             matches = np.append(residuals.sum(), self._basis.correlate(self._z, residuals))
@@ -120,12 +118,32 @@ class Tall:
 
     def of_terms(self, solution: Solution) -> Cavities:
         variances = self._variances[1:]
-        matches, lengths = solution.coefficients[1:] / variances, self._explained[1:] / variances
+        matches = solution.coefficients[1:] / variances
+        lengths = self._explained[1:] / variances
         return Cavities.of(matches, lengths, self._unexplained[1:])
 
     @property
     def _spare(self) -> float:
         return max(1 - self._explained.sum() / len(self._z), 1e-6)
+
+
+def wide(basis: Basis, z: Floats) -> Callable[[Floats, Floats], Wide]:
+    """The algebra for these terms and runs, as a function of the prior variances and the noise."""
+    return partial(Wide, basis.matrix(z).T)
+
+
+def tall(basis: Basis, z: Floats) -> Callable[[Floats, Floats], Tall]:
+    """The same on the side of the terms, to which the constant is added."""
+    check_matrix(len(basis), len(basis), "The Gram matrix", "Lower degree or q.")
+    gram = np.zeros((len(basis) + 1, len(basis) + 1))
+    for block in basis.blocks(len(z)):
+        checkpoint()
+        psi = basis.matrix(z[block])
+        gram[1:, 1:] += psi.T @ psi
+        gram[0, 1:] += psi.sum(axis=0)
+    gram[0, 0] = len(z)
+    gram[1:, 0] = gram[0, 1:]
+    return partial(Tall, basis, z, gram)
 
 
 def _squared_lengths(rows: NDArray[Any], lower: NDArray[Any]) -> Floats:

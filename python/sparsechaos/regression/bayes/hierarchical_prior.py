@@ -1,11 +1,12 @@
 """A hierarchical prior: the log variance of a coefficient is a sum of shared effects.
 
 Each effect is a weight times a feature of the term. Features are scaled by the prior standard
-deviation of their weight, so that every weight is standard normal a priori.
+deviation of their weight, so that every weight is standard normal a priori. A factor of a term is
+one of its inputs, with that input's degree.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,133 +15,173 @@ from scipy.special import gammaln
 
 from ..._checks import Floats, Ints
 from ...basis import IndexSet
+from . import tuning
 
-# Prior means: the log variance that a term loses with each further degree, and each further input.
-_DEGREE_COST, _INTERACTION_COST = 2.5, 3.0
-# Orders and total degrees beyond this share one effect, and pairs of inputs share this many.
-_LEVELS, _PAIRS = 64, 1 << 20
-_NEWTON_ITERATIONS = 12
+# Orders and total degrees beyond this share one weight, and pairs of inputs share this many.
+_LEVELS = 64
+_PAIRS = 1 << 20
+# The columns of a whole term's features: the level, the multinomial, then these three blocks.
+_FIRST_ORDER = 2
+_FIRST_TOTAL = _FIRST_ORDER + _LEVELS
+_FIRST_PAIR = _FIRST_TOTAL + _LEVELS
+_SOLVED = 1e-12
 
 
+@dataclass(frozen=True, eq=False)
 class HierarchicalPrior:
-    """The weights of all effects, for terms whose degrees are at most `top`."""
+    """The weights of all effects, for terms whose degrees are at most `top`.
 
-    def __init__(self, dim: int, top: int) -> None:
-        self._dim, self._top = dim, top
-        self._by_factor = _factor_features(dim, top)
-        self._shared = 3 + 2 * _LEVELS + min(dim * dim, _PAIRS)
-        self.weights = np.zeros(self._by_factor.shape[1] + self._shared)
+    Some features belong to each factor of a term, and others to the term as a whole.
+    """
+
+    dim: int
+    top: int
+    factor_features: sparse.csr_array
+    factor_weights: Floats
+    term_weights: Floats
+
+    @classmethod
+    def initial(cls, dim: int, top: int) -> "HierarchicalPrior":
+        features = _factor_features(dim, top)
+        term_weights = np.zeros(_FIRST_PAIR + min(dim * dim, _PAIRS))
+        return cls(dim, top, features, np.zeros(features.shape[1]), term_weights)
 
     def factor_scores(self) -> Floats:
         """`(M, top)`: what each input adds to an interaction's log variance, by degree from 1."""
-        scores = self._factor_effects()[: self._dim * self._top].reshape(self._dim, self._top)
-        return scores - _DEGREE_COST * np.arange(self._top)
+        effects = self.factor_features @ self.factor_weights
+        within_interactions, _ = effects.reshape(2, self.dim, self.top)
+        return within_interactions - tuning.DEGREE_COST * np.arange(self.top)
 
     def scores(self, terms: IndexSet) -> Floats:
         """The log variances of these terms."""
-        factors, whole, mean = self._features(terms)
-        return mean + factors @ self._factor_effects() + whole @ self.weights[-self._shared :]
+        of_factors = self._factors(terms) @ (self.factor_features @ self.factor_weights)
+        return _prior_mean(terms) + of_factors + self._term_features(terms) @ self.term_weights
 
     def on(self, terms: IndexSet) -> "Effects":
-        factors, whole, mean = self._features(terms)
-        features = sparse.hstack([factors @ self._by_factor, whole], format="csr")
+        blocks = [self._factors(terms) @ self.factor_features, self._term_features(terms)]
+        features = sparse.hstack(blocks, format="csr")
         used, columns = np.unique(features.indices, return_inverse=True)
         shape = len(terms), len(used)
         features = sparse.csr_array((features.data, columns, features.indptr), shape=shape)
-        # A weight that no term depends on goes back to its prior.
-        kept = self.weights[used]
-        self.weights[:] = 0
-        self.weights[used] = kept
-        return Effects(self.weights, used, features, mean)
+        weights = np.append(self.factor_weights, self.term_weights)
+        return Effects(self, used, weights[used], features, _prior_mean(terms))
 
-    def _factor_effects(self) -> Floats:
-        return self._by_factor @ self.weights[: -self._shared]
+    def _factors(self, terms: IndexSet) -> sparse.csr_array:
+        """For each term, a 1 at each row of `factor_features` that is one of its factors."""
+        alone = terms.orders[terms.owners] == 1
+        rows = (terms.inputs.astype(np.intp) + self.dim * alone) * self.top + terms.degrees - 1
+        shape = len(terms), self.factor_features.shape[0]
+        return sparse.csr_array((np.ones(len(rows)), rows, terms.offsets), shape=shape)
 
-    def _features(self, terms: IndexSet) -> tuple[sparse.csr_array, sparse.csr_array, Floats]:
-        """Which factors each term has, the features of the term as a whole, and the prior mean."""
-        size, orders, totals = len(terms), terms.orders, terms.total_degrees
-        owners, inputs = terms.owners, terms.inputs.astype(np.intp)
-        kinds = (inputs + self._dim * (orders[owners] == 1)) * self._top + terms.degrees - 1
-        shape = size, self._by_factor.shape[0]
-        factors = sparse.csr_array((np.ones(len(kinds)), kinds, terms.offsets), shape=shape)
-
-        # A function of a weighted sum of the inputs has coefficients in proportion to this.
-        multinomial = gammaln(totals + 1) - np.bincount(owners, gammaln(terms.degrees + 1), size)
-        every = np.arange(size)
-        parts = [
-            (every, 0, 2.0),
-            (every, 1, 3.0 * (orders - 1)),
-            (every, 2, 0.4 * multinomial),
-            (every, 3 + np.minimum(orders, _LEVELS - 1), 1.5),
-            (every, 3 + _LEVELS + np.minimum(totals, _LEVELS - 1), 1.0),
+    def _term_features(self, terms: IndexSet) -> sparse.csr_array:
+        every = np.arange(len(terms))
+        orders = np.minimum(terms.orders, _LEVELS - 1)
+        totals = np.minimum(terms.total_degrees, _LEVELS - 1)
+        # The coefficients of a function of a sum of the inputs grow with this multinomial.
+        factorials = np.bincount(terms.owners, gammaln(terms.degrees + 1), len(terms))
+        multinomial = gammaln(terms.total_degrees + 1) - factorials
+        entries: list[tuple[Any, Any, Any]] = [
+            (every, 0, tuning.LEVEL_SPREAD),
+            (every, 1, tuning.MULTINOMIAL_SPREAD * multinomial),
+            (every, _FIRST_ORDER + orders, tuning.ORDER_SPREAD),
+            (every, _FIRST_TOTAL + totals, tuning.TOTAL_DEGREE_SPREAD),
         ]
-        for gap in range(1, orders.max()):
+        owners = terms.owners
+        inputs = terms.inputs.astype(np.intp)
+        for gap in range(1, terms.orders.max(initial=0)):
             first = np.flatnonzero(owners[:-gap] == owners[gap:])
-            pairs = (inputs[first] * self._dim + inputs[first + gap]) % _PAIRS
-            parts.append((owners[first], 3 + 2 * _LEVELS + pairs, 1.0))
-        mean = 0.3 * multinomial - np.log(self._dim) - 1
-        mean -= _INTERACTION_COST * (orders - 1) + _DEGREE_COST * (totals - orders)
-        return factors, _assembled(parts, (size, self._shared)), mean
+            pairs = (inputs[first] * self.dim + inputs[first + gap]) % _PAIRS
+            entries.append((owners[first], _FIRST_PAIR + pairs, tuning.PAIR_SPREAD))
+        return _assembled(entries, (len(terms), len(self.term_weights)))
 
 
 @dataclass(frozen=True, eq=False)
 class Effects:
-    """The structure as it bears on one list of terms. Updates write to the structure's weights."""
+    """The `weights` on which one list of terms depends, and their places among the `origin`'s."""
 
-    weights: Floats
+    origin: HierarchicalPrior
     used: Ints
+    weights: Floats
     features: sparse.csr_array
     mean: Floats
 
     def scores(self) -> Floats:
-        return self.mean + self.features @ self.weights[self.used]
+        return self.mean + self.features @ self.weights
 
-    def update(self, slopes: Floats, curvatures: Floats) -> None:
+    def updated(self, slopes: Floats, curvatures: Floats) -> "Effects":
         """A Newton step up the log posterior, given the evidence's derivatives in each score."""
-        features, transposed = self.features, self.features.T
-        squares = np.repeat(curvatures, np.diff(features.indptr)) * features.data**2
-        diagonal = 1 + np.bincount(features.indices, squares, len(self.used))
-        # Conjugate gradients, written out: SciPy's wrappers cost more than these products do.
-        residual = transposed @ slopes - self.weights[self.used]
-        step, direction, previous = np.zeros(len(residual)), np.zeros(len(residual)), 1.0
-        for _ in range(_NEWTON_ITERATIONS):
-            if (size := residual @ (scaled := residual / diagonal)) < 1e-12:
-                break
-            direction, previous = scaled + size / previous * direction, size
-            image = transposed @ (curvatures * (features @ direction)) + direction
-            length = size / (direction @ image)
-            step += length * direction
-            residual -= length * image
-        self.weights[self.used] += step
+        gradient = self.features.T @ slopes - self.weights
+        step = _newton_step(self.features, curvatures, gradient)
+        return replace(self, weights=self.weights + step)
+
+    def hierarchy(self) -> HierarchicalPrior:
+        """The prior with these weights. Those on which no term depends go back to 0."""
+        split = len(self.origin.factor_weights)
+        weights = np.zeros(split + len(self.origin.term_weights))
+        weights[self.used] = self.weights
+        return replace(self.origin, factor_weights=weights[:split], term_weights=weights[split:])
+
+
+def _prior_mean(terms: IndexSet) -> Floats:
+    """The linear terms share 1/e of the variance, and further degrees and inputs have costs."""
+    interactions = tuning.INTERACTION_COST * (terms.orders - 1)
+    degrees = tuning.DEGREE_COST * (terms.total_degrees - terms.orders)
+    return -1 - np.log(terms.dim) - interactions - degrees
+
+
+def _newton_step(features: sparse.csr_array, curvatures: Floats, gradient: Floats) -> Floats:
+    """Nearly (I + Fᵀ diag(curvatures) F)⁻¹ times the gradient, by Jacobi conjugate gradients.
+
+    They are written out because SciPy's wrappers cost more than these products do.
+    """
+    transposed = features.T
+    squares = np.repeat(curvatures, np.diff(features.indptr)) * features.data**2
+    diagonal = 1 + np.bincount(features.indices, squares, len(gradient))
+    step = np.zeros(len(gradient))
+    direction = np.zeros(len(gradient))
+    residual = gradient
+    previous = 1.0
+    for _ in range(tuning.NEWTON_ITERATIONS):
+        scaled = residual / diagonal
+        size = float(residual @ scaled)
+        if size < _SOLVED:
+            break
+        direction = scaled + size / previous * direction
+        image = transposed @ (curvatures * (features @ direction)) + direction
+        length = size / (direction @ image)
+        step += length * direction
+        residual = residual - length * image
+        previous = size
+    return step
 
 
 def _factor_features(dim: int, top: int) -> sparse.csr_array:
     """A row for each (input, degree) within an interaction, then one for each standing alone."""
     rows = np.arange(2 * dim * top)
     alone, factor = np.divmod(rows, dim * top)
-    which, beyond = np.divmod(factor, top)
+    which, beyond_linear = np.divmod(factor, top)
+    degree = beyond_linear + 1
     # Each effect: how many weights it has, which of them a row takes, and the scaled feature.
-    effects = [
-        (1, 0, 3.0),
-        (1, 0, 3.0 * (beyond + 1)),
-        (1, 0, 3.0 * beyond),
-        (1, 0, 1.0 * beyond * alone),
-        (top, beyond, 1.5),
-        (dim, which, 2.0),
-        (dim, which, 1.5 * alone),
-        (dim, which, 0.8 * (beyond + 1)),
-        (dim, which, 0.7 * beyond),
-        (dim, which, 0.8 * (beyond % 2)),
-        (dim * top, factor, 0.7),
+    effects: list[tuple[int, Any, Any]] = [
+        (1, 0, tuning.COST_SPREAD),
+        (1, 0, tuning.COST_SPREAD * beyond_linear),
+        (dim, which, tuning.INPUT_SPREAD),
+        (dim, which, tuning.MAIN_EFFECT_SPREAD * alone),
+        (dim, which, tuning.DECAY_SPREAD * degree),
+        (dim, which, tuning.PARITY_SPREAD * (degree % 2 == 0)),
+        (dim * top, factor, tuning.FACTOR_SPREAD),
     ]
-    starts = np.cumsum([0, *(count for count, _, _ in effects)])
-    parts = [(rows, at + taken, value) for at, (_, taken, value) in zip(starts, effects)]  # noqa: B905
-    return _assembled(parts, (len(rows), starts[-1]))
+    entries = []
+    width = 0
+    for count, taken, feature in effects:
+        entries.append((rows, width + taken, feature))
+        width += count
+    return _assembled(entries, (len(rows), width))
 
 
-def _assembled(parts: Sequence[tuple[Any, Any, Any]], shape: tuple[int, int]) -> sparse.csr_array:
-    rows, columns, values = map(
-        np.concatenate, zip(*(np.broadcast_arrays(*part) for part in parts), strict=True)
-    )
+def _assembled(entries: Sequence[tuple[Any, Any, Any]], shape: tuple[int, int]) -> sparse.csr_array:
+    """A sparse matrix from groups of rows, columns and values, which broadcast within a group."""
+    rows, columns, values = np.hstack([np.broadcast_arrays(*group) for group in entries])
     kept = values != 0
-    return sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape=shape)
+    places = rows[kept].astype(np.intp), columns[kept].astype(np.intp)
+    return sparse.csr_array((values[kept], places), shape=shape)

@@ -10,7 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Floats
+from . import tuning
 from .evidence import Cavities
+
+# The departures that are tried, in standard deviations.
+_GRID = np.arange(-3.0, 4)
+# These keep an exponential, a logarithm and a quotient finite.
+_UNDERFLOW = -600
+_LOWEST_STEP = -0.98
+_TINY_STEP = 1e-6
 
 
 class Shrinkage(NamedTuple):
@@ -23,34 +31,38 @@ class Shrinkage(NamedTuple):
 
 
 class LocalShrinkage:
-    """A normal law of this spread, with a share `surprise` of far larger values."""
+    """Normal departures of this spread, and a small chance of far larger ones if `heavy_tailed`."""
 
-    def __init__(self, spread: float, surprise: float = 0.0) -> None:
+    def __init__(self, spread: float, *, heavy_tailed: bool = False) -> None:
         self._spread = spread
-        near = spread * np.arange(-3.0, 4)
-        far = near[-1] + np.array([2.5, 5.5, 9, 14, 20] if surprise else [])
-        weights = np.exp(-0.5 * (near / spread) ** 2)
-        self._weights = np.append(weights / weights.sum(), surprise * np.exp(-far))[:, None]
-        self._factors = np.exp(np.append(near, far))[:, None]
-        # The departure that suits an unknown of which the runs say nothing.
-        self.typical = spread**2 / 2
+        departures = spread * _GRID
+        weights = np.exp(-0.5 * _GRID**2)
+        weights /= weights.sum()
+        if heavy_tailed:
+            far = departures[-1] + np.array(tuning.TAIL_DEPARTURES)
+            departures = np.append(departures, far)
+            weights = np.append(weights, tuning.TAIL_WEIGHT * np.exp(-far))
+        self._factors = np.exp(departures)[:, None]
+        self._weights = weights[:, None]
 
     def given(self, scores: Floats, cavities: Cavities) -> Shrinkage:
         estimates, precisions = cavities
+        # These have a row for each departure on the grid, and a column for each unknown.
         ratios = self._factors * (np.exp(scores) * precisions)
         retained = 1 / (1 + ratios)
         misfits = estimates**2 * precisions * retained
-        weights = np.exp(np.maximum(misfits.min(axis=0) - misfits, -600) / 2)
+        weights = np.exp(np.maximum(misfits.min(axis=0) - misfits, _UNDERFLOW) / 2)
         weights *= self._weights * np.sqrt(retained)
         weights /= weights.sum(axis=0)
         shares = weights * ratios * retained
+
         explained = shares.sum(axis=0)
         variances = explained / ((weights * retained).sum(axis=0) * precisions)
         slopes = (shares * (misfits - 1)).sum(axis=0) / 2
-
-        # Fisher's information, bounded as if all unknowns moved together; then MacKay's update,
-        # which takes the logarithm of the step that this would give.
+        # An upper bound on Fisher's information, which holds even if all unknowns move together.
         curvatures = explained / (2 + self._spread**2 * explained)
-        steps = np.maximum(slopes / curvatures, -0.98)
-        steps[np.abs(steps) < 1e-6] = 1e-6
+        # MacKay's update multiplies a variance by 1 + step. The curvature is scaled so that
+        # Newton's step in the log variance does the same, which converges in far fewer updates.
+        steps = np.maximum(slopes / curvatures, _LOWEST_STEP)
+        steps[np.abs(steps) < _TINY_STEP] = _TINY_STEP
         return Shrinkage(np.log(variances), explained, slopes, curvatures * steps / np.log1p(steps))
