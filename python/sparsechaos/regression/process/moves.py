@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from ... import _core
 from ..._checks import Floats, Ints
 from ...basis import Basis, IndexSet
 from ...basis.products import raised_terms
@@ -80,17 +79,20 @@ def creased(trial: Trial, shape: str, gradients: Floats, generator: np.random.Ge
 
 
 def widened(trial: Trial) -> Process:
-    """With one more linear direction: that along which the likelihood rises fastest."""
+    """With one more linear direction: the residuals' principal Hessian direction (Li, 1992).
+
+    Their ranks stand in for them, since with many inputs a few large ones would decide it.
+    """
     kernel = trial.process.directed
     assert kernel is not None
     linear = trial.process.trend.basis.matrix(kernel.z)
-    dim = linear.shape[1]
-    # The new coordinates are so short that the kernel's slopes stay as they are.
-    coordinates = np.ascontiguousarray(np.hstack([kernel.runs, 1e-3 * linear / dim]))
-    pulls = _core.Kernel(kernel.kind, coordinates).contract(coordinates, trial.sensitivities())
-    others = np.linalg.svd(kernel.directions[:dim])[0][:, len(kernel.log_scales) :]
-    curvature = others.T @ linear.T @ pulls[:, -dim:] @ others
-    direction = others @ np.linalg.eigh(curvature)[1][:, 0]
+    ranks = rankdata(trial.left_out)
+    # This takes out half of what the design's own correlations would add. All of it would magnify
+    # the noise where the inputs are nearly as many as the runs.
+    solved = np.linalg.solve(np.eye(linear.shape[1]) + linear.T @ linear / len(linear), linear.T)
+    hessian = (solved * (ranks - ranks.mean())) @ solved.T
+    others = np.linalg.svd(kernel.directions[: len(hessian)])[0][:, len(kernel.log_scales) :]
+    direction = others @ np.linalg.svd(others.T @ hessian)[0][:, 0]
     log_scale = kernel.log_scales.min() + _NEWCOMER / 2
     return _with_direction(trial, direction, _even(direction), log_scale)
 

@@ -190,13 +190,16 @@ def _with_best_kind(trial: Trial, which: str) -> Trial:
 
 
 def _best(starts: Iterable[Process], rival: float) -> Trial | None:
-    """The start that ends with the least cost, if that is below the rival's."""
+    """The start that ends with the least cost, if that is below the rival's.
+
+    The starts come simplest first, and each must gain as much on the one before as a move must.
+    """
     best = None
     for start in starts:
         trial = improved(start, rival)
         if trial.cost < rival:
             best = trial
-            rival = trial.cost
+            rival = trial.cost - _MOVE_GAIN * len(start.y)
     return best
 
 
