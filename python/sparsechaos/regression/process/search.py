@@ -27,7 +27,7 @@ _MOST_AXES = 30
 # Every input is taken to have this share of an even part of the gradients' squares.
 _LEAST_ACTIVITY = 0.05
 _MOST_DIRECTIONS = 3
-_MOST_DEGREE = 4
+_MOST_DEGREE = 3
 # The cost falls by a half for each run when the error falls by e. So a move must lower the error by
 # about a fifth, a line starts if it lowers it by a fifteenth, and steps end at 0.4% each.
 _MOVE_GAIN = 0.1
@@ -113,7 +113,9 @@ def _lines(sample: Sample, polynomial: Polynomial) -> Iterator[list[Trial]]:
     for first in sorted(filter(None, firsts), key=lambda trial: trial.cost):
         if first.cost < record + _MOST_BEHIND * len(sample):
             line = growth.line(first)
-            record = min(record, line[-1].cost)
+            if line[-1].cost < record:
+                line.append(_polished(line[-1]))
+                record = line[-1].cost
             yield line
 
 
@@ -154,7 +156,7 @@ class _Growth:
         while line[-1].log_loo > np.log(_EXACT):
             richer = _best(self._richer(line[-1]), line[-1].cost - _MOVE_GAIN * len(first.left_out))
             if richer is None:
-                return [*line, _polished(line[-1])]
+                break
             line.append(richer)
         return line
 
