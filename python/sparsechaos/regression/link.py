@@ -13,7 +13,7 @@ _MAX_BEND = 6.0
 _LEAST_BEND = 1e-12
 # The search tries this many bends on either side of the best so far, on ever finer grids.
 _STEPS = 8
-_GRIDS = 6
+_GRIDS = 8
 # The log likelihood that a link must gain, since its expansion takes time and loses a little.
 _WORTHWHILE = 2.0
 
