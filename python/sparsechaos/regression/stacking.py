@@ -22,15 +22,18 @@ _NEAR_EXACT = 1e-5
 _LEAST_SHARE = 0.01
 _LEAST_RUNS = 12
 # A process costs N³. Its structure is sought on this many runs, or five for each input,
-_SEARCHED_RUNS = 400
+_SEARCHED_RUNS = 300
 _RUNS_PER_INPUT = 5
 # and it is then given this many at most. The polynomial has them all.
 _MOST_RUNS = 1500
 # The steps of a refit to `_SEARCHED_RUNS`; more runs get fewer, as each has less say.
 _REFIT_STEPS = 8
-# Two processes are cross-validated at most, and none that is this many times worse than the best.
+# The search ends if a first process seems this many times worse than the polynomial.
+_HOPELESS = 8
+# Two processes are cross-validated at most, and none that seems this many times worse than another
+# model, since it would get no weight.
 _MOST_PROCESSES = 2
-_HOPELESS = 10
+_OUTCLASSED = 5
 # The residuals' correlations are estimated from a few large ones, so they are shrunk by this much.
 _SHRINKAGE = 0.05
 # A model with a smaller weight is not worth evaluating.
@@ -50,22 +53,18 @@ def worth_stacking(sample: Sample, fit: Fit, validated: Validated | None, share:
 def stacked(sample: Sample, folds: Sequence[Ints], polynomial: Validated) -> Validated:
     """The Stack for one component. `folds` are the rows of the sample that each fold holds out."""
     assert isinstance(polynomial.model, Polynomial)
-    shuffled = np.random.default_rng(0).permutation(len(sample))
-    used = np.sort(shuffled[:_MOST_RUNS])
-    searched = used
-    if len(used) > max(_SEARCHED_RUNS, _RUNS_PER_INPUT * sample.inputs.dim):
-        searched = np.sort(shuffled[: max(_SEARCHED_RUNS, _RUNS_PER_INPUT * sample.inputs.dim)])
-    progress.expect(1)
-    found = learned_processes(sample.take(searched), polynomial.model)
-    progress.advance()
-    found.sort(key=lambda pair: pair[0])
-
     probes = Probes(sample.inputs)
     members = [polynomial]
     errors = [_error(probes, sample, polynomial)]
+    shuffled = np.random.default_rng(0).permutation(len(sample))[:_MOST_RUNS]
+    searched = shuffled[: max(_SEARCHED_RUNS, _RUNS_PER_INPUT * sample.inputs.dim)]
+    progress.expect(1)
+    found = learned_processes(sample.take(searched), polynomial.model, _HOPELESS * errors[0])
+    progress.advance()
+    found.sort(key=lambda pair: pair[0])
     for risk, process in found[:_MOST_PROCESSES]:
-        if risk < _HOPELESS * min(errors[0], found[0][0]):
-            members.append(_cross_validated(process, sample, used, folds))
+        if risk < _OUTCLASSED * min(errors[0], found[0][0]):
+            members.append(_cross_validated(process, sample, shuffled, folds))
             errors.append(_error(probes, sample, members[-1]))
     residuals = np.column_stack([sample.y - member.predictions for member in members])
     return _weighted(members, _weights(residuals, np.array(errors)))

@@ -45,11 +45,14 @@ _RECENT = 3
 _TIED = 0.1
 
 
-def learned_processes(sample: Sample, polynomial: Polynomial) -> list[tuple[float, Process]]:
+def learned_processes(
+    sample: Sample, polynomial: Polynomial, hopeless: float
+) -> list[tuple[float, Process]]:
     """The best process of each line that was worth following, with a figure for its error.
 
     The density does not see what a process does beyond the runs, so the choice within a line goes
-    by the leave-one-out error plus the mean variance over the inputs' distribution.
+    by the leave-one-out error plus the mean variance over the inputs' distribution. If that is
+    `hopeless` for the first line, the others are not tried.
     """
     probes = Probes(sample.inputs)
 
@@ -63,6 +66,8 @@ def learned_processes(sample: Sample, polynomial: Polynomial) -> list[tuple[floa
         risks = {trial: risk(trial) for trial in dict.fromkeys(line)}
         best = min(risks, key=risks.__getitem__)
         found.append((risks[best], best.process))
+        if found[0][0] > hopeless:
+            break
     return found
 
 
