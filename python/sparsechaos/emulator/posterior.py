@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg.lapack import dpstrf, dtrtri
 
 from .._checks import Floats
 from .._threads import checkpoint, interruptible
@@ -113,9 +113,14 @@ class TallPosterior:
 
 
 def normal_draws(covariance: Floats, n: int, generator: np.random.Generator) -> Floats:
-    """`n` draws, as columns, with a covariance that may be singular."""
-    variances, axes = interruptible(np.linalg.eigh, covariance)
-    return (axes * np.sqrt(np.maximum(variances, 0))) @ generator.normal(size=(len(axes), n))
+    """`n` draws, as columns, with a covariance that may be singular: Cholesky with pivoting."""
+    factor, pivots, rank, _ = interruptible(partial(dpstrf, lower=True), covariance)
+    root = np.tril(factor[:, :rank])[np.argsort(pivots)]
+    # A last pivot that is only rounding would magnify the rows that are left.
+    stds = np.sqrt(np.maximum(covariance.diagonal(), 0))
+    norms = np.linalg.norm(root, axis=1)
+    root *= np.divide(stds, norms, out=np.ones(len(stds)), where=norms > stds)[:, None]
+    return root @ generator.standard_normal((rank, n))
 
 
 def cholesky(matrix: Floats, ridge: Floats | float) -> Floats:
