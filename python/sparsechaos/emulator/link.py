@@ -63,4 +63,7 @@ class Link:
 
     @classmethod
     def restored(cls, stored: Stored) -> "Link":
-        return cls(*(stored.number(field.name) for field in fields(cls)))
+        link = cls(*(stored.number(field.name) for field in fields(cls)))
+        if not link.curvature * link.scale > 0:
+            raise ValueError("a link does not rise")
+        return link

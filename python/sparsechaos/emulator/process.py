@@ -158,7 +158,7 @@ class Process(PickledByFields):
     def restored(cls, stored: Stored) -> "Process":
         z = stored.array("z", None, stored.inputs.dim)
         basis = Basis(stored.inputs, stored["trend"].terms("indices"))
-        return cls(
+        process = cls(
             stored.array("y", len(z)),
             Trend(basis, stored["trend"].array("variances", len(basis), low=0), z),
             stored.number("log_trend", high=LARGEST_LOG),
@@ -167,6 +167,11 @@ class Process(PickledByFields):
             DirectedKernel.restored(stored["directed"], z) if stored.has("directed") else None,
             Link.restored(stored["link"]) if stored.has("link") else None,
         )
+        with np.errstate(all="ignore"):
+            at_runs = process.values, process.trend.runs, *(each.runs for each in process.kernels)
+        if not all((np.abs(values) < np.exp(2 * LARGEST_LOG)).all() for values in at_runs):
+            raise ValueError("a process has impossible values at its runs")
+        return process
 
     @cached_property
     def _trend_coefficients(self) -> Floats:
