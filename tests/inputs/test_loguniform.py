@@ -54,6 +54,7 @@ def test_a_fit_over_four_decades():
     pce = sc.fit(INPUTS, x, decay(x))
     fresh = INPUTS.sample(2000, rng=1)
     assert np.mean((pce(fresh) - decay(fresh)) ** 2) < 1e-6 * pce.std**2
+    assert pce.error < 1e-6
     assert_allclose([pce.mean, pce.std], [0.4912868, 0.376252], 2e-4)
 
 
