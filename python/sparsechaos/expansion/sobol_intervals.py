@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._checks import Floats, Ints
+from .._threads import serial_blas
 from ..basis import Basis, IndexSet
 from ..emulator.base import sobol_points
 from ..emulator.calibration import normal_multiplier
@@ -23,6 +24,7 @@ _POINTS = 1 << 11
 _FREEDOM = 7
 
 
+@serial_blas()
 def share_interval(
     predictor: Predictor, partition: Partition, groups: Sequence[Ints], confidence: float
 ) -> Floats:
