@@ -79,14 +79,17 @@ class PrincipalComponents:
         self.shares = variances / variances.sum()
 
     def __iter__(self) -> Iterator[Component]:
-        every = np.arange(len(self._rows))
         for scores, loadings, share in zip(self._scores, self._loadings, self.shares, strict=True):
-            sample = Sample(self._runs.inputs, self._z, scores)
             values = scores[self._rows]
             if self._of_runs is not self._of_points:
                 scatter = self._of_runs - self._of_points[self._rows]
                 values += scatter @ loadings / (loadings @ loadings)
-            yield Component(sample, every, self._rows, values, loadings * self._std, float(share))
+            yield self._component(scores, values, loadings, float(share))
+
+    def of_output(self, output: int) -> Component:
+        """One output as a component of its own."""
+        loadings = (np.arange(len(self.offset)) == output).astype(np.float64)
+        return self._component(self._of_points @ loadings, self._of_runs @ loadings, loadings, 1.0)
 
     def floor(self, rank: int) -> Floats:
         """Each output's variance outside the first components, at the runs that defined them."""
@@ -95,7 +98,7 @@ class PrincipalComponents:
     def held_out(
         self, predictions: Floats, rank: int, folds: Sequence[Ints]
     ) -> tuple[Floats, Floats]:
-        """Out-of-fold `(N, K)` predictions, and the `floor`, as they are on new runs.
+        """Out-of-fold `(N, K)` predictions, and what the components miss, as on new runs.
 
         The components were made to fit all the runs, and so hold more of a held-out run than of a
         new one. Each fold's predictions are therefore confined to the components of the other runs.
@@ -110,8 +113,27 @@ class PrincipalComponents:
             scaled[held] = centre + (scaled[held] - centre) @ axes.T @ axes
             centred = self._of_runs[held] - centre
             missed[held] = centred - centred @ axes.T @ axes
-        floor = np.mean(missed**2, axis=0, where=~np.isnan(self._runs.columns))
-        return self.offset + scaled * self._std, floor * self._std**2
+        return self.offset + scaled * self._std, missed * self._std
+
+    def mean_square(self, values: Floats) -> Floats:
+        """That of each column of `(N, K)` values, over the runs that have the output."""
+        return np.mean(values**2, axis=0, where=~np.isnan(self._runs.columns))
+
+    def relative_errors(self, predictions: Floats) -> Floats:
+        """Each output's mean squared residual, over its variance."""
+        return self.mean_square(self._of_runs - self._scaled(predictions))
+
+    def slopes(self, predictions: Floats, change: Floats) -> Floats:
+        """The multiple of an `(N,)` change that best mends each output's predictions."""
+        residuals = (self._of_runs - self._scaled(predictions)) * self._std
+        return np.linalg.lstsq(change[:, None], residuals, rcond=None)[0][0]
+
+    def _component(
+        self, scores: Floats, values: Floats, loadings: Floats, share: float
+    ) -> Component:
+        sample = Sample(self._runs.inputs, self._z, scores)
+        every = np.arange(len(self._rows))
+        return Component(sample, every, self._rows, values, loadings * self._std, share)
 
     def _scaled(self, values: Floats) -> Floats:
         scaled = np.zeros_like(values)

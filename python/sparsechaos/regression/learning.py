@@ -1,7 +1,8 @@
 """The one path of every regression: split the outputs, then fit and validate each component."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from .._checks import Floats, Ints
 from .._threads import checkpoint, serial_blas
 from ..emulator.stack import Stack
 from .components import FEW_OUTPUTS, Component, PrincipalComponents, SeparateOutputs
+from .error_estimate import Probes, estimated_error
 from .noise import learned_noise
 from .runs import TrainingSet
 from .solver import Fit
@@ -21,6 +23,9 @@ _TRUNCATION_SHARE = 0.05
 # A component is noise if its fit leaves this much of it; a few such in a row end the search.
 _UNPREDICTABLE = 0.7
 _PATIENCE = 3
+# An output is fitted on its own if its error is this many times the average. That fit is kept if it
+# divides the error by as much, which is more than chance would.
+_STANDS_OUT = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +42,19 @@ class LearnedComponent:
     held_out: Validated | None
     loo: float
     corrected_loo: float
+
+    @cached_property
+    def error(self) -> float:
+        """The best estimate of the stack's mean squared error. It needs `held_out`."""
+        assert self.held_out is not None
+        probes = Probes(self.component.sample.inputs)
+        residuals = self.component.values - self.held_out.predictions
+        # One wild fold says little of the whole fit.
+        held_out = float(np.median(probes.held_out_errors(self.held_out, residuals)))
+        return estimated_error(held_out, probes.expected_error(self.stack))
+
+    def with_loadings(self, loadings: Floats) -> "LearnedComponent":
+        return replace(self, component=replace(self.component, loadings=loadings))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,16 +115,67 @@ def learn(
 
     principal = PrincipalComponents(runs, merge=merge)
     parts = []
+    errors: list[tuple[float, float]] = []
     for component in principal:
-        if not exact and _enough(parts, principal.shares[len(parts) :].sum()):
+        if not exact and _enough(errors, principal.shares):
             break
-        parts.append(learned(component))
+        part = learned(component)
+        parts.append(part)
+        # A learned prior makes the leave-one-out errors too low, most of all with many inputs.
+        least = part.error if stacking_folds and part.held_out else 0.0
+        errors.append((max(part.loo, least), max(part.corrected_loo, least)))
     found = Learned(runs, parts, principal.offset, principal.floor(len(parts)))
     held_out = _held_out(found) if folds else None
     if held_out is None or exact:
         return replace(found, held_out=held_out)
-    predictions, floor = principal.held_out(held_out.predictions, len(parts), folds)
-    return replace(found, floor=floor, held_out=HeldOut(predictions, held_out.variances + floor))
+    predictions, missed = principal.held_out(held_out.predictions, len(parts), folds)
+    if stacking_folds:
+        parts, predictions, missed = _mended(principal, learned, parts, predictions, missed)
+    found = Learned(runs, parts, principal.offset, principal.mean_square(missed))
+    held_out = _held_out(found)
+    assert held_out is not None
+    return replace(found, held_out=HeldOut(predictions, held_out.variances + found.floor))
+
+
+def _mended(
+    principal: PrincipalComponents,
+    learned: Callable[[Component], LearnedComponent],
+    parts: list[LearnedComponent],
+    predictions: Floats,
+    missed: Floats,
+) -> tuple[list[LearnedComponent], Floats, Floats]:
+    """The last three arguments, after the worst outputs have become components of their own.
+
+    What happens in one place, such as the drawdown at a well, may be a simple function that is
+    spread over many components, each of them hard to fit. The output's own fit then replaces it,
+    and corrects the other outputs as far as they err with it.
+    """
+    alone: list[int] = []
+    while len(alone) < FEW_OUTPUTS:
+        errors = principal.relative_errors(predictions)
+        worst = int(np.argmax(errors))
+        if worst in alone or errors[worst] <= _STANDS_OUT * errors.mean():
+            break
+        own = learned(principal.of_output(worst))
+        if own.held_out is None:
+            break
+        scale = own.component.loadings[worst]
+        change = principal.offset[worst] + scale * own.held_out.predictions - predictions[:, worst]
+        slopes = principal.slopes(predictions, change)
+        slopes[alone] = 0
+        slopes[worst] = 1
+        mended = predictions + np.outer(change, slopes)
+        if _STANDS_OUT * principal.relative_errors(mended)[worst] > errors[worst]:
+            break
+        parts = [
+            part.with_loadings(part.component.loadings - part.component.loadings[worst] * slopes)
+            for part in parts
+        ]
+        parts.append(own.with_loadings(scale * slopes))
+        alone.append(worst)
+        predictions = mended
+        missed = missed - np.outer(missed[:, worst], slopes)
+    return parts, predictions, missed
 
 
 def _learned_component(
@@ -143,12 +212,15 @@ def _by_run(component: Component, stack: Stack, validated: Validated) -> Validat
     return Validated(stack, validated.predictions[rows], variances[rows], validated.folds)
 
 
-def _enough(parts: Sequence[LearnedComponent], share_left: float) -> bool:
-    """Whether further principal components would be negligible, or noise."""
-    error = sum(part.component.share * min(part.loo, 1) for part in parts)
-    noisy = sum(part.corrected_loo > _UNPREDICTABLE for part in parts[-_PATIENCE:])
-    negligible = share_left < _TRUNCATION_SHARE * error
-    return negligible or noisy == _PATIENCE or len(parts) == _MOST_COMPONENTS
+def _enough(errors: Sequence[tuple[float, float]], shares: Floats) -> bool:
+    """Whether further principal components would be negligible, or noise.
+
+    Each of those so far has a low and a high figure for its error.
+    """
+    error = sum(share * min(low, 1) for share, (low, _) in zip(shares, errors, strict=False))
+    noisy = sum(high > _UNPREDICTABLE for _, high in errors[-_PATIENCE:])
+    negligible = shares[len(errors) :].sum() < _TRUNCATION_SHARE * error
+    return negligible or noisy == _PATIENCE or len(errors) == _MOST_COMPONENTS
 
 
 def _held_out(learned: Learned) -> HeldOut | None:

@@ -16,7 +16,6 @@ from ..emulator.predictor import Predictor
 from ..expansion import Diagnostics, Expansion, LowRank
 from ..expansion.coefficients import is_constant
 from .components import FEW_OUTPUTS
-from .error_estimate import Probes, estimated_error
 from .learning import Learned, LearnedComponent
 from .reexpansion import projected
 from .solver import Truncation
@@ -143,18 +142,12 @@ def _expanded(part: LearnedComponent) -> Series:
 
 def _correction(learned: Learned) -> Floats:
     """For each output, the ratio of its components' estimated errors to their held-out ones."""
-    probes = Probes(learned.runs.inputs)
     plain = []
-    estimated = []
     for part in learned.parts:
         assert part.held_out is not None
-        residuals = part.component.values - part.held_out.predictions
-        plain.append(float(np.mean(residuals**2)))
-        # One wild fold says little of the whole fit.
-        held_out = float(np.median(probes.held_out_errors(part.held_out, residuals)))
-        estimated.append(estimated_error(held_out, probes.expected_error(part.stack)))
+        plain.append(float(np.mean((part.component.values - part.held_out.predictions) ** 2)))
     before = learned.per_output(plain) + learned.floor
-    after = learned.per_output(estimated) + learned.floor
+    after = learned.per_output([part.error for part in learned.parts]) + learned.floor
     return np.divide(after, before, out=np.ones_like(before), where=before > 0)
 
 
