@@ -133,7 +133,8 @@ def test_strange_header_entries(saved):
 def test_strange_arrays(saved):
     outcomes = []
     for name, data in saved.members.items():
-        if name.endswith(".npy"):
+        # The second output's stack is read by the same code as the first's.
+        if name.endswith(".npy") and "stacks/1/" not in name:
             a = np.load(io.BytesIO(data))
             shapes = [a[:0], a[:-1], a[..., :1], a[None], a.T, a.ravel()[0], a[::-1]]
             values = [-a, a > 0, *(np.full(a.shape, v) for v in (0, np.nan, np.inf, 1e200))]

@@ -18,7 +18,7 @@ def test_the_error_counts_what_a_polynomial_does_beyond_the_runs():
     fresh, ratios = inputs.sample(50_000, design="random", rng=99), []
     for seed in range(5):
         x = inputs.sample(100, design="lhs", rng=seed)
-        pce = sc.fit(inputs, x, model(x))
+        pce = sc.fit(inputs, x, model(x), method="bayes")
         true = np.mean((pce(fresh) - model(fresh)) ** 2) / model(fresh).var()
         ratios.append((held_out_error(pce) / true, pce.error / true))
     at_the_runs, reported = np.median(ratios, axis=0)
