@@ -1,4 +1,4 @@
-"""The default fit: a normal prior on the coefficients, with a structure learned from the runs."""
+"""The default polynomial: a normal prior on the coefficients, whose structure is learned."""
 
 from .search import bayes
 

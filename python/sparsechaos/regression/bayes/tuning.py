@@ -1,4 +1,4 @@
-"""The tuning numbers of the default fit, each with its reason.
+"""The tuning numbers of the method `"bayes"`, each with its reason.
 
 Variances and squared errors are relative to the variance of the output.
 """
