@@ -4,8 +4,8 @@
 
 A word picks the problems whose name contains it. Both libraries get the same three Latin
 hypercubes, and one thread for each fit. An error is the median, over the designs, of the mean
-squared error on fresh points divided by their variance. OpenTURNS is tried in several set-ups, and
-on each design the one that does best on those fresh points counts.
+squared error on fresh points divided by their variance; ours is that of the Emulator. OpenTURNS is
+tried in several set-ups, and on each design the one that does best on those fresh points counts.
 """
 
 import math
@@ -45,8 +45,8 @@ CASES = [
 
 
 def ours(inputs, x, y):
-    pce = sc.fit(inputs, x, y)
-    return pce, pce.error
+    emulator = sc.fit(inputs, x, y).emulator
+    return emulator, emulator.error
 
 
 def own_distribution(marginal):

@@ -50,9 +50,12 @@ def fit(
     `indices` lists them. A degree or q left out is chosen from the data; q is 1 if only the degree
     is given.
 
-    The result's `error` comes from `folds` more fits, each of which repeats every choice without a
-    part of the runs. `folds=0` skips them, and `rng` deals the runs into them. Runs whose value is
-    NaN are an error, unless `on_missing="drop"`: then each output keeps every run that it has.
+    With no bound on the terms, `"auto"` stacks a sparse polynomial with Gaussian processes. That is
+    the result's `emulator`, and the expansion is its projection on polynomials.
+
+    The errors come from `folds` more fits, each without a part of the runs. `folds=0` skips them,
+    and `rng` deals the runs into them. Runs whose value is NaN are an error, unless
+    `on_missing="drop"`: then each output keeps every run that it has.
 
     Parameters
     ----------

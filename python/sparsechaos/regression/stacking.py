@@ -58,12 +58,14 @@ def stacked(sample: Sample, folds: Sequence[Ints], polynomial: Validated) -> Val
     errors = [_error(probes, sample, polynomial)]
     shuffled = np.random.default_rng(0).permutation(len(sample))[:_MOST_RUNS]
     searched = shuffled[: max(_SEARCHED_RUNS, _RUNS_PER_INPUT * sample.inputs.dim)]
+    # The processes are judged before they have all their runs.
+    rival = errors[0] * len(shuffled) / len(searched)
     progress.expect(1)
-    found = learned_processes(sample.take(searched), polynomial.model, _HOPELESS * errors[0])
+    found = learned_processes(sample.take(searched), polynomial.model, _HOPELESS * rival)
     progress.advance()
     found.sort(key=lambda pair: pair[0])
     for risk, process in found[:_MOST_PROCESSES]:
-        if risk < _OUTCLASSED * min(errors[0], found[0][0]):
+        if risk < _OUTCLASSED * min(rival, found[0][0]):
             members.append(_cross_validated(process, sample, shuffled, folds))
             errors.append(_error(probes, sample, members[-1]))
     residuals = np.column_stack([sample.y - member.predictions for member in members])
