@@ -189,8 +189,7 @@ def _learned_component(
         if not folds:
             _, validated = cross_validated(fitter, sample, rows, fit)
         if validated is not None:
-            # An output with gaps may have no run in some fold.
-            validated = stacked(sample, [held for held in rows if len(held)], validated)
+            validated = stacked(sample, rows, validated)
             stacked_error = float(np.mean((sample.y - validated.predictions) ** 2))
     stack = Stack.of(fit.model(sample) if validated is None else validated.model)
     stack = replace(stack, noise=learned_noise(component, validated))

@@ -12,7 +12,7 @@ from ..emulator.process import Process
 from ..emulator.stack import Stack
 from . import progress
 from .error_estimate import Probes
-from .process import learned_processes, refitted
+from .process import learned_processes, refitted, relearned
 from .solver import Fit, Sample
 from .validation import Validated
 
@@ -66,7 +66,7 @@ def stacked(sample: Sample, folds: Sequence[Ints], polynomial: Validated) -> Val
     found.sort(key=lambda pair: pair[0])
     for risk, process in found[:_MOST_PROCESSES]:
         if risk < _OUTCLASSED * min(rival, found[0][0]):
-            members.append(_cross_validated(process, sample, shuffled, folds))
+            members.append(_cross_validated(process, sample, shuffled, folds, polynomial))
             errors.append(_error(probes, sample, members[-1]))
     residuals = np.column_stack([sample.y - member.predictions for member in members])
     return _weighted(members, _weights(residuals, np.array(errors)))
@@ -82,24 +82,33 @@ def _error(probes: Probes, sample: Sample, member: Validated) -> float:
 
 
 def _cross_validated(
-    process: Process, sample: Sample, used: Ints, folds: Sequence[Ints]
+    process: Process, sample: Sample, used: Ints, folds: Sequence[Ints], polynomial: Validated
 ) -> Validated:
-    """The process on the `used` rows. Each fold keeps its structure and refits its parameters."""
+    """The process on the `used` rows, and what the folds make of it.
+
+    A fold that starts from the whole fit remembers its held-out runs. With few runs that can pass
+    noise off as signal, so it starts afresh if it can. Directions cost too much to seek again.
+    """
     steps = int(np.ceil(_REFIT_STEPS * min(_SEARCHED_RUNS / len(used), 1) ** 2))
+    afresh = process.directed is None and len(used) == len(process.y)
     if len(used) > len(process.y):
         process = refitted(process, sample.z[used], sample.y[used], _REFIT_STEPS)
     predictions = np.empty(len(sample))
     variances = np.empty(len(sample))
 
-    def task(held: Ints) -> None:
-        rows = np.setdiff1d(used, held)
-        without = refitted(process, sample.z[rows], sample.y[rows], steps)
+    def task(fold: int) -> None:
+        held = folds[fold]
+        rest = sample.take(np.setdiff1d(used, held))
+        if afresh and rest.degree_caps.any():
+            without = relearned(process, rest, polynomial.folds[fold])
+        else:
+            without = refitted(process, rest.z, rest.y, steps)
         predictions[held] = without(sample.z[held])
         variances[held] = without.variance(sample.z[held])
         progress.advance()
 
     progress.expect(len(folds))
-    fan_out(task, folds)
+    fan_out(task, range(len(folds)))
     return Validated(process, predictions, variances)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..._checks import Floats, Ints
 from ...basis import Basis, admissible
 from ...basis.truncation import within_caps
+from ...emulator.base import BaseModel
 from ...emulator.kernels import SHAPES, STATIONARY, Kernel
 from ...emulator.link import Link
 from ...emulator.polynomial import Polynomial
@@ -34,6 +35,8 @@ _MOVE_GAIN = 0.1
 _START_GAIN = 0.03
 _STEP_GAIN = 0.002
 _MOST_STEPS = 30
+# The best of a thousand starts gains about this much on pure noise.
+_BY_CHANCE = 7.0
 # A line is not followed if it starts this far behind the end of another: fifty times its error.
 _MOST_BEHIND = 2.0
 # Nor is it followed beyond this leave-one-out error.
@@ -76,6 +79,13 @@ def refitted(process: Process, z: Floats, y: Floats, steps: int) -> Process:
     return improved(moves.blunted(process.given(z, y)), steps=steps).process
 
 
+def relearned(process: Process, sample: Sample, polynomial: BaseModel) -> Process:
+    """A process with no directions on other runs, which keeps only its kind and its link."""
+    start = _start(sample, polynomial)
+    axes = replace(start.axes, kind=process.axes.kind)
+    return improved(replace(start, axes=axes, link=process.link)).process
+
+
 def improved(process: Process, rival: float = np.inf, steps: int = _MOST_STEPS) -> Trial:
     """Newton steps until the cost stands still, or has no hope of passing that of a rival."""
     trial = best = _with_least_nugget(Trial(process))
@@ -109,7 +119,7 @@ def _lines(sample: Sample, polynomial: Polynomial) -> Iterator[list[Trial]]:
     start = replace(start, link=linked.process.link)
     both = np.vstack([gradients, _gradients(polynomial, linear, sample.z)])
     links = [moves.along_gradients(start, both), moves.along_ranks(start, growth.caps)]
-    gain = _START_GAIN * len(sample)
+    gain = _START_GAIN * len(sample) + _BY_CHANCE
     firsts = [_best(links, smooth.cost - gain)]
     for shape in SHAPES:
         crease = moves.creased(plain, shape, gradients, growth.generator)
@@ -124,7 +134,7 @@ def _lines(sample: Sample, polynomial: Polynomial) -> Iterator[list[Trial]]:
             yield line
 
 
-def _start(sample: Sample, polynomial: Polynomial) -> Process:
+def _start(sample: Sample, polynomial: BaseModel) -> Process:
     """A process whose scales and linear trend follow the polynomial's gradients."""
     terms = admissible(sample.inputs, 1)[1:]
     terms = terms[within_caps(terms, sample.degree_caps)]
@@ -139,7 +149,7 @@ def _start(sample: Sample, polynomial: Polynomial) -> Process:
     return Process(sample.y, trend, log_trend=-2.0, log_nugget=-4.0, axes=axes)
 
 
-def _gradients(model: Polynomial | Process, linear: Basis, z: Floats) -> Floats:
+def _gradients(model: BaseModel, linear: Basis, z: Floats) -> Floats:
     """The derivatives in the linear terms, scaled to a sum of squares of 1."""
     columns = linear.indices.inputs
     units = linear.gradient(z[:1], np.ones(len(linear)))
