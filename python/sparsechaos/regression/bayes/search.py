@@ -1,4 +1,4 @@
-"""The course of the method `"bayes"`: a start, rounds on a part of the runs, and rounds on them all."""
+"""The course of `"bayes"`: a start, rounds on a part of the runs, and rounds on them all."""
 
 from collections.abc import Iterator
 from dataclasses import replace
