@@ -93,6 +93,9 @@ def keys(document, path=""):
     """The paths to all the values in JSON."""
     if not isinstance(document, dict | list):
         return {path}
+    if path.endswith(("/design_points", "/design_betas")):
+        # How many there are is a result, which a better fit may change.
+        document = document[:1]
     pairs = document.items() if isinstance(document, dict) else enumerate(document)
     return {each for key, value in pairs for each in keys(value, f"{path}/{key}")}
 

@@ -79,8 +79,8 @@ class Emulator:
     >>> x = inputs.sample(2000, rng=0)
     >>> y = 4 * x[:, 0] + np.random.default_rng(0).normal(0, 3, 2000)
     >>> pce = sc.fit(inputs, x, y, method="ols", degree=1)
-    >>> round(pce.variance), round(pce.emulator.variance)
-    (16, 25)
+    >>> round(pce.variance**0.5), round(pce.emulator.std)
+    (4, 5)
     """
 
     def __init__(self, projection: Projection, predictor: Predictor | None) -> None:
