@@ -39,6 +39,16 @@ def third_and_fourth_moments(basis: Basis, coefficients: Floats) -> tuple[float,
     return _core.higher_moments(pairs, np.ascontiguousarray(coefficients), tables, _WORK_LIMIT)
 
 
+def leading_terms(one: IndexSet, other: IndexSet) -> IndexSet:
+    """The term of highest degree in the product of each pair of terms, row by row."""
+    left, right = (
+        sparse.csr_array((terms.degrees, terms.inputs, terms.offsets), (len(terms), terms.dim))
+        for terms in (one, other)
+    )
+    sums = left + right
+    return IndexSet(one.dim, sums.indptr, sums.indices, sums.data)
+
+
 def raised_terms(terms: IndexSet, scores: Floats, caps: Ints, most: int) -> tuple[IndexSet, Floats]:
     """The `most` best products of a term and an input, with their scores.
 
@@ -48,10 +58,9 @@ def raised_terms(terms: IndexSet, scores: Floats, caps: Ints, most: int) -> tupl
     own = np.bincount(terms.owners, scores[terms.inputs] * terms.degrees, len(terms))
     rows = np.argsort(-own, kind="stable")[:most]
     inputs = np.argsort(-scores, kind="stable")[: min(most, np.isfinite(scores).sum())]
-    matrix = sparse.csr_array((terms.degrees, terms.inputs, terms.offsets), (len(terms), terms.dim))
-    units = sparse.eye_array(terms.dim, dtype=int, format="csr")
-    sums = matrix[np.repeat(rows, len(inputs))] + units[np.tile(inputs, len(rows))]
-    found = IndexSet(terms.dim, sums.indptr, sums.indices, sums.data).union()
+    linear = IndexSet(terms.dim, np.arange(len(inputs) + 1), inputs, np.ones(len(inputs)))
+    each_input = linear[np.tile(np.arange(len(inputs)), len(rows))]
+    found = leading_terms(terms[np.repeat(rows, len(inputs))], each_input).union()
     found = found[within_caps(found, caps)]
     parts = scores[found.inputs] * found.degrees + (found.degrees - 1)
     totals = np.bincount(found.owners, parts, len(found)).astype(np.float64)

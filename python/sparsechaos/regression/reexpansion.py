@@ -11,13 +11,13 @@ from itertools import count
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from .. import _core
 from .._checks import Floats, Ints
 from .._threads import checkpoint, serial_blas
 from ..basis import Basis, IndexSet
+from ..basis.products import leading_terms
 from ..basis.truncation import degree_caps, within_caps
 from ..inputs import Inputs
 from ..inputs.marginal import normal_density
@@ -250,13 +250,8 @@ def _products(one: _Sized, other: _Sized, number: int) -> _Sized:
     one = one.falling()
     other = other.falling()
     left, right = best_pairs(np.log(one.sizes), np.log(other.sizes), number, starts)
-    sums = _as_matrix(one.terms)[left] + _as_matrix(other.terms)[right]
-    terms = IndexSet(one.terms.dim, sums.indptr, sums.indices, sums.data)
+    terms = leading_terms(one.terms[left], other.terms[right])
     return _Sized(terms, one.sizes[left] * other.sizes[right])
-
-
-def _as_matrix(terms: IndexSet) -> sparse.csr_array:
-    return sparse.csr_array((terms.degrees, terms.inputs, terms.offsets), (len(terms), terms.dim))
 
 
 def _new(parts: list[_Sized], old: IndexSet, caps: Ints) -> _Sized:
