@@ -64,8 +64,7 @@ impl Kernel {
         weights: &[f64],
         out: &mut [f64],
     ) -> Result<()> {
-        require!(weights.len() == self.runs, "each run needs one weight");
-        let weights = blocks(weights);
+        let weights = self.in_blocks(weights)?;
         self.each_point(job, points, out, 1, |_, row, out| {
             out[0] = vectorised!(dot(&row.values, &weights));
         })
@@ -79,8 +78,7 @@ impl Kernel {
         weights: &[f64],
         out: &mut [f64],
     ) -> Result<()> {
-        require!(weights.len() == self.runs, "each run needs one weight");
-        let weights = blocks(weights);
+        let weights = self.in_blocks(weights)?;
         self.each_point(job, points, out, self.columns.len(), |i, row, out| {
             vectorised!({
                 multiply(&mut row.slopes, &weights);
@@ -98,8 +96,7 @@ impl Kernel {
         weights: &[f64],
         out: &mut [f64],
     ) -> Result<()> {
-        require!(weights.len() == self.runs, "each run needs one weight");
-        let weights = blocks(weights);
+        let weights = self.in_blocks(weights)?;
         self.each_point(job, points, out, self.columns.len(), |i, row, out| {
             vectorised!({
                 multiply(&mut row.slopes, &weights);
@@ -138,6 +135,12 @@ impl Kernel {
                 self.differences(points.row(i), &row.slopes, &mut out[1..]);
             });
         })
+    }
+
+    /// The runs' weights, laid out as the runs are.
+    fn in_blocks(&self, weights: &[f64]) -> Result<Vec<Lanes>> {
+        require!(weights.len() == self.runs, "each run needs one weight");
+        Ok(blocks(weights))
     }
 
     /// Writes Σⱼ (point - runⱼ) weightsⱼ.

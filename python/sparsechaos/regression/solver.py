@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, Ints, as_count, as_number
-from ..basis import Basis, IndexSet
+from ..basis import IndexSet
 from ..basis.basis import as_indices
 from ..basis.truncation import as_q, degree_caps
 from ..emulator.link import Link
@@ -136,10 +136,6 @@ class Fit:
         return Polynomial(
             sample.inputs, sample.z, self.indices, self.coefficients, self.prior, self.link
         )
-
-    def predict(self, inputs: Inputs, z: Floats) -> Floats:
-        values = Basis(inputs, self.indices).evaluate(z, self.coefficients)
-        return values if self.link is None else self.link.output(values)
 
     def pruned(self, error: float) -> "Fit":
         """Without the smallest terms, which together are negligible beside this squared error."""
