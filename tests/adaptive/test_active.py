@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 import sparsechaos as sc
-from sparsechaos.adaptive.frontier import scout_directions
+from sparsechaos.adaptive.reliability.frontier import scout_directions
 from sparsechaos.errors import ChaosWarning, Interrupted, ModelError
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import sparsechaos as sc
-from sparsechaos.adaptive.campaign import Campaign
+from sparsechaos.adaptive.sequential_design import SequentialDesign
 from sparsechaos.errors import ChaosWarning
 from sparsechaos.regression.design_checks import check_coverage
 
@@ -39,10 +39,10 @@ def proper_design(seed):
     design = ["random", "lhs", "sobol", "halton", "auto"][seed % 5]
     if seed % 4 or dim == 1:
         return inputs, inputs.sample(n, design=design, rng=seed)
-    campaign = Campaign(lambda x: x[:, 0], inputs, n, design, seed)
+    study = SequentialDesign(lambda x: x[:, 0], inputs, n, design, seed)
     for size in (n // 2, 3 * n // 4, n):
-        campaign.grow(size)
-    return inputs, campaign.runs[0]
+        study.grow(size)
+    return inputs, study.runs[0]
 
 
 def test_proper_designs_get_no_warning():

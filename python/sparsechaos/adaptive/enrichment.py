@@ -20,7 +20,7 @@ from ..regression import fit
 from ..regression.least_squares import UnderdeterminedError
 from ..regression.methods import check_budget, solver_named
 from ..regression.solver import Truncation
-from .campaign import Campaign
+from .sequential_design import SequentialDesign
 from .stepwise import grow_to_twice_the_terms, stepwise_options
 from .stopping import StoppingRule
 
@@ -124,9 +124,9 @@ def adapt(
 
     inherit_doubts(model)
     generator = as_generator(rng)
-    campaign = Campaign(model, inputs, max_runs, design, generator, callback)
-    campaign.cache.outputs.expect(output_names)
-    campaign.start_from(x, y)
+    study = SequentialDesign(model, inputs, max_runs, design, generator, callback)
+    study.cache.outputs.expect(output_names)
+    study.start_from(x, y)
     settings = {"method": method, "q": q, "output_names": output_names, **bounds, **options}
     settings["on_missing"] = "drop"
     seed = int(generator.integers(2**63))
@@ -138,17 +138,17 @@ def adapt(
             return fit(inputs, x, y, rng=seed, **settings | ({"folds": folds} if final else look))
 
     free = method == "auto" and truncation.free
-    rule = StoppingRule(campaign, tolerance, validated=validated, stacks=free)
-    with campaign.running(progress=progress):
-        pce = _enriched(campaign, refit, rule, batch, prepare)
+    rule = StoppingRule(study, tolerance, validated=validated, stacks=free)
+    with study.running(progress=progress):
+        pce = _enriched(study, refit, rule, batch, prepare)
         met, by_output = rule.verdicts(pce)
-        exact = _enumerated(inputs, *campaign.runs, pce.output_names) if free and not met else None
+        exact = _enumerated(inputs, *study.runs, pce.output_names) if free and not met else None
         if exact is not None:
             pce = exact
             met = True
             by_output[:] = True
         inherit_doubts(pce)
-    return campaign.concluded(pce, target_met=met, by_output=by_output)
+    return study.concluded(pce, target_met=met, by_output=by_output)
 
 
 def _enumerated(inputs: Inputs, x: Floats, y: Floats, names: Sequence[str]) -> Expansion | None:
@@ -161,34 +161,34 @@ def _enumerated(inputs: Inputs, x: Floats, y: Floats, names: Sequence[str]) -> E
 
 
 def _enriched(
-    campaign: Campaign,
+    study: SequentialDesign,
     refit: Callable[..., Expansion],
     rule: StoppingRule,
     batch: int | None,
-    prepare: Callable[[Campaign], None] | None,
+    prepare: Callable[[SequentialDesign], None] | None,
 ) -> Expansion:
     """The last fit to a design that grows until the rule stops it."""
-    size = max(len(campaign.cache), batch or min(2 * campaign.inputs.dim + 16, 100), 12)
+    size = max(len(study.cache), batch or min(2 * study.inputs.dim + 16, 100), 12)
     pce = None
     while True:
-        campaign.grow(size)
+        study.grow(size)
         if prepare:
-            prepare(campaign)
+            prepare(study)
         if pce is not None:
             rule.note_batch(pce)
         try:
-            pce = refit(*campaign.runs, final=campaign.exhausted)
+            pce = refit(*study.runs, final=study.exhausted)
         except UnderdeterminedError:
-            if campaign.exhausted:
+            if study.exhausted:
                 raise
         else:
             rule.note_quick_fit(pce)
             rule.look_for_noise()
-            if not campaign.exhausted and rule.wants_full_fit:
-                pce = refit(*campaign.runs, final=True)
+            if not study.exhausted and rule.wants_full_fit:
+                pce = refit(*study.runs, final=True)
                 rule.note_full_fit(pce)
-            campaign.record(len(pce.indices), rule.error(pce))
+            study.record(len(pce.indices), rule.error(pce))
             if rule.is_done(pce):
                 return pce
-        size = len(campaign.cache)
+        size = len(study.cache)
         size += batch or max(10, math.ceil(size * (_GROWTH - 1)))

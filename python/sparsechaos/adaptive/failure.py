@@ -27,7 +27,7 @@ from ..reliability import Reliability
 from ..reliability.analysis import METHODS, described, estimated
 from ..reliability.emulated import emulated
 from ..reliability.limit_state import Event, LimitState
-from .refinement import Refinement
+from .reliability.refinement import Refinement
 from .surrogate_checks import check_against_emulator, check_against_runs, check_extrapolation
 
 _LIMIT_STATE_OPTIONS = ("on_missing", "step")

@@ -9,7 +9,7 @@ from ..regression.learning import learn
 from ..regression.runs import TrainingSet
 from ..regression.solver import Fit, Sample, Truncation
 from ..regression.stepwise import Stepwise, each_norm
-from .campaign import Campaign
+from .sequential_design import SequentialDesign
 
 
 def stepwise_options(options: Mapping[str, Any], target: float, validated: bool) -> dict[str, Any]:
@@ -24,7 +24,7 @@ def stepwise_options(options: Mapping[str, Any], target: float, validated: bool)
 
 
 def grow_to_twice_the_terms(
-    truncation: Truncation, options: Mapping[str, Any], target: float, campaign: Campaign
+    truncation: Truncation, options: Mapping[str, Any], target: float, design: SequentialDesign
 ) -> None:
     """While the selected terms are over half the runs, add runs and restart from the constant."""
     rule = Stepwise.checked(**{**options, "target": target})
@@ -36,11 +36,11 @@ def grow_to_twice_the_terms(
         wanted.append(terms)
         return fit
 
-    while not campaign.exhausted:
-        x, y = campaign.runs
+    while not design.exhausted:
+        x, y = design.runs
         wanted.clear()
-        parts = learn(TrainingSet.of(campaign.inputs, x, y), select, merge=False).parts
+        parts = learn(TrainingSet.of(design.inputs, x, y), select, merge=False).parts
         if (terms := max(wanted, default=1)) <= len(x) // 2:
             return
-        campaign.record(terms, max(part.loo for part in parts))
-        campaign.grow(campaign.n_failed + max(2 * terms, math.ceil(1.1 * len(x))))
+        design.record(terms, max(part.loo for part in parts))
+        design.grow(design.n_failed + max(2 * terms, math.ceil(1.1 * len(x))))

@@ -7,7 +7,7 @@ from .._doubts import doubt
 from ..emulator.emulator import PerOutput
 from ..expansion import Expansion
 from ..regression.components import FEW_OUTPUTS
-from .campaign import Campaign
+from .sequential_design import SequentialDesign
 
 # A new batch scores the fit before it, and is small: it may miss the target by this factor and
 # still earn the cross-validation.
@@ -41,9 +41,9 @@ class StoppingRule:
     """
 
     def __init__(
-        self, campaign: Campaign, tolerance: float, *, validated: bool, stacks: bool
+        self, design: SequentialDesign, tolerance: float, *, validated: bool, stacks: bool
     ) -> None:
-        self._campaign = campaign
+        self._design = design
         self._tolerance = tolerance
         self._validated = validated
         self._stacks = stacks
@@ -58,7 +58,7 @@ class StoppingRule:
 
     def note_batch(self, earlier: Expansion) -> None:
         """Score a fit on the runs that were made after it."""
-        x, y = self._campaign.runs
+        x, y = self._design.runs
         new = slice(earlier.diagnostics.n_runs, None)
         self._unseen = np.full(1, np.inf)
         if len(x[new]):
@@ -66,11 +66,11 @@ class StoppingRule:
 
     def note_quick_fit(self, pce: Expansion) -> None:
         self._quick = self._pooled(pce.diagnostics.loo)
-        self._errors[len(self._campaign.cache)] = self._quick
+        self._errors[len(self._design.cache)] = self._quick
 
     def note_full_fit(self, pce: Expansion) -> None:
         errors = self._pooled(pce.emulator.error)
-        runs = len(self._campaign.cache)
+        runs = len(self._design.cache)
         quick = np.maximum(self._quick, self._unseen)
         self._misled = bool(np.any((errors < _MISLED * quick) & (quick > self._tolerance)))
         self._next_full_fit = runs * (_OFTEN if self._misled else _SELDOM)
@@ -82,8 +82,8 @@ class StoppingRule:
         No history of errors can tell: a rough model's may stay level for long, and then fall. So
         a few runs are repeated.
         """
-        campaign = self._campaign
-        runs = len(campaign.cache)
+        design = self._design
+        runs = len(design.cache)
         if runs < self._next_repeats:
             return
         errors = self._errors[runs]
@@ -91,9 +91,9 @@ class StoppingRule:
         suspect = level & ~self._noisy
         if self._noise_estimates:
             suspect &= self._noise > _NO_NOISE * errors
-        if suspect.any() and campaign.max_runs - runs >= _WORTH_SAVING:
-            differences = campaign.repeated(_REPEATS)
-            self._errors[len(campaign.cache)] = errors
+        if suspect.any() and design.max_runs - runs >= _WORTH_SAVING:
+            differences = design.repeated(_REPEATS)
+            self._errors[len(design.cache)] = errors
             if differences is not None:
                 self._noise_estimates.append(self._relative(differences**2 / 2))
                 self._next_repeats = _SELDOM * runs
@@ -110,7 +110,7 @@ class StoppingRule:
         if np.all(promising | self._noisy):
             return True
         slow = self._fell_by_under(_SLOW) & ~promising & ~self._noisy
-        due = len(self._campaign.cache) >= self._next_full_fit
+        due = len(self._design.cache) >= self._next_full_fit
         return self._validated and self._stacks and due and (self._misled or bool(slow.any()))
 
     def error(self, pce: Expansion) -> float:
@@ -127,7 +127,7 @@ class StoppingRule:
         if self._validated and np.isfinite(errors).all():
             own = self._pooled(pce.error)
             errors = np.where(own - errors < self._tolerance, own, errors)
-        return self._campaign.exhausted or bool(np.all((errors <= self._tolerance) | self._noisy))
+        return self._design.exhausted or bool(np.all((errors <= self._tolerance) | self._noisy))
 
     def verdicts(self, pce: Expansion) -> tuple[bool, Bools]:
         """Whether the target is met as a whole, and by each output. Warns of noise in the way."""
@@ -155,7 +155,7 @@ class StoppingRule:
 
     def _fell_by_under(self, factor: float) -> Bools:
         """Which of the least errors so far have, since there were half as many runs."""
-        half = len(self._campaign.cache) / 2
+        half = len(self._design.cache) / 2
         earlier = [errors for runs, errors in self._errors.items() if runs <= half]
         if not earlier:
             return np.zeros(len(self._quick), bool)
@@ -180,7 +180,7 @@ class StoppingRule:
 
     @property
     def _variances(self) -> Floats:
-        y = self._campaign.runs[1]
+        y = self._design.runs[1]
         columns = y.reshape(len(y), -1)
         varies = np.nanmax(columns, axis=0) > np.nanmin(columns, axis=0)
         return np.where(varies, np.nanvar(columns, axis=0), 0)

@@ -29,6 +29,9 @@ class BaseModel(Protocol):
     def variance(self, z: Floats) -> Floats:
         """The `(n,)` variances of a new run about the prediction, with the nugget."""
 
+    def error_covariance(self, z: Floats) -> Floats:
+        """The `(n, n)` covariance of the prediction's errors, without the nugget."""
+
     def errors(self, z: Floats, n: int, generator: np.random.Generator) -> Floats:
         """`(len(z), n)` joint draws of the prediction's error, without the nugget.
 

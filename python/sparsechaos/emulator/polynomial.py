@@ -54,6 +54,10 @@ class Polynomial(PickledByFields):
             variances[block] = self._posterior.variance(self._prior_basis.matrix(z[block]))
         return (variances + self._posterior.noise) * self._magnification(z) ** 2
 
+    def error_covariance(self, z: Floats) -> Floats:
+        psi = self._prior_basis.matrix(z)
+        return self._posterior.covariance(psi * self._magnification(z)[:, None])
+
     def errors(self, z: Floats, n: int, generator: np.random.Generator) -> Floats:
         errors = self._prior_basis.evaluate(z, self._posterior.errors(n, generator))
         return errors * self._magnification(z)[:, None]

@@ -87,6 +87,12 @@ class WidePosterior:
         features = psi * self._spread
         return self._runs.variance(self._features @ features.T, np.sum(features**2, axis=1))
 
+    def covariance(self, psi: Floats) -> Floats:
+        """The covariance of the polynomial at the rows of Ψ."""
+        features = psi * self._spread
+        explained = self._runs.whitened(self._features @ features.T)
+        return features @ features.T - explained.T @ explained
+
     def errors(self, n: int, generator: np.random.Generator) -> Floats:
         """`(P, n)` draws of the error in the coefficients."""
         return self._spread[:, None] * self._runs.weight_errors(self._features, n, generator)
@@ -106,6 +112,10 @@ class TallPosterior:
 
     def variance(self, psi: Floats) -> Floats:
         return self.noise * np.sum(_solve(self._factor, psi.T) ** 2, axis=0)
+
+    def covariance(self, psi: Floats) -> Floats:
+        root = _solve(self._factor, psi.T)
+        return self.noise * root.T @ root
 
     def errors(self, n: int, generator: np.random.Generator) -> Floats:
         draws = generator.standard_normal((len(self._factor), n))

@@ -90,11 +90,16 @@ class Process(PickledByFields):
     def variance(self, z: Floats) -> Floats:
         return (self._by_blocks(self._variance, z) + self.nugget) * self._magnification(z) ** 2
 
-    def errors(self, z: Floats, n: int, generator: np.random.Generator) -> Floats:
+    def error_covariance(self, z: Floats) -> Floats:
         explained, sensitivities = self._whitened(z)
-        prior = self.given(z, np.zeros(len(z))).covariance()
-        covariance = prior - explained.T @ explained + sensitivities.T @ sensitivities
-        return normal_draws(covariance, n, generator) * self._magnification(z)[:, None]
+        covariance = self.given(z, np.zeros(len(z))).covariance()
+        covariance -= explained.T @ explained
+        covariance += sensitivities.T @ sensitivities
+        factors = self._magnification(z)
+        return covariance * np.outer(factors, factors)
+
+    def errors(self, z: Floats, n: int, generator: np.random.Generator) -> Floats:
+        return normal_draws(self.error_covariance(z), n, generator)
 
     def output(self, latent: Floats) -> Floats:
         return self.link.output(latent) if self.link else latent

@@ -55,6 +55,19 @@ class Stack:
         variances = self._summed(lambda model: np.sqrt(model.variance(z))) ** 2
         return variances if self.noise is None else self.noise.added_to(variances, z)
 
+    def error_covariance(self, z: Floats) -> Floats:
+        """The correlations are those of independent models, and the standard deviations add."""
+        covariance = np.zeros((len(z), len(z)))
+        stds = np.zeros(len(z))
+        for weight, model in zip(self.weights, self.models, strict=True):
+            own = weight**2 * model.error_covariance(z)
+            np.fill_diagonal(own, np.maximum(own.diagonal(), 0))
+            covariance += own
+            stds += np.sqrt(own.diagonal())
+        apart = np.sqrt(covariance.diagonal())
+        widening = np.divide(stds, apart, out=np.ones(len(z)), where=apart > 0)
+        return covariance * np.outer(widening, widening)
+
     def errors(self, z: Floats, n: int, generator: np.random.Generator) -> Floats:
         draws = np.array([model.errors(z, n, generator) for model in self.models])
         stds = self.weights[:, None] * np.sqrt(np.mean(draws**2, axis=2))

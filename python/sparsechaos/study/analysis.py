@@ -6,7 +6,7 @@ from .._checks import Floats, Model
 from .._doubts import doubt
 from .._runs import asked_by
 from ..adaptive import adapt, failure_probability
-from ..adaptive.refinement import DEFAULT_RUNS
+from ..adaptive.reliability.refinement import DEFAULT_RUNS
 from ..errors import InputError
 from ..expansion import Expansion, Step
 from ..projection import project, project_runs, projection_rule

@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from .._checks import Bools, Floats, Model, as_count, as_number
-from .._runs import keys_of
-from ..errors import InputError
-from ..expansion import Diagnostics
-from ..inputs import Inputs
-from ..reliability import Reliability
-from ..reliability.analysis import described, estimated
-from ..reliability.limit_state import Event
-from ..reliability.result import Estimate, index
-from .campaign import Campaign, check_callback
+from ..._checks import Bools, Floats, Model, as_count, as_number
+from ..._runs import keys_of
+from ...errors import InputError
+from ...expansion import Diagnostics
+from ...inputs import Inputs
+from ...reliability import Reliability
+from ...reliability.analysis import described, estimated
+from ...reliability.limit_state import Event
+from ...reliability.result import Estimate, index
+from ..sequential_design import SequentialDesign, check_callback
 from .frontier import FARTHEST, Frontier, scout_directions
 from .tail_surrogate import TailSurrogate, normal_scores
 
@@ -63,9 +63,9 @@ class Refinement:
         self._inputs, self._event, self._generator = inputs, event, generator
         check_callback(callback)
         self._callback = callback
-        self._campaign = Campaign(model, inputs, max_runs, "auto", generator)
-        self._cache = self._campaign.cache
-        self._campaign.start_from(x, y)
+        self._design = SequentialDesign(model, inputs, max_runs, "auto", generator)
+        self._cache = self._design.cache
+        self._design.start_from(x, y)
         if len(self._cache):
             event.values(self._cache.runs.y)
         # The rows of the cache that were drawn from the inputs' law.
@@ -77,9 +77,9 @@ class Refinement:
     def run(self, n: int | None, confidence: float) -> Reliability:
         """Refine until two fits in a row fix β to the tolerance. Then sample the last."""
         surrogate, was_settled = None, False
-        with self._campaign.running(progress=False):
+        with self._design.running(progress=False):
             in_hand = len(self._cache)
-            self._campaign.grow(self._initial)
+            self._design.grow(self._initial)
             self._plain = slice(in_hand, len(self._cache))
             while True:
                 previous = surrogate
@@ -129,7 +129,7 @@ class Refinement:
 
     def _extended(self, surrogate: TailSurrogate, frontier: Frontier) -> bool:
         """Make one more batch of runs, if the budget allows and there are points left to try."""
-        if (remaining := self._campaign.max_runs - len(self._cache)) <= 0:
+        if (remaining := self._design.max_runs - len(self._cache)) <= 0:
             return False
         size = self._batch or max(min(self._inputs.dim, 20), 10, len(self._cache) // 10)
         size = min(size, remaining)

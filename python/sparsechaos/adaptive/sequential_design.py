@@ -24,7 +24,7 @@ _FRUITLESS_BATCHES = 20
 _NUDGE = 1e-5
 
 
-class Campaign:
+class SequentialDesign:
     """Spends at most `max_runs` runs of a model, failed ones included, and never one twice."""
 
     def __init__(
@@ -42,7 +42,9 @@ class Campaign:
         self.inputs, self.max_runs = inputs, max_runs
         self.cache = EvaluationCache(model, inputs)
         self.history: list[Step] = []
-        self._design = Design(design, inputs.dim, expected=min(max_runs, 10 * inputs.dim), rng=rng)
+        self._sequence = Design(
+            design, inputs.dim, expected=min(max_runs, 10 * inputs.dim), rng=rng
+        )
         self._listeners = [callback] if callback else []
         self._used_up = False
         self._repeats: list[int] = []
@@ -79,6 +81,10 @@ class Campaign:
         self.inputs.check_support(runs.x)
         self.cache.record(runs)
 
+    def run(self, x: Floats, stage: str) -> None:
+        """Make one batch of runs. They are then the last of `cache.runs`."""
+        self.cache(x, stage)
+
     def grow(self, size: int) -> None:
         """Extend the design until there are `size` runs, or as many as the budget allows."""
         wanted = min(size, self.max_runs) - len(self.cache)
@@ -86,12 +92,14 @@ class Campaign:
         fruitless = 0
         while len(batch) < wanted and fruitless < _FRUITLESS_BATCHES:
             before = len(batch)
-            batch = np.vstack([batch, self.inputs.from_unit(self._design.extend(wanted - before))])
+            batch = np.vstack(
+                [batch, self.inputs.from_unit(self._sequence.extend(wanted - before))]
+            )
             batch = batch[self.cache.new_rows(batch)]
             fruitless = fruitless + 1 if len(batch) == before else 0
         self._used_up = len(batch) < wanted
         if len(batch):
-            self.cache(batch, "design")
+            self.run(batch, "design")
         counts = np.ravel(np.isfinite(self.cache.runs.y).sum(axis=0))
         if counts.min() < 2:
             which = f" of output {counts.argmin()}" if counts.max() >= 2 else ""

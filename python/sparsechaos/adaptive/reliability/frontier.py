@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
-from .._checks import Bools, Floats, Ints
-from ..inputs import Inputs
-from ..reliability.mixture import Component, Mixture
-from ..reliability.regions import find_regions
-from ..reliability.result import index
-from ..reliability.sampling import tuned_mixture
+from ..._checks import Bools, Floats, Ints
+from ...inputs import Inputs
+from ...reliability.mixture import Component, Mixture
+from ...reliability.regions import find_regions
+from ...reliability.result import index
+from ...reliability.sampling import tuned_mixture
 from .tail_surrogate import TailSurrogate, rms
 
 # The model is not run further out than this, in standard deviations.

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .._checks import Floats
-from ..basis import Basis, IndexSet
-from ..emulator.posterior import RunsPosterior
-from ..expansion import Expansion
-from ..inputs import Inputs
-from ..regression.bayes import bayes
-from ..regression.solver import Fit, Sample, Truncation
-from ..reliability.limit_state import Event, LimitState
+from ..._checks import Floats
+from ...basis import Basis, IndexSet
+from ...emulator.posterior import RunsPosterior
+from ...expansion import Expansion
+from ...inputs import Inputs
+from ...regression.bayes import bayes
+from ...regression.solver import Fit, Sample, Truncation
+from ...reliability.limit_state import Event, LimitState
 
 _DRAWS = 200
 # Of more runs than this, those nearest the threshold are fitted, with a share of the others.

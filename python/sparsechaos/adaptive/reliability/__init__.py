@@ -1,0 +1,1 @@
+"""The method `"active"`: runs near the limit state, chosen by the Emulator."""
