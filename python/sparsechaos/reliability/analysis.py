@@ -58,6 +58,7 @@ def described(estimate: Estimate, limit: LimitState, method: str, confidence: fl
         above=limit.event.above,
         below=limit.event.below,
         output=limit.output,
+        system=limit.event.system,
         probability=probability,
         beta=estimate.beta,
         interval=(low, high),

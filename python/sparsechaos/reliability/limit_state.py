@@ -3,16 +3,18 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Floats, Model, as_choice, as_count, as_number
+from .._checks import Floats, Model, as_choice, as_number
 from .._runs import Runs
-from ..errors import InputError, ModelError
+from ..errors import ModelError
 from ..expansion import Expansion
 from ..inputs import Inputs
 from ..running.evaluation_cache import EvaluationCache, call_model
+from .events import Event, Failure, System
+
+__all__ = ["Event", "LimitState", "OutOfRunsError"]
 
 # Values in one call of the model, and in the runs that are kept for an exception to carry.
 _BLOCK_VALUES = 1 << 20
@@ -24,60 +26,6 @@ class OutOfRunsError(Exception):
     """A search has spent its allowance. It never leaves this package."""
 
 
-@dataclass(frozen=True)
-class Event:
-    """Failure: one output is strictly over `above` or under `below`."""
-
-    above: float | None = None
-    below: float | None = None
-    output: int | None = None
-
-    @classmethod
-    def checked(
-        cls, model: Model, above: float | None, below: float | None, output: int | str | None
-    ) -> "Event":
-        if above is None and below is None:
-            raise InputError("Say what failure is: give above=, below=, or both.")
-        above = None if above is None else as_number("above", above)
-        below = None if below is None else as_number("below", below)
-        if above is not None and below is not None and below >= above:
-            raise InputError(
-                f"With below={below:g} and above={above:g} every value fails. "
-                "For two sides, below must be less than above."
-            )
-        if isinstance(output, str):
-            if not (names := getattr(model, "output_names", None)):
-                raise InputError(f"The model's outputs have no names: give {output!r} by position.")
-            output = list(names).index(as_choice("output", output, names))
-        return cls(above, below, None if output is None else as_count("output", output))
-
-    def column(self, outputs: int) -> int:
-        """The output that counts, among so many."""
-        if self.output is None and outputs > 1:
-            raise InputError(f"The model has {outputs} outputs: choose one with output=.")
-        if (self.output or 0) >= outputs:
-            raise InputError(f"There is no output {self.output}: the model has {outputs}.")
-        return self.output or 0
-
-    def values(self, y: Floats) -> Floats:
-        """The `(N,)` values of the output that counts."""
-        return y if y.ndim == 1 and not self.output else np.c_[y][:, self.column(y[0].size)]
-
-    def margins(self, values: Floats) -> Floats:
-        """How far each value is from failing; negative if it fails."""
-        if self.below is None:
-            assert self.above is not None
-            return self.above - values
-        margins = values - self.below
-        return margins if self.above is None else np.minimum(margins, self.above - values)
-
-    def slope(self, value: float) -> float:
-        """The derivative of the margin in the value."""
-        if self.above is None or self.below is None:
-            return 1.0 if self.above is None else -1.0
-        return 1.0 if value - self.below < self.above - value else -1.0
-
-
 class LimitState:
     """g(u), which is negative where the model fails. Counts the model's runs against a budget."""
 
@@ -85,7 +33,7 @@ class LimitState:
         self,
         model: Model,
         inputs: Inputs,
-        event: Event,
+        event: Failure,
         *,
         max_runs: float = math.inf,
         on_missing: str = "raise",
@@ -93,13 +41,14 @@ class LimitState:
     ) -> None:
         self._cache = EvaluationCache(model, inputs)
         self.output = event.output
-        if isinstance(model, Expansion):
+        if isinstance(model, Expansion) and isinstance(event, Event):
             model = model.output(event.column(len(model.output_names)))
             event = Event(event.above, event.below)
         self.inputs, self.dim, self.event = inputs, inputs.dim, event
         self.max_runs, self.n_runs, self.n_missing = max_runs, 0, 0
         self.on_missing = as_choice("on_missing", on_missing, _MISSING_MARGINS)
         self.expansion = model if isinstance(model, Expansion) and model.inputs == inputs else None
+        self.system: System | None = None
         # Whether it can afford more samples than a model.
         self.cheap = self.expansion is not None
         self._model, self._step = model, as_number("step", step, above=0, below=1)
@@ -122,12 +71,17 @@ class LimitState:
         self.n_runs += len(u)
         if self.expansion is not None:
             z = self.inputs.standard_from_normal(u)
-            return self.event.margins(self.expansion.basis.evaluate(z, self.expansion.coefficients))
+            return self._margins(self.expansion.basis.evaluate(z, self.expansion.coefficients))
         runs = call_model(self._model, self.inputs.from_normal(u), stage, self._cache.outputs)
         if self._room > 0:
             self._kept.append(runs)
             self._room -= runs.x.size + runs.y.size
-        return self.event.margins(self.event.values(runs.y))
+        return self._margins(runs.y)
+
+    def _margins(self, y: Floats) -> Floats:
+        if self.system is None:
+            self.system = self.event.resolved(y[0].size)
+        return self.system.margins(y)
 
     def sample(self, u: Floats) -> Floats:
         """Margins that enter an estimate, so that each must be failed or safe."""
@@ -145,7 +99,8 @@ class LimitState:
 
     def gradient(self, u: Floats, margin: float) -> Floats:
         """∇g at one point: exact for an expansion, or else from one batch of forward steps."""
-        if (pce := self.expansion) is not None:
+        pce = self.expansion
+        if pce is not None and isinstance(self.event, Event):
             z = self.inputs.standard_from_normal(u)
             slope = self.event.slope(pce.basis.evaluate(z, pce.coefficients)[0])
             return slope * self.inputs.push_normal(u, pce.basis.gradient(z, pce.coefficients))[0]

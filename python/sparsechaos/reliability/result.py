@@ -10,6 +10,7 @@ from scipy.special import betaincinv, ndtri, stdtrit
 from .._checks import Floats
 from ..expansion import Expansion
 from ..inputs import Inputs
+from .events import CutSets, Thresholds
 from .form import DesignPoint
 
 _SHOWN_FACTORS = 5
@@ -39,8 +40,8 @@ class Reliability:
     """
 
     method: str
-    above: float | None
-    below: float | None
+    above: Thresholds
+    below: Thresholds
     probability: float
     beta: float
     interval: tuple[float, float]
@@ -50,6 +51,7 @@ class Reliability:
     design_points: Floats
     design_betas: Floats
     output: int | None = None
+    system: str | CutSets | None = None
     importance: Floats | None = None
     message: str | None = None
     surrogate: str | None = None
