@@ -6,10 +6,11 @@ from scipy.special import bdtr, bdtrc
 from .._checks import Bools, Floats, listing
 from .._doubts import doubt, gathering
 from .._runs import keys_of
+from ..emulator.design_weights import design_weights
 from ..expansion import Expansion
 from ..expansion.expansion import changed_distributions
 from ..inputs import Inputs
-from ..regression.goodness_of_fit import FALSE_ALARM, LEAST_SHARE, mismatches
+from ..regression.goodness_of_fit import FALSE_ALARM, LEAST_SHARE, mismatches, stratified_start
 from ..reliability import Reliability
 from ..reliability.emulated import emulated
 from ..reliability.limit_state import Event
@@ -90,15 +91,22 @@ def check_against_runs(pce: Expansion, inputs: Inputs, event: Event, result: Rel
     """Doubt a probability that makes the count of failures among the runs all but impossible."""
     if pce.x is None or pce.y is None or pce.diagnostics.method in _PLACED_RUNS:
         return
-    values = event.values(pce.y)
+    # Runs that follow a sample may have been put in the tails.
+    sampled = slice(stratified_start(pce.inputs, pce.x) or None)
+    x = pce.x[sampled]
+    values = event.values(pce.y[sampled])
     known = ~np.isnan(values)
     failed = event.margins(values[known]) < 0
     # Replicates are no further evidence.
-    n = len(set(keys_of(pce.x[known])))
+    n = len(set(keys_of(x[known])))
     count = n * failed.mean()
     low, high = (result.probability,) * 2 if result.method == "form" else result.interval
     chance = min(bdtrc(np.floor(count) - 1, n, high), bdtr(np.ceil(count), n, low))
-    if chance < FALSE_ALARM and not any(mismatches(inputs, pce.x)):
+    if (
+        chance < FALSE_ALARM
+        and not any(mismatches(inputs, x))
+        and design_weights(pce.inputs, x) is None
+    ):
         doubt(
             f"The runs contradict this probability: {failed.sum():,} of the {len(failed):,} "
             f'failed, which is {failed.mean():.2g}. Go by the runs, or use method="active" on the '

@@ -25,14 +25,16 @@ class Calibration:
     scores: tuple[Floats, ...] = ()
 
     @classmethod
-    def of(cls, residuals: Floats, variances: Floats, *, pooled: bool) -> "Calibration":
-        """From `(N, K)` residuals, which are NaN where a run lacks an output."""
+    def of(
+        cls, residuals: Floats, variances: Floats, weights: Floats | None, *, pooled: bool
+    ) -> "Calibration":
+        """From `(N, K)` residuals, NaN where a run lacks an output, and the runs' weights."""
         scores = np.divide(residuals, np.sqrt(variances), out=0 * residuals, where=variances > 0)
         most = min(len(scores), _MOST_SCORES)
         if not pooled:
-            return cls(tuple(_summarised(column, most) for column in scores.T))
+            return cls(tuple(_summarised(column, weights, most) for column in scores.T))
         varying = variances.any(axis=0)
-        return cls((_summarised(scores[:, varying] if varying.any() else scores, most),))
+        return cls((_summarised(scores.T[varying] if varying.any() else scores.T, weights, most),))
 
     def at_least_normal(self) -> "Calibration":
         """Scaled up, if need be, so that 95% intervals are as wide as the posterior's own.
@@ -85,7 +87,14 @@ def _multiplier(scores: Floats, confidence: float) -> float:
     return float(beyond * np.quantile(np.abs(scores), confidence, method="weibull"))
 
 
-def _summarised(scores: Floats, most: int) -> Floats:
+def _summarised(scores: Floats, weights: Floats | None, most: int) -> Floats:
+    """Sorted scores that are equally likely. The last axis is that of the runs."""
+    if weights is not None:
+        rows = ~np.isnan(scores)
+        count = min(rows.sum(), most)
+        levels = (np.arange(count) + 0.5) / count
+        shares = np.broadcast_to(weights, scores.shape)[rows]
+        return np.quantile(scores[rows], levels, weights=shares, method="inverted_cdf")
     known = np.sort(scores[~np.isnan(scores)])
     if len(known) <= most:
         return known

@@ -12,6 +12,7 @@ from .._runs import Runs
 from ..basis import Basis
 from ..errors import InputError
 from . import statistics
+from .design_weights import design_weights
 from .predictor import Predictor, computing_intervals
 
 # A number for one output, a `(K,)` array for several.
@@ -288,11 +289,12 @@ class Emulator:
         if pce.x is None or pce.y is None or pce.diagnostics.out_of_fold is None:
             return None
         points = Runs.of(pce.x, pce.y).point_numbers()
+        weights = design_weights(self.inputs, pce.x)
         with computing_intervals():
             values = (pce.y - pce.mean).reshape(len(points), -1)
             predictions = (pce.diagnostics.out_of_fold - pce.mean).reshape(values.shape)
-            of_mean = statistics.margin_of_error(values - predictions, points)
-            of_variance = statistics.margin_of_error(values**2 - predictions**2, points)
+            of_mean = statistics.margin_of_error(values - predictions, points, weights)
+            of_variance = statistics.margin_of_error(values**2 - predictions**2, points, weights)
         return self._shaped(of_mean), self._shaped(of_variance)
 
     def _samples(self, n: int | None = None, rng: Seed = 0) -> Iterator[Floats]:

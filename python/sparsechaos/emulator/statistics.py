@@ -78,19 +78,20 @@ def skewness_and_kurtosis(values: Floats) -> tuple[float, float]:
     return float(np.mean(squares * scaled)), float(np.mean(squares**2) - 3)
 
 
-def margin_of_error(influences: Floats, points: Ints) -> Floats:
+def margin_of_error(influences: Floats, points: Ints, weights: Floats | None) -> Floats:
     """The half width of a 95% interval for each column's mean, which should be near zero.
 
     `influences` are `(N, K)`, and NaN in gaps. Replicates share a number in `points`. They also
     share the error of their prediction, so each point counts as one observation.
     """
     known = ~np.isnan(influences)
+    shares = known if weights is None else known * weights[:, None]
     sums = np.zeros((points.max() + 1, influences.shape[1]))
-    np.add.at(sums, points, np.where(known, influences, 0))
+    np.add.at(sums, points, np.where(known, influences, 0) * shares)
     seen = np.zeros(sums.shape, bool)
     np.logical_or.at(seen, points, known)
     student = stdtrit(np.maximum(seen.sum(axis=0) - 1, 1), (1 + _CONFIDENCE) / 2)
-    return student * np.hypot.reduce(sums, axis=0) / known.sum(axis=0)
+    return student * np.hypot.reduce(sums, axis=0) / shares.sum(axis=0)
 
 
 def _neighbours(values: Floats, few: int) -> Ints:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import dger
 
 from .._checks import Bools, Floats, Ints
 from .._threads import checkpoint
@@ -11,6 +12,8 @@ from .base import BaseModel
 
 # Relative to a point's variance, the least noise. Without it, rounding would look like knowledge.
 _LEAST_NOISE = 1e-6
+# The squares of so many rows of a covariance stay in the processor's cache.
+_BLOCK_ROWS = 32
 
 
 @dataclass(eq=False)
@@ -33,13 +36,28 @@ class Uncertainty:
 
     def gains(self) -> Floats:
         """How much a run at each point would lower the weighted sum of the variances."""
-        explained = np.einsum("i,ij,ij->j", self.weights, self.covariance, self.covariance)
-        return explained / (np.maximum(self.covariance.diagonal(), 0) + self.noise)
+        explained = np.zeros(len(self.weights))
+        for start in range(0, len(explained), _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            if self.weights[rows].any():
+                explained += self.weights[rows] @ self.covariance[rows] ** 2
+        variances = np.maximum(self.covariance.diagonal(), 0)
+        # Only rounding can pass this bound, at a point that is all but known.
+        return np.minimum(explained, variances * (self.weights @ variances)) / (
+            variances + self.noise
+        )
 
     def observe(self, row: int) -> None:
         """Condition on a run at one point. Its value makes no difference to the covariance."""
-        column = self.covariance[row].copy()
-        self.covariance -= np.outer(column, column / (max(column[row], 0) + self.noise[row]))
+        stds = np.sqrt(np.maximum(self.covariance.diagonal(), 0))
+        column = np.clip(self.covariance[row], -stds * stds[row], stds * stds[row])
+        column /= np.sqrt(stds[row] ** 2 + self.noise[row])
+        self.covariance = dger(-1, column, column, a=self.covariance.T, overwrite_a=True).T
+
+    def give_up(self, where: Bools) -> None:
+        """A run at these points would give no value, so they neither teach nor matter."""
+        self.noise = np.where(where, np.inf, self.noise)
+        self.weights = np.where(where, 0, self.weights)
 
 
 def most_informative(outputs: Sequence[Uncertainty], n: int, allowed: Bools) -> Ints:

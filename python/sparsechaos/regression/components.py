@@ -1,7 +1,7 @@
 """The outputs as scalar problems: a few one by one, many through their principal components."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -35,6 +35,13 @@ class Component:
     loadings: Floats
     share: float
 
+    @property
+    def weights(self) -> Floats | None:
+        """The sample's weights, shared among the runs at each point."""
+        if self.sample.weights is None:
+            return None
+        return (self.sample.weights / np.bincount(self.rows))[self.rows]
+
     def rows_of(self, runs: Ints) -> Ints:
         """The rows of the sample that stand for these rows of the training set."""
         return np.unique(self.rows[np.isin(self.runs, runs)])
@@ -51,6 +58,7 @@ class SeparateOutputs:
             z = runs.z if len(known) == len(column) else runs.z[known]
             merged, rows = _merged(Runs.of(z, column[known]), runs.points[known], merge=merge)
             sample = Sample.standardised(runs.inputs, merged.x, merged.y)
+            sample = replace(sample, weights=_summed_weights(runs, known, rows))
             self.offset[k] = sample.offset
             if sample.scale:
                 values = (column[known] - sample.offset) / sample.scale
@@ -115,13 +123,9 @@ class PrincipalComponents:
             missed[held] = centred - centred @ axes.T @ axes
         return self.offset + scaled * self._std, missed * self._std
 
-    def mean_square(self, values: Floats) -> Floats:
-        """That of each column of `(N, K)` values, over the runs that have the output."""
-        return np.mean(values**2, axis=0, where=~np.isnan(self._runs.columns))
-
     def relative_errors(self, predictions: Floats) -> Floats:
         """Each output's mean squared residual, over its variance."""
-        return self.mean_square(self._of_runs - self._scaled(predictions))
+        return self._runs.average((self._of_runs - self._scaled(predictions)) ** 2)
 
     def slopes(self, predictions: Floats, change: Floats) -> Floats:
         """The multiple of an `(N,)` change that best mends each output's predictions."""
@@ -131,8 +135,9 @@ class PrincipalComponents:
     def _component(
         self, scores: Floats, values: Floats, loadings: Floats, share: float
     ) -> Component:
-        sample = Sample(self._runs.inputs, self._z, scores)
         every = np.arange(len(self._rows))
+        weights = _summed_weights(self._runs, every, self._rows)
+        sample = Sample(self._runs.inputs, self._z, scores, weights=weights)
         return Component(sample, every, self._rows, values, loadings * self._std, share)
 
     def _scaled(self, values: Floats) -> Floats:
@@ -145,6 +150,13 @@ def _merged(runs: Runs, points: Ints, *, merge: bool) -> tuple[Runs, Ints]:
     if merge and len(np.unique(points)) < len(points):
         return runs.merged(), runs.point_numbers()
     return runs, np.arange(len(runs))
+
+
+def _summed_weights(runs: TrainingSet, known: Ints, rows: Ints) -> Floats | None:
+    """The weight of each row of a sample, from those of the `known` runs that it stands for."""
+    if runs.weights is None:
+        return None
+    return np.bincount(rows, runs.weights[known]).astype(np.float64)
 
 
 def _decomposed(values: Floats) -> tuple[Floats, Floats]:

@@ -4,8 +4,10 @@ import numpy as np
 
 from .._checks import Floats, Ints, listing
 from .._doubts import doubt
+from .._runs import keys_of
+from ..emulator.design_weights import design_weights
 from ..inputs import Inputs
-from .goodness_of_fit import MOST_PAIRED, mismatches
+from .goodness_of_fit import MOST_PAIRED, mismatches, stratified_start
 
 # Fewer runs than this can take any pattern by chance.
 _FEW_RUNS = 8
@@ -31,6 +33,18 @@ def check_confounding(inputs: Inputs, z: Floats) -> None:
         )
 
 
+def sampled_part(inputs: Inputs, x: Floats, tried: Floats) -> Floats:
+    """The rows of `x` that are meant as a sample. `tried` also has the runs without a value.
+
+    Runs that begin with a Latin hypercube or a Sobol' design were drawn from the right
+    distribution. If they then leave it they do so on purpose, and their weights make up for that.
+    """
+    if design_weights(inputs, x) is None:
+        return x
+    start = set(keys_of(tried[: stratified_start(inputs, tried)]))
+    return x[[key in start for key in keys_of(x)]] if start else x
+
+
 def check_coverage(inputs: Inputs, x: Floats, z: Floats) -> None:
     """Doubt an error that was measured on runs which do not stand for the inputs."""
     if len(x) < _FEW_RUNS:
@@ -43,8 +57,9 @@ def check_coverage(inputs: Inputs, x: Floats, z: Floats) -> None:
         if len(_collinear(z)):  # Those columns have had their warning.
             return
         doubt(
-            f"{finding} So error is that of the runs' distribution, while the statistics are for "
-            "the declared one. Correct the inputs, or add runs from inputs.sample."
+            f"{finding} Weights on the runs cannot fully make up for that. In part, error is that "
+            "of the runs' distribution, while the statistics are for the declared one. Correct the "
+            "inputs, or add runs from inputs.sample."
         )
 
 

@@ -1,24 +1,26 @@
 """`fit`: from runs in hand to an expansion with an honest error."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Seed, as_generator
+from .._checks import Floats, Seed, as_generator
 from .._labels import OutputOrder
 from ..basis import IndexSet
 from ..expansion import Expansion
 from ..expansion.doubts import check_result, keeps_doubts
 from ..expansion.expansion import as_output_names
 from ..inputs import Inputs, as_inputs
-from .design_checks import check_coverage
-from .learning import learn
-from .methods import KEEP_REPEATS, solver_named
+from .design_checks import check_coverage, sampled_part
+from .learning import Learned, learn
+from .methods import KEEP_REPEATS, SOLVERS, solver_named
 from .progress import fit_progress
 from .result import as_expansion, warn_if_unvalidated
 from .runs import TrainingSet, as_folds, labels
-from .solver import Truncation
+from .solver import Solver, Truncation
 
 # Stacking needs folds to find its weights on, even if no error is asked for.
 _STACKING_FOLDS = 4
@@ -90,25 +92,49 @@ def fit(
     """
     solver = solver_named(method, options)
     truncation = Truncation.checked(as_inputs(inputs), degree, q, max_interaction, indices)
-    folds, generator = as_folds(folds), as_generator(rng)
+    regression = Regression(method, solver, truncation, as_folds(folds))
+    generator = as_generator(rng)
     y = OutputOrder(output_names)(y)
     runs = TrainingSet.checked(inputs, x, y, on_missing)
     names = as_output_names(labels(y) if output_names is None else output_names, runs.y.shape[1:])
-    merge = method not in KEEP_REPEATS
-    exact = not merge and (degree is not None or indices is not None)
-    parts = runs.folds(folds or _STACKING_FOLDS, generator)
-    learned = learn(
-        runs,
-        lambda sample, _: solver(sample, truncation),
-        parts if folds else [],
-        # Other base models would not keep to the user's bounds on the terms.
-        stacking_folds=parts if method == "auto" and truncation.free else [],
-        merge=merge,
-        exact=exact,
-    )
-    warn_if_unvalidated(learned, folds)
-    if folds:
-        check_coverage(inputs, runs.x, runs.z)
-    pce = as_expansion(learned, method, truncation, names)
-    check_result(pce)
-    return pce
+    learned = regression.learned(runs, generator)
+    return regression.expansion(learned, names, sampled_part(inputs, runs.x, inputs.as_points(x)))
+
+
+@dataclass(frozen=True)
+class Regression:
+    """A fit's checked options, and its two stages. By default it is the default fit."""
+
+    method: str = "auto"
+    solver: Solver = SOLVERS["auto"]
+    truncation: Truncation = field(default_factory=Truncation)
+    folds: int = 8
+
+    @property
+    def stacks(self) -> bool:
+        """Whether other base models join the polynomial. They would not keep to bounds on terms."""
+        return self.method == "auto" and self.truncation.free
+
+    def learned(self, runs: TrainingSet, generator: np.random.Generator) -> Learned:
+        """The Emulator's parts, with no projection."""
+        truncation = self.truncation
+        merge = self.method not in KEEP_REPEATS
+        parts = runs.folds(self.folds or _STACKING_FOLDS, generator)
+        return learn(
+            runs,
+            lambda sample, _: self.solver(sample, truncation),
+            parts if self.folds else [],
+            stacking_folds=parts if self.stacks else [],
+            merge=merge,
+            exact=not merge and (truncation.degree is not None or truncation.indices is not None),
+        )
+
+    def expansion(self, learned: Learned, names: Sequence[str], sampled: Floats) -> Expansion:
+        """The result. `sampled` are the points that should be a sample of the inputs."""
+        inputs = learned.runs.inputs
+        warn_if_unvalidated(learned, self.folds)
+        if self.folds:
+            check_coverage(inputs, sampled, inputs.to_standard(sampled))
+        pce = as_expansion(learned, self.method, self.truncation, names)
+        check_result(pce)
+        return pce

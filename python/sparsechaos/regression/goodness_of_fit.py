@@ -7,7 +7,7 @@ false alarm (Bonferroni), and report only a departure that is also large enough 
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import betainc, ndtri
+from scipy.special import betainc, ndtr, ndtri
 
 from .._checks import Floats, Ints, listing
 from .._runs import keys_of
@@ -30,6 +30,8 @@ _SCRAMBLES = 8
 # Sobol' columns that do not share their first digit are less correlated than this.
 _WITHOUT_FIRST_DIGIT = 0.6
 _NAMED = 4
+# Fewer points are often evenly spread by chance.
+_SHORTEST_START = 8
 
 
 def mismatches(inputs: Inputs, x: Floats) -> Iterator[str]:
@@ -58,6 +60,28 @@ def mismatches(inputs: Inputs, x: Floats) -> Iterator[str]:
     if pairs:
         named = (f"{inputs.names[i]!r} with {inputs.names[j]!r}" for i, j in pairs)
         yield f"The runs do not have the declared correlation of {listing(named, _NAMED)}."
+
+
+def stratified_start(inputs: Inputs, x: Floats) -> int:
+    """The most leading points that spread each continuous input more evenly than chance would.
+
+    In n of them, the count below any value is off by one at most in a Latin hypercube, and by a
+    third more for each doubling in a Sobol' design. A random sample's is off by about √n.
+    """
+    continuous = [not marginal.discrete for marginal in inputs.marginals]
+    inside = ((inputs.lower <= x) & (x <= inputs.upper) & np.isfinite(x)).all(axis=1)
+    levels = ndtr(inputs.to_normal(x[np.logical_and.accumulate(inside)])[:, continuous])
+    if not levels.size:
+        return 0
+    sizes = np.arange(1, len(levels) + 1)
+    allowed = np.log2(2 * sizes) / 3
+    # The sum is off by no more than the counts are, which leaves few sizes to try.
+    possible = np.abs(np.cumsum(levels - 0.5, axis=0)).max(axis=1) <= allowed
+    for n in sizes[possible & (sizes >= _SHORTEST_START)][::-1]:
+        offsets = n * np.sort(levels[:n], axis=0) - (sizes[:n, None] - 0.5)
+        if np.abs(offsets).max() + 0.5 <= allowed[n - 1]:
+            return int(n)
+    return 0
 
 
 def _repeats_by_chance(inputs: Inputs, n: int) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import Floats, Ints
 from .._threads import checkpoint, serial_blas
+from ..basis import IndexSet
 from ..emulator.stack import Stack
 from .components import FEW_OUTPUTS, Component, PrincipalComponents, SeparateOutputs
 from .error_estimate import Probes, estimated_error
@@ -49,8 +50,9 @@ class LearnedComponent:
         assert self.held_out is not None
         probes = Probes(self.component.sample.inputs)
         residuals = self.component.values - self.held_out.predictions
+        by_fold = probes.held_out_errors(self.held_out, residuals, self.component.weights)
         # One wild fold says little of the whole fit.
-        held_out = float(np.median(probes.held_out_errors(self.held_out, residuals)))
+        held_out = float(np.median(by_fold))
         return estimated_error(held_out, probes.expected_error(self.stack))
 
     def with_loadings(self, loadings: Floats) -> "LearnedComponent":
@@ -78,6 +80,21 @@ class Learned:
     @property
     def mixing(self) -> Floats:
         return np.reshape([part.component.loadings for part in self.parts], (-1, len(self.offset)))
+
+    @property
+    def terms(self) -> IndexSet:
+        """Those of all the components' polynomials."""
+        constant = IndexSet.constant(self.runs.inputs.dim)
+        return constant.union(*(part.fit.indices for part in self.parts))
+
+    @property
+    def loo(self) -> Floats:
+        return self.per_output([part.loo for part in self.parts]) + self.floor
+
+    def predictions(self, z: Floats) -> Floats:
+        """The `(n, K)` best estimates."""
+        components = np.reshape([part.stack(z) for part in self.parts], (-1, len(z)))
+        return self.offset + components.T @ self.mixing
 
     def per_output(self, errors: Sequence[float]) -> Floats:
         """Each output's mean squared error, from those of the components, without the floor."""
@@ -131,7 +148,7 @@ def learn(
     predictions, missed = principal.held_out(held_out.predictions, len(parts), folds)
     if stacking_folds:
         parts, predictions, missed = _mended(principal, learned, parts, predictions, missed)
-    found = Learned(runs, parts, principal.offset, principal.mean_square(missed))
+    found = Learned(runs, parts, principal.offset, runs.average(missed**2))
     held_out = _held_out(found)
     assert held_out is not None
     return replace(found, held_out=HeldOut(predictions, held_out.variances + found.floor))

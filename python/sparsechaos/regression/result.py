@@ -14,14 +14,12 @@ from ..emulator.calibration import Calibration
 from ..emulator.emulator import shaped
 from ..emulator.predictor import Predictor
 from ..expansion import Diagnostics, Expansion, LowRank
-from ..expansion.coefficients import is_constant
 from .components import FEW_OUTPUTS
 from .learning import Learned, LearnedComponent
+from .output_errors import OWN_METHODS, OutputErrors
 from .reexpansion import projected
 from .solver import Truncation
 
-# The other methods report the plain cross-validated error, as their sources do.
-_OWN_METHODS = ("auto", "bayes")
 # A fit's error is several times its resolution, so this share of that adds under a tenth to it.
 _ALLOWED_LOSS = 0.5
 # The resolution of a stack, as a share of its held-out error.
@@ -44,27 +42,28 @@ def as_expansion(
     runs = learned.runs
     y = runs.columns
     shape = runs.y.shape[1:]
-    variance = np.nanmean((y - learned.offset) ** 2, axis=0)
-    divisor = np.where(is_constant(learned.offset, variance), np.inf, variance)
+    errors = OutputErrors.of(learned, method)
+    error = errors.estimated
 
     def relative(squares: Floats | None) -> Any:
-        return None if squares is None else shaped(squares / divisor, shape)
+        return None if squares is None else shaped(squares / errors.divisor, shape)
+
+    def at_the_runs(squares: Floats) -> Any:
+        return shaped(squares / errors.runs_divisor, shape)
 
     series = [_expanded(part) for part in learned.parts]
     indices, factors = combined(series, learned)
     loss = learned.per_output([each.loss for each in series])
-    loo = learned.per_output([part.loo for part in learned.parts]) + learned.floor
+    loo = learned.loo
     corrected = learned.per_output([part.corrected_loo for part in learned.parts]) + learned.floor
 
     held_out = learned.held_out
-    cv_error = error = None
     calibration = Calibration()
     if held_out is not None:
         residuals = y - held_out.predictions
-        calibration = Calibration.of(residuals, held_out.variances, pooled=y.shape[1] > FEW_OUTPUTS)
-        cv_error = error = np.nanmean(residuals**2, axis=0)
-        if method in _OWN_METHODS:
-            error = cv_error * _correction(learned)
+        pooled = y.shape[1] > FEW_OUTPUTS
+        calibration = Calibration.of(residuals, held_out.variances, runs.weights, pooled=pooled)
+        if method in OWN_METHODS:
             calibration = calibration.at_least_normal()
     # An interpolant has no finite leave-one-out error, and so nothing to add to its variance.
     unexplained = np.nan_to_num(loo, posinf=0) if error is None else error
@@ -73,9 +72,9 @@ def as_expansion(
         offset=learned.offset,
         mixing=learned.mixing,
         floor=learned.floor,
-        unexplained=np.where(np.isinf(divisor), 0, np.minimum(unexplained, variance)),
+        unexplained=np.where(np.isinf(errors.divisor), 0, np.minimum(unexplained, errors.divisor)),
         loss=loss,
-        error=None if error is None else error / divisor,
+        error=None if error is None else error / errors.divisor,
         calibration=calibration,
     )
 
@@ -88,11 +87,11 @@ def as_expansion(
         n_failed=runs.n_failed,
         degree=max((f.degree for f in fits if f.degree is not None), default=truncation.degree),
         q=max((fit.q for fit in fits if fit.q is not None), default=truncation.q),
-        r2=1 - relative(residual),
-        adjusted_r2=1 - relative(_adjusted(residual, learned)),
-        loo=relative(loo + loss),
-        corrected_loo=relative(corrected + loss),
-        cv_error=relative(cv_error),
+        r2=1 - at_the_runs(residual),
+        adjusted_r2=1 - at_the_runs(_adjusted(residual, learned)),
+        loo=at_the_runs(loo + loss),
+        corrected_loo=at_the_runs(corrected + loss),
+        cv_error=relative(errors.held_out),
         out_of_fold=None if held_out is None else held_out.predictions.reshape(runs.y.shape),
     )
     return Expansion(
@@ -137,18 +136,10 @@ def _expanded(part: LearnedComponent) -> Series:
     resolution = fit.resolution
     if part.stack.polynomial is None:
         resolution = min(resolution, _RESOLVED_SHARE * part.loo)
+    if part.component.weights is not None and part.held_out is not None:
+        # Such runs lie where the errors are largest.
+        resolution = min(resolution, _RESOLVED_SHARE * part.error)
     return Series(*projected(part.stack, inputs, fit.indices, _ALLOWED_LOSS * resolution))
-
-
-def _correction(learned: Learned) -> Floats:
-    """For each output, the ratio of its components' estimated errors to their held-out ones."""
-    plain = []
-    for part in learned.parts:
-        assert part.held_out is not None
-        plain.append(float(np.mean((part.component.values - part.held_out.predictions) ** 2)))
-    before = learned.per_output(plain) + learned.floor
-    after = learned.per_output([part.error for part in learned.parts]) + learned.floor
-    return np.divide(after, before, out=np.ones_like(before), where=before > 0)
 
 
 def _adjusted(residual: Floats, learned: Learned) -> Floats:

@@ -1,12 +1,14 @@
 """Checks of the runs that a user brings, and their division into folds."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._checks import Floats, Ints, as_choice, as_count, listing, succeeded
 from .._runs import Runs
+from ..emulator.design_weights import design_weights
 from ..errors import InputError
 from ..inputs import Inputs
 from .design_checks import check_confounding
@@ -77,6 +79,17 @@ class TrainingSet:
     def columns(self) -> Floats:
         """`y` as `(N, K)`."""
         return self.y.reshape(len(self.y), -1)
+
+    @cached_property
+    def weights(self) -> Floats | None:
+        """Each run's weight, or None if the runs can be a sample of the inputs."""
+        return design_weights(self.inputs, self.x)
+
+    def average(self, values: Floats) -> Floats:
+        """That of `(N, K)` values over the inputs' distribution, by the runs with each output."""
+        known = ~np.isnan(self.columns)
+        weights = known if self.weights is None else known * self.weights[:, None]
+        return np.sum(np.where(known, values, 0) * weights, axis=0) / weights.sum(axis=0)
 
     def folds(self, count: int, generator: np.random.Generator) -> list[Ints]:
         """The rows of each fold. Runs at one point stay together, lest one give the other away."""

@@ -30,13 +30,17 @@ _NEGLIGIBLE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Runs in standard variables. The model's values are `offset + scale * y`."""
+    """Runs in standard variables. The model's values are `offset + scale * y`.
+
+    Runs that are no sample of the inputs have `weights`, for averages over their distribution.
+    """
 
     inputs: Inputs
     z: Floats
     y: Floats
     offset: float = 0.0
     scale: float = 1.0
+    weights: Floats | None = None
 
     @classmethod
     def standardised(cls, inputs: Inputs, z: Floats, y: Floats) -> "Sample":
@@ -59,7 +63,8 @@ class Sample:
         return np.minimum(degree_caps(self.inputs), levels)
 
     def take(self, rows: Ints) -> "Sample":
-        return replace(self, z=self.z[rows], y=self.y[rows])
+        weights = None if self.weights is None else self.weights[rows]
+        return replace(self, z=self.z[rows], y=self.y[rows], weights=weights)
 
 
 @dataclass(frozen=True, eq=False)

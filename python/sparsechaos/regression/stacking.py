@@ -69,6 +69,8 @@ def stacked(sample: Sample, folds: Sequence[Ints], polynomial: Validated) -> Val
             members.append(_cross_validated(process, sample, shuffled, folds, polynomial))
             errors.append(_error(probes, sample, members[-1]))
     residuals = np.column_stack([sample.y - member.predictions for member in members])
+    if sample.weights is not None:
+        residuals *= np.sqrt(sample.weights)[:, None]
     return _weighted(members, _weights(residuals, np.array(errors)))
 
 
@@ -77,7 +79,7 @@ def _error(probes: Probes, sample: Sample, member: Validated) -> float:
 
     The worst fold counts, since little is lost by passing over a model that might stray.
     """
-    held_out = probes.held_out_errors(member, sample.y - member.predictions).max()
+    held_out = probes.held_out_errors(member, sample.y - member.predictions, sample.weights).max()
     return float(np.sqrt(held_out * probes.expected_error(member.model)))
 
 

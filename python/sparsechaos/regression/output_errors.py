@@ -1,0 +1,68 @@
+"""Each output's error over the inputs' distribution, and the variance that it is set against."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Floats
+from ..expansion.coefficients import is_constant
+from .error_estimate import Probes
+from .learning import Learned
+
+# The other methods report the plain cross-validated error, as their sources do.
+OWN_METHODS = ("auto", "bayes")
+
+
+@dataclass(frozen=True, eq=False)
+class OutputErrors:
+    """Mean squared errors, which are None without folds, and what makes them relative.
+
+    `divisor` is each output's variance, and `runs_divisor` that of its values at the runs. Both are
+    infinite for a constant.
+    """
+
+    held_out: Floats | None
+    estimated: Floats | None
+    divisor: Floats
+    runs_divisor: Floats
+
+    @classmethod
+    def of(cls, learned: Learned, method: str) -> "OutputErrors":
+        y = learned.runs.columns
+        held_out = estimated = None
+        if learned.held_out is not None:
+            held_out = estimated = learned.runs.average((y - learned.held_out.predictions) ** 2)
+            if method in OWN_METHODS:
+                estimated = held_out * _correction(learned)
+        of_runs = variance = np.nanmean((y - learned.offset) ** 2, axis=0)
+        constant = is_constant(learned.offset, of_runs)
+        if learned.runs.weights is not None:
+            variance = _variance(learned, estimated)
+        divisor = np.where(constant | (variance == 0), np.inf, variance)
+        return cls(held_out, estimated, divisor, np.where(constant, np.inf, of_runs))
+
+
+def _correction(learned: Learned) -> Floats:
+    """For each output, the ratio of its components' estimated errors to their held-out ones."""
+    plain = []
+    for part in learned.parts:
+        assert part.held_out is not None
+        squares = (part.component.values - part.held_out.predictions) ** 2
+        plain.append(float(np.average(squares, weights=part.component.weights)))
+    before = learned.per_output(plain) + learned.floor
+    after = learned.per_output([part.error for part in learned.parts]) + learned.floor
+    return np.divide(after, before, out=np.ones_like(before), where=before > 0)
+
+
+def _variance(learned: Learned, errors: Floats | None) -> Floats:
+    """The weighted runs' variance, or the fit's if that is less.
+
+    The first is too high if the runs crowd on a peak, and the second if the fit strays.
+    """
+    runs = learned.runs
+    weighted = runs.average((runs.columns - runs.average(runs.columns)) ** 2)
+    if errors is None or not learned.parts:
+        return weighted
+    covariance = Probes(runs.inputs).covariance([part.stack for part in learned.parts])
+    explained = np.sum(learned.mixing * (covariance @ learned.mixing), axis=0)
+    return np.minimum(weighted, explained + errors)
