@@ -6,7 +6,7 @@ from . import _startup  # noqa: F401 (It must come before the slow imports.)
 from . import errors, galerkin, plots, problems, sampling
 from ._core import __version__
 from ._limits import limits
-from .adaptive import Screening, adapt, failure_probability, screen
+from .adaptive import Screening, adapt, failure_probability, next_points, screen
 from .basis import Basis, Enumeration, IndexSet, hyperbolic
 from .emulator import Emulator
 from .estimators import Integral, integrate, pick_freeze
@@ -67,6 +67,7 @@ __all__ = [
     "load",
     "lognormal",
     "loguniform",
+    "next_points",
     "normal",
     "pick_freeze",
     "plots",

@@ -12,20 +12,26 @@ from .._checks import Floats, Model, Seed, as_choice, as_count, as_generator, as
 from .._doubts import gathering
 from .._runs import spends_runs
 from ..expansion import Expansion, Step
-from ..expansion.doubts import inherit_doubts, keeps_doubts
+from ..expansion.doubts import inherit_doubts, keeps_doubts, with_doubts
+from ..expansion.expansion import as_output_names
 from ..inputs import Inputs, as_inputs
 from ..projection import project_runs
 from ..quadrature import tensor_rule
-from ..regression import fit
+from ..regression.design_checks import sampled_part
+from ..regression.fit import Regression, fit
 from ..regression.least_squares import UnderdeterminedError
 from ..regression.methods import check_budget, solver_named
+from ..regression.runs import TrainingSet
 from ..regression.solver import Truncation
+from .guidance import guided_points, look
 from .sequential_design import SequentialDesign
 from .stepwise import grow_to_twice_the_terms, stepwise_options
 from .stopping import StoppingRule
 
 # The design grows by this factor, so that a study overshoots its need by a tenth on average.
 _GROWTH = 1.2
+# Small batches share one Emulator until they add this share to the runs. Learning is the slow part.
+_STALE = 0.05
 # Stepwise selection takes its paper's Sobol' design, unless the inputs are too many for one.
 _SOBOL_INPUTS = 40
 
@@ -64,7 +70,11 @@ def adapt(
     not fitted. Where noise puts the target out of reach, the study stops waiting for that output,
     and warns.
 
-    The design grows by a fifth at a time, or by `batch` runs. `x` and `y` are runs in hand, which
+    The design grows by a fifth at a time, or by `batch` runs. By default it is guided: each batch
+    after the first is that of `next_points`, which most lowers the Emulator's variance. With a
+    named `design`, another `method` or a bound on the terms, the runs only fill the space.
+
+    `x` and `y` are runs in hand, which
     count towards `max_runs`. Each output keeps every run in which it is not NaN, and
     `diagnostics.n_failed` counts the runs with no value at all. Whatever exception ends the study,
     Ctrl-C included, holds the finished runs in its attributes `x` and `y`. `callback` is given a
@@ -83,7 +93,7 @@ def adapt(
     method, q, anisotropic, output_names, **options
         The options of each fit.
     design, batch, rng
-        The kind of design, as in `Inputs.sample`, the runs to add at a time, and the seed.
+        `"auto"` or a kind of design as in `Inputs.sample`, the runs at a time, and the seed.
     x, y
         Runs in hand.
     callback, progress
@@ -113,7 +123,7 @@ def adapt(
     # Mistakes in the options must show before any run is paid for.
     bounds = {name: options.pop(name, None) for name in ("degree", "max_interaction", "indices")}
     truncation = Truncation.checked(as_inputs(inputs), q=q, **bounds)
-    solver_named(method, options)
+    regression = Regression(method, solver_named(method, options), truncation, folds)
     in_hand = 0 if y is None else len(np.atleast_1d(y))
     check_budget(inputs, method, truncation, options, max(max_runs, in_hand))
     prepare = None
@@ -137,10 +147,13 @@ def adapt(
         with gathering(withhold=True):
             return fit(inputs, x, y, rng=seed, **settings | ({"folds": folds} if final else look))
 
-    free = method == "auto" and truncation.free
+    free = regression.stacks
     rule = StoppingRule(study, tolerance, validated=validated, stacks=free)
     with study.running(progress=progress):
-        pce = _enriched(study, refit, rule, batch, prepare)
+        if free and design == "auto":
+            pce = _guided(study, regression, rule, batch, seed, output_names)
+        else:
+            pce = _enriched(study, refit, rule, batch, prepare)
         met, by_output = rule.verdicts(pce)
         exact = _enumerated(inputs, *study.runs, pce.output_names) if free and not met else None
         if exact is not None:
@@ -160,6 +173,51 @@ def _enumerated(inputs: Inputs, x: Floats, y: Floats, names: Sequence[str]) -> E
     return pce.replace(error=np.zeros(y.shape[1:])[()], output_names=names)
 
 
+def _first_size(study: SequentialDesign, batch: int | None) -> int:
+    return max(len(study.cache), batch or min(2 * study.inputs.dim + 16, 100), 12)
+
+
+def _step(size: int) -> int:
+    return max(10, math.ceil(size * (_GROWTH - 1)))
+
+
+def _guided(
+    study: SequentialDesign,
+    regression: Regression,
+    rule: StoppingRule,
+    batch: int | None,
+    seed: int,
+    output_names: Sequence[str] | None,
+) -> Expansion:
+    """The last fit to a design that its Emulator guides. Only one that may be last is projected."""
+    inputs = study.inputs
+    study.grow(_first_size(study, batch))
+    sampled = sampled_part(inputs, study.runs[0], study.cache.runs.x)
+    while True:
+        with gathering(withhold=True) as doubts:
+            runs = TrainingSet.checked(inputs, *study.runs, "drop")
+        last = study.exhausted
+        learned = (
+            regression.learned(runs, as_generator(seed)) if last else look(runs, seed, regression)
+        )
+        rule.note_emulator(learned)
+        rule.look_for_noise()
+        if rule.may_be_done:
+            full = learned if last else regression.learned(runs, as_generator(seed))
+            names = as_output_names(output_names, runs.y.shape[1:])
+            with gathering(withhold=True) as later:
+                pce = regression.expansion(full, names, sampled)
+            study.record(len(pce.indices), rule.error(pce))
+            if rule.is_done(pce):
+                return with_doubts(pce, [*doubts, *later])
+        else:
+            study.record(len(learned.terms), rule.latest_error)
+        size = len(study.cache)
+        guide = partial(guided_points, inputs, study.cache.runs.x, learned, seed)
+        step = batch * max(int(size * _STALE / batch), 1) if batch else _step(size)
+        study.grow(size + step, guide, batch)
+
+
 def _enriched(
     study: SequentialDesign,
     refit: Callable[..., Expansion],
@@ -168,7 +226,7 @@ def _enriched(
     prepare: Callable[[SequentialDesign], None] | None,
 ) -> Expansion:
     """The last fit to a design that grows until the rule stops it."""
-    size = max(len(study.cache), batch or min(2 * study.inputs.dim + 16, 100), 12)
+    size = _first_size(study, batch)
     pce = None
     while True:
         study.grow(size)
@@ -191,4 +249,4 @@ def _enriched(
             if rule.is_done(pce):
                 return pce
         size = len(study.cache)
-        size += batch or max(10, math.ceil(size * (_GROWTH - 1)))
+        size += batch or _step(size)

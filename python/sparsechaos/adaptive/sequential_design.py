@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Bools, Floats, Model, Seed
-from .._runs import Runs
+from .._runs import Runs, keys_of
 from ..errors import InputError, InputTypeError, ModelError
 from ..expansion import Expansion, Step
 from ..inputs import Inputs
@@ -37,8 +37,7 @@ class SequentialDesign:
         callback: Callable[[Step], object] | None = None,
     ) -> None:
         check_callback(callback)
-        if (inputs.lower == inputs.upper).all():
-            raise InputError("Every input is fixed, so there is only one point to run.")
+        check_varies(inputs)
         self.inputs, self.max_runs = inputs, max_runs
         self.cache = EvaluationCache(model, inputs)
         self.history: list[Step] = []
@@ -85,21 +84,23 @@ class SequentialDesign:
         """Make one batch of runs. They are then the last of `cache.runs`."""
         self.cache(x, stage)
 
-    def grow(self, size: int) -> None:
-        """Extend the design until there are `size` runs, or as many as the budget allows."""
+    def grow(
+        self, size: int, guide: Callable[[int], Floats] | None = None, at_a_time: int | None = None
+    ) -> None:
+        """Extend the design until there are `size` runs, or as many as the budget allows.
+
+        A `guide` gives up to so many new points, in place of the sequence's. They are run
+        `at_a_time`, or else all at once.
+        """
         wanted = min(size, self.max_runs) - len(self.cache)
-        batch = np.empty((0, self.inputs.dim))
-        fruitless = 0
-        while len(batch) < wanted and fruitless < _FRUITLESS_BATCHES:
-            before = len(batch)
-            batch = np.vstack(
-                [batch, self.inputs.from_unit(self._sequence.extend(wanted - before))]
-            )
-            batch = batch[self.cache.new_rows(batch)]
-            fruitless = fruitless + 1 if len(batch) == before else 0
-        self._used_up = len(batch) < wanted
-        if len(batch):
-            self.run(batch, "design")
+        points = filled(self.inputs, self._sequence, self.cache.runs.x, wanted)
+        if guide is not None and len(points) and not self._is_recorded(points):
+            points = np.vstack([guide(len(points)), points])
+            points = points[self.cache.new_rows(points)[:wanted]]
+        self._used_up = len(points) < wanted
+        at_a_time = at_a_time or max(len(points), 1)
+        for start in range(0, len(points), at_a_time):
+            self.run(points[start : start + at_a_time], "design")
         counts = np.ravel(np.isfinite(self.cache.runs.y).sum(axis=0))
         if counts.min() < 2:
             which = f" of output {counts.argmin()}" if counts.max() >= 2 else ""
@@ -107,6 +108,10 @@ class SequentialDesign:
                 f"Of {len(self.cache)} distinct runs {len(self.cache) - counts.min()} gave no "
                 f"value{which}, which leaves too few to fit."
             )
+
+    def _is_recorded(self, x: Floats) -> bool:
+        """Whether a journal has paid for all these points already."""
+        return self._runner is not None and self._runner._holds(x)
 
     def repeated(self, count: int) -> Floats | None:
         """How far the latest runs' values move when they are made again; None if none can be.
@@ -149,6 +154,24 @@ class SequentialDesign:
                 lambda step: show(completed=step.n_runs, description=f"error {step.error:.2g}")
             )
             yield
+
+
+def filled(inputs: Inputs, sequence: Design, tried: Floats, n: int) -> Floats:
+    """The sequence's next `n` points that are distinct and not `tried`, or as many as there are."""
+    taken = set(keys_of(tried))
+    found: dict[bytes, Floats] = {}
+    fruitless = 0
+    while len(found) < n and fruitless < _FRUITLESS_BATCHES:
+        before = len(found)
+        x = inputs.from_unit(sequence.extend(n - before))
+        found.update((key, row) for key, row in zip(keys_of(x), x, strict=True) if key not in taken)
+        fruitless = fruitless + 1 if len(found) == before else 0
+    return np.reshape(list(found.values()), (-1, inputs.dim))
+
+
+def check_varies(inputs: Inputs) -> None:
+    if (inputs.lower == inputs.upper).all():
+        raise InputError("Every input is fixed, so there is only one point to run.")
 
 
 def check_callback(callback: object) -> None:

@@ -7,6 +7,9 @@ from .._doubts import doubt
 from ..emulator.emulator import PerOutput
 from ..expansion import Expansion
 from ..regression.components import FEW_OUTPUTS
+from ..regression.learning import Learned
+from ..regression.output_errors import OutputErrors
+from ..regression.runs import TrainingSet
 from .sequential_design import SequentialDesign
 
 # A new batch scores the fit before it, and is small: it may miss the target by this factor and
@@ -37,7 +40,8 @@ _NO_NOISE = 0.01
 class StoppingRule:
     """Follows the errors of a study: one for each of a few outputs, or one for many together.
 
-    The full fit is expensive, so most steps have only a quick one, without folds or stacking.
+    A guided study learns the Emulator at each step. Any other mostly makes a quick fit, without
+    folds or stacking, and is told when the full one is worth its cost.
     """
 
     def __init__(
@@ -48,7 +52,7 @@ class StoppingRule:
         self._validated = validated
         self._stacks = stacks
         self._errors: dict[int, Floats] = {}
-        self._quick = np.full(1, np.inf)
+        self._latest = np.full(1, np.inf)
         self._unseen = np.zeros(1)
         self._next_full_fit = 0.0
         self._misled = False
@@ -65,16 +69,36 @@ class StoppingRule:
             self._unseen = self._relative((earlier.emulator(x[new]) - y[new]) ** 2)
 
     def note_quick_fit(self, pce: Expansion) -> None:
-        self._quick = self._pooled(pce.diagnostics.loo)
-        self._errors[len(self._design.cache)] = self._quick
+        self._note(pce.diagnostics.loo)
+
+    def note_emulator(self, learned: Learned) -> None:
+        """The errors that its Expansion would have, were the projection to lose nothing."""
+        errors = OutputErrors.of(learned, "auto")
+        if self._validated and errors.estimated is not None:
+            self._note(errors.estimated / errors.divisor)
+        else:
+            self._note(learned.loo / errors.runs_divisor)
+
+    def _note(self, errors: PerOutput | None) -> None:
+        self._latest = self._pooled(errors)
+        self._errors[len(self._design.cache)] = self._latest
+
+    @property
+    def latest_error(self) -> float:
+        return float(self._latest.max())
+
+    @property
+    def may_be_done(self) -> bool:
+        """Whether this step's errors meet the target, or cannot."""
+        return self._is_settled(self._latest)
 
     def note_full_fit(self, pce: Expansion) -> None:
         errors = self._pooled(pce.emulator.error)
         runs = len(self._design.cache)
-        quick = np.maximum(self._quick, self._unseen)
+        quick = np.maximum(self._latest, self._unseen)
         self._misled = bool(np.any((errors < _MISLED * quick) & (quick > self._tolerance)))
         self._next_full_fit = runs * (_OFTEN if self._misled else _SELDOM)
-        self._errors[runs] = np.minimum(errors, self._quick)
+        self._errors[runs] = np.minimum(errors, self._latest)
 
     def look_for_noise(self) -> None:
         """If an error has levelled off, find out whether noise is what holds it up.
@@ -104,7 +128,7 @@ class StoppingRule:
     @property
     def wants_full_fit(self) -> bool:
         """Whether it may end the study, or may be far better than the quick one."""
-        quick = self._quick / self._tolerance
+        quick = self._latest / self._tolerance
         borne_out = (self._unseen <= _BATCH_SLACK * self._tolerance) | (quick <= _LEAP)
         promising = (quick <= 1) & (borne_out | (not self._validated))
         if np.all(promising | self._noisy):
@@ -116,7 +140,7 @@ class StoppingRule:
     def error(self, pce: Expansion) -> float:
         """The figure that the study is judged on, or else the best guess at it."""
         error = self._pooled(self._judged(pce)).max()
-        return float(error if np.isfinite(error) else max(self._quick.max(), self._unseen.max()))
+        return float(error if np.isfinite(error) else max(self._latest.max(), self._unseen.max()))
 
     def is_done(self, pce: Expansion) -> bool:
         """Whether every output has met the target, or cannot.
@@ -127,7 +151,7 @@ class StoppingRule:
         if self._validated and np.isfinite(errors).all():
             own = self._pooled(pce.error)
             errors = np.where(own - errors < self._tolerance, own, errors)
-        return self._design.exhausted or bool(np.all((errors <= self._tolerance) | self._noisy))
+        return self._is_settled(errors)
 
     def verdicts(self, pce: Expansion) -> tuple[bool, Bools]:
         """Whether the target is met as a whole, and by each output. Warns of noise in the way."""
@@ -149,6 +173,9 @@ class StoppingRule:
     def _noise(self) -> Floats:
         return np.mean(self._noise_estimates, axis=0)
 
+    def _is_settled(self, errors: Floats) -> bool:
+        return self._design.exhausted or bool(np.all((errors <= self._tolerance) | self._noisy))
+
     def _judged(self, pce: Expansion) -> PerOutput:
         errors = pce.emulator.error if self._validated else pce.diagnostics.loo
         return np.full(len(pce.output_names), np.inf) if errors is None else errors
@@ -158,7 +185,7 @@ class StoppingRule:
         half = len(self._design.cache) / 2
         earlier = [errors for runs, errors in self._errors.items() if runs <= half]
         if not earlier:
-            return np.zeros(len(self._quick), bool)
+            return np.zeros(len(self._latest), bool)
         return np.min(earlier, axis=0) < factor * np.min(list(self._errors.values()), axis=0)
 
     def _relative(self, squares: Floats) -> Floats:
@@ -180,7 +207,7 @@ class StoppingRule:
 
     @property
     def _variances(self) -> Floats:
-        y = self._design.runs[1]
-        columns = y.reshape(len(y), -1)
+        runs = TrainingSet.of(self._design.inputs, *self._design.runs)
+        columns = runs.columns
         varies = np.nanmax(columns, axis=0) > np.nanmin(columns, axis=0)
-        return np.where(varies, np.nanvar(columns, axis=0), 0)
+        return np.where(varies, runs.average((columns - runs.average(columns)) ** 2), 0)

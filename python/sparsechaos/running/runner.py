@@ -223,10 +223,14 @@ class Runner:
 
     def _would_branch(self, x: Floats) -> bool:
         """Whether every run so far came from the journal, and some of these points would not."""
-        if self._path is None or self._n_runs or not self._n_reused:
+        return bool(self._path and self._n_reused and not self._n_runs and not self._holds(x))
+
+    def _holds(self, x: Floats) -> bool:
+        """Whether the journal has a run at each of these points."""
+        if self._path is None or not self._path.exists():
             return False
         with self._lock, open_journal(self._path) as journal:
-            return len(journal.find(x)) < len(x)
+            return len(journal.find(x)) == len(x)
 
     def _identity(self) -> dict[str, object]:
         return {"": self._simulate}

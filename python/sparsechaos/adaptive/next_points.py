@@ -1,0 +1,89 @@
+"""`next_points`: a guided batch, for someone who runs the model themselves."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Floats, Seed, as_count, as_generator
+from .._doubts import gathering
+from .._limits import check_matrix
+from .._runs import keys_of
+from ..errors import InputError
+from ..inputs import Inputs, as_inputs
+from ..regression.fit import Regression
+from ..regression.progress import fit_progress
+from ..regression.runs import TrainingSet
+from ..sampling import Design
+from .guidance import guided_points, look
+from .sequential_design import check_varies, filled
+
+
+@fit_progress()
+def next_points(
+    inputs: Inputs, x: ArrayLike, n: int, *, y: ArrayLike | None = None, rng: Seed = 0
+) -> Floats:
+    """The `n` points to run next, given the runs at `x`. No model is run.
+
+    With `y`, they are the points that most lower the variance of the default fit's Emulator,
+    integrated over the inputs' distribution: the batch that `adapt` would run. Without `y`, they
+    best fill the gaps among `x`, whatever the model. The most useful points come first.
+
+    Add the new runs after the old ones, and give them all to `fit`. It weighs them so that its
+    `error` is that over the inputs' distribution.
+
+    Parameters
+    ----------
+    inputs
+        The inputs.
+    x
+        The `(N, M)` points that have been run. If there are none, the result is a sample.
+    n
+        How many points to give.
+    y
+        The runs' values, `(N,)` or `(N, K)`. Keep failed runs, as NaN: new points then stay out of
+        the region where the model fails.
+    rng
+        The seed.
+
+    Returns
+    -------
+    ndarray
+        `(n, M)` distinct points, none of which is in `x`.
+
+    References
+    ----------
+    D. Cohn, Z. Ghahramani and M. Jordan (1996), Active learning with statistical models, Journal
+    of Artificial Intelligence Research 4.
+
+    Examples
+    --------
+    >>> import sparsechaos as sc
+    >>> inputs = sc.Inputs([sc.uniform(0, 1)])
+    >>> x = np.linspace(0, 0.5, 6)[:, None]
+    >>> new = sc.next_points(inputs, x, 2, y=np.sin(5 * x[:, 0]))
+    >>> new.shape, bool(new.min() > 0.5)
+    ((2, 1), True)
+    """
+    check_varies(as_inputs(inputs))
+    n = as_count("n", n, least=1)
+    check_matrix(n, inputs.dim, "The batch", "Ask for fewer points.")
+    tried = inputs.as_points(x)
+    inputs.check_support(tried)
+    generator = as_generator(rng)
+    sequence = Design("auto", inputs.dim, expected=n, rng=generator)
+    seed = int(generator.integers(2**63))
+    points = np.empty((0, inputs.dim))
+    if len(tried):
+        learned = None
+        if y is not None:
+            with gathering(withhold=True):
+                runs = TrainingSet.checked(inputs, x, y, "drop")
+            learned = look(runs, seed, Regression())
+        points = guided_points(inputs, tried, learned, seed, n)
+    others = filled(inputs, sequence, np.vstack([tried, points]), n - len(points))
+    points = np.vstack([points, others])
+    if len(points) < n:
+        raise InputError(
+            f"n={n} is too many. The inputs are discrete, and only {len(points)} of their points "
+            f"were found beside the {len(set(keys_of(tried)))} in x."
+        )
+    return points
