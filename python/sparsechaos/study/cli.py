@@ -28,6 +28,9 @@ StudyPath = Annotated[Path, Argument(help="The study file, or its folder.")]
 Saved = Annotated[Path, Argument(help="A saved expansion, or a folder of results.")]
 Folder = Annotated[Path | None, Option(help="Folder for results; by default STUDY-results.")]
 TableOut = Annotated[Path | None, Option(help="A .csv, .tsv or .xlsx file; by default printed.")]
+Outputs = Annotated[
+    list[str] | None, Option(metavar="NAME", help="A column of results. Repeat it for several.")
+]
 Sheet = Annotated[str | None, Option(help="The workbook's sheet, if several have runs.")]
 Decimal = Annotated[str | None, Option(help="The decimal mark, if the table leaves it unclear.")]
 Encoding = Annotated[str | None, Option(help="The table's encoding, such as cp1252.")]
@@ -81,9 +84,7 @@ def run(
 def fit(
     study: StudyPath,
     runs: Annotated[Path, Argument(help="A table of runs: CSV, other text or .xlsx.")],
-    output: Annotated[
-        list[str] | None, Option(metavar="NAME", help="A column of results. Repeat it for several.")
-    ] = None,
+    output: Outputs = None,
     out: Folder = None,
     drop_missing: Annotated[
         bool, Option("--drop-missing", help="Leave out the runs that lack a value.")
@@ -104,9 +105,17 @@ def sample(
     out: TableOut = None,
     design: Annotated[str | None, Option(help="auto, sobol, halton, lhs or random.")] = None,
     seed: Annotated[int | None, Option(min=0, help="By default the study's.")] = None,
+    after: Annotated[
+        Path | None, Option(help="A table of the runs so far: give the points that best add to it.")
+    ] = None,
+    output: Outputs = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
 ) -> None:
     """Write points at which to run the model yourself."""
-    commands.sample(study, n, out, design, seed)
+    reading = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+    commands.sample(study, n, out, design, seed, after, output or [], **reading)
 
 
 @app.command()

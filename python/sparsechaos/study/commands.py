@@ -10,6 +10,7 @@ import numpy as np
 
 from .._checks import Floats, counted, listing
 from .._doubts import doubt, gathered, gathering
+from ..adaptive import next_points
 from ..errors import ChaosWarning, InputError, Interrupted, ModelError
 from ..expansion import Expansion, Step, load
 from ..expansion.doubts import with_doubts
@@ -80,10 +81,25 @@ def fit(
 
 
 def sample(
-    path: Path, n: int | None, out: Path | None, design: str | None, seed: int | None
+    path: Path,
+    n: int | None,
+    out: Path | None,
+    design: str | None,
+    seed: int | None,
+    after: Path | None,
+    outputs: Sequence[str],
+    **reading: str | None,
 ) -> None:
     study = Study(path)
-    x = analysis.planned_points(study, n, design, seed)
+    if after is None:
+        x = analysis.planned_points(study, n, design, seed)
+    elif n is None or design is not None:
+        raise InputError("--after chooses the points itself. It needs -n, and takes no --design.")
+    else:
+        _check_is_not_read(out, after)
+        tried, y = _runs_so_far(study, after, outputs, **reading)
+        rng = study.file.analysis.seed if seed is None else seed
+        x = next_points(study.inputs, tried, n, y=y, rng=rng)
     fields = study.realize(x)
     places = [f"{name}@{i + 1}" for name, values in fields.items() for i in range(values.shape[1])]
     header = [*study.inputs.names, *places]
@@ -95,8 +111,7 @@ def predict(
     path: Path, points: Path, out: Path | None, confidence: float | None, **reading: str | None
 ) -> None:
     pce = load(_expansion_in(path))
-    if out and out.exists() and out.samefile(points):
-        raise InputError(f"--out would overwrite {points}, which is being read. Name another file.")
+    _check_is_not_read(out, points)
     table = open_table(points, pce.inputs, pce.output_names, **reading)
     x = read_points(table, pce.inputs)
     if complaint := outside(table, pce.inputs, x):
@@ -124,6 +139,29 @@ def report(path: Path, out: Path | None, title: str | None) -> None:
         out /= results.REPORT
     results.write_report(out, pce, details)
     print(f"Wrote {out}")
+
+
+def _check_is_not_read(out: Path | None, table: Path) -> None:
+    if out and out.exists() and table.exists() and out.samefile(table):
+        raise InputError(f"--out would overwrite {table}, which is being read. Name another file.")
+
+
+def _runs_so_far(
+    study: Study, path: Path, outputs: Sequence[str], **reading: str | None
+) -> tuple[Floats, Floats | None]:
+    """A table's points, those of failed runs included, and their values if it has any."""
+    known = study.file.model.outputs
+    table = open_table(path, study.inputs, outputs or known, **reading)
+    x = read_points(table, study.inputs)
+    if complaint := outside(table, study.inputs, x):
+        raise InputError(complaint)
+    # A column such as c@1 holds a field's values, which `sample` wrote.
+    spare = [name for name in table.spare(study.inputs.names) if "@" not in name]
+    if not outputs and not spare:
+        return x, None
+    outputs = outputs or (known if all(map(table.has, known)) else ())
+    outputs = outputs or (spare if len(spare) == 1 else ())
+    return x, read_runs(table, study.inputs, outputs, drop=True)[1]
 
 
 def _conclude(study: Study, pce: Expansion, out: Path, runner: Runner | None) -> None:
