@@ -26,11 +26,13 @@ from ..inputs import Inputs, as_inputs
 from ..reliability import Reliability
 from ..reliability.analysis import METHODS, described, estimated
 from ..reliability.emulated import emulated
-from ..reliability.limit_state import Event, LimitState
+from ..reliability.events import Failure, GivenSystem, GivenThresholds, failure_event
+from ..reliability.limit_state import LimitState
+from ..reliability.result import Estimate
 from .reliability.refinement import Refinement
-from .surrogate_checks import check_against_emulator, check_against_runs, check_extrapolation
+from .surrogate_checks import check_extrapolation, check_probability
 
-_LIMIT_STATE_OPTIONS = ("on_missing", "step")
+LIMIT_STATE_OPTIONS = ("on_missing", "step")
 
 
 @spends_runs
@@ -38,8 +40,9 @@ def failure_probability(
     model: Model,
     inputs: Inputs | None = None,
     *,
-    above: float | None = None,
-    below: float | None = None,
+    above: GivenThresholds = None,
+    below: GivenThresholds = None,
+    system: GivenSystem = None,
     method: str = "importance",
     n: int | None = None,
     max_runs: int | None = None,
@@ -53,12 +56,18 @@ def failure_probability(
     `model` maps `(N, M)` points to `(N,)` values, or to `(N, K)` of which `output` picks one. An
     Expansion or an Emulator brings its own `inputs`. No method makes more than `max_runs` runs.
 
+    With `system`, every output is a component that fails at its threshold. A `"series"` system
+    fails if any does, as a curve or a field does anywhere, and a `"parallel"` one if all do. Cut
+    sets such as `[[0, 1], [2]]` fail if all the outputs of any one do.
+
     On `pce.emulator` the probability is the simulator's: it counts noise and what the runs leave
     unexplained, and its interval counts the Emulator's uncertainty. On `pce` it is the
     polynomial's, with a warning if the two are far apart.
 
     - `"form"` finds the design points, for M + 1 runs a step and 400 to look for further regions.
-    - `"importance"` then draws `n` samples around them (20,000; for an Expansion, 200,000).
+    - `"sorm"` corrects that by Breitung's formula, for M (M - 1) more runs at each design point,
+      or up to 32 M with over 31 inputs.
+    - `"importance"` draws `n` samples around them (20,000; for an Expansion, 200,000).
     - `"monte-carlo"` draws `n` plain samples (100,000; 1,000,000).
     - `"subset"` takes `n` runs (10,000; 50,000) for each factor of ten in the probability.
     - `"active"` is for slow models. It fits an expansion and spends its runs near the limit state,
@@ -68,17 +77,21 @@ def failure_probability(
       and `callback` is given the runs and β after each fit. Runs that give NaN are left out.
 
     Given `max_runs` and no `n`, the sampling methods size themselves to it. For all but `"active"`,
-    a sample of NaN is an error unless `on_missing` is `"failure"` or `"safe"`, and `step` (0.001
-    standard deviations) is that of finite differences. A result that needs care has a `message`,
-    which is also issued as a ChaosWarning. On an Expansion or an Emulator, that includes the fit's
-    warnings, and says if `inputs` reach beyond its runs or if those runs contradict the result.
+    a sample of NaN is an error unless `on_missing` is `"failure"` or `"safe"`, and `step` is that
+    of forward differences, in standard deviations. Without it, the step follows the model's
+    numerical noise. A result that needs care has a `message`, which is also issued as a
+    ChaosWarning. On an Expansion or an Emulator, that includes the fit's warnings, and says if
+    `inputs` reach beyond its runs or if those runs contradict the result.
 
     Parameters
     ----------
     model, inputs
         A function, an Emulator or an Expansion, and the distributions that the probability is for.
     above, below, output
-        What counts as failure.
+        What counts as failure. For a system, `above` and `below` may each hold a threshold for
+        every output, with None for an output that has none on that side.
+    system
+        `"series"`, `"parallel"`, or cut sets as lists of the outputs' positions or names.
     method, n, max_runs, **options
         The method, its number of samples, the most runs to make, and its own options.
     confidence
@@ -89,7 +102,7 @@ def failure_probability(
     Returns
     -------
     Reliability
-        The probability, its interval, β and the design points.
+        The probability, its interval, β with its derivatives, and the design points.
 
     Examples
     --------
@@ -98,20 +111,24 @@ def failure_probability(
     >>> result = sc.failure_probability(lambda x: x[:, 0], inputs, above=3, below=-3)
     >>> round(result.probability, 4), len(result.design_points)
     (0.0027, 2)
+    >>> limits = {"above": [1, 2], "system": "parallel"}
+    >>> both = sc.failure_probability(lambda x: x, inputs, **limits, method="form")
+    >>> round(both.probability, 5)
+    0.00361
     """
     method = as_choice("method", method, (*METHODS, "active"))
-    inputs = _inputs_of(model, inputs)
-    event = Event.checked(model, above, below, output)
+    inputs = inputs_of(model, inputs)
+    event = failure_event(model, above, below, output, system)
     n = None if n is None else as_count("n", n, least=1)
     max_runs = None if max_runs is None else as_count("max_runs", max_runs, least=1)
     confidence = as_number("confidence", confidence, above=0, below=1)
     generator = as_generator(rng)
-    known = Refinement.OPTIONS if method == "active" else _LIMIT_STATE_OPTIONS
+    known = Refinement.OPTIONS if method == "active" else LIMIT_STATE_OPTIONS
     check_options(method, options, known)
 
     def analysed() -> Reliability:
         if method == "active":
-            refinement = Refinement(model, inputs, event, max_runs, generator, **options)
+            refinement = Refinement(model, inputs, event, max_runs, generator, **options)  # type: ignore[arg-type]
             return refinement.run(n, confidence)
         settings = {"max_runs": max_runs or math.inf, **options}
         if isinstance(model, Emulator) and model._predictor is not None:
@@ -131,7 +148,7 @@ def failure_probability(
 
 
 def _on_surrogate(
-    model: Expansion | Emulator, inputs: Inputs, event: Event, analysed: Callable[[], Reliability]
+    model: Expansion | Emulator, inputs: Inputs, event: Failure, analysed: Callable[[], Reliability]
 ) -> Reliability:
     """The result, with the doubts that come from a surrogate's standing in for the model."""
     pce = polynomial_of(model)
@@ -141,9 +158,9 @@ def _on_surrogate(
     if result.message:
         doubt(result.message)
     check_extrapolation(pce, inputs, out_of_bounds=bool(set(withheld) - {result.message}))
-    if isinstance(model, Expansion):
-        check_against_emulator(pce, inputs, event, result)
-    check_against_runs(pce, inputs, event, result)
+    check_probability(
+        model, inputs, event, result.method, Estimate(result.probability, *result.interval)
+    )
     inherit_doubts(pce)
     # The active method takes an Emulator for its predictions alone.
     counts_errors = model is not pce and pce._predictor is not None
@@ -152,7 +169,8 @@ def _on_surrogate(
     return replace(result, surrogate="emulator" if counts_errors else "polynomial")
 
 
-def _inputs_of(model: Model, inputs: Inputs | None) -> Inputs:
+def inputs_of(model: Model, inputs: Inputs | None) -> Inputs:
+    """The given inputs, or else the model's own."""
     if inputs is None and not hasattr(model, "inputs"):
         raise InputTypeError(
             "inputs must be given, unless the model is an Expansion or an Emulator."

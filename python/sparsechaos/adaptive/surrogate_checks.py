@@ -1,20 +1,22 @@
 """Whether an expansion can stand in for its model in a probability of failure."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import bdtr, bdtrc
 
 from .._checks import Bools, Floats, listing
 from .._doubts import doubt, gathering
 from .._runs import keys_of
+from ..emulator import Emulator
 from ..emulator.design_weights import design_weights
 from ..expansion import Expansion
-from ..expansion.expansion import changed_distributions
+from ..expansion.expansion import changed_distributions, polynomial_of
 from ..inputs import Inputs
 from ..regression.goodness_of_fit import FALSE_ALARM, LEAST_SHARE, mismatches, stratified_start
-from ..reliability import Reliability
 from ..reliability.emulated import emulated
-from ..reliability.limit_state import Event
-from ..reliability.result import index
+from ..reliability.events import Event, Failure
+from ..reliability.result import APPROXIMATIONS, Estimate, index
 
 _SAMPLE = 2048
 # These methods place their runs on purpose, so the share that fails is no probability.
@@ -25,6 +27,8 @@ _FAR = 0.1
 _REMOTE = 6.0
 # So many importance samples give an index to well within that share.
 _ROUGH_SAMPLE = 2000
+# That of an interval which is not used.
+_CONFIDENCE = 0.95
 
 
 def check_extrapolation(pce: Expansion, inputs: Inputs, *, out_of_bounds: bool) -> None:
@@ -63,20 +67,36 @@ def _within(points: Floats, known: Floats) -> Bools:
     return (known.min(axis=0) <= points) & (points <= known.max(axis=0))
 
 
-def check_against_emulator(
-    pce: Expansion, inputs: Inputs, event: Event, result: Reliability
+def check_probability(
+    model: Expansion | Emulator, inputs: Inputs, event: Failure, method: str, found: Estimate
+) -> None:
+    """Doubt a probability on a surrogate that its Emulator or its runs speak against."""
+    if method in APPROXIMATIONS or (found.low, found.high) == (0, 1):
+        ends = replace(found, low=found.probability, high=found.probability)
+    else:
+        ends = found
+    if isinstance(model, Expansion):
+        _check_against_emulator(model, inputs, event, method, ends)
+    _check_against_runs(
+        polynomial_of(model), inputs, event, ends if method in APPROXIMATIONS else found
+    )
+
+
+def _check_against_emulator(
+    pce: Expansion, inputs: Inputs, event: Failure, method: str, found: Estimate
 ) -> None:
     """Doubt the polynomial's probability if the simulator's is far from it."""
-    if pce.emulator.output(event.column(len(pce.output_names)))._adds_nothing:
+    emulator = pce.emulator
+    if isinstance(event, Event):
+        emulator = emulator.output(event.column(len(pce.output_names)))
+    if emulator._adds_nothing:
         return
-    method = "form" if result.method == "form" and not np.isnan(result.beta) else "importance"
+    if method not in APPROXIMATIONS or np.isnan(found.beta):
+        method = "importance"
     generator = np.random.default_rng(0)
     with gathering(withhold=True):
-        best = emulated(
-            pce.emulator, inputs, event, method, _ROUGH_SAMPLE, result.confidence, generator
-        )
-    ends = (result.probability,) * 2 if result.interval == (0, 1) else result.interval
-    indices = [index(ends[1]), index(ends[0]), best.beta]
+        best = emulated(pce.emulator, inputs, event, method, _ROUGH_SAMPLE, _CONFIDENCE, generator)
+    indices = [index(found.high), index(found.low), best.beta]
     low, high, beta = np.clip(indices, -_REMOTE, _REMOTE)
     nearest = np.clip(beta, low, high)
     if abs(beta - nearest) > _FAR * max(abs(beta), abs(nearest), 1):
@@ -87,21 +107,22 @@ def check_against_emulator(
         )
 
 
-def check_against_runs(pce: Expansion, inputs: Inputs, event: Event, result: Reliability) -> None:
+def _check_against_runs(pce: Expansion, inputs: Inputs, event: Failure, found: Estimate) -> None:
     """Doubt a probability that makes the count of failures among the runs all but impossible."""
     if pce.x is None or pce.y is None or pce.diagnostics.method in _PLACED_RUNS:
         return
     # Runs that follow a sample may have been put in the tails.
     sampled = slice(stratified_start(pce.inputs, pce.x) or None)
     x = pce.x[sampled]
-    values = event.values(pce.y[sampled])
-    known = ~np.isnan(values)
-    failed = event.margins(values[known]) < 0
+    margins = event.resolved(len(pce.output_names)).margins(pce.y[sampled])
+    known = ~np.isnan(margins)
+    if not known.any():
+        return
+    failed = margins[known] < 0
     # Replicates are no further evidence.
     n = len(set(keys_of(x[known])))
     count = n * failed.mean()
-    low, high = (result.probability,) * 2 if result.method == "form" else result.interval
-    chance = min(bdtrc(np.floor(count) - 1, n, high), bdtr(np.ceil(count), n, low))
+    chance = min(bdtrc(np.floor(count) - 1, n, found.high), bdtr(np.ceil(count), n, found.low))
     if (
         chance < FALSE_ALARM
         and not any(mismatches(inputs, x))

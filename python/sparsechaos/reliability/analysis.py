@@ -6,11 +6,13 @@ import numpy as np
 
 from .._checks import frozen
 from .._doubts import doubt
+from .derivatives import beta_derivatives
 from .form import importance_factors
 from .limit_state import LimitState
 from .regions import form
-from .result import Estimate, Reliability
+from .result import APPROXIMATIONS, Estimate, Reliability
 from .sampling import importance_sampling, monte_carlo
+from .sorm import sorm
 from .subset import level_size, subset_simulation
 
 # The default samples of each method, for a model and for an expansion.
@@ -24,7 +26,8 @@ _SAMPLERS = {
     "monte-carlo": monte_carlo,
     "subset": subset_simulation,
 }
-METHODS = ("form", *_SAMPLERS)
+SAMPLING_METHODS = tuple(_SAMPLERS)
+METHODS = (*APPROXIMATIONS, *SAMPLING_METHODS)
 
 
 def estimated(
@@ -33,26 +36,42 @@ def estimated(
     """One of `METHODS`, with `n` samples or as many as the budget suggests."""
     if method == "form":
         return form(limit, generator)
+    if method == "sorm":
+        return sorm(limit, generator)
+    return _SAMPLERS[method](limit, sample_size(limit, method, n), confidence, generator)
+
+
+def sample_size(limit: LimitState, method: str, n: int | None) -> int:
+    """`n`, or the method's default, or what the budget suggests; never more than it allows."""
     if n is None and math.isinf(limit.remaining):
         n = _SAMPLES[method][limit.cheap]
     elif n is None:
         n = level_size(limit.remaining) if method == "subset" else int(limit.remaining)
-    return _SAMPLERS[method](limit, int(min(n, limit.remaining)), confidence, generator)
+    return int(min(n, limit.remaining))
+
+
+def missing_notes(limit: LimitState) -> tuple[str, ...]:
+    counted = "failures" if limit.on_missing == "failure" else "safe"
+    return (f"{limit.n_missing:,} runs gave NaN, and count as {counted}.",) * bool(limit.n_missing)
 
 
 def described(estimate: Estimate, limit: LimitState, method: str, confidence: float) -> Reliability:
-    """The estimate in the user's terms. Its notes are raised as one doubt."""
-    inputs, points, notes = limit.inputs, estimate.points, estimate.notes
-    if limit.n_missing:
-        counted = "failures" if limit.on_missing == "failure" else "safe"
-        notes += (f"{limit.n_missing:,} runs gave NaN, and count as {counted}.",)
+    """The estimate in the user's terms. Its notes are raised as one doubt.
+
+    Its points may have further variables after the inputs', such as an Emulator's errors.
+    """
+    inputs = limit.inputs
+    points = estimate.points
+    notes = estimate.notes + missing_notes(limit)
     message = " ".join(notes) or None
     if message:
         doubt(message)
     probability, low, high = estimate.of_failure
-    u = np.reshape([point.u for point in points], (-1, inputs.dim))
+    listed = [point for point in points if point.searched]
+    u = np.reshape([point.u[: inputs.dim] for point in listed], (-1, inputs.dim))
+    derivatives = beta_derivatives(inputs, estimate)
     # A failure may come from an Emulator's noise alone.
-    driven = any(point.direction.any() for point in points)
+    driven = any(point.direction[: inputs.dim].any() for point in points)
     return Reliability(
         method=method,
         above=limit.event.above,
@@ -66,8 +85,10 @@ def described(estimate: Estimate, limit: LimitState, method: str, confidence: fl
         n_runs=limit.n_runs,
         names=inputs.names,
         design_points=frozen(inputs.from_normal(u)),
-        design_betas=frozen([point.beta for point in points]),
+        design_betas=frozen([point.beta for point in listed]),
         importance=frozen(importance_factors(inputs, points)) if driven else None,
+        beta_by_mean=None if derivatives is None else frozen(derivatives[0]),
+        beta_by_std=None if derivatives is None else frozen(derivatives[1]),
         message=message,
         _inputs=inputs,
     )

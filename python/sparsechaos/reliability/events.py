@@ -1,5 +1,6 @@
 """What counts as failure: an event on one output, or a system of such events."""
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ Thresholds = float | tuple[float | None, ...] | None
 GivenThresholds = float | Sequence[float | None] | Floats | None
 GivenSystem = str | Iterable[Iterable[int | str]] | None
 ARRANGEMENTS = ("series", "parallel")
+# A cut set is multiplied out into no more than so many combinations of sides.
+_MOST_COMBINATIONS = 64
 
 
 @dataclass(frozen=True)
@@ -67,11 +70,11 @@ class Event:
         margins = values - self.below
         return margins if self.above is None else np.minimum(margins, self.above - values)
 
-    def slope(self, value: float) -> float:
-        """The derivative of the margin in the value."""
+    def sides(self) -> "tuple[Event, ...]":
+        """The one or two events with a single threshold that make up this one."""
         if self.above is None or self.below is None:
-            return 1.0 if self.above is None else -1.0
-        return 1.0 if value - self.below < self.above - value else -1.0
+            return (self,)
+        return Event(self.above, None, self.output), Event(None, self.below, self.output)
 
 
 @dataclass(frozen=True)
@@ -133,6 +136,18 @@ class System:
     def margins(self, y: Floats) -> Floats:
         """The `(N,)` margins of the system, from `(N, K)` outputs; negative where it fails."""
         return self.combined(self.component_margins(y))
+
+    def one_sided(self) -> "System":
+        """The same system, with each side of a component apart, so that its margins are smooth."""
+        places: dict[Event, int] = {}
+        cut_sets = []
+        for members in self.cut_sets:
+            choices = [self.components[c].sides() for c in members]
+            if math.prod(map(len, choices)) > _MOST_COMBINATIONS:
+                choices = [(self.components[c],) for c in members]
+            for events in itertools.product(*choices):
+                cut_sets.append(tuple(places.setdefault(each, len(places)) for each in events))
+        return System(tuple(places), tuple(cut_sets))
 
     @cached_property
     def _by_size(self) -> list[Ints]:

@@ -1,4 +1,4 @@
-"""The first-order reliability method: design points, and the probability that they imply."""
+"""The first-order reliability method: design points, and the search for them."""
 
 import math
 from collections.abc import Sequence
@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import LbfgsInvHessProduct
-from scipy.special import log_ndtr, ndtr, ndtri_exp, softmax
+from scipy.special import log_ndtr, softmax
 
-from .._checks import Floats
+from .._checks import Bools, Floats, Ints
 from ..inputs import Inputs
+from .differences import Linearisation
 from .limit_state import LimitState
 
 # Distances are in standard deviations. Beyond `_FARTHEST` a probability underflows.
@@ -20,8 +21,28 @@ _SAME_POINT = 0.3
 # converged, and the looser ones that will do once noise in the model stops the line search.
 _CONVERGED = (1e-4, 2e-3)
 _STALLED = (1e-2, 0.15)
-_ITERATIONS, _HALVINGS = 50, 7
-_UNION_SAMPLES = 20_000
+# Noise widens the first two to so many times its own effect, but not beyond the next two, where β
+# would mean little.
+_NOISE_MARGIN = 2.0
+_NOISIEST = (0.2, 0.8)
+# Within this of the surface, a search learns the curvature and the noise that hold there.
+NEAR = 0.5
+ITERATIONS = 50
+HALVINGS = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Faces:
+    """The region where `directions @ u > distances`, for components at the positions `members`.
+
+    Its nearest point is `multipliers @ directions`. `slopes` turn distances into margins.
+    """
+
+    directions: Floats
+    distances: Floats
+    members: Ints
+    multipliers: Floats
+    slopes: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +50,38 @@ class DesignPoint:
     """The point `distance * direction` nearest to the origin on the edge of a region.
 
     The region fails if `sign` is 1, and is safe if it is -1. Without `converged` this is only some
-    near point of it.
+    near point of it. Without `searched` it comes from the gradients at another point. `faces` are
+    the tangent planes that meet there, and `log_ratio` is the logarithm of their probability over
+    that of one plane. `correction` is the second-order factor on it. `noise` is the model's there,
+    as a distance, and `error` is what that may do to β.
     """
 
     direction: Floats
     distance: float
     sign: float
     converged: bool = True
+    searched: bool = True
+    faces: Faces | None = None
+    log_ratio: float = 0.0
+    correction: float = 1.0
+    noise: float = 0.0
+    error: float = 0.0
+
+    @property
+    def planes(self) -> tuple[Floats, Floats]:
+        """The directions and the distances of the tangent planes."""
+        if self.faces is None:
+            return self.direction[None], np.array([self.distance])
+        return self.faces.directions, self.faces.distances
+
+    @property
+    def log_probability(self) -> float:
+        return float(log_ndtr(-self.distance)) + self.log_ratio + math.log(self.correction)
+
+    def depths(self, u: Floats) -> Floats:
+        """How far the rows of `u` lie beyond all of its planes; negative if they do not."""
+        directions, distances = self.planes
+        return (u @ directions.T - distances).min(axis=1)
 
     @property
     def beta(self) -> float:
@@ -46,75 +92,178 @@ class DesignPoint:
         return self.distance * self.direction
 
 
+class Tangents:
+    """Some components near one point, with their margins as distances: `gaps + normals @ step`."""
+
+    def __init__(self, linear: Linearisation, members: Ints, sign: float) -> None:
+        self.u = linear.u
+        self.slopes = linear.slopes(members)
+        self._members = members
+        self._sign = sign
+        with np.errstate(all="ignore"):
+            self.normals = sign * linear.gradients[members] / self.slopes[:, None]
+            self.gaps = sign * linear.margins[members] / self.slopes
+            self._noise = linear.noise[members] / self.slopes
+            self._angles = linear.gradient_noise[members] / self.slopes
+        self.usable = np.isfinite(self.gaps) & np.isfinite(self.slopes)
+
+    @property
+    def distances(self) -> Floats:
+        """Those of the planes from the origin."""
+        return self.gaps - self.normals @ self.u
+
+    def noise(self, active: Floats) -> Floats:
+        """How far noise moves the design point off the surface, and along it."""
+        across = self._noise[active > 0].max(initial=0)
+        along = self._angles[active > 0].max(initial=0) * np.linalg.norm(self.u)
+        return np.array([across, along])
+
+    def converged(self, errors: Floats, active: Floats, *, stalled: bool = False) -> bool:
+        """Whether the distances off the surface and along it are as small as can be asked."""
+        noise = _NOISE_MARGIN * self.noise(active)
+        tolerances = np.maximum(_STALLED if stalled else _CONVERGED, noise)
+        return bool((errors < tolerances).all() and (noise < _NOISIEST).all())
+
+    def point(self, multipliers: Floats, direction: Floats, distance: float) -> DesignPoint:
+        faces = Faces(-self.normals, self.distances, self._members, multipliers, self.slopes)
+        across, along = self.noise(multipliers)
+        error = across + along**2 / max(distance, 1)
+        return DesignPoint(direction, distance, self._sign, faces=faces, noise=across, error=error)
+
+
 class Search:
     """Local searches for the region where `sign * g` is negative, which the origin is outside.
 
     A step solves the problem linearised at the current point. The first is that of Hasofer, Lind,
     Rackwitz and Fiessler; BFGS then learns the curvature, on which that step alone would zigzag.
+    g is the margin of one component. `last` holds the latest gradients of all of them.
     """
 
-    def __init__(self, limit: LimitState, sign: float) -> None:
-        self._limit, self._sign = limit, sign
+    def __init__(self, limit: LimitState, sign: float, members: Sequence[int] = (0,)) -> None:
+        self._limit = limit
+        self._sign = sign
+        self._members = np.array(members)
         self._inside: Floats | None = None
+        self._remeasured = limit.expansion is not None
+        self.last: Linearisation | None = None
 
-    def margins(self, u: Floats) -> Floats:
-        margins = self._sign * self._limit.probe(u)
+    def margins(self, components: Floats) -> Floats:
+        """From the margins of all the components, one that is negative in the region."""
+        margins = self._sign * components[..., self._members]
         # A plateau at the threshold itself is safe.
-        return np.where(margins == 0, self._sign * 1e-300, margins)
+        return np.where(margins == 0, self._sign * 1e-300, margins).max(axis=-1)
 
-    def run(self, u: Floats, margin: float, known: Sequence[DesignPoint]) -> DesignPoint | None:
-        """The point reached from `u`; None if that is one of `known`, or the region is not met."""
-        self._inside = u if margin < 0 else None
+    def run(self, u: Floats, values: Floats, known: Sequence[DesignPoint]) -> DesignPoint | None:
+        """The point reached from `u`, where the components have the margins `values`.
+
+        It is None if that is one of `known`, or the region is not met.
+        """
+        self._inside = u if self.margins(values) < 0 else None
         moves: list[tuple[Floats, Floats]] = []
-        last: tuple[Floats, Floats] | None = None
-        for _ in range(_ITERATIONS):
+        last: Tangents | None = None
+        for _ in range(ITERATIONS):
             if _is_among(u, known):
                 return None
-            if not math.isfinite(margin) or np.linalg.norm(u) > _FARTHEST:
+            if not np.isfinite(self.margins(values)) or np.linalg.norm(u) > _FARTHEST:
                 break
-            gradient = self._sign * self._limit.gradient(u, self._sign * margin)
-            if not 0 < (slope := math.hypot(*gradient)) < math.inf:
+            here = self._tangents(u, values)
+            plan = self._plan(here)
+            if plan is None:
+                if self._inside is not None and self._remeasure(u):
+                    continue
                 break
-            normal, gap = gradient / slope, margin / slope
-            point = DesignPoint(-normal, float(gap - normal @ u), self._sign)
-            errors = np.array([abs(gap), np.linalg.norm(u - (normal @ u) * normal)])
-            if (errors < _CONVERGED).all():
+            point, multipliers, errors = plan
+            if errors[0] < NEAR and self._remeasure(u, only_if_noisy=True):
+                continue
+            if here.converged(errors, multipliers):
                 return point if point.distance >= 0 else self._nearest_inside(known)
-            if last is not None and abs(gap) < 0.5:
-                moves.append(_secant(u - last[0], -(normal @ u) * (normal - last[1] / slope)))
-            last = u, gradient
-            moved = self._line_search(u, _step(u, normal, gap, moves), normal, gap, slope)
-            if moved is None and not moves:
-                if (errors < _STALLED).all() and point.distance >= 0:
+            noise = here.noise(multipliers)
+            # Over a shorter move, the change in the gradient is noise.
+            if last is not None and errors[0] < NEAR and np.linalg.norm(u - last.u) > 2 * noise[1]:
+                moves.append(_secant(here, last, multipliers))
+            last = here
+            moved = self._moved(here, moves, noise[0])
+            if moved is None and not moves and not self._remeasure(u):
+                if here.converged(errors, multipliers, stalled=True) and point.distance >= 0:
                     return point
                 break
             if moved is None:
-                moves, last = [], None
+                moves = []
+                last = None
             else:
-                u, margin = moved
+                u, values = moved
         return self._nearest_inside(known)
 
+    def _tangents(self, u: Floats, values: Floats) -> Tangents:
+        self.last = self._limit.linearised(u, values, self._members)
+        return Tangents(self.last, self._members, self._sign)
+
+    def _remeasure(self, u: Floats, *, only_if_noisy: bool = False) -> bool:
+        """Measure the noise here, once. Whether there is any that calls for new gradients."""
+        differences = self._limit.differences
+        if self._remeasured or (only_if_noisy and not differences.is_noisy(self._members)):
+            return False
+        self._remeasured = True
+        before = differences.noise[self._members]
+        differences.remeasure(u, self._members)
+        after = differences.noise[self._members]
+        changed = (np.maximum(before, after) > _NOISE_MARGIN * np.minimum(before, after)).any()
+        return bool(changed) and (only_if_noisy or differences.is_noisy(self._members))
+
+    def _plan(self, here: Tangents) -> tuple[DesignPoint, Floats, Floats] | None:
+        """The linearised design point, its multipliers, and how far off and along the surface the
+        search is from it."""
+        if not here.usable[0]:
+            return None
+        normal = here.normals[0]
+        along = normal @ here.u
+        point = here.point(np.abs(here.distances), -normal, float(here.distances[0]))
+        errors = np.array([abs(here.gaps[0]), np.linalg.norm(here.u - along * normal)])
+        return point, np.array([max(-along, 1e-300)]), errors
+
+    def _moved(
+        self, here: Tangents, moves: list[tuple[Floats, Floats]], noise: float
+    ) -> tuple[Floats, Floats] | None:
+        """The next point with its margins, unless no step makes progress."""
+        inward = here.u
+        across = normal = here.normals[0]
+        if moves:
+            inward = inverse_hessian(moves).matvec(inward)
+            across = inverse_hessian(moves).matvec(normal)
+        gap = float(np.clip(here.gaps[0], -_FARTHEST, _FARTHEST))
+        step = shortened(-inward - across * (gap - normal @ inward) / (normal @ across), here.u)
+        return self._line_search(here, step, noise)
+
     def _line_search(
-        self, u: Floats, step: Floats, normal: Floats, gap: float, slope: float
-    ) -> tuple[Floats, float] | None:
+        self, here: Tangents, step: Floats, noise: float
+    ) -> tuple[Floats, Floats] | None:
         """Halve the step until it lowers ½‖u‖² + c |g|, the merit of Zhang and Der Kiureghian."""
+        u = here.u
         penalty = 2 * (np.linalg.norm(u) + np.linalg.norm(step))
-        merit = u @ u / 2 + penalty * abs(gap)
-        for halvings in range(_HALVINGS):
+        merit = u @ u / 2 + penalty * (abs(here.gaps[0]) + _NOISE_MARGIN * noise)
+        for halvings in range(HALVINGS):
             trial = u + step / 2**halvings
             # A good step along a curved surface leaves it, so a second try goes back to it.
             for _ in range(2):
-                margin = float(self.margins(trial[None])[0])
-                if margin < 0 and (
-                    self._inside is None or trial @ trial < self._inside @ self._inside
-                ):
-                    self._inside = trial
-                if trial @ trial / 2 + penalty * abs(margin / slope) < merit:
-                    return trial, margin
-                if not abs(margin / slope) < np.linalg.norm(trial - u):
+                values = self._tried(trial)
+                gap = float(self.margins(values)) / float(here.slopes[0])
+                if trial @ trial / 2 + penalty * abs(gap) < merit:
+                    return trial, values
+                if not abs(gap) < np.linalg.norm(trial - u):
                     break
-                trial = trial - margin / slope * normal
+                trial = trial - gap * here.normals[0]
         return None
+
+    def _tried(self, u: Floats) -> Floats:
+        """The components' margins at one point. The nearest point in the region is remembered."""
+        values = self._limit.components(u[None])[0]
+        nearer = self._inside is None or u @ u < self._inside @ self._inside
+        if nearer and self.margins(values) < 0:
+            self._inside = u
+        return values
+
+    def _are_inside(self, u: Floats) -> Bools:
+        return self.margins(self._limit.components(u)) < 0
 
     def _nearest_inside(self, known: Sequence[DesignPoint]) -> DesignPoint | None:
         """Where gradients are no guide, draw a point of the region in by trial alone."""
@@ -122,7 +271,7 @@ class Search:
             return None
         for shrunk in (0.0, 0.0, 0.5):
             alone = np.where(np.eye(len(u), dtype=bool), shrunk * u, u)
-            u = self._last_inside(u, np.where(self.margins(alone) < 0, shrunk * u, u))
+            u = self._last_inside(u, np.where(self._are_inside(alone), shrunk * u, u))
         u = self._last_inside(u, 0 * u)
         if _is_among(u, known) or not (distance := float(np.linalg.norm(u))):
             return None
@@ -130,52 +279,35 @@ class Search:
 
     def _last_inside(self, start: Floats, end: Floats) -> Floats:
         line = start + np.linspace(0, 1, 13)[:, None] * (end - start)
-        return line[np.flatnonzero(np.r_[True, self.margins(line[1:]) < 0])[-1]]
+        return line[np.flatnonzero(np.r_[True, self._are_inside(line[1:])])[-1]]
 
 
 def _is_among(u: Floats, points: Sequence[DesignPoint]) -> bool:
     return any(np.linalg.norm(u - p.u) < min(_SAME_POINT, p.distance) for p in points)
 
 
-def _secant(move: Floats, bending: Floats) -> tuple[Floats, Floats]:
+def _secant(here: Tangents, last: Tangents, multipliers: Floats) -> tuple[Floats, Floats]:
     """A move and the change in the Lagrangian's gradient, damped to keep the curvature positive."""
-    change = move + bending
+    move = here.u - last.u
+    active = (multipliers > 0) & last.usable
+    earlier = last.normals[active] * (last.slopes[active] / here.slopes[active])[:, None]
+    change = move + multipliers[active] @ (here.normals[active] - earlier)
     return move, change + np.maximum(0.1 - (move @ change) / (move @ move), 0) * move
 
 
-def _step(u: Floats, normal: Floats, gap: float, moves: list[tuple[Floats, Floats]]) -> Floats:
-    inward, across = u, normal
-    if moves:
-        inverse = LbfgsInvHessProduct(*map(np.array, zip(*moves, strict=True)))
-        inward, across = inverse.matvec(u), inverse.matvec(normal)
-    gap = float(np.clip(gap, -_FARTHEST, _FARTHEST))
-    step = -inward - across * (gap - normal @ inward) / (normal @ across)
+def inverse_hessian(moves: list[tuple[Floats, Floats]]) -> LbfgsInvHessProduct:
+    return LbfgsInvHessProduct(*map(np.array, zip(*moves, strict=True)))
+
+
+def shortened(step: Floats, u: Floats) -> Floats:
+    """The step from `u`, no longer than a linearisation can be trusted for."""
     longest = max(_LONGEST_STEP, float(np.linalg.norm(u)) / 2)
     return step * longest / max(longest, float(np.linalg.norm(step)))
 
 
 def shares(points: Sequence[DesignPoint]) -> Floats:
-    """Each point's part in the sum of their first-order probabilities."""
-    return softmax(log_ndtr([-point.distance for point in points]))
-
-
-def union_probability(points: Sequence[DesignPoint]) -> float:
-    """The probability of lying beyond any of the tangent planes.
-
-    The sum over the planes is divided by the number that a point lies beyond, averaged as by Owen,
-    Maximov and Chertkov (2019). That is exact unless the half-spaces overlap.
-    """
-    distances = np.array([point.distance for point in points])
-    directions = np.array([point.direction for point in points])
-    directions = np.asarray(np.linalg.qr(directions.T, mode="r")).T
-    generator = np.random.default_rng(0)
-    total = 0.0
-    for direction, distance in zip(directions, distances, strict=True):
-        u = generator.standard_normal((_UNION_SAMPLES if len(points) > 1 else 1, len(direction)))
-        depth = -ndtri_exp(log_ndtr(-distance) - generator.exponential(size=len(u)))
-        u += np.outer(depth - u @ direction, direction)
-        total += ndtr(-distance) * np.mean(1 / np.maximum((u @ directions.T > distances).sum(1), 1))
-    return min(float(total), 1.0)
+    """Each point's part in the sum of their probabilities."""
+    return softmax([point.log_probability for point in points])
 
 
 def importance_factors(inputs: Inputs, points: Sequence[DesignPoint]) -> Floats:
@@ -184,8 +316,8 @@ def importance_factors(inputs: Inputs, points: Sequence[DesignPoint]) -> Floats:
     They are taken in the inputs' own normal scores (Der Kiureghian's γ), so that with correlated
     inputs they do not depend on the order or the factorisation.
     """
-    points = [point for point in points if point.direction.any()]
-    directions = np.array([point.direction for point in points]).T
+    points = [point for point in points if point.direction[: inputs.dim].any()]
+    directions = np.array([point.direction[: inputs.dim] for point in points]).T
     if not inputs.independent:
         directions = np.linalg.solve(inputs.factor.T, directions)
     return (directions**2 / (directions**2).sum(axis=0)) @ shares(points)

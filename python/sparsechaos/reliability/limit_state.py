@@ -6,19 +6,25 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from .._checks import Floats, Model, as_choice, as_number
+from .._checks import Floats, Ints, Model, as_choice, as_number
 from .._runs import Runs
 from ..errors import ModelError
 from ..expansion import Expansion
 from ..inputs import Inputs
 from ..running.evaluation_cache import EvaluationCache, call_model
+from .differences import Differences, Linearisation
 from .events import Event, Failure, System
+from .scaling import Scaling
 
 __all__ = ["Event", "LimitState", "OutOfRunsError"]
 
 # Values in one call of the model, and in the runs that are kept for an exception to carry.
 _BLOCK_VALUES = 1 << 20
 _KEPT_VALUES = 1 << 22
+# The first call for a system, whose outputs may be thousands, and which sets their scales.
+_FIRST_BLOCK = 2000
+# A point's outputs are held once, and its inputs about so many times.
+_INPUT_COPIES = 4
 _MISSING_MARGINS = {"raise": math.nan, "failure": -math.inf, "safe": math.inf}
 
 
@@ -27,7 +33,10 @@ class OutOfRunsError(Exception):
 
 
 class LimitState:
-    """g(u), which is negative where the model fails. Counts the model's runs against a budget."""
+    """g(u), which is negative where the model fails. Counts the model's runs against a budget.
+
+    A system's margin combines those of its components, on a scale that its first sample sets.
+    """
 
     def __init__(
         self,
@@ -37,7 +46,7 @@ class LimitState:
         *,
         max_runs: float = math.inf,
         on_missing: str = "raise",
-        step: float = 1e-3,
+        step: float | None = None,
     ) -> None:
         self._cache = EvaluationCache(model, inputs)
         self.output = event.output
@@ -48,10 +57,16 @@ class LimitState:
         self.max_runs, self.n_runs, self.n_missing = max_runs, 0, 0
         self.on_missing = as_choice("on_missing", on_missing, _MISSING_MARGINS)
         self.expansion = model if isinstance(model, Expansion) and model.inputs == inputs else None
-        self.system: System | None = None
+        # It is taken from every margin, which moves the threshold.
+        self.offset = 0.0
+        self._system: System | None = None
+        self._n_outputs = 0
+        self._scaling: Scaling | None = None
         # Whether it can afford more samples than a model.
         self.cheap = self.expansion is not None
-        self._model, self._step = model, as_number("step", step, above=0, below=1)
+        self._model = model
+        step = None if step is None else as_number("step", step, above=0, below=1)
+        self.differences = Differences(self.components, inputs, step)
         self._kept: list[Runs] = []
         self._room = _KEPT_VALUES
 
@@ -59,29 +74,71 @@ class LimitState:
     def remaining(self) -> float:
         return self.max_runs - self.n_runs
 
+    @property
+    def system(self) -> System:
+        """The components whose margins `components` gives. It is known from the first run on."""
+        assert self._system is not None
+        return self._system
+
     def block_sizes(self, n: int) -> Iterator[int]:
         """`n` points in parts that are small enough to hold."""
-        size = max(_BLOCK_VALUES // (self.dim + 8), 64)
-        return (min(size, n - start) for start in range(0, n, size))
+        while n > 0:
+            size = min(self._block_size, n)
+            yield size
+            n -= size
 
-    def probe(self, u: Floats, stage: str = "search") -> Floats:
-        """Margins at the rows of `u`, NaN where the model gives none. A search can avoid those."""
+    @property
+    def _block_size(self) -> int:
+        values = self.dim + 8
+        if isinstance(self.event, Event):
+            return max(_BLOCK_VALUES // values, 64)
+        size = max(_BLOCK_VALUES // (values + self._n_outputs // _INPUT_COPIES), 64)
+        return size if self._n_outputs else min(size, _FIRST_BLOCK)
+
+    def components(self, u: Floats, stage: str = "search") -> Floats:
+        """The components' `(N, C)` margins at the rows of `u`, NaN where the model gives none."""
         if len(u) > self.remaining:
             raise OutOfRunsError
         self.n_runs += len(u)
+        y = self._outputs(u, stage)
+        if self._system is None:
+            self._n_outputs = y[0].size
+            system = self.event.resolved(self._n_outputs)
+            self._system = system if isinstance(self.event, Event) else system.one_sided()
+        if y[0].size != self._n_outputs:
+            raise ModelError(f"The model gave {self._n_outputs} outputs, and now {y[0].size}.")
+        return self._system.component_margins(y) - self.offset
+
+    def _outputs(self, u: Floats, stage: str) -> Floats:
         if self.expansion is not None:
             z = self.inputs.standard_from_normal(u)
-            return self._margins(self.expansion.basis.evaluate(z, self.expansion.coefficients))
+            return self.expansion.basis.evaluate(z, self.expansion.coefficients)
         runs = call_model(self._model, self.inputs.from_normal(u), stage, self._cache.outputs)
         if self._room > 0:
             self._kept.append(runs)
             self._room -= runs.x.size + runs.y.size
-        return self._margins(runs.y)
+        return runs.y
 
-    def _margins(self, y: Floats) -> Floats:
-        if self.system is None:
-            self.system = self.event.resolved(y[0].size)
-        return self.system.margins(y)
+    def probe(self, u: Floats, stage: str = "search") -> Floats:
+        """Margins at the rows of `u`, NaN where the model gives none. A search can avoid those."""
+        if isinstance(self.event, Event):
+            return self.components(u, stage)[:, 0]
+        if len(u) > self.remaining:
+            raise OutOfRunsError
+        combined = np.empty(len(u))
+        start = 0
+        for size in self.block_sizes(len(u)):
+            margins = self.components(u[start : start + size], stage)
+            if self._scaling is None and stage == "sample":
+                self._scaling = Scaling.fitted(margins)
+            margins = margins if self._scaling is None else self._scaling(margins)
+            combined[start : start + size] = self.system.combined(margins)
+            start += size
+        return combined
+
+    def rescale(self) -> None:
+        """Let the next sample set the scales of a system's components."""
+        self._scaling = None
 
     def sample(self, u: Floats) -> Floats:
         """Margins that enter an estimate, so that each must be failed or safe."""
@@ -97,19 +154,20 @@ class LimitState:
             margins[missing] = _MISSING_MARGINS[self.on_missing]
         return margins
 
-    def gradient(self, u: Floats, margin: float) -> Floats:
-        """∇g at one point: exact for an expansion, or else from one batch of forward steps."""
+    def linearised(self, u: Floats, margins: Floats, members: Ints) -> Linearisation:
+        """The gradients at one point: exact for an expansion, or else by differences whose step
+        suits the components at the positions `members`."""
         pce = self.expansion
-        if pce is not None and isinstance(self.event, Event):
-            z = self.inputs.standard_from_normal(u)
-            slope = self.event.slope(pce.basis.evaluate(z, pce.coefficients)[0])
-            return slope * self.inputs.push_normal(u, pce.basis.gradient(z, pce.coefficients))[0]
-        gradient = np.zeros(self.dim)
-        if len(free := np.flatnonzero(self.inputs.lower < self.inputs.upper)):
-            points = np.tile(u, (len(free), 1))
-            points[np.arange(len(free)), free] += self._step
-            gradient[free] = (self.probe(points) - margin) / self._step
-        return gradient
+        if pce is None:
+            return self.differences.linearised(u, margins, members)
+        z = self.inputs.standard_from_normal(u)
+        outputs = self.system.outputs
+        values = pce.basis.evaluate(z, pce.coefficients).ravel()[outputs]
+        gradients = self.inputs.push_normal(u, pce.basis.gradient(z, pce.coefficients))
+        lower, upper = self.system.bounds
+        signs = np.where(values - lower < upper - values, 1.0, -1.0)
+        gradients = (gradients.reshape(self.dim, -1)[:, outputs] * signs).T
+        return Linearisation(u, margins, gradients, np.zeros(len(signs)), np.zeros(len(signs)))
 
     @contextmanager
     def rationed(self, share: float) -> Iterator[None]:

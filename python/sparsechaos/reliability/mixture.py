@@ -12,6 +12,8 @@ from .form import DesignPoint, shares
 _WIDE_SHARE = 0.2
 # A component is refitted only from this many effective samples.
 _FEWEST = 5
+# A unit component also serves a point that is this near to its centre.
+_SERVED = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,7 @@ class Mixture:
     @classmethod
     def around(cls, points: Sequence[DesignPoint]) -> "Mixture":
         """A unit component at each point, and a wide one for regions that curl round the origin."""
+        points = _spaced(points)
         dim, distance = len(points[0].direction), points[0].distance
         wide = Component(np.zeros(dim), max(distance**2 / dim, 1 + 2 / dim**0.5) ** 0.5)
         parts = (1 - _WIDE_SHARE) * (shares(points) + 1 / len(points)) / 2
@@ -86,6 +89,12 @@ class Mixture:
         components = (c.refitted(u, part) for c, part in zip(self.components, parts, strict=True))
         return Mixture(tuple(components), 0.9 * parts.sum(axis=1) + 0.1 / len(parts))
 
+    @classmethod
+    def pooled(cls, mixtures: Sequence["Mixture"]) -> "Mixture":
+        """Equal shares of several."""
+        components = tuple(each for mixture in mixtures for each in mixture.components)
+        return cls(components, np.concatenate([each.shares for each in mixtures]) / len(mixtures))
+
     def blended(self, other: "Mixture", share: float) -> "Mixture":
         """This mixture, with a share of another."""
         parts = np.append((1 - share) * self.shares, share * other.shares)
@@ -95,6 +104,18 @@ class Mixture:
         squares = np.einsum("ij,ij->i", u, u)
         densities = np.array([component.log_density(u, squares) for component in self.components])
         return densities + np.log(self.shares)[:, None] + squares / 2
+
+
+def _spaced(points: Sequence[DesignPoint]) -> list[DesignPoint]:
+    """Without those of a large system's approximate points that a nearer one serves."""
+    u = np.array([point.u for point in points])
+    served = np.zeros(len(points), bool)
+    kept = []
+    for k, point in enumerate(points):
+        if point.searched or not served[k]:
+            kept.append(point)
+            served |= np.linalg.norm(u - u[k], axis=1) < _SERVED
+    return kept
 
 
 def effective_size(weights: Floats) -> float:

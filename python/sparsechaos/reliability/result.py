@@ -2,18 +2,23 @@
 
 import math
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import betaincinv, ndtri, stdtrit
 
-from .._checks import Floats
+from .._checks import Floats, listing
 from ..expansion import Expansion
 from ..inputs import Inputs
 from .events import CutSets, Thresholds
 from .form import DesignPoint
+from .mixture import effective_size
 
 _SHOWN_FACTORS = 5
+# Of a sample's hits, so many values are kept for the derivatives of β.
+_KEPT_VALUES = 1 << 19
+# These methods have no estimate of their own error.
+APPROXIMATIONS = ("form", "sorm")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -21,11 +26,20 @@ class Reliability:
     """The result of `failure_probability`.
 
     `probability` is that of an output over `above` or under `below`, and `beta` is
-    -Φ⁻¹(probability). `interval` holds the probability with the given `confidence`. FORM has no
-    estimate of its own error, so its interval is (0, 1). `n_runs` counts the points at which the
-    model was evaluated. `message` holds the warnings about the result and about the expansion that
-    it rests on, or is None. `output` is the position of the output that was chosen among several,
-    or None. `surrogate` is `"emulator"` or `"polynomial"` if the model was one, and else None.
+    -Φ⁻¹(probability). `interval` holds the probability with the given `confidence`. FORM and
+    SORM have no estimate of their own error, so their interval is (0, 1). `n_runs` counts the
+    points at which the model was evaluated. `message` holds the warnings about the result and about
+    the expansion that it rests on, or is None. `output` is the position of the output that was
+    chosen among several, or None. `surrogate` is `"emulator"` or `"polynomial"` if the model was
+    one, and else None.
+
+    `system` is None, `"series"`, `"parallel"` or the cut sets as positions of outputs. Its `above`
+    and `below` may be tuples with an entry for each output.
+
+    `beta_by_mean` and `beta_by_std` are `(M,)`: the derivatives of β by each input's mean and
+    standard deviation, in its own units, with the other of the two and the copula held. They are
+    NaN for a discrete input and for the mean of a fixed one, on which the runs say nothing, and
+    None if neither a design point nor a failure was found.
 
     `design_points` is `(K, M)`: the likeliest physical point of each failure region that was found,
     nearest first, with their FORM indices in `design_betas`. `importance` is `(M,)`: the share of
@@ -37,6 +51,8 @@ class Reliability:
     >>> result = sc.failure_probability(lambda x: x @ [-1, 1], inputs, below=0, method="form")
     >>> result.design_points.round(2), result.importance.round(2)
     (array([[19.6, 19.6]]), array([0.64, 0.36]))
+    >>> result.beta_by_mean.round(2), result.beta_by_std.round(2)
+    (array([-0.2,  0.2]), array([-0.48, -0.36]))
     """
 
     method: str
@@ -53,6 +69,8 @@ class Reliability:
     output: int | None = None
     system: str | CutSets | None = None
     importance: Floats | None = None
+    beta_by_mean: Floats | None = None
+    beta_by_std: Floats | None = None
     message: str | None = None
     surrogate: str | None = None
     expansion: Expansion | None = None
@@ -67,12 +85,17 @@ class Reliability:
 
     def __repr__(self) -> str:
         sides = (("below", self.below), ("above", self.above))
-        event = " or ".join(f"{side} {value:g}" for side, value in sides if value is not None)
+        event = " or ".join(f"{side} {_brief(value)}" for side, value in sides if value is not None)
+        if isinstance(self.system, str):
+            event = f"of a {self.system} system {event}"
+        elif self.system is not None:
+            event = f"of the cut sets {listing(map(list, self.system), _SHOWN_FACTORS)} {event}"
         low, high = self.interval
         spread = f" ({self.confidence:.4g} interval: {low:.3g} to {high:.3g})"
+        spread *= self.method not in APPROXIMATIONS
         lines = [
             f"Failure {event}, by {self.method}, from {self.n_runs:,} runs",
-            f"  probability    {self.probability:.4g}{spread * (self.method != 'form')}",
+            f"  probability    {self.probability:.4g}{spread}",
             f"  beta           {self.beta:.4g}",
         ]
         if self.importance is not None:
@@ -86,6 +109,39 @@ class Reliability:
         return "\n".join(lines)
 
 
+@dataclass(frozen=True, eq=False)
+class Hits:
+    """Normal points from the side whose probability is estimated, with weights that undo how they
+    were drawn. They are worth `effective` independent ones."""
+
+    u: Floats
+    weights: Floats
+    effective: float
+    of_safety: bool = False
+
+
+class HitStore:
+    """The first blocks of a sample's hits, as many as are worth their memory."""
+
+    def __init__(self) -> None:
+        self._u: list[Floats] = []
+        self._weights: list[Floats] = []
+        self._room = _KEPT_VALUES
+
+    def add(self, u: Floats, weights: Floats | None = None) -> None:
+        if self._room > 0 and len(u):
+            self._u.append(u)
+            self._weights.append(np.ones(len(u)) if weights is None else weights)
+            self._room -= u.size
+
+    def hits(self, *, of_safety: bool = False, effective: float = math.inf) -> Hits | None:
+        if not any(weights.any() for weights in self._weights):
+            return None
+        weights = np.concatenate(self._weights)
+        effective = min(effective, effective_size(weights))
+        return Hits(np.concatenate(self._u), weights / weights.sum(), effective, of_safety)
+
+
 @dataclass(frozen=True)
 class Estimate:
     """An estimator's answer. If `of_safety`, it is the probability of not failing, which keeps
@@ -97,6 +153,7 @@ class Estimate:
     notes: tuple[str, ...] = ()
     of_safety: bool = False
     points: tuple[DesignPoint, ...] = ()
+    hits: Hits | None = None
 
     @classmethod
     def lognormal(
@@ -135,9 +192,20 @@ class Estimate:
         """The same estimate, as the probability of safety or of failure."""
         if of_safety == self.of_safety:
             return self
-        return Estimate(
-            1 - self.probability, 1 - self.high, 1 - self.low, self.notes, of_safety, self.points
+        return replace(
+            self,
+            probability=1 - self.probability,
+            low=1 - self.high,
+            high=1 - self.low,
+            of_safety=of_safety,
         )
+
+
+def _brief(thresholds: float | tuple[float | None, ...]) -> str:
+    if not isinstance(thresholds, tuple):
+        return f"{thresholds:g}"
+    texts = ("-" if value is None else f"{value:g}" for value in thresholds)
+    return f"({listing(texts, _SHOWN_FACTORS)})"
 
 
 def index(probability: float) -> float:

@@ -9,7 +9,7 @@ from .._checks import Floats
 from .limit_state import LimitState
 from .mixture import Mixture, effective_size
 from .regions import Regions, find_regions, with_regions
-from .result import Estimate
+from .result import Estimate, HitStore
 from .subset import level_size, subset_simulation
 
 # Pilot samples tune the mixture. Each takes a tenth of the samples, within these sizes.
@@ -20,15 +20,25 @@ _TUNED, _HOPELESS = 0.1, 0.005
 _DEFENSIVE = 0.15
 # An event this likely gains nothing from importance sampling.
 _COMMON = 0.3
-_FEWEST_EFFECTIVE = 20
+FEWEST_EFFECTIVE = 20
 
 
 def monte_carlo(
     limit: LimitState, n: int, confidence: float, generator: np.random.Generator
 ) -> Estimate:
     """The share of `n` independent points that fail."""
-    blocks = (generator.standard_normal((size, limit.dim)) for size in limit.block_sizes(n))
-    return Estimate.counted(sum(int(np.sum(limit.sample(u) < 0)) for u in blocks), n, confidence)
+    failed = HitStore()
+    safe = HitStore()
+    count = 0
+    for size in limit.block_sizes(n):
+        u = generator.standard_normal((size, limit.dim))
+        fails = limit.sample(u) < 0
+        count += int(fails.sum())
+        failed.add(u[fails])
+        safe.add(u[~fails])
+    # The rarer side says more about the derivatives.
+    hits = failed.hits() if 2 * count <= n else safe.hits(of_safety=True)
+    return replace(Estimate.counted(count, n, confidence), hits=hits)
 
 
 def importance_sampling(
@@ -91,8 +101,10 @@ def _weighted(
     generator: np.random.Generator,
 ) -> Estimate:
     total, length = 0.0, 0.0
+    store = HitStore()
     for size in limit.block_sizes(n):
-        weights = _hits(limit, mixture, of_safety, size, generator)[1]
+        u, weights = _hits(limit, mixture, of_safety, size, generator)
+        store.add(u, weights)
         # Far out in a tail, the weights' squares would underflow.
         total, length = total + float(weights.sum()), math.hypot(length, *weights.tolist())
     if not total:
@@ -105,4 +117,5 @@ def _weighted(
         f"The estimate rests on about {effective:.0f} samples, so even its interval is uncertain. "
         'Raise n, or try method="subset".'
     )
-    return replace(estimate, notes=(note,) * (effective < _FEWEST_EFFECTIVE), of_safety=of_safety)
+    notes = (note,) * (effective < FEWEST_EFFECTIVE)
+    return replace(estimate, notes=notes, of_safety=of_safety, hits=store.hits(of_safety=of_safety))

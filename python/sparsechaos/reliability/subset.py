@@ -11,7 +11,7 @@ from .._checks import Bools, Floats, Ints
 from .._limits import check_matrix
 from .limit_state import LimitState
 from .mixture import effective_size
-from .result import Estimate
+from .result import Estimate, HitStore
 
 # One sample in so many seeds the next level.
 _THINNING = 10
@@ -42,12 +42,15 @@ class _Level:
     margins: Floats
     roots: Ints
     seeds: _Batch
+    failures: HitStore
 
     @classmethod
     def gathered(cls, batches: Iterable[_Batch], n: int) -> "_Level":
         margins, roots, kept = [], [], n // _THINNING + 1
         seeds = None
+        failures = HitStore()
         for batch in batches:
+            failures.add(batch.u[batch.margins < 0])
             margins.append(batch.margins)
             roots.append(batch.roots)
             if seeds is not None:
@@ -56,7 +59,7 @@ class _Level:
                 batch = _Batch._make(map(np.concatenate, zip(seeds, batch, strict=True)))
             seeds = batch.take(np.argsort(batch.margins, kind="stable")[:kept])
         assert seeds is not None
-        return cls(np.concatenate(margins), np.concatenate(roots), seeds)
+        return cls(np.concatenate(margins), np.concatenate(roots), seeds, failures)
 
     @property
     def threshold(self) -> float:
@@ -74,31 +77,56 @@ def subset_simulation(
     limit: LimitState, n: int, confidence: float, generator: np.random.Generator
 ) -> Estimate:
     """The probability as a product of conditional ones, each from `n` samples."""
+    return subset_curve(limit, np.zeros(1), n, confidence, generator)[0]
+
+
+def subset_curve(
+    limit: LimitState, offsets: Floats, n: int, confidence: float, generator: np.random.Generator
+) -> list[Estimate]:
+    """The probability of a margin under each of `offsets`, which fall to 0.
+
+    Each comes from the last level that holds all of its event.
+    """
     check_matrix(n // _THINNING * 8, limit.dim + 6, "A level of subset simulation", "Lower n.")
+    limit.rescale()
     level = _Level.gathered(_independent(limit, n, generator), n)
-    plain = Estimate.counted(int(np.sum(level.margins < 0)), n, confidence)
-    chains, probability, least_variance = _Chains(limit.sample, generator), 1.0, 0.0
+    chains = _Chains(limit.sample, generator)
+    probability = 1.0
+    least_variance = 0.0
+    estimates: list[Estimate] = []
     for depth in range(_MOST_LEVELS):
         threshold = level.threshold
         share = float(np.mean(level.margins < threshold))
         arrived = share == np.mean(level.margins < 0)
-        if arrived or share == 1 or limit.remaining < n or depth == _MOST_LEVELS - 1:
+        last = arrived or share == 1 or limit.remaining < n or depth == _MOST_LEVELS - 1
+        for offset in offsets[len(estimates) :]:
+            if last or offset > threshold:
+                estimates.append(_estimate(level, offset, probability, least_variance, confidence))
+        if last:
             break
         probability *= share
         least_variance += (1 - share) / (share * n)
         level = _Level.gathered(chains.grown(level.seeds, threshold, n), n)
 
-    failed = level.margins < 0
-    if not failed.any():
-        cause = "max_runs was spent" if limit.remaining < n else "the margin stopped falling"
-        note = (
-            f"Subset simulation met no failure, down to a level of probability {probability:.1g}"
-            f"{f', where {cause}' * (depth < _MOST_LEVELS - 1)}. The interval is that of its first "
-            f"{n:,} samples."
-        )
-        return replace(plain, notes=(note,))
-    if not depth:
-        return plain
+    cause = "max_runs was spent" if limit.remaining < n else "the margin stopped falling"
+    note = (
+        f"Subset simulation met no failure, down to a level of probability {probability:.1g}"
+        f"{f', where {cause}' * (depth < _MOST_LEVELS - 1)}. The interval is that of its first "
+        f"{n:,} samples."
+    )
+    unmet = replace(Estimate.counted(0, n, confidence), notes=(note,))
+    return [estimate if estimate.probability else unmet for estimate in estimates]
+
+
+def _estimate(
+    level: _Level, offset: float, probability: float, least_variance: float, confidence: float
+) -> Estimate:
+    """From a level of this probability, whose relative variance is at least `least_variance`."""
+    failed = level.margins < offset
+    n = len(failed)
+    if probability == 1 or not failed.any():
+        hits = None if offset or failed.all() else level.failures.hits()
+        return replace(Estimate.counted(int(failed.sum()), n, confidence), hits=hits)
     share = float(failed.mean())
     least_variance += (1 - share) / (share * n)
     # The descendants of different first samples are all but independent (Chan and Lai, 2013), which
@@ -107,7 +135,8 @@ def subset_simulation(
     variance = max(1 / lines - 1 / n, least_variance)
     estimate = Estimate.lognormal(probability * share, variance**0.5, lines - 1, confidence)
     note = "Nearly all failures descend from one or two samples, so the estimate is rough. Raise n."
-    return replace(estimate, notes=(note,) * (lines < _FEWEST_LINES))
+    hits = None if offset else level.failures.hits(effective=lines)
+    return replace(estimate, notes=(note,) * (lines < _FEWEST_LINES), hits=hits)
 
 
 def failure_sample(
@@ -118,6 +147,7 @@ def failure_sample(
     def margins(u: Floats) -> Floats:
         return -limit.sample(u) if of_safety else limit.sample(u)
 
+    limit.rescale()
     size = max(n, _LEAST_LEVEL)
     u = generator.standard_normal((size, limit.dim))
     states = _Batch(u, margins(u), np.arange(size))

@@ -1,0 +1,136 @@
+"""`exceedance`: the chance that an output passes each of many thresholds."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Model, Seed, as_choice, as_count, as_generator, as_number, check_options
+from .._doubts import doubt, gathering
+from .._runs import spends_runs
+from ..emulator import Emulator
+from ..errors import InputTypeError
+from ..expansion import Expansion
+from ..expansion.doubts import inherit_doubts
+from ..expansion.expansion import polynomial_of
+from ..inputs import Inputs
+from ..reliability import Exceedance
+from ..reliability.analysis import SAMPLING_METHODS
+from ..reliability.curve import Thresholds, described_curve, estimated_curve
+from ..reliability.emulated import emulated_curve
+from ..reliability.events import Event
+from ..reliability.limit_state import LimitState
+from ..reliability.result import Estimate
+from .failure import LIMIT_STATE_OPTIONS, inputs_of
+from .surrogate_checks import check_extrapolation, check_probability
+
+
+@spends_runs
+def exceedance(
+    model: Model,
+    inputs: Inputs | ArrayLike | None = None,
+    thresholds: ArrayLike | None = None,
+    *,
+    side: str = "above",
+    method: str = "importance",
+    n: int | None = None,
+    max_runs: int | None = None,
+    output: int | str | None = None,
+    confidence: float = 0.95,
+    rng: Seed = 0,
+    **options: Any,
+) -> Exceedance:
+    """The probability that a model's output is over each of `thresholds`, from one set of runs.
+
+    The curve never rises with the threshold. On an Emulator it is the simulator's, and its band
+    counts the Emulator's uncertainty. `sparsechaos.plots.exceedance` draws it.
+
+    Parameters
+    ----------
+    model, inputs
+        A function, an Emulator or an Expansion, and the distributions that the curve is for. The
+        last two bring their own, so `exceedance(pce.emulator, thresholds)` will do.
+    thresholds
+        Numbers, in any order.
+    side
+        `"below"` gives the lower tail: the probability of being under each threshold.
+    method
+        `"importance"` samples from the median out to the design points of the rarest thresholds.
+        `"subset"` reads the curve from the levels of one subset simulation. `"monte-carlo"` counts
+        plain samples, and reaches no further than 1 / n.
+    n, max_runs, output, confidence, rng, **options
+        As for `failure_probability`.
+
+    Returns
+    -------
+    Exceedance
+        `probability`, and `interval` as low and high ends, in the order of `thresholds`.
+
+    Examples
+    --------
+    >>> import sparsechaos as sc
+    >>> inputs = sc.Inputs([sc.normal(0, 3), sc.normal(0, 4)])
+    >>> curve = sc.exceedance(lambda x: x.sum(axis=1), inputs, [5, 15, 25])
+    >>> [f"{p:.0e}" for p in curve.probability]
+    ['2e-01', '1e-03', '3e-07']
+    """
+    method = as_choice("method", method, SAMPLING_METHODS)
+    given: Any = inputs
+    if thresholds is None and not isinstance(inputs, Inputs):
+        thresholds = inputs
+        given = None
+    if thresholds is None:
+        raise InputTypeError("thresholds must be given: the values whose exceedance is wanted.")
+    joint = inputs_of(model, given)
+    levels = Thresholds.checked(thresholds, side)
+    output = Event.checked(model, 0.0, None, output).output
+    n = None if n is None else as_count("n", n, least=1)
+    max_runs = None if max_runs is None else as_count("max_runs", max_runs, least=1)
+    confidence = as_number("confidence", confidence, above=0, below=1)
+    generator = as_generator(rng)
+    check_options(method, options, LIMIT_STATE_OPTIONS)
+    settings = {"max_runs": max_runs or math.inf, **options}
+    event = levels.event(-1, output)
+
+    def analysed() -> Exceedance:
+        if isinstance(model, Emulator) and model._predictor is not None:
+            one = model.output(event.column(len(model.output_names)))
+            curve = emulated_curve(one, joint, levels, method, n, confidence, generator, **settings)
+            return described_curve(curve, levels, joint, method, confidence)
+        limit = LimitState(polynomial_of(model), joint, event, **settings)
+        with limit.running():
+            curve = estimated_curve(limit, levels, method, n, confidence, generator)
+            return described_curve(curve, levels, joint, method, confidence)
+
+    with gathering() as doubts:
+        if isinstance(model, Expansion | Emulator):
+            result = _on_surrogate(model, joint, levels, output, analysed)
+        else:
+            result = analysed()
+    return replace(result, output=output, message=" ".join(doubts) or None)
+
+
+def _on_surrogate(
+    model: Expansion | Emulator,
+    inputs: Inputs,
+    thresholds: Thresholds,
+    output: int | None,
+    analysed: Callable[[], Exceedance],
+) -> Exceedance:
+    """The curve, with a surrogate's doubts. Its rarest probability stands for all of them."""
+    pce = polynomial_of(model)
+    with gathering(withhold=True) as withheld:
+        result = analysed()
+    if result.message:
+        doubt(result.message)
+    check_extrapolation(pce, inputs, out_of_bounds=bool(set(withheld) - {result.message}))
+    k = np.where(result.probability > 0, result.probability, np.inf).argmin()
+    estimate = Estimate(result.probability[k], result.interval[0][k], result.interval[1][k])
+    event = thresholds.event(thresholds.places[k], output)
+    check_probability(model, inputs, event, result.method, estimate)
+    inherit_doubts(pce)
+    counts_errors = model is not pce and pce._predictor is not None
+    return replace(result, surrogate="emulator" if counts_errors else "polynomial")

@@ -1,0 +1,71 @@
+"""The result of `exceedance`."""
+
+import textwrap
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._checks import Floats
+from ..expansion import Expansion
+from ..inputs import Inputs
+
+_SHOWN_ROWS = 12
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Exceedance:
+    """The result of `exceedance`: the probability of passing each of T thresholds.
+
+    Attributes
+    ----------
+    thresholds, probability : ndarray
+        `(T,)`, in the order in which the thresholds were given.
+    interval : tuple of ndarray
+        The `(T,)` low and high ends. Each pair holds its probability with the given `confidence`.
+    side : str
+        `"above"` or `"below"`: where the output lies in the events.
+    method, confidence, n_runs, output, message, surrogate, expansion
+        As in a `Reliability`.
+
+    Examples
+    --------
+    >>> import sparsechaos as sc
+    >>> curve = sc.exceedance(lambda x: x[:, 0], sc.Inputs([sc.normal(0, 1)]), [2, 4, 6])
+    >>> curve.beta.round(1)
+    array([2., 4., 6.])
+    """
+
+    method: str
+    thresholds: Floats
+    probability: Floats
+    interval: tuple[Floats, Floats]
+    confidence: float
+    n_runs: int
+    side: str = "above"
+    output: int | None = None
+    message: str | None = None
+    surrogate: str | None = None
+    expansion: Expansion | None = None
+    # The distributions that the probabilities hold for.
+    _inputs: Inputs | None = None
+
+    @property
+    def beta(self) -> Floats:
+        """The `(T,)` reliability indices, -Φ⁻¹(probability)."""
+        return 0.0 - ndtri(self.probability)
+
+    def __repr__(self) -> str:
+        lines = [
+            f"Exceedance, by {self.method}, from {self.n_runs:,} runs",
+            f"  {self.side:>12}  probability  {self.confidence:.4g} interval",
+        ]
+        rows = np.column_stack([self.thresholds, self.probability, *self.interval])
+        shown = np.linspace(0, len(rows) - 1, min(len(rows), _SHOWN_ROWS)).round().astype(int)
+        for threshold, probability, low, high in rows[shown]:
+            lines.append(f"  {threshold:>12.6g}  {probability:<11.4g}  {low:.3g} to {high:.3g}")
+        if len(shown) < len(rows):
+            lines.append(f"  and {len(rows) - len(shown):,} more between these")
+        if self.message:
+            lines.append(textwrap.indent(textwrap.fill(self.message, 78), "  "))
+        return "\n".join(lines)

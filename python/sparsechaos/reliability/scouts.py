@@ -1,0 +1,40 @@
+"""Scattered starts for local searches, and which of their finds count."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._checks import Floats
+from .form import DesignPoint, shares
+from .limit_state import LimitState
+
+SCOUTS = 400
+# A model whose runs cost next to nothing gets so many times the effort.
+CHEAP_EFFORT = 5
+MOST_SEARCHES = 24
+# The hunt ends after this many searches in a row that find nothing that counts.
+PATIENCE = 6
+# A region counts if it has this share of the first-order probability.
+NEGLIGIBLE = 1e-3
+
+
+def scouts_for(
+    limit: LimitState, first: DesignPoint | None, generator: np.random.Generator
+) -> Floats:
+    """Normal points, spread so that about 1 in 15 passes any plane as far off as the first one."""
+    n = max(int(min(SCOUTS * (CHEAP_EFFORT if limit.cheap else 1), limit.remaining / 3)), 2)
+    reach = 4.0 if first is None else max(first.distance, 2.0)
+    spreads = np.linspace(max(0.35 * reach, 1), reach, n // 2)[:, None]
+    u = np.clip(spreads * generator.standard_normal((n // 2, limit.dim)), -reach - 2, reach + 2)
+    return np.stack([u, -u], axis=1).reshape(-1, limit.dim)
+
+
+def that_count(found: Sequence[DesignPoint]) -> tuple[DesignPoint, ...]:
+    """Nearest first, without the negligible. A point that did not converge may be much nearer than
+    its region's probability suggests, so it is no measure for the others."""
+    kept = []
+    for point in found:
+        others = [other for other in found if other.converged or not point.converged]
+        if shares([point, *others])[0] > NEGLIGIBLE:
+            kept.append(point)
+    return tuple(sorted(kept, key=lambda point: point.distance))
