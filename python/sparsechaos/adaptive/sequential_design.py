@@ -165,7 +165,8 @@ def filled(inputs: Inputs, sequence: Design, tried: Floats, n: int) -> Floats:
         before = len(found)
         x = inputs.from_unit(sequence.extend(n - before))
         found.update((key, row) for key, row in zip(keys_of(x), x, strict=True) if key not in taken)
-        fruitless = fruitless + 1 if len(found) == before else 0
+        # Runs in hand may be the start of this very sequence.
+        fruitless = fruitless + 1 if len(found) == before and sequence.size > len(tried) else 0
     return np.reshape(list(found.values()), (-1, inputs.dim))
 
 
