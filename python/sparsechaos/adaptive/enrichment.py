@@ -17,7 +17,6 @@ from ..expansion.expansion import as_output_names
 from ..inputs import Inputs, as_inputs
 from ..projection import project_runs
 from ..quadrature import tensor_rule
-from ..regression.design_checks import sampled_part
 from ..regression.fit import Regression, fit
 from ..regression.least_squares import UnderdeterminedError
 from ..regression.methods import check_budget, solver_named
@@ -192,7 +191,7 @@ def _guided(
     """The last fit to a design that its Emulator guides. Only one that may be last is projected."""
     inputs = study.inputs
     study.grow(_first_size(study, batch))
-    sampled = sampled_part(inputs, study.runs[0], study.cache.runs.x)
+    sampled = TrainingSet.of(inputs, *study.runs).sampled(study.cache.runs.x)
     while True:
         with gathering(withhold=True) as doubts:
             runs = TrainingSet.checked(inputs, *study.runs, "drop")

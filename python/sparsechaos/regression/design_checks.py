@@ -5,7 +5,6 @@ import numpy as np
 from .._checks import Floats, Ints, listing
 from .._doubts import doubt
 from .._runs import keys_of
-from ..emulator.design_weights import design_weights
 from ..inputs import Inputs
 from .goodness_of_fit import MOST_PAIRED, mismatches, stratified_start
 
@@ -34,13 +33,11 @@ def check_confounding(inputs: Inputs, z: Floats) -> None:
 
 
 def sampled_part(inputs: Inputs, x: Floats, tried: Floats) -> Floats:
-    """The rows of `x` that are meant as a sample. `tried` also has the runs without a value.
+    """Of runs that need weights, those meant as a sample. `tried` also has the failed ones.
 
     Runs that begin with a Latin hypercube or a Sobol' design were drawn from the right
     distribution. If they then leave it they do so on purpose, and their weights make up for that.
     """
-    if design_weights(inputs, x) is None:
-        return x
     start = set(keys_of(tried[: stratified_start(inputs, tried)]))
     return x[[key in start for key in keys_of(x)]] if start else x
 

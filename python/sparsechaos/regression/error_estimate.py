@@ -34,7 +34,8 @@ def widened_sample(dim: int, n: int, rng: Seed, reach: float = np.inf) -> tuple[
 class Probes:
     """Points at which to average over the inputs' distribution."""
 
-    def __init__(self, inputs: Inputs) -> None:
+    def __init__(self, inputs: Inputs, *, capped: bool = True) -> None:
+        self._rarest = _RAREST if capped else 0
         u, self._weights = widened_sample(inputs.dim, _POINTS, 0)
         self._z = inputs.standard_from_normal(u)
 
@@ -67,7 +68,7 @@ class Probes:
         return np.maximum(np.average(squares, weights=weights), differences or [0])
 
     def _mean(self, squares: Floats) -> float:
-        cap = np.quantile(squares, 1 - _RAREST, weights=self._weights, method="inverted_cdf")
+        cap = np.quantile(squares, 1 - self._rarest, weights=self._weights, method="inverted_cdf")
         return float(np.average(np.minimum(squares, cap), weights=self._weights))
 
 

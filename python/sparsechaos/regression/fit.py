@@ -14,7 +14,7 @@ from ..expansion import Expansion
 from ..expansion.doubts import check_result, keeps_doubts
 from ..expansion.expansion import as_output_names
 from ..inputs import Inputs, as_inputs
-from .design_checks import check_coverage, sampled_part
+from .design_checks import check_coverage
 from .learning import Learned, learn
 from .methods import KEEP_REPEATS, SOLVERS, solver_named
 from .progress import fit_progress
@@ -59,6 +59,9 @@ def fit(
     and `rng` deals the runs into them. Runs whose value is NaN are an error, unless
     `on_missing="drop"`: then each output keeps every run that it has.
 
+    Runs that are no sample of the inputs, such as those of `next_points`, are weighted, so that the
+    errors, the intervals and the statistics are still those over the inputs' distribution.
+
     Parameters
     ----------
     inputs, x, y
@@ -98,7 +101,7 @@ def fit(
     runs = TrainingSet.checked(inputs, x, y, on_missing)
     names = as_output_names(labels(y) if output_names is None else output_names, runs.y.shape[1:])
     learned = regression.learned(runs, generator)
-    return regression.expansion(learned, names, sampled_part(inputs, runs.x, inputs.as_points(x)))
+    return regression.expansion(learned, names, runs.sampled(inputs.as_points(x)))
 
 
 @dataclass(frozen=True)

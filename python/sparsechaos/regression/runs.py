@@ -11,7 +11,7 @@ from .._runs import Runs
 from ..emulator.design_weights import design_weights
 from ..errors import InputError
 from ..inputs import Inputs
-from .design_checks import check_confounding
+from .design_checks import check_confounding, sampled_part
 
 # Squares of values, and sums of many of those, must not overflow.
 _LARGEST = 1e150
@@ -84,6 +84,10 @@ class TrainingSet:
     def weights(self) -> Floats | None:
         """Each run's weight, or None if the runs can be a sample of the inputs."""
         return design_weights(self.inputs, self.x)
+
+    def sampled(self, tried: Floats) -> Floats:
+        """The points that should be a sample of the inputs. `tried` also has the failed runs."""
+        return self.x if self.weights is None else sampled_part(self.inputs, self.x, tried)
 
     def average(self, values: Floats) -> Floats:
         """That of `(N, K)` values over the inputs' distribution, by the runs with each output."""

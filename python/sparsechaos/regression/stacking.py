@@ -53,7 +53,8 @@ def worth_stacking(sample: Sample, fit: Fit, validated: Validated | None, share:
 def stacked(sample: Sample, folds: Sequence[Ints], polynomial: Validated) -> Validated:
     """The Stack for one component. `folds` are the rows of the sample that each fold holds out."""
     assert isinstance(polynomial.model, Polynomial)
-    probes = Probes(sample.inputs)
+    # Runs in the tails hold a polynomial in as far as the cap, and so would hide that it strays.
+    probes = Probes(sample.inputs, capped=sample.weights is None)
     members = [polynomial]
     errors = [_error(probes, sample, polynomial)]
     shuffled = np.random.default_rng(0).permutation(len(sample))[:_MOST_RUNS]
