@@ -230,3 +230,21 @@ def test_a_workbook_that_was_never_calculated_gives_no_result(cli):
             sheet.write_row(i, 0, [a, b, f"=A{i + 1}+B{i + 1}"])
     said = cli("fit study.toml runs.xlsx --drop-missing", status=1).err
     assert re.search("row 2, column Y.*recalculate.*save", said)
+
+
+def test_sample_goes_on_from_a_table_with_or_without_values(cli):
+    y = np.array(RUNS)[:8, 2]
+    write_table(Path("runs.csv"), ["a", "b", "Y"], RUNS[:8])
+    printed = cli("sample study.toml -n 3 --after runs.csv --seed 2").out
+    assert_array_equal(numbers(printed), sc.next_points(INPUTS, X[:8], 3, y=y, rng=2))
+    cli("sample study.toml -n 30 --out points.csv")
+    printed = cli("sample study.toml -n 3 --after points.csv").out
+    assert_array_equal(numbers(printed), sc.next_points(INPUTS, X, 3))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [("", "needs -n"), ("-n 3 --design lhs", "no --design"), ("-n 3 --out runs.csv", "being read")],
+)
+def test_sample_after_a_table_refuses_what_makes_no_sense(cli, options, message):
+    assert message in cli(f"sample study.toml --after runs.csv {options}", status=1).last
