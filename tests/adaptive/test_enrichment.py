@@ -146,9 +146,11 @@ def test_a_mistake_costs_no_run(options):
     assert not model.batches
 
 
-def test_the_frame_demo(tmp_path):
+def test_the_frame_demo(tmp_path, monkeypatch):
     console = Console(record=True, width=100)
-    demos.load("frame").main(tmp_path, console)
+    demo = demos.load("frame")
+    monkeypatch.setattr(demo, "_TARGET", 0.997)
+    demo.main(tmp_path, console)
     pce = sc.load(tmp_path / "expansion.pce")
     assert pce.mean == pytest.approx(1.9821, rel=0.01)
     assert pce.std == pytest.approx(0.6111, rel=0.03)
