@@ -5,6 +5,7 @@ position. matplotlib is loaded by the first plot.
 """
 
 from ._accuracy import convergence, spectrum, validation
+from ._exceedance import exceedance
 from ._outputs import density, main_effect, profile
 from ._sensitivity import correlation, importance, shapley, sobol
 
@@ -12,6 +13,7 @@ __all__ = [
     "convergence",
     "correlation",
     "density",
+    "exceedance",
     "importance",
     "main_effect",
     "profile",

@@ -6,13 +6,14 @@ works with a constant one, and a small sample near the failures corrects for its
 sample also gives the Emulator's part in the interval.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._checks import Floats
+from .._checks import Floats, listing
 from ..emulator import Emulator
 from ..emulator.calibration import normal_multiplier
 from ..inputs import Inputs
@@ -20,12 +21,14 @@ from .analysis import described, estimated
 from .curve import Curve, Thresholds, estimated_curve, spread_over
 from .events import Event, Failure
 from .limit_state import LimitState
+from .mixture import effective_size
 from .result import APPROXIMATIONS, Estimate, Reliability
+from .sampling import FEWEST_EFFECTIVE
 from .simulator import Sample, Simulator
 from .system_simulator import SystemSimulator
 
 # A curve is corrected at so many of its thresholds, and its β is interpolated between them.
-_CORRECTED_THRESHOLDS = 6
+_CORRECTED_THRESHOLDS = 8
 # The probabilities whose β is finite.
 _FINITE = (1e-300, 1 - 1e-16)
 
@@ -78,23 +81,57 @@ def emulated_curve(
     for k in spread_over(np.arange(len(thresholds.values)), _CORRECTED_THRESHOLDS):
         simulator = rarest.with_event(thresholds.event(k))
         samples[k] = simulator, simulator.near_failures(generator)
-    # Every sample reaches the failures under the least of their standard deviations.
-    std = min(sample.typical_std for _, sample in samples.values())
+    std = _std_by_prediction(list(samples.values()))
     limit = rarest.limit_state(std, **options)
     curve = estimated_curve(limit, thresholds, method, n, confidence, generator)
     shifts = {}
+    rough = {}
     for k, (simulator, sample) in samples.items():
-        if len(sample.weights) and 0 < curve.figures[0, k] < 1:
-            probability = float(curve.figures[0, k])
+        probability = float(curve.figures[0, k])
+        if len(sample.weights) and 0 < probability < 1:
             exact = Estimate(probability, probability, probability)
-            found = _corrected(exact, simulator, replace(sample, typical_std=std), confidence)
-            shifts[k] = ndtri(np.clip(found.of_failure, *_FINITE)) - ndtri(exact.probability)
-    if not shifts:
-        return curve
-    offsets = -thresholds.offsets
-    known = np.transpose(list(shifts.values()))
-    rows = [np.interp(offsets, offsets[list(shifts)], row) for row in known]
-    return replace(curve, figures=ndtr(ndtri(curve.figures) + rows))
+            assumed = replace(sample, typical_std=std(sample.predictions))
+            found = _corrected(exact, simulator, assumed, confidence)
+            shares = sample.weights * simulator.chances(sample.predictions, sample.stds)
+            rough[k] = found is exact or effective_size(shares) < FEWEST_EFFECTIVE
+            if not rough[k]:
+                shifts[k] = ndtri(np.clip(found.of_failure, *_FINITE)) - ndtri(probability)
+    return _shifted(curve, thresholds, shifts, rough)
+
+
+def _shifted(
+    curve: Curve, thresholds: Thresholds, shifts: dict[int, Floats], rough: dict[int, bool]
+) -> Curve:
+    """The curve with the changes in β that were found at some of its thresholds.
+
+    Around a threshold where the change is `rough`, only its neighbours bound the probability.
+    """
+    places = -thresholds.offsets
+    figures = curve.figures.copy()
+    if shifts:
+        known = np.transpose(list(shifts.values()))
+        rows = [np.interp(places, places[list(shifts)], row) for row in known]
+        figures = ndtr(ndtri(figures) + rows)
+    if not any(rough.values()):
+        return replace(curve, figures=figures)
+    unknown = np.interp(places, places[list(rough)], list(rough.values())) > 0
+    figures[1:, unknown] = [[0], [1]]
+    note = (
+        f"At {listing((f'{value:g}' for value in thresholds.values[unknown]), 4)} the Emulator is "
+        "too uncertain for more than a rough estimate. Add runs there."
+    )
+    return replace(curve, figures=figures, notes=(*curve.notes, note))
+
+
+def _std_by_prediction(samples: list[tuple[Simulator, Sample]]) -> Callable[[Floats], Floats]:
+    """A standard deviation that is typical near each of the thresholds, and linear in between."""
+    knots = []
+    for simulator, sample in samples:
+        shares = sample.weights * simulator.chances(sample.predictions, sample.stds)
+        if shares.any():
+            knots.append((np.average(sample.predictions, weights=shares), sample.typical_std))
+    centres, stds = np.transpose(sorted(knots) or [(0.0, samples[0][1].typical_std)])
+    return lambda predictions: np.interp(predictions, centres, stds)
 
 
 def _corrected(

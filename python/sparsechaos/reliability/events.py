@@ -33,7 +33,7 @@ class Event:
 
     @classmethod
     def checked(
-        cls, model: Model, above: float | None, below: float | None, output: int | str | None
+        cls, model: Model | None, above: float | None, below: float | None, output: int | str | None
     ) -> "Event":
         if above is None and below is None:
             raise InputError("Say what failure is: give above=, below=, or both.")
@@ -44,7 +44,9 @@ class Event:
                 f"With below={below:g} and above={above:g} every value fails. "
                 "For two sides, below must be less than above."
             )
-        return cls(above, below, None if output is None else _position(model, "output", output))
+        return cls(
+            above, below, None if output is None else _position(_names(model), "output", output)
+        )
 
     def resolved(self, n_outputs: int) -> "System":
         """This event, as a system of one component."""
@@ -173,16 +175,20 @@ class SystemEvent:
 
     @classmethod
     def checked(
-        cls, model: Model, above: GivenThresholds, below: GivenThresholds, system: GivenSystem
+        cls,
+        names: Sequence[str],
+        above: GivenThresholds,
+        below: GivenThresholds,
+        system: GivenSystem,
     ) -> "SystemEvent":
+        """`names` are those of the outputs, or none if they are not known."""
         event = cls(
             _thresholds("above", above, math.inf),
             _thresholds("below", below, -math.inf),
-            _arrangement(model, system),
+            _arrangement(names, system),
         )
         # Whatever is wrong should show before a run is paid for.
         counts = [len(side) for side in (event.above, event.below) if isinstance(side, tuple)]
-        names = getattr(model, "output_names", None)
         if names:
             counts.insert(0, len(names))
         if not isinstance(event.system, str):
@@ -212,7 +218,7 @@ class SystemEvent:
                 raise InputError(f"Output {k} is in a cut set, but has no threshold.")
         places = {k: place for place, k in enumerate(outputs)}
         return System(
-            tuple(Event.checked(np.asarray, *limited[k], k) for k in outputs),
+            tuple(Event.checked(None, *limited[k], k) for k in outputs),
             tuple(tuple(places[k] for k in members) for members in cut_sets),
         )
 
@@ -232,7 +238,7 @@ def failure_event(
     if system is not None and output is not None:
         raise InputError("Give output= for one output or system= for several, but not both.")
     if system is not None:
-        return SystemEvent.checked(model, above, below, system)
+        return SystemEvent.checked(_names(model), above, below, system)
     sides: list[Any] = [above, below]
     if any(_is_list(side) for side in sides):
         raise InputTypeError(
@@ -248,10 +254,13 @@ def _is_list(value: object) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | bytes | dict)
 
 
-def _position(model: Model, name: str, output: int | str) -> int:
+def _names(model: Model | None) -> Sequence[str]:
+    return getattr(model, "output_names", None) or ()
+
+
+def _position(names: Sequence[str], name: str, output: int | str) -> int:
     if not isinstance(output, str):
         return as_count(name, output)
-    names = getattr(model, "output_names", None)
     if not names:
         raise InputError(f"The model's outputs have no names: give {output!r} by position.")
     return list(names).index(as_choice(name, output, names))
@@ -280,7 +289,7 @@ def _one_each(name: str, thresholds: Thresholds, n_outputs: int) -> tuple[float 
     return thresholds
 
 
-def _arrangement(model: Model, system: Any) -> str | CutSets:
+def _arrangement(names: Sequence[str], system: Any) -> str | CutSets:
     if isinstance(system, str):
         return as_choice("system", system, ARRANGEMENTS)
     given = list(system) if _is_list(system) else [system]
@@ -290,7 +299,7 @@ def _arrangement(model: Model, system: Any) -> str | CutSets:
             f"that fail together, such as [[0, 1], [2]]. Got {system!r}."
         )
     cut_sets = tuple(
-        tuple(dict.fromkeys(_position(model, "An output in system", k) for k in members))
+        tuple(dict.fromkeys(_position(names, "An output in system", k) for k in members))
         for members in given
     )
     if not cut_sets or not all(cut_sets):

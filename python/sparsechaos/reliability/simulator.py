@@ -1,6 +1,7 @@
 """The simulator as a random function: an Emulator's prediction plus its error."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,13 +59,15 @@ class Simulator:
         other._event = event
         return other
 
-    def limit_state(self, std: float, **options: Any) -> LimitState:
-        """With a constant standard deviation. The last variable is the score's."""
+    def limit_state(self, std: float | Callable[[Floats], Floats], **options: Any) -> LimitState:
+        """With a standard deviation that is constant, or a function of the prediction. The last
+        variable is the score's."""
 
         def output(u: Floats) -> Floats:
             predictions = self._emulator(self._inputs.from_normal(u[:, :-1]))
             scores = self._errors.scores.from_normal(u[:, -1])
-            return self._errors.unbiased(predictions) + std * scores
+            predictions = self._errors.unbiased(predictions)
+            return predictions + (std(predictions) if callable(std) else std) * scores
 
         normals = Inputs([normal(0, 1)] * (self._inputs.dim + 1))
         limit = LimitState(output, normals, self._event, **options)

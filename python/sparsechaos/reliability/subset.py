@@ -43,14 +43,19 @@ class _Level:
     roots: Ints
     seeds: _Batch
     failures: HitStore
+    survivors: HitStore
 
     @classmethod
     def gathered(cls, batches: Iterable[_Batch], n: int) -> "_Level":
         margins, roots, kept = [], [], n // _THINNING + 1
         seeds = None
         failures = HitStore()
+        survivors = HitStore()
         for batch in batches:
-            failures.add(batch.u[batch.margins < 0])
+            failed = batch.margins < 0
+            failures.add(batch.u[failed])
+            if 2 * failed.sum() > len(failed):
+                survivors.add(batch.u[~failed])
             margins.append(batch.margins)
             roots.append(batch.roots)
             if seeds is not None:
@@ -59,7 +64,7 @@ class _Level:
                 batch = _Batch._make(map(np.concatenate, zip(seeds, batch, strict=True)))
             seeds = batch.take(np.argsort(batch.margins, kind="stable")[:kept])
         assert seeds is not None
-        return cls(np.concatenate(margins), np.concatenate(roots), seeds, failures)
+        return cls(np.concatenate(margins), np.concatenate(roots), seeds, failures, survivors)
 
     @property
     def threshold(self) -> float:
@@ -125,7 +130,13 @@ def _estimate(
     failed = level.margins < offset
     n = len(failed)
     if probability == 1 or not failed.any():
-        hits = None if offset or failed.all() else level.failures.hits()
+        # The rarer side says more about the derivatives.
+        likely = 2 * failed.sum() > n
+        hits = (
+            None
+            if offset
+            else (level.survivors if likely else level.failures).hits(of_safety=bool(likely))
+        )
         return replace(Estimate.counted(int(failed.sum()), n, confidence), hits=hits)
     share = float(failed.mean())
     least_variance += (1 - share) / (share * n)

@@ -15,6 +15,7 @@ from ..emulator import Emulator
 from ..errors import InputTypeError
 from ..expansion import Expansion
 from .blocks import Block, Figure, Table, Text, plot_style
+from .exceedance import exceedance_section
 from .inputs import inputs_section
 from .outputs import accuracy_section, convergence_section, distribution_section
 from .reliability import failures_section, reliability_section
@@ -32,6 +33,7 @@ _SECTIONS = {
     "Accuracy": accuracy_section,
     "Convergence": convergence_section,
     "Reliability": reliability_section,
+    "Exceedance": exceedance_section,
     "Failed runs": failures_section,
 }
 
@@ -59,7 +61,7 @@ def report(
     path
         The file to write. If writing fails, a file already there stays whole.
     reliability
-        A result of `failure_probability`, or a list of them.
+        A result of `failure_probability` or `exceedance`, or a list of them.
     title
         The heading; by default it is made from the outputs' names.
     description

@@ -10,7 +10,9 @@ import numpy as np
 from .. import plots
 from .._checks import counted
 from ..expansion.expansion import changed_distributions
+from ..reliability.result import APPROXIMATIONS
 from .blocks import Block, Table, Text, figure
+from .events import condition, cut_set, system_in_words, system_of
 from .inputs import distributions
 from .subject import Subject
 from .wording import MISSING, joined, located, number
@@ -18,9 +20,13 @@ from .wording import MISSING, joined, located, number
 _FACTORS = 10
 _DESIGN_POINTS = 4
 _LISTED_FAILURES = 200
+_LISTED_CUT_SETS = 200
+# The derivatives of more inputs than this start folded.
+_OPEN_DERIVATIVES = 10
 _LISTED_INPUTS = 6
 _METHODS = {
     "form": "FORM",
+    "sorm": "SORM",
     "importance": "importance sampling",
     "monte-carlo": "Monte Carlo",
     "subset": "subset simulation",
@@ -30,13 +36,19 @@ _METHODS = {
 
 def event(subject: Subject, result: Any) -> str:
     """What counts as failure, such as `sway > 6.1`."""
-    name = output_of(subject, result) or "output"
-    sides = {">": result.above, "<": result.below}.items()
-    return " or ".join(f"{name} {sign} {number(v, 6)}" for sign, v in sides if v is not None)
+    if _is_system(result):
+        return system_in_words(result, subject.names)
+    return condition(output_of(subject, result) or "output", result)
+
+
+def _is_system(result: Any) -> bool:
+    return getattr(result, "system", None) is not None
 
 
 def output_of(subject: Subject, result: Any) -> str | None:
     """The output that a result is about. Among several, only its own `output` can tell."""
+    if _is_system(result):
+        return None
     which = 0 if len(subject.names) == 1 else result.output
     if isinstance(which, int):
         return subject.names[which] if which < len(subject.names) else None
@@ -52,6 +64,10 @@ def other_distributions(subject: Subject, result: Any) -> list[str]:
 def thresholds(subject: Subject, name: str) -> list[float]:
     """The limits to mark on an output's density."""
     results = [result for result in subject.reliability if output_of(subject, result) == name]
+    for result in subject.reliability:
+        system = system_of(result, subject.names)
+        components = system.components if system else ()
+        results += [each for each in components if subject.names[each.output or 0] == name]
     limits = [limit for result in results for limit in (result.above, result.below)]
     return [limit for limit in limits if limit is not None and np.isfinite(limit)]
 
@@ -68,7 +84,7 @@ def reliability_section(subject: Subject) -> Iterator[Block]:
             "interval counts the emulator's uncertainty, but not a change of behaviour beyond the "
             "runs."
         )
-    if methods - {"active", "form"}:
+    if methods - {"active", *APPROXIMATIONS}:
         text += (
             f" {'Otherwise, the' if emulated else 'The'} interval of a sampling method covers the "
             "sampling error only."
@@ -86,6 +102,7 @@ def reliability_section(subject: Subject) -> Iterator[Block]:
         what = event(subject, result)
         if subject.own_message(result):
             yield Text(f"{what}: {subject.own_message(result)}", "note")
+        yield from _system(subject, result)
         if other_distributions(subject, result):
             yield from distributions(result._inputs, f"The inputs for the probability of {what}")
         if result.importance is not None and np.isfinite(result.importance).all():
@@ -94,23 +111,58 @@ def reliability_section(subject: Subject) -> Iterator[Block]:
             yield figure(f"What drives {what}: the importance factors.", plot, height=height)
         if len(result.design_points):
             yield _design_points(what, result)
+        if getattr(result, "beta_by_mean", None) is not None:
+            yield _derivatives(subject, what, result)
+
+
+def _system(subject: Subject, result: Any) -> Iterator[Block]:
+    """The cut sets, unless the system's name says all."""
+    system = system_of(result, subject.names)
+    what = event(subject, result)
+    if system is None or not what.startswith("failure in"):
+        return
+    listed = system.cut_sets[:_LISTED_CUT_SETS]
+    rows = [[cut_set(system, members, subject.names)] for members in listed]
+    first = f" (the first {len(listed)})" * (len(listed) < len(system.cut_sets))
+    yield Table(f"The system behind {what}{first}", ["It fails if any of these holds"], rows)
+
+
+def _derivatives(subject: Subject, what: str, result: Any) -> Table:
+    """The inputs whose mean matters most, over one of their standard deviations, come first."""
+    inputs = getattr(result, "_inputs", None) or subject.inputs
+    known = dict(zip(inputs.names, inputs.marginals, strict=True))
+    stds = np.array([known[name].std if name in known else np.nan for name in result.names])
+    with np.errstate(invalid="ignore"):
+        effects = [result.beta_by_mean * stds, result.beta_by_std * stds / 10]
+    order = np.argsort(-np.nan_to_num(np.abs(effects[0])), kind="stable")
+    rows = []
+    for i in order:
+        rates = (number(each[i], 3) for each in (result.beta_by_mean, result.beta_by_std))
+        changes = (number(round(float(each[i]), 3), 3) for each in effects)
+        rows.append([result.names[i], *rates, *changes])
+    header = ["Input", "∂β/∂mean", "∂β/∂std", "Δβ for mean + 1 std", "Δβ for std + 10%"]
+    caption = f"How β of {what} changes with each input's distribution, to first order"
+    return Table(caption, header, rows, fold=len(rows) > _OPEN_DERIVATIVES)
 
 
 def _surrogate(result: Any) -> str | None:
     return getattr(result, "surrogate", None)
 
 
+def method_of(result: Any) -> str:
+    """Such as `FORM on the emulator`."""
+    method = str(_METHODS.get(result.method, result.method))
+    return f"{method} on the {_surrogate(result)}" if _surrogate(result) else method
+
+
 def _summary(subject: Subject, result: Any) -> Sequence[str]:
-    method = _METHODS.get(result.method, result.method)
-    if _surrogate(result):
-        method += f" on the {_surrogate(result)}"
     interval = MISSING
     if tuple(result.interval) != (0, 1):
         interval = " to ".join(number(end, 3) for end in result.interval)
         interval += f" ({100 * result.confidence:g}%)"
     return [
         event(subject, result),
-        method,
+        method_of(result),
         number(result.probability, 3),
         interval,
         number(result.beta),
@@ -122,7 +174,12 @@ def _design_points(what: str, result: Any) -> Table:
     points = np.atleast_2d(result.design_points)[:_DESIGN_POINTS]
     header = ["Input", *(f"Point {k}" for k in range(1, len(points) + 1))]
     rows = [[name, *(number(v, 5) for v in points[:, i])] for i, name in enumerate(result.names)]
-    return Table(f"Design points: the likeliest inputs at which {what}", header, rows, fold=True)
+    return Table(
+        f"Design points: the likeliest inputs {'for' if _is_system(result) else 'at which'} {what}",
+        header,
+        rows,
+        fold=True,
+    )
 
 
 def failures_section(subject: Subject) -> Iterator[Block]:

@@ -88,7 +88,9 @@ class Subject:
         if not self.views:
             raise InputError("outputs must name at least one output.")
         self.pooled = View(pce)
-        self.reliability = _results("reliability", reliability, "beta", "failure_probability")
+        results = _results("reliability", reliability, "beta", "failure_probability or exceedance")
+        self.reliability = [result for result in results if not hasattr(result, "thresholds")]
+        self.curves = [result for result in results if hasattr(result, "thresholds")]
         self.failures = _results("failures", failures, "reason", "Runner.failures")
         self.n_failed = max(len(self.failures), self.diagnostics.n_failed)
         self.n_runs = self.diagnostics.n_runs or (0 if pce.y is None else len(pce.y))

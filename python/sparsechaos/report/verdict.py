@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import counted, listing
+from .events import system_of
 from .reliability import event, other_distributions, output_of
 from .subject import Subject
 from .wording import explained, joined, number, percent
@@ -99,6 +100,10 @@ def _doubts(subject: Subject) -> Iterator[str]:
         message = subject.own_message(result)
         if message:
             yield f"Probability of {event(subject, result)}: {message}"
+    for curve in subject.curves:
+        message = subject.own_message(curve)
+        if message:
+            yield f"Exceedance of {output_of(subject, curve) or 'output'}: {message}"
 
 
 def _evidence(subject: Subject, error: float, use: str) -> list[str]:
@@ -165,9 +170,23 @@ def _cautions(subject: Subject) -> Iterator[_Caution]:
                 f"No run of the fit had {event(subject, result)}, so the surrogate can reach that "
                 "event only by extrapolation."
             )
+    for curve in subject.curves:
+        name = output_of(subject, curve)
+        y = subject.pce.output(name).y if name in subject.names else None
+        sign = 1 if curve.side == "above" else -1
+        if y is None or curve.method == "active":
+            continue
+        if np.nanmax(sign * y) <= np.max(sign * curve.thresholds):
+            yield _Caution(
+                f"No run of the fit had {name} {curve.side} {sign * np.nanmax(sign * y):.4g}, so "
+                "its exceedance curve is an extrapolation from there on."
+            )
 
 
 def _beyond_the_runs(subject: Subject, result: Any) -> bool:
+    system = system_of(result, subject.names)
+    if system is not None and subject.pce.y is not None:
+        return not (system.margins(subject.pce.y) < 0).any()
     name = output_of(subject, result)
     if name not in subject.names or (y := subject.pce.output(name).y) is None:
         return False

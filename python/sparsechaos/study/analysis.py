@@ -1,11 +1,12 @@
 """What a study file asks to be computed: an expansion, and chances of failure."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from .._checks import Floats, Model
 from .._doubts import doubt
 from .._runs import asked_by
-from ..adaptive import adapt, failure_probability
+from ..adaptive import adapt, exceedance, failure_probability
 from ..adaptive.reliability.refinement import DEFAULT_RUNS
 from ..errors import InputError
 from ..expansion import Expansion, Step
@@ -14,7 +15,8 @@ from ..quadrature import Rule
 from ..regression import fit
 from ..regression.methods import check_budget
 from ..regression.solver import Truncation
-from ..reliability import Reliability
+from ..reliability import Exceedance, Reliability
+from ..reliability.events import SystemEvent
 from ..running import Runner
 from ..running.evaluation_cache import EvaluationCache
 from .definition import Study
@@ -85,42 +87,86 @@ def output_names(study: Study, count: int) -> list[str]:
 
 def check_thresholds(study: Study, names: Sequence[str]) -> None:
     """Refuse a threshold on an output that there is not, if the outputs are known."""
-    for number, section in enumerate(study.file.failure if names else (), 1):
-        with study.at(f"failure[{number}].output"):
-            _position(section, names)
+    if not names:
+        return
+    for number, section in enumerate(study.file.failure, 1):
+        _event(study, f"failure[{number}]", section, names)
+    for number, curve in enumerate(study.file.exceedance, 1):
+        with study.at(f"exceedance[{number}].output"):
+            _position(curve.output, names)
 
 
 def chances_of_failure(
     study: Study, pce: Expansion, runner: Runner | None
 ) -> Iterator[tuple[str, Reliability]]:
-    """Each threshold's output and result. Only the active method makes more runs of the model."""
-    check_thresholds(study, pce.output_names)
+    """Each section's output, which is "" for a system, and its result.
+
+    Only the active method makes more runs of the model.
+    """
+    names = pce.output_names
+    check_thresholds(study, names)
     for number, section in enumerate(study.file.failure, 1):
-        k = _position(section, pce.output_names)
-        options = section.given("above", "below", "method", "n", "max_runs")
-        model: Model = pce.emulator.output(k)
+        stage = f"failure[{number}]"
+        event = _event(study, stage, section, names)
+        name = names[event["output"]] if "output" in event else ""
+        options = section.given("method", "n", "max_runs")
+        model: Model = pce.emulator
         if section.method == "active" and runner and pce.x is not None:
             budget = len(pce.x) + (section.max_runs or DEFAULT_RUNS)
             model = runner
-            options |= {"output": k, "x": pce.x, "y": pce.y, "max_runs": budget}
+            options |= {"x": pce.x, "y": pce.y, "max_runs": budget}
         elif section.method == "active":
             message = "No model is run here, so importance sampling stands in for active."
             doubt(message)
-            options = section.given("above", "below")
-        stage = f"failure[{number}]"
+            options = {}
+        if name and model is not runner:
+            model = pce.emulator.output(event.pop("output"))
         with study.at(stage), asked_by(study=study.revision, stage=stage):
             seed = study.file.analysis.seed
-            result = failure_probability(model, study.inputs, rng=seed, **options)
-        yield pce.output_names[k], result
+            result = failure_probability(model, study.inputs, rng=seed, **event, **options)
+        yield name, result
 
 
-def _position(section: FailureSection, names: Sequence[str]) -> int:
-    if section.output is None and len(names) == 1:
+def exceedance_curves(study: Study, pce: Expansion) -> Iterator[tuple[str, Exceedance]]:
+    """Each section's output and curve, on the Emulator."""
+    for number, section in enumerate(study.file.exceedance, 1):
+        options = section.given("thresholds", "side", "method", "n", "max_runs")
+        with study.at(f"exceedance[{number}]"):
+            k = _position(section.output, pce.output_names)
+            model = pce.emulator.output(k)
+            curve = exceedance(model, study.inputs, rng=study.file.analysis.seed, **options)
+        yield pce.output_names[k], curve
+
+
+def _event(study: Study, key: str, section: FailureSection, names: Sequence[str]) -> dict[str, Any]:
+    """The arguments of `failure_probability` that say what failure is, with outputs by position."""
+    event = section.given("above", "below")
+    if section.system is None:
+        with study.at(f"{key}.output"):
+            return event | {"output": _position(section.output, names)}
+    for side, thresholds in event.items():
+        if isinstance(thresholds, dict):
+            with study.at(f"{key}.{side}"):
+                known = {_position(name, names): value for name, value in thresholds.items()}
+            event[side] = [known.get(k) for k in range(len(names))]
+    system = section.system
+    with study.at(f"{key}.system"):
+        if not isinstance(system, str):
+            system = [[_position(output, names) for output in members] for members in system]
+    with study.at(key):
+        SystemEvent.checked(names, event.get("above"), event.get("below"), system)
+    return event | {"system": system}
+
+
+def _position(output: str | int | None, names: Sequence[str]) -> int:
+    if isinstance(output, int):
+        return output
+    if output is None and len(names) == 1:
         return 0
-    if section.output not in names:
-        problem = f"There is no output {section.output!r}." if section.output else "It is needed."
-        raise InputError(f"{problem} {suggestion(section.output or '', names)}")
-    return names.index(section.output)
+    if output not in names:
+        problem = f"There is no output {output!r}." if output else "It is needed."
+        raise InputError(f"{problem} {suggestion(output or '', names)}")
+    return names.index(output)
 
 
 def _rule(study: Study) -> Rule:

@@ -20,7 +20,7 @@ from .columns import open_table, outside, read_points, read_runs
 from .definition import Study
 from .models import JOURNAL, open_runner
 from .safeguards import alone_in, check_holds_only_points
-from .summary import describe_chance, describe_expansion
+from .summary import describe_chance, describe_curve, describe_derivatives, describe_expansion
 from .tables import Table, write_table
 from .terminal import interruptible, note
 
@@ -170,16 +170,23 @@ def _conclude(study: Study, pce: Expansion, out: Path, runner: Runner | None) ->
     results.write_results(out, pce)
     print(describe_expansion(pce), end="\n\n", flush=True)
     chances = []
+    curves = []
+    stds = [marginal.std for marginal in study.inputs.marginals]
     with gathering() as later:
         for output, result in analysis.chances_of_failure(study, pce, runner):
             chances.append(results.Chance.of(output, result))
-            print(describe_chance(chances[-1]), flush=True)
+            line = describe_chance(chances[-1], pce.output_names)
+            print(line, *describe_derivatives(chances[-1], stds), sep="\n", flush=True)
+        for output, curve in analysis.exceedance_curves(study, pce):
+            curves.append(results.Curve.of(output, curve))
+            print(describe_curve(curves[-1]), flush=True)
     failures = runner.failures if runner else ()
     details = results.Details(
         title=study.file.title,
         n_runs=pce.diagnostics.n_runs,
         target_met=pce.diagnostics.target_met,
         failure=chances,
+        exceedance=curves,
         warnings=list(with_doubts(pce, later).diagnostics.warnings),
         failed_runs=[results.FailedRun(x=run.x.tolist(), reason=run.reason) for run in failures],
     )

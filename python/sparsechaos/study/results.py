@@ -8,14 +8,21 @@ from types import SimpleNamespace
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, PlainSerializer, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    NonNegativeInt,
+    PlainSerializer,
+    ValidationError,
+    model_validator,
+)
 
 from .._archive import replacing
 from .._reading.text import read_bytes
 from ..errors import FormatError
 from ..expansion import Expansion
 from ..expansion.doubts import with_doubts
-from ..reliability import Reliability
+from ..reliability import Exceedance, Reliability
 from ..report import report
 from ..running import Failure
 
@@ -51,8 +58,9 @@ class Chance(BaseModel):
     """What is kept of a result of `failure_probability`."""
 
     output: str = ""
-    above: float | None
-    below: float | None
+    above: float | list[float | None] | None
+    below: float | list[float | None] | None
+    system: str | list[list[NonNegativeInt]] | None = None
     method: str
     probability: Number
     beta: Number
@@ -62,12 +70,21 @@ class Chance(BaseModel):
     names: list[str]
     importance: Numbers | None
     design_points: Annotated[list[Numbers], BeforeValidator(_as_lists)]
+    beta_by_mean: Numbers | None = None
+    beta_by_std: Numbers | None = None
     message: str | None
     surrogate: str | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        rows = [self.importance or self.names, *self.design_points]
+        figures = (self.importance, self.beta_by_mean, self.beta_by_std)
+        rows = [*(row for row in figures if row is not None), *self.design_points]
+        if (self.beta_by_mean is None) != (self.beta_by_std is None):
+            raise ValueError("it has only one of beta_by_mean and beta_by_std")
+        if self.system is None and list in (type(self.above), type(self.below)):
+            raise ValueError("it has several thresholds, but no system")
+        if isinstance(self.system, list) and not (self.system and all(self.system)):
+            raise ValueError("its system has an empty cut set")
         if any(len(row) != len(self.names) for row in rows):
             raise ValueError("its figures are not one for each input")
         return self
@@ -80,9 +97,43 @@ class Chance(BaseModel):
     def as_result(self) -> SimpleNamespace:
         """The figures as `report` takes them."""
         figures = dict(self)
-        for key in ("importance", "design_points"):
+        for key in ("importance", "design_points", "beta_by_mean", "beta_by_std"):
             figures[key] = None if figures[key] is None else np.array(figures[key])
         return SimpleNamespace(**figures)
+
+
+class Curve(BaseModel):
+    """What is kept of a result of `exceedance`."""
+
+    output: str
+    side: str
+    method: str
+    thresholds: Numbers
+    probability: Numbers
+    interval: tuple[Numbers, Numbers]
+    confidence: float
+    n_runs: int
+    message: str | None
+    surrogate: str | None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        rows = [self.probability, *self.interval]
+        if not self.thresholds or any(len(row) != len(self.thresholds) for row in rows):
+            raise ValueError("its figures are not one for each threshold")
+        return self
+
+    @classmethod
+    def of(cls, output: str, result: Exceedance) -> Self:
+        figures = {key: getattr(result, key) for key in cls.model_fields}
+        return cls.model_validate(figures | {"output": output})
+
+    def as_result(self) -> Exceedance:
+        figures = dict(self)
+        for key in ("thresholds", "probability"):
+            figures[key] = np.array(figures[key])
+        figures["interval"] = tuple(map(np.array, self.interval))
+        return Exceedance(**figures)
 
 
 class Details(BaseModel):
@@ -93,6 +144,7 @@ class Details(BaseModel):
     n_runs: int | None = None
     target_met: bool | None = None
     failure: list[Chance] = []
+    exceedance: list[Curve] = []
     failed_runs: list[FailedRun] = []
     warnings: list[str] = []
 
@@ -155,9 +207,10 @@ def read_details(path: Path) -> Details:
 
 def write_report(path: Path, pce: Expansion, details: Details) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    reliability = [chance.as_result() for chance in details.failure]
+    found: list[Chance | Curve] = [*details.failure, *details.exceedance]
+    reliability = [each.as_result() for each in found]
     failures = [Failure(np.array(run.x), run.reason) for run in details.failed_runs]
-    messages = " ".join(chance.message or "" for chance in details.failure)
+    messages = " ".join(each.message or "" for each in found)
     pce = with_doubts(pce, (text for text in details.warnings if text not in messages))
     report(pce, path, title=details.title, reliability=reliability, failures=failures)
 

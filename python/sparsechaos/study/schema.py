@@ -1,5 +1,6 @@
 """The keys of a study file, and the values that they allow."""
 
+import sys
 from collections.abc import Iterable
 from typing import Annotated, Any, Self
 
@@ -14,7 +15,9 @@ from pydantic import (
 
 from ..inputs.dependence import KINDS
 from ..regression.methods import SOLVERS
-from ..reliability.analysis import METHODS
+from ..reliability.analysis import METHODS, SAMPLING_METHODS
+from ..reliability.curve import SIDES
+from ..reliability.events import ARRANGEMENTS
 from ..sampling.design import DESIGNS
 from .suggestions import suggestion
 
@@ -42,11 +45,42 @@ def _among(*choices: str) -> AfterValidator:
     return AfterValidator(check)
 
 
+def _number(value: object) -> float:
+    if not isinstance(value, int | float) or isinstance(value, bool):
+        hint = " Write numbers without quotes." * isinstance(value, str)
+        raise ValueError(f"it must be a number, not {value!r:.60}.{hint}")
+    if not abs(value) <= sys.float_info.max:
+        raise ValueError(f"it must be a finite number, not {value!r:.60}.")
+    return float(value)
+
+
+def _thresholds(value: object) -> object:
+    if isinstance(value, dict):
+        return {name: _number(each) for name, each in value.items()}
+    return [*map(_number, value)] if isinstance(value, list) else _number(value)
+
+
+def _system(value: object) -> object:
+    if isinstance(value, str):
+        if value not in ARRANGEMENTS:
+            raise ValueError(f"{value!r:.60} is not known. {suggestion(value, ARRANGEMENTS)}")
+        return value
+    cut_sets = value if isinstance(value, list) and value else [None]
+    for members in cut_sets:
+        if not (isinstance(members, list) and members and {*map(type, members)} <= {str, int}):
+            raise ValueError(
+                'it must be "series", "parallel" or lists of the outputs that fail together, '
+                f'such as [["a", "b"], ["c"]]; not {value!r:.60}.'
+            )
+    return value
+
+
 Count = Annotated[int, BeforeValidator(_whole), Field(ge=0, lt=2**63)]
 Size = Annotated[int, BeforeValidator(_whole), Field(ge=1, lt=2**63)]
 Positive = Annotated[float, Field(gt=0)]
 Words = Annotated[list[str], BeforeValidator(_listed)]
 Word = Annotated[str, BeforeValidator(_as_text)]
+Thresholds = Annotated[Any, AfterValidator(_thresholds)]
 Kind = Annotated[str, _among(*KINDS)]
 
 
@@ -178,9 +212,10 @@ class AnalysisSection(Section):
 
 
 class FailureSection(Section):
-    above: float | None = None
-    below: float | None = None
+    above: Thresholds = None
+    below: Thresholds = None
     output: str | None = None
+    system: Annotated[Any, AfterValidator(_system)] = None
     method: Annotated[str, _among(*METHODS, "active")] = "importance"
     n: Size | None = None
     max_runs: Size | None = None
@@ -189,8 +224,29 @@ class FailureSection(Section):
     def _check(self) -> Self:
         if not self.given("above", "below"):
             raise ValueError("it needs the key above or below.")
-        if self.above is not None and self.below is not None and self.below >= self.above:
+        if self.system is not None:
+            self._forbid(("output",), "it cannot go with system, which takes several outputs.")
+        for key, value in self.given("above", "below").items():
+            if self.system is None and not isinstance(value, float):
+                raise KeyedError(key, "it must be a number, unless the key system is given.")
+        both = isinstance(self.above, float) and isinstance(self.below, float)
+        if both and self.below >= self.above:
             raise KeyedError("below", "it must be less than above, or every run would fail.")
+        return self
+
+
+class ExceedanceSection(Section):
+    thresholds: Annotated[list[float], BeforeValidator(_listed)]
+    side: Annotated[str, _among(*SIDES)] = "above"
+    output: str | None = None
+    method: Annotated[str, _among(*SAMPLING_METHODS)] = "importance"
+    n: Size | None = None
+    max_runs: Size | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.thresholds:
+            raise KeyedError("thresholds", "it needs at least one number.")
         return self
 
 
@@ -204,10 +260,12 @@ class StudyFile(Section):
     model: ModelSection = ModelSection.model_construct()
     analysis: AnalysisSection = AnalysisSection.model_construct()
     failure: Annotated[list[FailureSection], BeforeValidator(_listed)] = []
+    exceedance: Annotated[list[ExceedanceSection], BeforeValidator(_listed)] = []
 
 
 _HOMES: dict[str, type[Section]] = {
     "model": ModelSection,
     "analysis": AnalysisSection,
     "failure": FailureSection,
+    "exceedance": ExceedanceSection,
 }

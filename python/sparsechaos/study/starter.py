@@ -32,6 +32,9 @@ max_runs = 200
 
 # [[failure]]
 # above = 0.04
+
+# [[exceedance]]
+# thresholds = [0.01, 0.02, 0.03, 0.04]
 """
 _FUNCTION = '''\
 def simulate(x):

@@ -1,6 +1,7 @@
 """A study's findings in a few lines for the terminal."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,10 +10,13 @@ from ..emulator import Emulator
 from ..errors import InputError
 from ..expansion import Expansion
 from ..expansion.summary import differ
+from ..reliability.result import APPROXIMATIONS
+from ..report.events import system_in_words
 from ..report.verdict import FAIR
-from .results import Chance
+from .results import Chance, Curve
 
 _RANKED_OUTPUTS = 3
+_LEADING_INPUTS = 3
 
 
 def describe_expansion(pce: Expansion) -> str:
@@ -20,13 +24,36 @@ def describe_expansion(pce: Expansion) -> str:
     return "\n\n".join(_paragraphs(pce))
 
 
-def describe_chance(chance: Chance) -> str:
-    sides = {"<": chance.below, ">": chance.above}.items()
-    event = " or ".join(f"{chance.output} {sign} {v:g}" for sign, v in sides if v is not None)
+def describe_chance(chance: Chance, names: Sequence[str]) -> str:
+    """One line. `names` are those of all the outputs."""
+    if chance.system is None:
+        sides = {"<": chance.below, ">": chance.above}.items()
+        event = " or ".join(f"{chance.output} {sign} {v:g}" for sign, v in sides if v is not None)
+    else:
+        event = system_in_words(chance, names)
     low, high = chance.interval
-    interval = f" ({low:.3g} to {high:.3g})" * (chance.method != "form")
+    interval = f" ({low:.3g} to {high:.3g})" * (chance.method not in APPROXIMATIONS)
     line = f"P({event}) = {chance.probability:.3g}{interval}"
     return f"{line}, beta {chance.beta:.3f}, by {chance.method}"
+
+
+def describe_derivatives(chance: Chance, stds: Sequence[float]) -> Iterator[str]:
+    """Those of the inputs whose mean matters most, over one of their standard deviations."""
+    if chance.beta_by_mean is None or chance.beta_by_std is None:
+        return
+    effects = np.nan_to_num(np.abs(chance.beta_by_mean) * np.nan_to_num(stds))
+    for i in np.argsort(-effects, kind="stable")[:_LEADING_INPUTS]:
+        if effects[i]:
+            rates = (
+                f"by its mean {chance.beta_by_mean[i]:.3g}, by its std {chance.beta_by_std[i]:.3g}"
+            )
+            yield f"  {chance.names[i]}: derivative of beta {rates}"
+
+
+def describe_curve(curve: Curve) -> str:
+    """A heading and a short table."""
+    table = repr(replace(curve.as_result(), message=None)).partition("\n")[2]
+    return f"Exceedance of {curve.output}, by {curve.method}\n{table}"
 
 
 def _intervals(emulator: Emulator) -> Iterator[str]:
