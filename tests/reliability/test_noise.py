@@ -25,7 +25,7 @@ def form(model, inputs=INPUTS, **settings):
 @pytest.mark.parametrize("digits", [7, 5, 4])
 @pytest.mark.parametrize("method", ["form", "sorm"])
 def test_printed_digits(digits, method):
-    for seed, unit in enumerate([1, 1, 1, 0.97, 1.3, 420, 2e-7]):
+    for seed, unit in enumerate([1, 1, 1, 0.20955789, 4.357661, 1.8996026, 420, 2e-7]):
 
         def model(x, unit=unit):
             return printed(unit * usage(x), digits)

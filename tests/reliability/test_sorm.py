@@ -44,6 +44,13 @@ def test_hundreds_of_inputs_take_a_few_products():
     assert result.n_runs < 200**2 / 5
 
 
+def test_printed_digits_do_not_pass_for_curvature():
+    curvatures = [0.005] * 99
+    model = paraboloid(curvatures)
+    result = sorm(lambda x: np.round(model(x), 3), 100)
+    assert result.probability == pytest.approx(breitung(curvatures), rel=0.1)
+
+
 def test_each_design_point_has_its_own_curvature():
     result = sorm(lambda x: x[:, 0] - 0.1 * x[:, 1] ** 2, 2, below=-3)
     assert result.probability == pytest.approx(breitung([0.2]) + breitung([-0.2]), rel=1e-3)

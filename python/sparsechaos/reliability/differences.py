@@ -20,11 +20,15 @@ _LINE_LENGTHS = (0.01, 0.1, 1.0)
 # Uneven, since even steps can keep in time with the rounding. They start clear of the point itself,
 # which often lies on a kink.
 _LINE = np.sqrt([1.0, 1.3, 1.7, 2.1, 2.3, 2.9, 3.7, 4.1])
+# A thousandth of the noise that lengthens the shortest step.
+_EXACT = 1e-10
 _SHORTEST_STEP = 1e-3
 _LONGEST_STEP = 1.0
 # A step is this times the square root of the noise, or its cube root if it is central. That
 # balances noise against truncation where the slope changes by a fifth in a standard deviation.
 _BALANCE = 3.0
+# So few runs can understate the noise by chance, but seldom by more than this factor.
+_REAL_DROP = 5.0
 # Forward differences serve while noise turns the gradient by less than this angle.
 _FORWARD_ANGLE = 0.005
 
@@ -78,9 +82,18 @@ class Differences:
 
     def remeasure(self, u: Floats, members: Ints) -> None:
         """Measure the noise anew: rounding follows the value, and a solver's error the regime."""
-        self.noise[members] = self._measured(u, members, np.min)[members]
+        before = self.noise[members]
+        after = self._measured(u, members, np.min)[members]
+        self.noise[members] = np.where(
+            _REAL_DROP * after < before, after, np.maximum(before, after)
+        )
+
+    def is_exact(self, members: Ints) -> bool:
+        """Whether the noise would not matter even if it grew by several printed digits."""
+        return self._relative_noise(members) < _EXACT
 
     def is_noisy(self, members: Ints) -> bool:
+        """Whether the noise lengthens the step."""
         return _BALANCE * math.sqrt(self._relative_noise(members)) > _SHORTEST_STEP
 
     def _relative_noise(self, members: Ints) -> float:

@@ -125,7 +125,7 @@ def _shifted(
 
 def _std_by_prediction(samples: list[tuple[Simulator, Sample]]) -> Callable[[Floats], Floats]:
     """A standard deviation that is typical near each of the thresholds, and linear in between."""
-    knots = []
+    knots: list[tuple[Any, float]] = []
     for simulator, sample in samples:
         shares = sample.weights * simulator.chances(sample.predictions, sample.stds)
         if shares.any():

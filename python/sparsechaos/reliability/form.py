@@ -25,6 +25,8 @@ _STALLED = (1e-2, 0.15)
 # would mean little.
 _NOISE_MARGIN = 2.0
 _NOISIEST = (0.2, 0.8)
+# A noisy search has also stalled once it has been within the looser ones so many times.
+_WANDERING = 3
 # Within this of the surface, a search learns the curvature and the noise that hold there.
 NEAR = 0.5
 ITERATIONS = 50
@@ -121,7 +123,9 @@ class Tangents:
     def converged(self, errors: Floats, active: Floats, *, stalled: bool = False) -> bool:
         """Whether the distances off the surface and along it are as small as can be asked."""
         noise = _NOISE_MARGIN * self.noise(active)
-        tolerances = np.maximum(_STALLED if stalled else _CONVERGED, noise)
+        tolerances = np.maximum(_CONVERGED, noise)
+        if stalled:
+            tolerances = np.maximum(_STALLED, _NOISE_MARGIN * noise)
         return bool((errors < tolerances).all() and (noise < _NOISIEST).all())
 
     def point(self, multipliers: Floats, direction: Floats, distance: float) -> DesignPoint:
@@ -161,6 +165,7 @@ class Search:
         self._inside = u if self.margins(values) < 0 else None
         moves: list[tuple[Floats, Floats]] = []
         last: Tangents | None = None
+        close = 0
         for _ in range(ITERATIONS):
             if _is_among(u, known):
                 return None
@@ -173,9 +178,13 @@ class Search:
                     continue
                 break
             point, multipliers, errors = plan
-            if errors[0] < NEAR and self._remeasure(u, only_if_noisy=True):
+            if errors[0] < NEAR and self._remeasure(u, unless_exact=True):
                 continue
-            if here.converged(errors, multipliers):
+            noisy = self._limit.expansion is None and self._limit.differences.is_noisy(
+                self._members
+            )
+            close += noisy and here.converged(errors, multipliers, stalled=True)
+            if here.converged(errors, multipliers) or close == _WANDERING:
                 return point if point.distance >= 0 else self._nearest_inside(known)
             noise = here.noise(multipliers)
             # Over a shorter move, the change in the gradient is noise.
@@ -198,17 +207,18 @@ class Search:
         self.last = self._limit.linearised(u, values, self._members)
         return Tangents(self.last, self._members, self._sign)
 
-    def _remeasure(self, u: Floats, *, only_if_noisy: bool = False) -> bool:
+    def _remeasure(self, u: Floats, *, unless_exact: bool = False) -> bool:
         """Measure the noise here, once. Whether there is any that calls for new gradients."""
         differences = self._limit.differences
-        if self._remeasured or (only_if_noisy and not differences.is_noisy(self._members)):
+        if self._remeasured or (unless_exact and differences.is_exact(self._members)):
             return False
         self._remeasured = True
         before = differences.noise[self._members]
+        was_noisy = differences.is_noisy(self._members)
         differences.remeasure(u, self._members)
         after = differences.noise[self._members]
         changed = (np.maximum(before, after) > _NOISE_MARGIN * np.minimum(before, after)).any()
-        return bool(changed) and (only_if_noisy or differences.is_noisy(self._members))
+        return bool(changed) and (was_noisy or differences.is_noisy(self._members))
 
     def _plan(self, here: Tangents) -> tuple[DesignPoint, Floats, Floats] | None:
         """The linearised design point, its multipliers, and how far off and along the surface the

@@ -25,15 +25,23 @@ from .scouts import CHEAP_EFFORT
 # balances it against the fourth derivative.
 _BALANCE = 4.0
 _STEPS = (0.02, 1.5)
+# Runs are scattered across the surface by so many times the noise, about one printed unit. Else
+# those of a symmetric model would all be rounded the same way.
+_DITHER = 4.0
+# The noise in an entry of the Hessian, over that of a run and the squared step; and the most that
+# it may be, since the noise itself is known to a factor of two.
+_ENTRY_NOISE = math.sqrt(1.5)
+_MOST_ENTRY_NOISE = 2 * _ENTRY_NOISE
 # Up to so many directions the whole Hessian is measured, for n (n + 1) runs.
 _WHOLE = 30
 # With more, so many products with it are: at least enough that no large curvature goes unseen.
 _FEWEST_PRODUCTS = 3
 _MOST_PRODUCTS = 15
-# Errors in the logarithm of the probability: one that is not worth more runs, and one that is worth
-# a warning.
+# Errors in the logarithm of the probability: one that is not worth more runs, one that is worth a
+# warning, and one that makes the correction worthless.
 _SMALL_ERROR = 0.005
 _NOTABLE_ERROR = 0.25
+_HOPELESS_ERROR = 2.0
 # Where the integrand of the paraboloid's probability, a Gaussian bell at its widest, is evaluated.
 _FREQUENCIES = np.linspace(0, 8, 1601)
 
@@ -80,6 +88,8 @@ def _correction(limit: LimitState, point: DesignPoint, notes: list[str]) -> floa
         curvatures, error = _Surface(limit, point).curvatures()
     except OutOfRunsError:
         raise _NoCurvatureError("max_runs leaves too few runs for the curvature.") from None
+    if error > _HOPELESS_ERROR:
+        raise _NoCurvatureError("Noise, or too few runs for so many inputs, hide the curvature.")
     if (beta * curvatures <= -1).any():
         raise _NoCurvatureError(
             "Breitung's formula does not hold: the limit state curves round the origin as "
@@ -137,6 +147,7 @@ class _Surface:
         self._axes = np.zeros((tangents.shape[1], limit.dim))
         self._axes[:, free] = tangents.T
         self._centre = 0.0
+        self._generator = np.random.default_rng(0)
 
     def curvatures(self) -> tuple[Floats, float]:
         """The main curvatures, which are positive away from the origin, and the error that they
@@ -145,13 +156,16 @@ class _Surface:
         if not n:
             return np.empty(0), 0.0
         whole = n <= _WHOLE * (CHEAP_EFFORT if self._limit.cheap else 1)
-        whole = whole and n * (n + 1) < self._limit.remaining
-        if not whole and 4 * n + 2 >= self._limit.remaining:
+        centres = self._centres(n)
+        spare = self._limit.remaining - len(centres)
+        whole = whole and n * (n + 1) <= spare
+        if not whole and 4 * n + 2 > spare:
             raise OutOfRunsError
-        self._centre = self._heights(np.zeros((1, self._limit.dim)))[0]
+        self._centre = self._heights(centres).mean()
         diagonal = self._second(self._axes)
-        # A second difference has √6 times the noise, and the centre's part adds up in the trace.
-        noise = math.sqrt(6) * n * self._point.distance * self._point.noise / self._step**2
+        # Noise enters through the trace, and through the squares of all the entries.
+        entry = _ENTRY_NOISE * self._point.distance * self._point.noise / self._step**2
+        noise = math.sqrt(n) * entry + (n * entry) ** 2 / 4
         if not whole:
             curvatures, error = self._by_lanczos(diagonal)
             return curvatures, error + noise
@@ -161,20 +175,30 @@ class _Surface:
             hessian[i, :i] = (sums - diagonal[:i] - diagonal[i]) / 2
         return eigvalsh(hessian, lower=True), noise
 
+    def _centres(self, n: int) -> Floats:
+        """Moves whose mean height is the design point's, which enters every difference."""
+        if self._step == _STEPS[0]:
+            return np.zeros((1, self._limit.dim))
+        moves = self._dither(n)
+        return np.vstack([moves, -moves])
+
+    def _dither(self, n: int) -> Floats:
+        lengths = self._generator.normal(0, _DITHER * self._point.noise, n)
+        return np.outer(lengths, self._point.direction)
+
     def _by_lanczos(self, diagonal: Floats) -> tuple[Floats, float]:
         """The largest curvatures by Lanczos's method. The others get the mean that the trace
         leaves, and the spread that one more product shows."""
         n = len(diagonal)
-        generator = np.random.default_rng(0)
         most = int(min(_MOST_PRODUCTS, self._limit.remaining // (2 * n + 2), n))
         vectors = np.empty((0, n))
         products = np.empty((0, n))
-        vector = generator.standard_normal(n)
+        vector = self._generator.standard_normal(n)
         error = math.inf
         for count in range(1, most + 1):
             last = count == most or (error < _SMALL_ERROR and count >= _FEWEST_PRODUCTS)
             if last or not vector.any():
-                vector = generator.standard_normal(n)
+                vector = self._generator.standard_normal(n)
             for _ in range(2):
                 vector = vector - (vectors @ vector) @ vectors
                 vector /= np.linalg.norm(vector)
@@ -184,6 +208,8 @@ class _Surface:
             products = np.vstack([products, (sums[1:] - diagonal - sums[0]) / 2])
             vector = products[-1] - (vectors @ products[-1]) @ vectors
             spread = float(np.linalg.norm(vector))
+            if spread < _MOST_ENTRY_NOISE * math.sqrt(n) * self._point.noise / self._step**2:
+                spread = 0.0
             error = (n - count) * (self._point.distance * spread) ** 2 / 4
             if last:
                 break
@@ -196,7 +222,8 @@ class _Surface:
 
     def _second(self, moves: Floats) -> Floats:
         """The second derivatives along the rows of `moves`."""
-        heights = self._heights(self._step * np.vstack([moves, -moves]))
+        moves = self._step * moves + self._dither(len(moves))
+        heights = self._heights(np.vstack([moves, -moves]))
         return (heights.reshape(2, -1).sum(axis=0) - 2 * self._centre) / self._step**2
 
     def _heights(self, moves: Floats) -> Floats:

@@ -46,7 +46,7 @@ class _Level:
     survivors: HitStore
 
     @classmethod
-    def gathered(cls, batches: Iterable[_Batch], n: int) -> "_Level":
+    def gathered(cls, batches: Iterable[_Batch], n: int, *, first: bool = False) -> "_Level":
         margins, roots, kept = [], [], n // _THINNING + 1
         seeds = None
         failures = HitStore()
@@ -54,7 +54,7 @@ class _Level:
         for batch in batches:
             failed = batch.margins < 0
             failures.add(batch.u[failed])
-            if 2 * failed.sum() > len(failed):
+            if first and 2 * failed.sum() > len(failed):
                 survivors.add(batch.u[~failed])
             margins.append(batch.margins)
             roots.append(batch.roots)
@@ -94,7 +94,7 @@ def subset_curve(
     """
     check_matrix(n // _THINNING * 8, limit.dim + 6, "A level of subset simulation", "Lower n.")
     limit.rescale()
-    level = _Level.gathered(_independent(limit, n, generator), n)
+    level = _Level.gathered(_independent(limit, n, generator), n, first=True)
     chains = _Chains(limit.sample, generator)
     probability = 1.0
     least_variance = 0.0
