@@ -106,7 +106,7 @@ def python_facts():
                 yield f"fit(method={method}) has {each.name}={each.default!r} by default"
     for option in failure.Refinement.OPTIONS:
         yield f"failure_probability(method=active) takes {option}"
-    for option in failure._LIMIT_STATE_OPTIONS:
+    for option in failure.LIMIT_STATE_OPTIONS:
         yield f"failure_probability takes {option}"
     for name in _limits._DEFAULTS:
         yield f"limits takes {name}"
