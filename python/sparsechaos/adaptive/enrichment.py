@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,16 +18,19 @@ from ..expansion.expansion import as_output_names
 from ..inputs import Inputs, as_inputs
 from ..projection import project_runs
 from ..quadrature import tensor_rule
-from ..regression.fit import Regression, fit
+from ..regression.fit import Regression
 from ..regression.least_squares import UnderdeterminedError
 from ..regression.methods import check_budget, solver_named
+from ..regression.progress import fit_progress
 from ..regression.runs import TrainingSet
 from ..regression.solver import Truncation
+from ..regression.stepwise import Stepwise
 from .guidance import guided_points, look
 from .sequential_design import SequentialDesign
-from .stepwise import grow_to_twice_the_terms, stepwise_options
+from .stepwise import grow_to_twice_the_terms, stepwise_solver
 from .stopping import StoppingRule
 
+DEFAULT_RUNS = 1000
 # The design grows by this factor, so that a study overshoots its need by a tenth on average.
 _GROWTH = 1.2
 # Small batches share one Emulator until they add this share to the runs. Learning is the slow part.
@@ -42,7 +46,7 @@ def adapt(
     inputs: Inputs,
     *,
     target: float = 0.999,
-    max_runs: int = 1000,
+    max_runs: int = DEFAULT_RUNS,
     method: str = "auto",
     q: float | None = None,
     anisotropic: bool = False,
@@ -73,8 +77,11 @@ def adapt(
     after the first is that of `next_points`, which most lowers the Emulator's variance. With a
     named `design`, another `method` or a bound on the terms, the runs only fill the space.
 
-    `x` and `y` are runs in hand, which
-    count towards `max_runs`. Each output keeps every run in which it is not NaN, and
+    `x` and `y` are runs in hand, which count towards `max_runs`. A Runner with a journal adds those
+    that other studies left there. They count too if `adapt` made them, or release 0.1.0, and
+    otherwise come free. A study that is started again repeats its own batches from the journal.
+
+    Each output keeps every run in which it is not NaN, and
     `diagnostics.n_failed` counts the runs with no value at all. Whatever exception ends the study,
     Ctrl-C included, holds the finished runs in its attributes `x` and `y`. `callback` is given a
     `Step` after each fit, and `progress=True` draws a bar. Other keywords are as for `fit`, which
@@ -122,33 +129,39 @@ def adapt(
     # Mistakes in the options must show before any run is paid for.
     bounds = {name: options.pop(name, None) for name in ("degree", "max_interaction", "indices")}
     truncation = Truncation.checked(as_inputs(inputs), q=q, **bounds)
-    regression = Regression(method, solver_named(method, options), truncation, folds)
+    solver = solver_named(method, options)
     in_hand = 0 if y is None else len(np.atleast_1d(y))
     check_budget(inputs, method, truncation, options, max(max_runs, in_hand))
     prepare = None
     if method == "stepwise":
-        options = stepwise_options(options, target, validated)
-        prepare = partial(grow_to_twice_the_terms, truncation, options, target)
+        selection = Stepwise.checked(target, **options)
+        solver = stepwise_solver(selection, validated=validated)
+        prepare = partial(grow_to_twice_the_terms, selection, truncation)
         design = "sobol" if design == "auto" and inputs.dim <= _SOBOL_INPUTS else design
+    regression = Regression(method, solver, truncation, folds)
 
     inherit_doubts(model)
     generator = as_generator(rng)
     study = SequentialDesign(model, inputs, max_runs, design, generator, callback)
     study.cache.outputs.expect(output_names)
-    study.start_from(x, y)
-    settings = {"method": method, "q": q, "output_names": output_names, **bounds, **options}
-    settings["on_missing"] = "drop"
+    study.start_from(x, y, "fit", [target, stop, batch, method, truncation, folds, options])
     seed = int(generator.integers(2**63))
 
-    def refit(x: Floats, y: Floats, *, final: bool) -> Expansion:
+    @fit_progress()
+    def refit(*, final: bool) -> Expansion:
         # Stacking needs folds, which would make a mere look at the progress expensive.
-        look = {"folds": 0, "method": "bayes" if method == "auto" else method}
-        with gathering(withhold=True):
-            return fit(inputs, x, y, rng=seed, **settings | ({"folds": folds} if final else look))
+        quick = replace(regression, folds=0, method="bayes" if method == "auto" else method)
+        chosen = regression if final else quick
+        with gathering(withhold=True) as doubts:
+            runs = TrainingSet.checked(inputs, *study.runs, "drop")
+            names = as_output_names(output_names, runs.y.shape[1:])
+            learned = chosen.learned(runs, as_generator(seed))
+            return with_doubts(chosen.expansion(learned, names, study.sampled(runs)), doubts)
 
     free = regression.stacks
     rule = StoppingRule(study, tolerance, validated=validated, stacks=free)
     with study.running(progress=progress):
+        study.begin(max(batch or min(2 * inputs.dim + 16, 100), 12))
         if free and design == "auto":
             pce = _guided(study, regression, rule, batch, seed, output_names)
         else:
@@ -172,10 +185,6 @@ def _enumerated(inputs: Inputs, x: Floats, y: Floats, names: Sequence[str]) -> E
     return pce.replace(error=np.zeros(y.shape[1:])[()], output_names=names)
 
 
-def _first_size(study: SequentialDesign, batch: int | None) -> int:
-    return max(len(study.cache), batch or min(2 * study.inputs.dim + 16, 100), 12)
-
-
 def _step(size: int) -> int:
     return max(10, math.ceil(size * (_GROWTH - 1)))
 
@@ -190,8 +199,7 @@ def _guided(
 ) -> Expansion:
     """The last fit to a design that its Emulator guides. Only one that may be last is projected."""
     inputs = study.inputs
-    study.grow(_first_size(study, batch))
-    sampled = TrainingSet.of(inputs, *study.runs).sampled(study.cache.runs.x)
+    sampled = study.sampled(TrainingSet.of(inputs, *study.runs))
     while True:
         with gathering(withhold=True) as doubts:
             runs = TrainingSet.checked(inputs, *study.runs, "drop")
@@ -207,7 +215,7 @@ def _guided(
             with gathering(withhold=True) as later:
                 pce = regression.expansion(full, names, sampled)
             study.record(len(pce.indices), rule.error(pce))
-            if rule.is_done(pce):
+            if rule.is_done(pce) and not study.replaying:
                 return with_doubts(pce, [*doubts, *later])
         else:
             study.record(len(learned.terms), rule.latest_error)
@@ -225,16 +233,14 @@ def _enriched(
     prepare: Callable[[SequentialDesign], None] | None,
 ) -> Expansion:
     """The last fit to a design that grows until the rule stops it."""
-    size = _first_size(study, batch)
     pce = None
     while True:
-        study.grow(size)
         if prepare:
             prepare(study)
         if pce is not None:
             rule.note_batch(pce)
         try:
-            pce = refit(*study.runs, final=study.exhausted)
+            pce = refit(final=study.exhausted)
         except UnderdeterminedError:
             if study.exhausted:
                 raise
@@ -242,10 +248,10 @@ def _enriched(
             rule.note_quick_fit(pce)
             rule.look_for_noise()
             if not study.exhausted and rule.wants_full_fit:
-                pce = refit(*study.runs, final=True)
+                pce = refit(final=True)
                 rule.note_full_fit(pce)
             study.record(len(pce.indices), rule.error(pce))
-            if rule.is_done(pce):
+            if rule.is_done(pce) and not study.replaying:
                 return pce
         size = len(study.cache)
-        size += batch or _step(size)
+        study.grow(size + (batch or _step(size)))

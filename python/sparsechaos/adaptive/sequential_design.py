@@ -7,14 +7,18 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Bools, Floats, Model, Seed
+from .._checks import Bools, Floats, Model, Seed, as_generator
+from .._doubts import doubt
 from .._runs import Runs, keys_of
+from ..emulator.design_weights import design_weights
 from ..errors import InputError, InputTypeError, ModelError
 from ..expansion import Expansion, Step
 from ..inputs import Inputs
-from ..running import Runner
+from ..regression.runs import TrainingSet
 from ..running.evaluation_cache import EvaluationCache
 from ..running.progress import progress_bar
+from ..running.replay import Plan, Replay, replay_of
+from ..running.twins import ROUNDING, has_twin
 from ..sampling import Design
 
 # Discrete inputs have only so many points: this many batches with no new one end a study.
@@ -22,10 +26,14 @@ _FRUITLESS_BATCHES = 20
 # A journal answers a point from its record, so a repeat lies this share of the way to another run.
 # That is more than a journal takes for rounding, and too little to change a continuous model.
 _NUDGE = 1e-5
+_REPEATS = "repeats"
 
 
 class SequentialDesign:
-    """Spends at most `max_runs` runs of a model, failed ones included, and never one twice."""
+    """Spends at most `max_runs` runs of a model, failed ones included, and never one twice.
+
+    The attribute `max_runs` bounds `len(cache)`, so it grows by the runs in hand that come free.
+    """
 
     def __init__(
         self,
@@ -41,13 +49,16 @@ class SequentialDesign:
         self.inputs, self.max_runs = inputs, max_runs
         self.cache = EvaluationCache(model, inputs)
         self.history: list[Step] = []
-        self._sequence = Design(
-            design, inputs.dim, expected=min(max_runs, 10 * inputs.dim), rng=rng
-        )
+        generator = as_generator(rng)
+        self._settings = [max_runs, design, generator.bit_generator.state]
+        expected = min(max_runs, 10 * inputs.dim)
+        self._sequence = Design(design, inputs.dim, expected=expected, rng=generator)
         self._listeners = [callback] if callback else []
         self._used_up = False
         self._repeats: list[int] = []
-        self._runner = model if isinstance(model, Runner) else None
+        self._covered = False
+        self._model = model
+        self._replay = Replay(inputs.dim)
 
     @property
     def runs(self) -> tuple[Floats, Floats]:
@@ -70,19 +81,92 @@ class SequentialDesign:
     def exhausted(self) -> bool:
         return self._used_up or len(self.cache) >= self.max_runs
 
-    def start_from(self, x: ArrayLike | None, y: ArrayLike | None) -> None:
-        """Take in the user's runs in hand, if there are any."""
-        if x is None and y is None:
-            return
-        if x is None or y is None:
-            raise InputError("Runs in hand need both x and y.")
-        runs = Runs.in_hand(self.inputs, x, self.cache.outputs(y))
-        self.inputs.check_support(runs.x)
-        self.cache.record(runs)
+    @property
+    def replaying(self) -> bool:
+        """Whether the journal has more batches of this study, which it must not end without."""
+        return bool(self._replay.pending)
 
-    def run(self, x: Floats, stage: str) -> None:
-        """Make one batch of runs. They are then the last of `cache.runs`."""
-        self.cache(x, stage)
+    def start_from(
+        self,
+        x: ArrayLike | None,
+        y: ArrayLike | None,
+        question: object = None,
+        settings: object = None,
+    ) -> None:
+        """Take in the user's runs in hand, and those that other studies left in the journal.
+
+        Studies with the same `question` share `max_runs`. The `settings` are all else that decides
+        which points are asked for, and with them a study finds its own record.
+        """
+        if (x is None) != (y is None):
+            raise InputError("Runs in hand need both x and y.")
+        if x is not None:
+            runs = Runs.in_hand(self.inputs, x, self.cache.outputs(y))
+            self.inputs.check_support(runs.x)
+            self.cache.record(runs)
+        if question is None:
+            return
+        given = self.cache.runs
+        settings = [settings, self._settings, given.x, given.y]
+        with self.cache:
+            self._replay = replay_of(self._model, self.inputs, given.x, question, settings)
+            if len(self._replay.in_hand):
+                self.cache.run_all(self._replay.in_hand, "in hand")
+        self.max_runs += self._replay.allowance
+
+    def begin(self, size: int) -> None:
+        """Make the first design, so that the runs are worth `size` drawn from the inputs.
+
+        A journal's runs may all lie in one tail, so they count by their effective number.
+        """
+        if not len(self._replay.in_hand):
+            self.grow(size)
+            return
+        x = self.runs[0]
+        weights = design_weights(self.inputs, x)
+        worth = len(x) if weights is None else round(len(x) / np.mean(weights**2))
+        wanted = size + len(x) - worth
+        self.grow(wanted)
+        self._covered = len(self.cache) >= wanted
+
+    def sampled(self, runs: TrainingSet) -> Floats:
+        """The points of `runs` that should be a sample of the inputs.
+
+        None should if other studies placed some, and `begin` has made up for that.
+        """
+        return runs.x[:0] if self._covered else runs.sampled(self.cache.runs.x)
+
+    def run(self, x: Floats, stage: str, at_a_time: int | None = None) -> bool:
+        """Make one batch of runs, `at_a_time` or else all at once, as the last of `cache.runs`.
+
+        A study that is started again gets the batch that it made before in place of `x`, and one
+        that was finished gets no more than it had. The result says whether the batch is as large
+        as `x` and for the same stage.
+        """
+        if not len(x):
+            return False
+        if self._is_closed:
+            doubt(
+                f"This study was finished before, so it goes by its {len(self.cache):,} runs, "
+                "though more would help. To go on, raise max_runs."
+            )
+            return False
+        plan = self._replay.next(Plan(stage, x))
+        at_a_time = at_a_time or len(plan.x)
+        for start in range(0, len(plan.x), at_a_time):
+            before = len(self.cache)
+            self.cache(plan.x[start : start + at_a_time], plan.stage)
+            if plan.stage == _REPEATS:
+                self._repeats += range(before, len(self.cache))
+        return (plan.stage, len(plan.x)) == (stage, len(x))
+
+    def catch_up(self) -> bool:
+        """Take the next batch that the journal has of this study, if there is one."""
+        return self.replaying and self.run(self._replay.pending[0].x, self._replay.pending[0].stage)
+
+    @property
+    def _is_closed(self) -> bool:
+        return self._replay.finished and not self.replaying
 
     def grow(
         self, size: int, guide: Callable[[int], Floats] | None = None, at_a_time: int | None = None
@@ -94,13 +178,13 @@ class SequentialDesign:
         """
         wanted = min(size, self.max_runs) - len(self.cache)
         points = filled(self.inputs, self._sequence, self.cache.runs.x, wanted)
-        if guide is not None and len(points) and not self._is_recorded(points):
+        if guide is not None and len(points) and not (self.replaying or self._is_closed):
             points = np.vstack([guide(len(points)), points])
             points = points[self.cache.new_rows(points)[:wanted]]
-        self._used_up = len(points) < wanted
-        at_a_time = at_a_time or max(len(points), 1)
-        for start in range(0, len(points), at_a_time):
-            self.run(points[start : start + at_a_time], "design")
+        self._used_up = len(points) < wanted or (wanted > 0 and self._is_closed)
+        self.run(points, "design", at_a_time)
+        while self.exhausted and self.replaying:
+            self.catch_up()
         counts = np.ravel(np.isfinite(self.cache.runs.y).sum(axis=0))
         if counts.min() < 2:
             which = f" of output {counts.argmin()}" if counts.max() >= 2 else ""
@@ -109,24 +193,20 @@ class SequentialDesign:
                 f"value{which}, which leaves too few to fit."
             )
 
-    def _is_recorded(self, x: Floats) -> bool:
-        """Whether a journal has paid for all these points already."""
-        return self._runner is not None and self._runner._holds(x)
-
     def repeated(self, count: int) -> Floats | None:
         """How far the latest runs' values move when they are made again; None if none can be.
 
-        The repeats stay out of the fit, where each would give its twin away to the validation. A
-        study that is only reading its journal makes none that the journal lacks.
+        The repeats stay out of the fit, where each would give its twin away to the validation.
         """
         x, y = (values[-count:] for values in self.runs)
         continuous = [not marginal.discrete for marginal in self.inputs.marginals]
         nudged = x + _NUDGE * (np.roll(x, 1, axis=0) - x) * continuous
         rows = self.cache.new_rows(nudged)
-        if not rows or (self._runner is not None and self._runner._would_branch(nudged[rows])):
+        if self._is_closed or (self.replaying and self._replay.pending[0].stage != _REPEATS):
             return None
-        self._repeats += range(len(self.cache), len(self.cache) + len(rows))
-        differences = self.cache(nudged[rows], "repeats") - y[rows]
+        if not self.run(nudged[rows], _REPEATS):
+            return None
+        differences = self.cache.runs.y[-len(rows) :] - y[rows]
         return np.where(np.isfinite(differences), differences, np.nan)
 
     def record(self, n_terms: int, error: float) -> None:
@@ -154,17 +234,18 @@ class SequentialDesign:
                 lambda step: show(completed=step.n_runs, description=f"error {step.error:.2g}")
             )
             yield
+        self._replay.finish()
 
 
 def filled(inputs: Inputs, sequence: Design, tried: Floats, n: int) -> Floats:
     """The sequence's next `n` points that are distinct and not `tried`, or as many as there are."""
-    taken = set(keys_of(tried))
     found: dict[bytes, Floats] = {}
     fruitless = 0
     while len(found) < n and fruitless < _FRUITLESS_BATCHES:
         before = len(found)
         x = inputs.from_unit(sequence.extend(n - before))
-        found.update((key, row) for key, row in zip(keys_of(x), x, strict=True) if key not in taken)
+        x = x[~has_twin(inputs, x, tried, ROUNDING)]
+        found.update(zip(keys_of(x), x, strict=True))
         # Runs in hand may be the start of this very sequence.
         fruitless = fruitless + 1 if len(found) == before and sequence.size > len(tried) else 0
     return np.reshape(list(found.values()), (-1, inputs.dim))

@@ -1,33 +1,27 @@
 """The design of Blatman and Sudret (2009): at least twice as many runs as terms."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
 
 from .._threads import fan_out
 from ..regression.learning import learn
 from ..regression.runs import TrainingSet
-from ..regression.solver import Fit, Sample, Truncation
+from ..regression.selection import EXACT
+from ..regression.solver import Fit, Sample, Solver, Truncation
 from ..regression.stepwise import Stepwise, each_norm
 from .sequential_design import SequentialDesign
 
 
-def stepwise_options(options: Mapping[str, Any], target: float, validated: bool) -> dict[str, Any]:
-    """The options of each fit. Thresholds follow the study's target.
-
-    A validated study does not end a selection at the target, which the leave-one-out error meets
-    too soon.
-    """
-    rule = Stepwise.checked(target, **options)
-    thresholds = {"add_threshold": rule.add_threshold, "drop_threshold": rule.drop_threshold}
-    return {**options, **thresholds, "target": None if validated else target}
+def stepwise_solver(rule: Stepwise, *, validated: bool) -> Solver:
+    """A validated study goes on selecting past its target, which the leave-one-out error meets too
+    soon."""
+    return replace(rule, tolerance=EXACT) if validated else rule
 
 
 def grow_to_twice_the_terms(
-    truncation: Truncation, options: Mapping[str, Any], target: float, design: SequentialDesign
+    rule: Stepwise, truncation: Truncation, design: SequentialDesign
 ) -> None:
     """While the selected terms are over half the runs, add runs and restart from the constant."""
-    rule = Stepwise.checked(**{**options, "target": target})
     wanted: list[int] = []
 
     def select(sample: Sample, fold: int | None) -> Fit:

@@ -56,14 +56,15 @@ class Support:
     def check(self, points: Floats) -> None:
         rows = max(1, (1 << 16) // len(self._names))
         for start in range(0, len(points), rows):
-            if not self._holds(points[start : start + rows]).all():
+            if not self.holds(points[start : start + rows]).all():
                 raise InputError(self._complaint(points))
 
-    def _holds(self, points: Floats) -> Any:
+    def holds(self, points: Floats) -> Any:
+        """Whether each coordinate lies in the box."""
         return (points >= self._least) & (points <= self._most)
 
     def _complaint(self, points: Floats) -> str:
-        faults = ~self._holds(points)
+        faults = ~self.holds(points)
         j, *others = np.flatnonzero(faults.any(axis=0)).tolist()
         column, name = points[:, j], self._names[j]
         also = f" Also check {listing(repr(self._names[i]) for i in others)}." if others else ""

@@ -15,6 +15,12 @@ from .selection import COLLINEAR, EXACT, Selection
 from .solver import Fit, Sample, Truncation
 
 PAPERS_TARGET = 0.999
+# The paper's threshold for adding a term, as a share of 1 - target; and that for dropping one, as a
+# share of the first.
+_PAPERS_ADD = 0.005
+_PAPERS_DROP = 0.2
+# By Mallows' Cp, a term lowers an error e on new points if it gains over this many times e / N.
+_MALLOWS = 2.0
 _NORMS = (0.5, 0.75, 1.0)
 _MAX_DEGREE = 30
 # Unasked, a stage has no more candidates than this: in all, for each run, and times the runs.
@@ -34,14 +40,7 @@ def stepwise(
     anisotropic: bool = False,
 ) -> Fit:
     """At each degree, add the terms that raise R² enough, then drop those that it does not need."""
-    rule = Stepwise.checked(target, add_threshold, drop_threshold, anisotropic)
-    fits = []
-    for bounds in each_norm(truncation):
-        fit, wanted = rule.run(sample, bounds)
-        if 2 * wanted > len(sample):
-            fit = replace(rule, cautious=True).run(sample, bounds)[0]
-        fits.append(fit)
-    return min(fits, key=lambda fit: max(fit.corrected_loo, EXACT))
+    return Stepwise.checked(target, add_threshold, drop_threshold, anisotropic)(sample, truncation)
 
 
 def each_norm(truncation: Truncation) -> list[Truncation]:
@@ -60,8 +59,10 @@ class Stepwise:
     """
 
     tolerance: float
-    add_threshold: float
-    drop_threshold: float
+    # One less the target. The thresholds that are None follow it.
+    gap: float
+    add_threshold: float | None
+    drop_threshold: float | None
     anisotropic: bool
     cautious: bool = False
 
@@ -78,10 +79,32 @@ class Stepwise:
         )
         return cls(
             EXACT if target is None else gap,
-            _threshold("add_threshold", add_threshold, 0.005 * gap),
-            _threshold("drop_threshold", drop_threshold, 0.001 * gap),
+            gap,
+            _threshold("add_threshold", add_threshold),
+            _threshold("drop_threshold", drop_threshold),
             as_flag("anisotropic", anisotropic),
         )
+
+    def __call__(self, sample: Sample, truncation: Truncation) -> Fit:
+        """The best fit over each q that the truncation leaves open."""
+        fits = []
+        for bounds in each_norm(truncation):
+            fit, wanted = self.run(sample, bounds)
+            if 2 * wanted > len(sample):
+                fit = replace(self, cautious=True).run(sample, bounds)[0]
+            fits.append(fit)
+        return min(fits, key=lambda fit: max(fit.corrected_loo, EXACT))
+
+    def thresholds(self, n_runs: int) -> tuple[float, float]:
+        """The least gain in R² that adds a term, and the least loss that keeps one.
+
+        Fixed ones would bar the same small terms however many runs came to show them, and those
+        may together hold more than the target allows.
+        """
+        default = self.gap * min(_PAPERS_ADD, _MALLOWS / n_runs)
+        add = default if self.add_threshold is None else self.add_threshold
+        drop = _PAPERS_DROP * default if self.drop_threshold is None else self.drop_threshold
+        return add, drop
 
     def run(self, sample: Sample, truncation: Truncation) -> tuple[Fit, int]:
         """The best stage's fit, and the most terms that a stage held.
@@ -90,13 +113,14 @@ class Stepwise:
         """
         selection = Selection(sample, IndexSet.constant(sample.inputs.dim))
         best = replace(selection.fit(), degree=0, q=truncation.q)
+        add, drop = self.thresholds(len(sample))
         weights, most, misses = np.ones(sample.inputs.dim), 1, 0
         for degree in _degrees(truncation):
             if (candidates := _candidates(sample, truncation, degree, weights)) is None:
                 break
             selection.move_to(candidates.union(selection.candidates[selection.terms]))
-            self._forward(selection, _norms(selection.candidates, truncation.q or 1, weights))
-            self._backward(selection)
+            self._forward(selection, _norms(selection.candidates, truncation.q or 1, weights), add)
+            self._backward(selection, drop)
             if 2 * (most := max(most, len(selection))) > len(sample):
                 break
             fit = replace(selection.fit(), degree=degree, q=truncation.q)
@@ -104,7 +128,7 @@ class Stepwise:
                 return fit, most
             misses = 0 if fit.corrected_loo < 0.99 * best.corrected_loo else misses + 1
             best = best if misses else fit
-            if selection.unexplained <= self.add_threshold:
+            if selection.unexplained <= add:
                 break
             if misses > _MISSES and truncation.degree is None and truncation.indices is None:
                 break
@@ -112,14 +136,14 @@ class Stepwise:
                 weights = anisotropic_weights(fit.indices, fit.coefficients)
         return best, most
 
-    def _forward(self, selection: Selection, norms: Floats) -> None:
+    def _forward(self, selection: Selection, norms: Floats, threshold: float) -> None:
         """Go through the candidates by rising norm, and add each that raises R² enough.
 
         Those that stand out from chance go first, best first. Left in the residual, they would make
         most of the others look useful.
         """
         n, scores = len(selection.sample), _Scores(selection)
-        least = max(self.add_threshold, EXACT)
+        least = max(threshold, EXACT)
         # Two thirds of the runs are enough to show that they are too few.
         most = n // 2 if self.cautious else 2 * n // 3 + 1
         while len(selection) < most:
@@ -135,12 +159,12 @@ class Stepwise:
             scores.add(int(queue[worthy[0]]))
             queue = queue[worthy[0] + 1 :]
 
-    def _backward(self, selection: Selection) -> None:
+    def _backward(self, selection: Selection, threshold: float) -> None:
         """Drop the term whose loss lowers R² least, for as long as that is little."""
         while True:
             losses = selection.losses()
             chance = _chance(selection, selection.unexplained) if self.cautious else 0
-            if losses.min() >= max(self.drop_threshold, chance / 2, EXACT):
+            if losses.min() >= max(threshold, chance / 2, EXACT):
                 return
             selection.remove(int(np.argmin(losses)))
 
@@ -214,7 +238,7 @@ def _candidates(
     return admissible(sample.inputs, degree, q=q, weights=weights, max_interaction=order)
 
 
-def _threshold(name: str, value: float | None, default: float) -> float:
+def _threshold(name: str, value: float | None) -> float | None:
     if value is not None and not 0 <= as_number(name, value) < 1:
         raise InputError(f"{name} is a change in R², so it must be from 0 to 1, not {value}.")
-    return default if value is None else float(value)
+    return None if value is None else float(value)

@@ -66,15 +66,19 @@ class EvaluationCache:
     def __call__(self, x: Floats, stage: str) -> Floats:
         """Values at the rows of `x`, from one call of the model on the points that are new."""
         if len(new := x[self.new_rows(x)]):
-            try:
-                self.record(call_model(self._model, new, stage, self.outputs))
-            except BaseException as error:
-                self.salvage(error)
-                raise
+            self.run_all(new, stage)
         shape = (self._parts[-1] if self._shaped is None else self._shaped).y.shape[1:]
         missing = np.full(shape, np.nan)
         values = [self._values[key] for key in keys_of(x)]
         return np.array([value if value.shape == shape else missing for value in values])
+
+    def run_all(self, x: Floats, stage: str) -> None:
+        """Add a run for each row of `x`, even where it repeats another."""
+        try:
+            self.record(call_model(self._model, x, stage, self.outputs))
+        except BaseException as error:
+            self.salvage(error)
+            raise
 
     def new_rows(self, x: Floats) -> list[int]:
         """The first row of each point of `x` that has not been run."""

@@ -42,6 +42,8 @@ _RESERVE_BYTES = 1 << 20
 _SCALE_POINTS = 32
 # The subject that marks a journal which began in format 1.
 _MIGRATED = "migrated from format 1"
+# The study of the runs of that format, which did not say who had asked for them.
+UNKNOWN_STUDY = "format 1"
 
 
 class Entry(NamedTuple):
@@ -104,7 +106,7 @@ class Journal:
         self._db.execute("PRAGMA trusted_schema = OFF")
         if self._version() < _VERSION:
             self._db.execute("PRAGMA journal_mode = DELETE")
-            with self._transaction():
+            with self.transaction():
                 self._upgrade()
 
     def _version(self) -> int:
@@ -122,9 +124,10 @@ class Journal:
         return version if n_tables else 0
 
     @contextmanager
-    def _transaction(self) -> Iterator[None]:
-        self._db.execute("BEGIN IMMEDIATE")
-        with self._db:
+    def transaction(self) -> Iterator[None]:
+        """What is written inside is committed together, and no other process comes between."""
+        with _explained(self.path), self._db:
+            self._db.execute("BEGIN IMMEDIATE")
             yield
 
     def _upgrade(self) -> None:
@@ -136,7 +139,8 @@ class Journal:
         if version == 1:
             self._db.create_function("place", 1, _place)
             self._db.execute(
-                "INSERT INTO runs SELECT *, place(x), '', '' FROM old_runs ORDER BY rowid"
+                "INSERT INTO runs SELECT *, place(x), ?, '' FROM old_runs ORDER BY rowid",
+                (UNKNOWN_STUDY,),
             )
             self._db.execute("DROP TABLE old_runs")
             self._db.execute("INSERT INTO identity VALUES (?, '{}')", (_MIGRATED,))
@@ -145,19 +149,20 @@ class Journal:
         self._db.execute(f"PRAGMA application_id = {_APPLICATION}")
         self._db.execute(f"PRAGMA user_version = {_VERSION}")
 
-    def _rows(self, query: str, *values: object) -> list[Any]:
+    def rows(self, query: str, *values: object) -> list[Any]:
+        """The result of one SQL statement."""
         with _explained(self.path):
             return self._db.execute(query, values).fetchall()
 
     def identity(self, subject: str) -> dict[str, Any] | None:
         """What is recorded of whose runs these are, under one subject."""
-        rows = self._rows("SELECT parts FROM identity WHERE subject = ?", subject)
+        rows = self.rows("SELECT parts FROM identity WHERE subject = ?", subject)
         with _explained(self.path):
             return dict(json.loads(rows[0][0])) if rows else None
 
     def identify(self, subjects: Mapping[str, Mapping[str, Any] | None]) -> None:
         """Record some subjects at once, and delete those that are None."""
-        with _explained(self.path), self._transaction():
+        with self.transaction():
             for subject, parts in subjects.items():
                 self._db.execute("DELETE FROM identity WHERE subject = ?", (subject,))
                 if parts is not None:
@@ -165,11 +170,11 @@ class Journal:
                     self._db.execute("INSERT INTO identity VALUES (?, ?)", row)
 
     def forget_failures(self) -> None:
-        self._rows("DELETE FROM runs WHERE y IS NULL")
+        self.rows("DELETE FROM runs WHERE y IS NULL")
 
     def first_run(self) -> tuple[int, tuple[int, ...]] | None:
         """The number of inputs and the shape of the value, if any run has succeeded."""
-        rows = self._rows("SELECT x, y, ndim, crc FROM runs WHERE y IS NOT NULL LIMIT 1")
+        rows = self.rows("SELECT x, y, ndim, crc FROM runs WHERE y IS NOT NULL LIMIT 1")
         with _explained(self.path):
             return (len(rows[0][0]) // 8, _value(*rows[0]).shape) if rows else None
 
@@ -199,14 +204,14 @@ class Journal:
         return found
 
     def _some_points(self, dim: int) -> Floats:
-        rows = self._rows("SELECT x FROM runs WHERE length(x) = ? LIMIT ?", 8 * dim, _SCALE_POINTS)
+        rows = self.rows("SELECT x FROM runs WHERE length(x) = ? LIMIT ?", 8 * dim, _SCALE_POINTS)
         with _explained(self.path):
             points = np.frombuffer(b"".join(row[0] for row in rows), "<f8").reshape(-1, dim)
         return points[np.isfinite(points).all(axis=1)]
 
     def _between(self, low: float, high: float) -> list[Entry]:
         columns = "rowid, x, y, ndim, crc, reason, details"
-        rows = self._rows(f"SELECT {columns} FROM runs WHERE place BETWEEN ? AND ?", low, high)
+        rows = self.rows(f"SELECT {columns} FROM runs WHERE place BETWEEN ? AND ?", low, high)
         with _explained(self.path):
             return sorted((_entry(*row) for row in rows), key=lambda entry: entry.number)
 
@@ -223,13 +228,13 @@ class Journal:
         reason, details, study, stage = (text.encode(errors="replace").decode() for text in texts)
         row = x, y, ndim, reason, details, seconds, _checksum(x, y or b"", ndim), _place(x)
         # A commit that does not wait for the disk puts the whole file at risk from a power cut.
-        slow = self._rows(f"SELECT 1 FROM runs WHERE seconds > {_WORTH_A_SYNC} LIMIT 1")
-        self._rows(f"PRAGMA synchronous = {'FULL' if slow or seconds > _WORTH_A_SYNC else 'OFF'}")
+        slow = self.rows(f"SELECT 1 FROM runs WHERE seconds > {_WORTH_A_SYNC} LIMIT 1")
+        self.rows(f"PRAGMA synchronous = {'FULL' if slow or seconds > _WORTH_A_SYNC else 'OFF'}")
         # Another process may have mended that run since. Then this one gets a new number.
         number = "(SELECT rowid FROM runs WHERE rowid = ? AND y IS NULL)"
         columns = "rowid, x, y, ndim, reason, details, seconds, crc, place, study, stage"
         query = f"REPLACE INTO runs ({columns}) VALUES ({number}{', ?' * 10})"
-        self._rows(query, replaced, *row, study, stage)
+        self.rows(query, replaced, *row, study, stage)
 
     def _is_full(self) -> bool:
         total, _, free = shutil.disk_usage(self.path.parent)
@@ -239,7 +244,7 @@ class Journal:
     def writing(self) -> Iterator[None]:
         """Get ready for runs, and hold back some disk space for those under way if it fills."""
         # The rollback file is reused: to make and delete it for each run would be slower.
-        self._rows("PRAGMA journal_mode = PERSIST")
+        self.rows("PRAGMA journal_mode = PERSIST")
         try:
             self._reserve.write_bytes(bytes(_RESERVE_BYTES))
         except OSError:
@@ -249,7 +254,7 @@ class Journal:
         finally:
             self.make_room()
             with suppress(OSError):
-                self._rows("PRAGMA journal_mode = DELETE")
+                self.rows("PRAGMA journal_mode = DELETE")
 
     def make_room(self) -> None:
         with suppress(OSError):

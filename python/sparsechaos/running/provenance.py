@@ -169,6 +169,11 @@ class Provenance:
             journal.identify({_RESTLESS: dict.fromkeys(self._restless)})
 
 
+def recorded_inputs(journal: Journal) -> str:
+    """The journal's record of its inputs, which rounding on another processor does not change."""
+    return repr(journal.identity(_INPUTS))
+
+
 def _digests(files: Mapping[str, Path]) -> dict[str, str]:
     return {name: digest_path(path) for name, path in files.items()}
 

@@ -29,7 +29,7 @@ from .contents import digest
 from .executors import on_executor
 from .files import existing, several
 from .fingerprint import Fingerprint
-from .journal import open_journal
+from .journal import Journal, open_journal
 from .output_order import LabelOrder
 from .provenance import Provenance
 from .worker import Simulate
@@ -69,6 +69,7 @@ class Runner:
     journal
         A file in which each run is committed as it finishes, and from which it is taken when the
         same point is asked for again. A point that one call repeats gets a run for each row.
+        `adapt` and the active method also start from the runs that other studies left there.
     timeout, retries
         The seconds that an attempt may take, and the further attempts that a failed run gets.
     on_failure
@@ -221,16 +222,18 @@ class Runner:
         if self._path:
             self._provenance.expect(inputs)
 
-    def _would_branch(self, x: Floats) -> bool:
-        """Whether every run so far came from the journal, and some of these points would not."""
-        return bool(self._path and self._n_reused and not self._n_runs and not self._holds(x))
-
-    def _holds(self, x: Floats) -> bool:
-        """Whether the journal has a run at each of these points."""
-        if self._path is None or not self._path.exists():
-            return False
-        with self._lock, open_journal(self._path) as journal:
-            return len(journal.find(x)) == len(x)
+    @contextmanager
+    def _checked_journal(self, path: Path, fingerprint: Fingerprint) -> Iterator[Journal]:
+        """The open journal, unless it is another model's, with every finished run in it."""
+        with (
+            self._lock,
+            open_journal(path) as journal,
+            self._provenance.checked(journal, fingerprint, in_process=not self._backend.copies),
+        ):
+            while self._unsaved:
+                journal.add(*self._unsaved[0])
+                del self._unsaved[0]
+            yield journal
 
     def _identity(self) -> dict[str, object]:
         return {"": self._simulate}
@@ -245,12 +248,8 @@ class Runner:
         turn = self._path.with_name(f"{self._path.name}-{digest(batch.x.tobytes())[:8]}.lock")
         with (
             locks.holding(turn, partial(time.sleep, TICK)),
-            open_journal(self._path) as journal,
-            self._provenance.checked(journal, fingerprint(), in_process=not self._backend.copies),
+            self._checked_journal(self._path, fingerprint()) as journal,
         ):
-            while self._unsaved:
-                journal.add(*self._unsaved[0])
-                del self._unsaved[0]
             batch.recall(journal, failures=self._skip and not self._retry_failed)
             yield
 

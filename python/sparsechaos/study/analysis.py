@@ -1,6 +1,7 @@
 """What a study file asks to be computed: an expansion, and chances of failure."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from .._checks import Floats, Model
@@ -19,8 +20,10 @@ from ..reliability import Exceedance, Reliability
 from ..reliability.events import SystemEvent
 from ..running import Runner
 from ..running.evaluation_cache import EvaluationCache
+from ..running.replay import finished_earlier
 from .definition import Study
-from .schema import FailureSection
+from .finished import part_name
+from .schema import ExceedanceSection, FailureSection, Section
 from .suggestions import suggestion
 
 _FIT_OPTIONS = ("method", "degree", "q", "max_interaction", "folds")
@@ -49,11 +52,13 @@ def from_runs(study: Study, x: Floats, y: Floats, names: Sequence[str] | None = 
     )
 
 
-def from_model(study: Study, runner: Runner, callback: Callable[[Step], object]) -> Expansion:
+def from_model(
+    study: Study, runner: Runner, finished: Collection[str], callback: Callable[[Step], object]
+) -> Expansion:
     """The expansion from as many runs as the study allows, or as its target needs."""
     section, inputs = study.file.analysis, study.inputs
     check_thresholds(study, study.file.model.outputs)
-    with study.at("analysis"), asked_by(study=study.revision, stage="analysis"):
+    with _part(study, "analysis", section, finished):
         if section.method == "projection":
             options = section.given("degree", "rule", "grid", "max_runs")
             tolerance = 1 - section.target if section.degree is None else None
@@ -97,45 +102,66 @@ def check_thresholds(study: Study, names: Sequence[str]) -> None:
 
 
 def chances_of_failure(
-    study: Study, pce: Expansion, runner: Runner | None
+    study: Study, pce: Expansion, runner: Runner | None, finished: Collection[str]
 ) -> Iterator[tuple[str, Reliability]]:
     """Each section's output, which is "" for a system, and its result.
 
-    Only the active method makes more runs of the model.
+    Only the active method makes more runs of the model, and none for a part that is `finished`.
     """
     names = pce.output_names
     check_thresholds(study, names)
     for number, section in enumerate(study.file.failure, 1):
         stage = f"failure[{number}]"
         event = _event(study, stage, section, names)
-        name = names[event["output"]] if "output" in event else ""
-        options = section.given("method", "n", "max_runs")
-        model: Model = pce.emulator
-        if section.method == "active" and runner and pce.x is not None:
-            budget = len(pce.x) + (section.max_runs or DEFAULT_RUNS)
-            model = runner
-            options |= {"x": pce.x, "y": pce.y, "max_runs": budget}
-        elif section.method == "active":
-            message = "No model is run here, so importance sampling stands in for active."
-            doubt(message)
-            options = {}
-        if name and model is not runner:
-            model = pce.emulator.output(event.pop("output"))
-        with study.at(stage), asked_by(study=study.revision, stage=stage):
-            seed = study.file.analysis.seed
-            result = failure_probability(model, study.inputs, rng=seed, **event, **options)
-        yield name, result
+        k = event.pop("output", None)
+        model, options = _model_and_options(study, section, pce, runner, k)
+        with _part(study, stage, section, finished):
+            result = failure_probability(model, study.inputs, **event, **options)
+        yield "" if k is None else names[k], result
 
 
-def exceedance_curves(study: Study, pce: Expansion) -> Iterator[tuple[str, Exceedance]]:
-    """Each section's output and curve, on the Emulator."""
+def exceedance_curves(
+    study: Study, pce: Expansion, runner: Runner | None
+) -> Iterator[tuple[str, Exceedance]]:
+    """Each section's output and curve. Only the active method makes more runs of the model."""
     for number, section in enumerate(study.file.exceedance, 1):
-        options = section.given("thresholds", "side", "method", "n", "max_runs")
-        with study.at(f"exceedance[{number}]"):
+        with _part(study, f"exceedance[{number}]", section, ()):
             k = _position(section.output, pce.output_names)
-            model = pce.emulator.output(k)
-            curve = exceedance(model, study.inputs, rng=study.file.analysis.seed, **options)
+            model, options = _model_and_options(study, section, pce, runner, k)
+            curve = exceedance(
+                model, study.inputs, **section.given("thresholds", "side"), **options
+            )
         yield pce.output_names[k], curve
+
+
+@contextmanager
+def _part(study: Study, key: str, section: Section, finished: Collection[str]) -> Iterator[None]:
+    """Errors and runs inside belong to this section of the file."""
+    with (
+        study.at(key),
+        asked_by(study=study.revision, stage=key),
+        finished_earlier(part_name(study, section) in finished),
+    ):
+        yield
+
+
+def _model_and_options(
+    study: Study,
+    section: FailureSection | ExceedanceSection,
+    pce: Expansion,
+    runner: Runner | None,
+    output: int | None,
+) -> tuple[Model, dict[str, Any]]:
+    """The active method gets the analysis's runs from here, and the others from the journal."""
+    seed = {"rng": study.file.analysis.seed}
+    options = seed | section.given("method", "n", "max_runs")
+    if section.method == "active" and runner and pce.x is not None:
+        budget = len(pce.x) + (section.max_runs or DEFAULT_RUNS)
+        return runner, options | {"output": output, "x": pce.x, "y": pce.y, "max_runs": budget}
+    if section.method == "active":
+        doubt("No model is run here, so importance sampling stands in for active.")
+        options = seed
+    return pce.emulator if output is None else pce.emulator.output(output), options
 
 
 def _event(study: Study, key: str, section: FailureSection, names: Sequence[str]) -> dict[str, Any]:

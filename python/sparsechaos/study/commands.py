@@ -1,6 +1,6 @@
 """What each command does, once its arguments are parsed."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from ..running import Runner
 from . import analysis, results
 from .columns import open_table, outside, read_points, read_runs
 from .definition import Study
+from .finished import finished_parts
 from .models import JOURNAL, open_runner
 from .safeguards import alone_in, check_holds_only_points
 from .summary import describe_chance, describe_curve, describe_derivatives, describe_expansion
@@ -34,14 +35,18 @@ def run(path: Path, out: Path | None, **options: Any) -> None:
         advice += " Failed runs are made again only with --retry-failed."
     with interruptible(), alone_in(out), open_runner(study, out, **options) as runner:
         try:
-            pce = analysis.from_model(study, runner, _note_step)
+            finished = finished_parts(study, out)
+            pce = analysis.from_model(study, runner, finished, _note_step)
             note(f"{runner.n_runs:,} runs made, and {runner.n_reused:,} taken from the journal.")
             if pce.diagnostics.n_failed:
                 doubt(
                     f"The fit goes without {counted(pce.diagnostics.n_failed, 'run')} that failed."
                 )
             _write_evaluations(out, study, pce.x, pce.y, pce.output_names)
-            _conclude(study, pce, out, runner)
+            made = runner.n_runs
+            _conclude(study, pce, out, runner, finished)
+            if runner.n_runs > made:
+                note(f"The active method made {counted(runner.n_runs - made, 'more run')}.")
         except (ModelError, KeyboardInterrupt) as error:
             if isinstance(error, ModelError | Interrupted) and len(error.y):
                 _salvage(out, study, error.x, error.y)
@@ -77,7 +82,7 @@ def fit(
     drop = drop or study.file.analysis.on_missing == "drop"
     x, y, names = read_runs(table, study.inputs, outputs, drop=drop)
     analysis.check_thresholds(study, names)
-    _conclude(study, analysis.from_runs(study, x, y, names), out, None)
+    _conclude(study, analysis.from_runs(study, x, y, names), out, None, ())
 
 
 def sample(
@@ -164,7 +169,9 @@ def _runs_so_far(
     return x, read_runs(table, study.inputs, outputs, drop=True)[1]
 
 
-def _conclude(study: Study, pce: Expansion, out: Path, runner: Runner | None) -> None:
+def _conclude(
+    study: Study, pce: Expansion, out: Path, runner: Runner | None, finished: Collection[str]
+) -> None:
     """Write the results, the dearest first, and print their summary."""
     pce = with_doubts(pce, gathered())
     results.write_results(out, pce)
@@ -173,11 +180,11 @@ def _conclude(study: Study, pce: Expansion, out: Path, runner: Runner | None) ->
     curves = []
     stds = [marginal.std for marginal in study.inputs.marginals]
     with gathering() as later:
-        for output, result in analysis.chances_of_failure(study, pce, runner):
+        for output, result in analysis.chances_of_failure(study, pce, runner, finished):
             chances.append(results.Chance.of(output, result))
             line = describe_chance(chances[-1], pce.output_names)
             print(line, *describe_derivatives(chances[-1], stds), sep="\n", flush=True)
-        for output, curve in analysis.exceedance_curves(study, pce):
+        for output, curve in analysis.exceedance_curves(study, pce, runner):
             curves.append(results.Curve.of(output, curve))
             print(describe_curve(curves[-1]), flush=True)
     failures = runner.failures if runner else ()

@@ -65,7 +65,7 @@ class Study:
     @property
     def revision(self) -> str:
         """The file's name, and a digest of the sections that decide which points are asked for."""
-        sections = {"inputs", "correlation", "fields", "analysis", "failure"}
+        sections = {"inputs", "correlation", "fields", "analysis", "failure", "exceedance"}
         settings = self.file.model_dump(include=sections, exclude_defaults=True)
         return f"{self.path.name} {digest(repr(settings))[:12]}"
 

@@ -239,7 +239,7 @@ class ExceedanceSection(Section):
     thresholds: Annotated[list[float], BeforeValidator(_listed)]
     side: Annotated[str, _among(*SIDES)] = "above"
     output: str | None = None
-    method: Annotated[str, _among(*SAMPLING_METHODS)] = "importance"
+    method: Annotated[str, _among(*SAMPLING_METHODS, "active")] = "importance"
     n: Size | None = None
     max_runs: Size | None = None
 

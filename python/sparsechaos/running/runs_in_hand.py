@@ -1,0 +1,64 @@
+"""Which of the runs that other studies left in a journal a new study starts from."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Bools, Floats
+from .._runs import keys_of
+from ..inputs import Inputs
+from ..inputs.points import Support
+from .twins import follows_twin, has_twin
+
+# Of the runs that were made by sampling or by hand, a study takes the first so many. Each of its
+# fits would take minutes with many more, and a model that was run so often is not a slow one.
+_MOST_SAMPLED = 1000
+# More runs of unknown origin than this are a sample too, as no design that grows gets so far.
+_LARGEST_DESIGN = 10_000
+# Runs closer than this share of the usual spacing, such as finite differences, are one to a fit,
+# and would give each other away to its validation.
+_TWINS = 0.02
+
+
+class Candidates(NamedTuple):
+    """A journal's runs, in the order they were made, with what is known of their origin."""
+
+    x: Floats
+    failed: Bools
+    # Some study's growing design asked for it; and that study had the same question as this one.
+    planned: Bools
+    same_question: Bools
+    unknown_origin: Bools
+
+
+def chosen_runs(
+    inputs: Inputs, runs: Candidates, given: Floats, *, with_failures: bool
+) -> tuple[Floats, int]:
+    """The points to take besides the user's `given` ones, and what they add to the budget.
+
+    A run that was paid for the same question counts towards the budget, even if it is not taken.
+    So does one of unknown origin, which may have been. Any other comes free.
+    """
+    counted = runs.same_question.copy()
+    if runs.unknown_origin.sum() <= _LARGEST_DESIGN:
+        counted |= runs.unknown_origin
+    usable = Support(inputs.names, inputs.lower, inputs.upper).holds(runs.x).all(axis=1)
+    usable &= ~runs.failed | with_failures
+    usable &= ~among(runs.x, given)
+    designed = usable & (runs.planned | counted)
+    sampled = np.flatnonzero(usable & ~designed)[:_MOST_SAMPLED]
+    rows = np.append(np.flatnonzero(designed), sampled)
+    if runs.failed[rows].all():
+        return runs.x[:0], 0
+    dim = np.sum(inputs.lower < inputs.upper)
+    radius = _TWINS * (len(rows) + len(given)) ** (-1 / dim)
+    rows = rows[~has_twin(inputs, runs.x[rows], given, radius)]
+    x = runs.x[rows]
+    taken = x[~follows_twin(inputs, x, radius)]
+    return taken, len(taken) - int(counted[rows].sum())
+
+
+def among(x: Floats, others: Floats) -> Bools:
+    """Which rows of `x` are also rows of `others`."""
+    known = set(keys_of(others))
+    return np.array([key in known for key in keys_of(x)], bool)
