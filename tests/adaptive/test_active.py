@@ -8,8 +8,11 @@ from scipy import stats
 from scipy.special import ndtr
 
 import sparsechaos as sc
-from sparsechaos.adaptive.reliability.frontier import scout_directions
+from sparsechaos.adaptive.reliability.exploration import Exploration
 from sparsechaos.errors import ChaosWarning, Interrupted, ModelError
+from sparsechaos.reliability.events import Event
+from sparsechaos.reliability.limit_state import LimitState
+from sparsechaos.reliability.subset import stratified_sample
 
 
 def normals(dim):
@@ -30,16 +33,79 @@ def holds(result, exact):
     return result.interval[0] <= exact <= result.interval[1]
 
 
-def test_the_frame_from_200_runs():
+def test_the_frame_and_its_expansion():
     frame = sc.problems.frame()
-    result = active(frame, above=6.1, max_runs=200)
-    assert result.beta == pytest.approx(3.722, rel=0.01)
-    assert result.beta_interval[0] < 3.722 < result.beta_interval[1] < result.beta_interval[0] + 0.2
+    result = active(frame, above=6.1, max_runs=70, batch=10)
+    assert result.beta == pytest.approx(3.722, rel=0.015)
+    assert result.beta_interval[0] < 3.722 < result.beta_interval[1] < result.beta_interval[0] + 0.6
     pce = result.expansion
-    assert len(pce.x) == result.n_runs == result.history[-1][0] <= 200
-    assert np.median(pce.y[-40:]) == pytest.approx(6.1, rel=0.05)
-    assert sc.failure_probability(pce, above=6.1, n=30_000).beta == pytest.approx(3.722, rel=0.01)
+    assert len(pce.x) == result.n_runs == result.history[-1][0] <= 70
+    assert np.median(pce.y[-10:]) == pytest.approx(6.1, rel=0.1)
+    polynomial = sc.failure_probability(pce, above=6.1, n=30_000)
+    assert polynomial.beta == pytest.approx(result.beta, rel=0.01)
     assert pce.mean == pytest.approx(frame.mean, rel=0.01)
+
+
+@pytest.mark.parametrize(("dim", "beta", "most"), [(2, 3, 25), (2, 6, 25), (200, 6, 330)])
+def test_a_plane_takes_few_runs(dim, beta, most):
+    result = active(lambda x: x.sum(axis=1) / dim**0.5, normals(dim), above=beta, initial=dim + 8)
+    assert result.beta == pytest.approx(beta, rel=0.003)
+    assert holds(result, ndtr(-beta))
+    assert result.message is None
+    assert result.n_runs <= most
+    np.testing.assert_allclose(result.beta_by_mean, -(dim**-0.5), atol=0.02)
+
+
+def test_a_rare_failure_that_holds_the_median_point():
+    result = active(lambda x: np.sum(x**2, axis=1), normals(12), below=2, n=None)
+    assert result.probability == pytest.approx(stats.chi2.cdf(2, 12), rel=0.1)
+    assert holds(result, stats.chi2.cdf(2, 12))
+
+
+def test_a_kink_settles():
+    result = active(lambda x: x.max(axis=1), normals(2), above=3, confidence=0.95)
+    assert result.message is None
+    assert result.n_runs < 60
+    assert holds(result, 1 - ndtr(3) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("system", "exact"),
+    [("series", 0.0379866), ("parallel", 0.00751368), ([[0, 1], [1]], ndtr(-2))],
+)
+def test_a_system_s_components_are_emulated_one_by_one(system, exact):
+    def model(x):
+        return np.c_[x[:, 0], 1e9 * x.sum(axis=1) / 2**0.5]
+
+    result = active(model, normals(2), above=[2, 2e9], system=system)
+    # Their least or greatest has a kink, which no fit to so few runs could follow.
+    assert result.n_runs < 25
+    assert result.probability == pytest.approx(exact, rel=0.04)
+    assert holds(result, exact)
+    assert (result.above, result.message) == ((2, 2e9), None)
+    assert result.expansion.y.shape == (result.n_runs, 2)
+
+
+def test_failure_anywhere_on_a_curve():
+    angles = np.linspace(0, 2 * np.pi, 200)
+    directions = np.array([np.cos(angles), np.sin(angles)])
+    result = active(lambda x: x @ directions, normals(2), above=3.5, system="series", n=10_000)
+    assert result.probability == pytest.approx(np.exp(-(3.5**2) / 2), rel=0.1)
+    assert result.n_runs < 30
+
+
+@pytest.mark.parametrize("side", ["above", "below"])
+def test_an_exceedance_curve_on_both_sides_of_the_median(side):
+    scores = np.array([4.5, -3, 0.5, 2.5])
+    options = {"method": "active", "side": side, "n": 50_000, "confidence": 0.99}
+    curve = sc.exceedance(
+        lambda x: np.exp(x.sum(axis=1) / 8**0.5), normals(2), np.exp(scores / 2), **options
+    )
+    exact = ndtr(-scores if side == "above" else scores)
+    assert ((curve.interval[0] <= exact) & (exact <= curve.interval[1])).all()
+    np.testing.assert_allclose(np.abs(curve.beta), np.abs(scores), rtol=0.02, atol=0.02)
+    assert curve.message is None
+    assert curve.n_runs == len(curve.expansion.x) < 60
 
 
 def test_both_tails_settle_early_and_in_batches():
@@ -55,7 +121,7 @@ def test_both_tails_settle_early_and_in_batches():
     assert holds(result, exact)
     assert result.probability == pytest.approx(exact, rel=0.05)
     assert (result.message, len(result.design_points)) == (None, 2)
-    assert sizes[:5] == [16, 6, 6, 16, 6]
+    assert sizes[:3] == [16, 6, 6]
     assert [runs for runs, _ in steps] == np.cumsum(sizes).tolist()
     assert result.n_runs < 100
 
@@ -64,8 +130,8 @@ def test_a_mode_that_the_first_runs_give_no_hint_of():
     def model(x):
         return np.maximum(x[:, 0], 10 * x[:, 1] - 27)
 
-    result = active(model, normals(3), above=3, max_runs=90)
-    np.testing.assert_array_equal(result.expansion.y[:42], result.expansion.x[:42, 0])
+    result = active(model, normals(3), above=3, max_runs=50, batch=8)
+    np.testing.assert_array_equal(result.expansion.y[:18], result.expansion.x[:18, 0])
     assert holds(result, 1 - ndtr(3) ** 2)
     assert result.probability > 1.4 * ndtr(-3)
 
@@ -80,7 +146,7 @@ def test_likely_failure(threshold):
 def test_noise_widens_the_interval():
     noise = np.random.default_rng(0)
     result = active(
-        lambda x: x[:, 0] + noise.normal(0, 0.4, len(x)), normals(2), above=3, max_runs=60
+        lambda x: x[:, 0] + noise.normal(0, 0.4, len(x)), normals(2), above=3, max_runs=60, batch=20
     )
     assert "not settled" in result.message
     assert holds(result, ndtr(-3 / 1.16**0.5))
@@ -119,8 +185,16 @@ def test_a_value_at_the_threshold_is_safe():
     result = active(lambda x: x.sum(axis=1), sc.Inputs([stats.binom(5, 0.5)] * 2), above=8)
     assert holds(result, 11 / 1024)
     assert result.probability == pytest.approx(11 / 1024, rel=0.1)
-    damage = active(lambda x: np.maximum(x[:, 0] - 2, 0), normals(2), above=0, max_runs=50)
-    assert holds(damage, ndtr(-2))
+
+
+@pytest.mark.parametrize("threshold", [2, 3])
+def test_an_output_that_is_clipped_at_its_threshold_is_owned_up_to(threshold):
+    def damage(x):
+        return np.maximum(x.sum(axis=1) / 3**0.5 - threshold, 0)
+
+    result = active(damage, normals(3), above=0, max_runs=45, batch=10)
+    assert holds(result, ndtr(-threshold))
+    assert "signed margin" in result.message
 
 
 def test_runs_in_hand_are_not_made_again_and_one_output_counts():
@@ -158,21 +232,44 @@ def test_the_seed_fixes_the_runs():
 
 def test_an_interruption_keeps_the_runs():
     def stop(n_runs, beta):
-        if n_runs > 20:
+        if n_runs > 10:
             raise KeyboardInterrupt
 
     with pytest.raises(Interrupted) as caught:
         active(first, normals(2), above=3, callback=stop)
-    assert caught.value.x.shape == (30, 2)
+    assert caught.value.x.shape == (14, 2)
 
 
-@pytest.mark.parametrize("most", [4, 100])
-def test_scouts_take_every_input_to_both_extremes(most):
-    inputs = sc.Inputs([sc.normal(0, 1)] * 5, correlation={("x1", "x2"): -0.8})
-    directions = scout_directions(inputs, most, np.random.default_rng(0))
-    x = inputs.from_normal(4 * directions)
-    assert len(x) <= most
-    assert min(x.max(axis=0).min(), -x.min(axis=0).max()) > 3.999
+def test_a_finished_study_goes_on_with_no_run():
+    def model(x):
+        return x[:, 0] + 0.1 * x[:, 1] ** 2
+
+    done = active(model, normals(2), above=3)
+    again = active(pytest.fail, normals(2), above=3, x=done.expansion.x, y=done.expansion.y)
+    assert (again.n_runs, again.message) == (done.n_runs, None)
+    assert again.beta == pytest.approx(done.beta, rel=0.005)
+
+
+@pytest.mark.parametrize(("dim", "cost"), [(5, 18), (40, 20), (300, 120)])
+def test_exploration_takes_every_input_to_both_extremes(dim, cost):
+    inputs = sc.Inputs([sc.normal(0, 1)] * dim, correlation={("x1", "x2"): -0.4})
+    exploration = Exploration(inputs, np.random.default_rng(0))
+    origin = np.zeros((1, dim))
+    rows = exploration.unexplored(origin, 4)
+    x = inputs.from_normal(exploration.points(rows, 4))
+    assert len(x) == exploration.cost(rows) == cost
+    assert min(x.max(axis=0).min(), -x.min(axis=0).max()) > 3.5
+    assert not len(exploration.unexplored(origin, 4))
+    assert len(exploration.unexplored(inputs.to_normal(x), 6)) > dim
+
+
+def test_a_stratified_sample_weighs_every_level():
+    limit = LimitState(first, normals(3), Event(above=5))
+    u, weights = stratified_sample(limit, 5000, np.random.default_rng(0), of_safety=False)
+    assert weights.sum() == pytest.approx(1)
+    for level in (0, 2, 4, 5):
+        assert weights @ (u[:, 0] > level) == pytest.approx(ndtr(-level), rel=0.4)
+    assert np.sum(u[:, 0] > 5) == 5000
 
 
 @pytest.mark.parametrize(

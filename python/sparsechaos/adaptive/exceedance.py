@@ -14,7 +14,7 @@ from .._runs import spends_runs
 from ..emulator import Emulator
 from ..errors import InputTypeError
 from ..expansion import Expansion
-from ..expansion.doubts import inherit_doubts
+from ..expansion.doubts import inherit_doubts, with_doubts
 from ..expansion.expansion import polynomial_of
 from ..inputs import Inputs
 from ..reliability import Exceedance
@@ -24,7 +24,8 @@ from ..reliability.emulated import emulated_curve
 from ..reliability.events import Event
 from ..reliability.limit_state import LimitState
 from ..reliability.result import Estimate
-from .failure import LIMIT_STATE_OPTIONS, inputs_of
+from .failure import inputs_of, options_of
+from .reliability.results import active_curve
 from .surrogate_checks import check_extrapolation, check_probability
 
 
@@ -60,7 +61,8 @@ def exceedance(
     method
         `"importance"` samples from the median out to the design points of the rarest thresholds.
         `"subset"` reads the curve from the levels of one subset simulation. `"monte-carlo"` counts
-        plain samples, and reaches no further than 1 / n.
+        plain samples, and reaches no further than 1 / n. `"active"` is for slow models: it spends
+        runs where the curve is least sure, until each β is known to `tolerance`.
     n, max_runs, output, confidence, rng, **options
         As for `failure_probability`.
 
@@ -77,7 +79,7 @@ def exceedance(
     >>> [f"{p:.0e}" for p in curve.probability]
     ['2e-01', '1e-03', '3e-07']
     """
-    method = as_choice("method", method, SAMPLING_METHODS)
+    method = as_choice("method", method, (*SAMPLING_METHODS, "active"))
     given: Any = inputs
     if thresholds is None and not isinstance(inputs, Inputs):
         thresholds = inputs
@@ -91,11 +93,14 @@ def exceedance(
     max_runs = None if max_runs is None else as_count("max_runs", max_runs, least=1)
     confidence = as_number("confidence", confidence, above=0, below=1)
     generator = as_generator(rng)
-    check_options(method, options, LIMIT_STATE_OPTIONS)
+    check_options(method, options, options_of(method))
     settings = {"max_runs": max_runs or math.inf, **options}
     event = levels.event(-1, output)
 
     def analysed() -> Exceedance:
+        if method == "active":
+            arguments = model, joint, levels, output, n, max_runs, confidence, generator
+            return active_curve(*arguments, **options)
         if isinstance(model, Emulator) and model._predictor is not None:
             one = model.output(event.column(len(model.output_names)))
             curve = emulated_curve(one, joint, levels, method, n, confidence, generator, **settings)
@@ -110,7 +115,8 @@ def exceedance(
             result = _on_surrogate(model, joint, levels, output, analysed)
         else:
             result = analysed()
-    return replace(result, output=output, message=" ".join(doubts) or None)
+    expansion = None if result.expansion is None else with_doubts(result.expansion, doubts)
+    return replace(result, output=output, message=" ".join(doubts) or None, expansion=expansion)
 
 
 def _on_surrogate(
@@ -133,4 +139,7 @@ def _on_surrogate(
     check_probability(model, inputs, event, result.method, estimate)
     inherit_doubts(pce)
     counts_errors = model is not pce and pce._predictor is not None
+    # The active method takes an Emulator for its predictions alone.
+    if counts_errors and result.method == "active":
+        return result
     return replace(result, surrogate="emulator" if counts_errors else "polynomial")

@@ -30,6 +30,7 @@ from ..reliability.events import Failure, GivenSystem, GivenThresholds, failure_
 from ..reliability.limit_state import LimitState
 from ..reliability.result import Estimate
 from .reliability.refinement import Refinement
+from .reliability.results import active_reliability
 from .surrogate_checks import check_extrapolation, check_probability
 
 LIMIT_STATE_OPTIONS = ("on_missing", "step")
@@ -70,11 +71,11 @@ def failure_probability(
     - `"importance"` draws `n` samples around them (20,000; for an Expansion, 200,000).
     - `"monte-carlo"` draws `n` plain samples (100,000; 1,000,000).
     - `"subset"` takes `n` runs (10,000; 50,000) for each factor of ten in the probability.
-    - `"active"` is for slow models. It fits an expansion and spends its runs near the limit state,
+    - `"active"` is for slow models. It learns an Emulator and spends its runs near the limit state,
       `batch` at a time after `initial` ones, until β is known to a relative `tolerance` (0.01) or
-      `max_runs` (500) are spent. Its interval includes the expansion's error. `n` samples are
-      drawn on the expansion alone. `x` and `y` are runs in hand, which count towards `max_runs`,
-      and `callback` is given the runs and β after each fit. Runs that give NaN are left out.
+      `max_runs` (500) are spent. Its interval includes the Emulator's error. `n` samples are drawn
+      on the Emulator alone. `x` and `y` are runs in hand, which count towards `max_runs`, and
+      `callback` is given the runs and β after each fit. Runs that give NaN are left out.
 
     Given `max_runs` and no `n`, the sampling methods size themselves to it. For all but `"active"`,
     a sample of NaN is an error unless `on_missing` is `"failure"` or `"safe"`, and `step` is that
@@ -123,13 +124,12 @@ def failure_probability(
     max_runs = None if max_runs is None else as_count("max_runs", max_runs, least=1)
     confidence = as_number("confidence", confidence, above=0, below=1)
     generator = as_generator(rng)
-    known = Refinement.OPTIONS if method == "active" else LIMIT_STATE_OPTIONS
-    check_options(method, options, known)
+    check_options(method, options, options_of(method))
 
     def analysed() -> Reliability:
         if method == "active":
-            refinement = Refinement(model, inputs, event, max_runs, generator, **options)  # type: ignore[arg-type]
-            return refinement.run(n, confidence)
+            arguments = model, inputs, event, n, max_runs, confidence, generator
+            return active_reliability(*arguments, **options)
         settings = {"max_runs": max_runs or math.inf, **options}
         if isinstance(model, Emulator) and model._predictor is not None:
             return emulated(model, inputs, event, method, n, confidence, generator, **settings)
@@ -167,6 +167,10 @@ def _on_surrogate(
     if counts_errors and result.method == "active":
         return result
     return replace(result, surrogate="emulator" if counts_errors else "polynomial")
+
+
+def options_of(method: str) -> tuple[str, ...]:
+    return Refinement.OPTIONS if method == "active" else LIMIT_STATE_OPTIONS
 
 
 def inputs_of(model: Model, inputs: Inputs | None) -> Inputs:

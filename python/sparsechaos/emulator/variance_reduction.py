@@ -29,8 +29,11 @@ class Uncertainty:
 
     @classmethod
     def of(cls, model: BaseModel, z: Floats, weights: Floats) -> "Uncertainty":
-        covariance = model.error_covariance(z)
-        variances = model.variance(z)
+        return cls.with_total(model.error_covariance(z), model.variance(z), weights)
+
+    @classmethod
+    def with_total(cls, covariance: Floats, variances: Floats, weights: Floats) -> "Uncertainty":
+        """From the `variances` of a run, which hold both the error and the noise."""
         noise = np.maximum(variances - covariance.diagonal(), _LEAST_NOISE * variances)
         return cls(covariance, noise + np.finfo(float).tiny, weights)
 

@@ -32,12 +32,16 @@ def widened_sample(dim: int, n: int, rng: Seed, reach: float = np.inf) -> tuple[
 
 
 class Probes:
-    """Points at which to average over the inputs' distribution."""
+    """Points at which to average: over the inputs' distribution, or else those of a `focus`."""
 
-    def __init__(self, inputs: Inputs, *, capped: bool = True) -> None:
+    def __init__(self, inputs: Inputs, focus: Floats | None = None, *, capped: bool = True) -> None:
         self._rarest = _RAREST if capped else 0
-        u, self._weights = widened_sample(inputs.dim, _POINTS, 0)
-        self._z = inputs.standard_from_normal(u)
+        if focus is None:
+            u, self._weights = widened_sample(inputs.dim, _POINTS, 0)
+            self._z = inputs.standard_from_normal(u)
+        else:
+            self._z = focus
+            self._weights = np.ones(len(focus))
 
     def covariance(self, models: Sequence[BaseModel]) -> Floats:
         """That of the models' predictions."""

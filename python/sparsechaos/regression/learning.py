@@ -30,6 +30,14 @@ _STANDS_OUT = 2.0
 
 
 @dataclass(frozen=True, eq=False)
+class Focus:
+    """Standard variables `z` at which the error matters, and how much each run says about those."""
+
+    z: Floats
+    weights: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class LearnedComponent:
     """A component, the solver's polynomial for it, and the stack that is its best estimate.
 
@@ -112,17 +120,19 @@ def learn(
     stacking_folds: Sequence[Ints] = (),
     merge: bool = True,
     exact: bool = False,
+    focus: Focus | None = None,
 ) -> Learned:
     """Fit every output, and cross-validate on the `folds`, which hold rows of the runs.
 
     With `stacking_folds`, other base models may join the polynomial. They are the `folds` if there
     are any. If `merge`, replicates are fitted as one run. If `exact`, every principal component is
-    kept, however small.
+    kept, however small. Base models are weighed over the inputs' distribution, or else at the
+    `focus`.
     """
 
     def learned(component: Component) -> LearnedComponent:
         checkpoint()
-        return _learned_component(component, fitter, folds, stacking_folds)
+        return _learned_component(component, fitter, folds, stacking_folds, focus)
 
     if runs.columns.shape[1] <= FEW_OUTPUTS:
         separate = SeparateOutputs(runs, merge=merge)
@@ -196,9 +206,16 @@ def _mended(
 
 
 def _learned_component(
-    component: Component, fitter: Fitter, folds: Sequence[Ints], stacking_folds: Sequence[Ints]
+    component: Component,
+    fitter: Fitter,
+    folds: Sequence[Ints],
+    stacking_folds: Sequence[Ints],
+    focus: Focus | None,
 ) -> LearnedComponent:
     sample = component.sample
+    if focus is not None:
+        weights = np.bincount(component.rows, focus.weights[component.runs]).astype(np.float64)
+        sample = replace(sample, weights=weights, focus=focus.z)
     rows = [component.rows_of(fold) for fold in stacking_folds or folds]
     fit, validated = cross_validated(fitter, sample, rows if folds else [])
     stacked_error = np.inf

@@ -12,6 +12,7 @@ from .._threads import serial_blas
 from ..basis import Basis, IndexSet
 from ..emulator.calibration import Calibration
 from ..emulator.emulator import shaped
+from ..emulator.posterior import RunsPosterior
 from ..emulator.predictor import Predictor
 from ..expansion import Diagnostics, Expansion, LowRank
 from .components import FEW_OUTPUTS
@@ -37,8 +38,13 @@ class Series:
 
 @serial_blas()
 def as_expansion(
-    learned: Learned, method: str, truncation: Truncation, names: Sequence[str]
+    learned: Learned,
+    method: str,
+    truncation: Truncation,
+    names: Sequence[str],
+    focus: Floats | None = None,
 ) -> Expansion:
+    """The polynomial also follows the Emulator at the standard variables `focus`."""
     runs = learned.runs
     y = runs.columns
     shape = runs.y.shape[1:]
@@ -52,6 +58,8 @@ def as_expansion(
         return shaped(squares / errors.runs_divisor, shape)
 
     series = [_expanded(part) for part in learned.parts]
+    if focus is not None:
+        series = [_drawn_to(*pair, focus) for pair in zip(series, learned.parts, strict=True)]
     indices, factors = combined(series, learned)
     loss = learned.per_output([each.loss for each in series])
     loo = learned.loo
@@ -140,6 +148,16 @@ def _expanded(part: LearnedComponent) -> Series:
         # Such runs lie where the errors are largest.
         resolution = min(resolution, _RESOLVED_SHARE * part.error)
     return Series(*projected(part.stack, inputs, fit.indices, _ALLOWED_LOSS * resolution))
+
+
+def _drawn_to(series: Series, part: LearnedComponent, z: Floats) -> Series:
+    """Least squares on an even mixture of the inputs' distribution and these points."""
+    psi = Basis(part.component.sample.inputs, series.indices).matrix(z)
+    residuals = part.stack(z) - psi @ series.coefficients
+    change = RunsPosterior(psi @ psi.T, len(z)).solve(residuals) @ psi
+    return Series(
+        series.indices, series.coefficients + change, series.loss + float(change @ change)
+    )
 
 
 def _adjusted(residual: Floats, learned: Learned) -> Floats:

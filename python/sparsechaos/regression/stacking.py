@@ -44,7 +44,7 @@ def worth_stacking(sample: Sample, fit: Fit, validated: Validated | None, share:
     """Whether a process might improve on the polynomial, with its folds if it has any yet."""
     if share < _LEAST_SHARE or len(sample) < _LEAST_RUNS or not sample.degree_caps.any():
         return False
-    probes = Probes(sample.inputs)
+    probes = Probes(sample.inputs, sample.focus)
     if validated is None:
         return share * (fit.loo + probes.expected_error(fit.model(sample))) > _NEAR_EXACT
     return share * _error(probes, sample, validated) > _NEAR_EXACT
@@ -54,7 +54,7 @@ def stacked(sample: Sample, folds: Sequence[Ints], polynomial: Validated) -> Val
     """The Stack for one component. `folds` are the rows of the sample that each fold holds out."""
     assert isinstance(polynomial.model, Polynomial)
     # Runs in the tails hold a polynomial in as far as the cap, and so would hide that it strays.
-    probes = Probes(sample.inputs, capped=sample.weights is None)
+    probes = Probes(sample.inputs, sample.focus, capped=sample.weights is None)
     members = [polynomial]
     errors = [_error(probes, sample, polynomial)]
     shuffled = np.random.default_rng(0).permutation(len(sample))[:_MOST_RUNS]

@@ -16,6 +16,8 @@ from .result import Estimate, HitStore
 # One sample in so many seeds the next level.
 _THINNING = 10
 _MOST_LEVELS = 30
+# Strata are kept whole, so they end sooner: near a probability of 1e-16.
+_MOST_STRATA = 17
 # A budget is divided so that it reaches this many levels.
 _PLANNED_LEVELS = 7
 _ACCEPTANCE = 0.44
@@ -154,25 +156,47 @@ def failure_sample(
     limit: LimitState, n: int, generator: np.random.Generator, *, of_safety: bool
 ) -> Floats:
     """`n` points from the distribution given failure, or given safety; none if it is not met."""
+    *_, (last, _) = _levels(limit, max(n, _LEAST_LEVEL), _MOST_LEVELS, generator, of_safety)
+    return last.u[-n:] if (last.margins < 0).all() else last.u[:0]
+
+
+def stratified_sample(
+    limit: LimitState, n: int, generator: np.random.Generator, *, of_safety: bool
+) -> tuple[Floats, Floats]:
+    """Weighted points of the whole space: about `n` for each factor of ten on the way to failure,
+    or to safety, and `n` there. Each level gives those that the next one leaves behind."""
+    levels = list(_levels(limit, n, _MOST_STRATA, generator, of_safety))
+    probability = 1.0
+    points = []
+    weights = []
+    for (states, threshold), last in zip(levels, range(len(levels) - 1, -1, -1), strict=True):
+        passed = states.margins < (threshold if last else -np.inf)
+        points.append(states.u[~passed])
+        weights.append(np.full(len(points[-1]), probability / n))
+        probability *= passed.mean()
+    return np.concatenate(points), np.concatenate(weights)
+
+
+def _levels(
+    limit: LimitState, size: int, most: int, generator: np.random.Generator, of_safety: bool
+) -> Iterator[tuple[_Batch, float]]:
+    """Each level's whole sample, with the margin that the next one stays under."""
 
     def margins(u: Floats) -> Floats:
         return -limit.sample(u) if of_safety else limit.sample(u)
 
     limit.rescale()
-    size = max(n, _LEAST_LEVEL)
     u = generator.standard_normal((size, limit.dim))
     states = _Batch(u, margins(u), np.arange(size))
     chains = _Chains(margins, generator)
-    for _ in range(_MOST_LEVELS):
+    for _ in range(most):
         threshold = _Level.gathered([states], size).threshold
+        yield states, threshold
         seeds = states.margins < threshold
-        if not seeds.any() or (threshold and seeds.all()):
-            break
+        if not seeds.any() or seeds.all():
+            return
         batches = chains.grown(states.take(seeds), threshold, size)
         states = _Batch._make(map(np.concatenate, zip(*batches, strict=True)))
-        if not threshold:
-            return states.u[-n:]
-    return u[:0]
 
 
 def _independent(limit: LimitState, n: int, generator: np.random.Generator) -> Iterator[_Batch]:

@@ -1,39 +1,44 @@
-"""Active learning of a limit state: an expansion that is refitted to runs near its threshold."""
+"""Active learning of limit states: the Emulator, refitted to runs near their thresholds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
+from scipy.spatial.distance import cdist
 
-from ..._checks import Bools, Floats, Model, as_count, as_number
-from ..._runs import keys_of
+from ..._checks import Bools, Floats, Ints, Model, as_count, as_number, succeeded
 from ...errors import InputError
-from ...expansion import Diagnostics
 from ...inputs import Inputs
-from ...reliability import Reliability
-from ...reliability.analysis import described, estimated
-from ...reliability.limit_state import Event
-from ...reliability.result import Estimate, index
+from ...reliability.events import Failure, System
+from ...reliability.result import index
 from ..sequential_design import SequentialDesign, check_callback
-from .frontier import FARTHEST, Frontier, scout_directions
-from .tail_surrogate import TailSurrogate, normal_scores
+from .calibration import Calibration, held_out_scores, new_scores
+from .exploration import Exploration, reach_for
+from .focused_fit import learned_near
+from .learning_function import FARTHEST, Doubt, Population
+from .margins import Margins
 
 DEFAULT_RUNS = 500
-# The confidence at which the share of failures in the first runs overrules the surrogate.
-_SURE = 0.9999
-# Scouts wait for this many batches, which tell how far to go: as far as a region that would add
-# this share to the probability, or else this far if the surrogate sees no failure.
-_BEFORE_SCOUTS, _OVERLOOKED, _BLIND_REACH = 2, 0.02, 6.0
-# When runs are short, a scout takes up to this many inputs to their extremes at once.
-_LARGEST_GROUP = 5
-# This quantile of the latest runs' errors calibrates the posterior, up to this factor.
-_LATEST, _QUANTILE, _MOST_CALIBRATION = 30, 0.8, 10.0
+# The first runs are enough for a plane with some to spare, and leave most of the budget.
+_LEAST_INITIAL = 10
+_SPARE_INITIAL = 6
+_INITIAL_SHARE = 0.4
+# A batch has this many runs, or this share of those so far. An Emulator must have been checked on
+# as many before it is believed.
+_LEAST_BATCH = 4
+_BATCH_SHARE = 1 / 8
+# Exploration waits until β is known to within this, since β says how far to go.
+_ROUGHLY = 0.3
+# The normal score of a run on the edge of a bounded input.
+_EDGE = 40.0
 
 
 class Refinement:
-    """One study by the method `"active"`."""
+    """One study by the method `"active"`, of events on the same outputs, the likeliest first.
+
+    After `run`, `doubts` has what the last Emulator says of each event.
+    """
 
     OPTIONS = ("initial", "batch", "tolerance", "x", "y", "callback")
 
@@ -41,8 +46,9 @@ class Refinement:
         self,
         model: Model,
         inputs: Inputs,
-        event: Event,
+        events: Sequence[Failure],
         max_runs: int | None,
+        confidence: float,
         generator: np.random.Generator,
         *,
         initial: int | None = None,
@@ -54,175 +60,153 @@ class Refinement:
     ) -> None:
         max_runs = as_count("max_runs", max_runs or DEFAULT_RUNS, least=10)
         if initial is None:
-            initial = max(min(2 * inputs.dim + 16, int(0.4 * max_runs)), 5)
+            wanted = max(inputs.dim + _SPARE_INITIAL, _LEAST_INITIAL)
+            initial = min(wanted, int(_INITIAL_SHARE * max_runs))
         self._initial = as_count("initial", initial, least=3)
         if self._initial >= max_runs:
             raise InputError(f"initial={initial} leaves none of max_runs={max_runs} to refine.")
         self._batch = None if batch is None else as_count("batch", batch, least=1)
-        self._tolerance = as_number("tolerance", tolerance, above=0)
-        self._inputs, self._event, self._generator = inputs, event, generator
+        self.tolerance = as_number("tolerance", tolerance, above=0)
         check_callback(callback)
         self._callback = callback
-        self._design = SequentialDesign(model, inputs, max_runs, "auto", generator)
-        self._cache = self._design.cache
-        self._design.start_from(x, y)
-        if len(self._cache):
-            event.values(self._cache.runs.y)
-        # The rows of the cache that were drawn from the inputs' law.
-        self._plain = slice(0)
-        self._history: list[tuple[int, float]] = []
-        # New runs' errors over their predicted size, and how far out the scouts have been.
-        self._scores, self._reach = np.empty(0), 0.0
+        self._events = events
+        self._inputs = inputs
+        self.confidence = confidence
+        self.generator = generator
+        self.design = SequentialDesign(model, inputs, max_runs, "auto", generator)
+        self._exploration = Exploration(inputs, generator)
+        self.design.start_from(x, y)
+        if len(self.design.cache):
+            self._systems()
+        self.doubts: list[Doubt] = []
+        self.history: list[tuple[int, float]] = []
+        # The rows of the runs that were drawn from the inputs' distribution.
+        self.plain = slice(0)
+        self._scores = np.empty(0)
+        self._checked: Sequence[Doubt | None] = [None] * len(events)
 
-    def run(self, n: int | None, confidence: float) -> Reliability:
-        """Refine until two fits in a row fix β to the tolerance. Then sample the last."""
-        surrogate, was_settled = None, False
-        with self._design.running(progress=False):
-            in_hand = len(self._cache)
-            self._design.grow(self._initial)
-            self._plain = slice(in_hand, len(self._cache))
-            while True:
-                previous = surrogate
-                surrogate = TailSurrogate(
-                    self._inputs, self._fitted_event, *self._runs, self._generator
-                )
-                frontier = Frontier(surrogate, previous, self._calibration, self._generator)
-                self._history.append((len(self._cache), frontier.beta))
-                if self._callback:
-                    self._callback(*self._history[-1])
-                settled = self._has_scouted(frontier) and self._is_narrow(frontier, confidence)
-                if (settled and was_settled) or not self._extended(surrogate, frontier):
-                    return self._result(surrogate, frontier, n, confidence)
-                was_settled = settled
+    def run(self) -> None:
+        """Refine until every β is known to the tolerance, and every direction is explored."""
+        in_hand = len(self.design.cache)
+        self.design.grow(self._initial)
+        self.plain = slice(in_hand, len(self.design.cache))
+        while True:
+            self._assess()
+            beta = self.doubts[-1].estimate.beta
+            self.history.append((len(self.design.cache), beta))
+            if self._callback:
+                self._callback(*self.history[-1])
+            if not (self._explored() or self._refined()):
+                return
 
     @property
-    def _fitted_event(self) -> Event:
-        return replace(self._event, output=None)
+    def values(self) -> Floats:
+        """The `(N, C)` outputs that count, of every run, with NaN where one is missing."""
+        y = self.design.cache.runs.y
+        columns = y.reshape(len(y), -1)[:, self._events[0].resolved(y[0].size).outputs]
+        return np.where(np.isfinite(columns), columns, np.nan)
 
     @property
-    def _values(self) -> Floats:
-        return self._event.values(self._cache.runs.y)
+    def lost(self) -> Bools:
+        """Which runs lack an output that counts."""
+        return ~succeeded(self.values)
 
     @property
-    def _runs(self) -> tuple[Floats, Floats]:
-        good = np.isfinite(self._values)
-        return self._cache.runs.x[good], self._values[good]
+    def reach(self) -> float:
+        """How far the exploration should go: beyond the rarest event."""
+        rarest = min(doubt.estimate.probability for doubt in self.doubts)
+        return min(reach_for(rarest), FARTHEST)
 
     @property
-    def _calibration(self) -> float:
-        if not len(self._scores):
-            return _MOST_CALIBRATION
-        factor = np.quantile(self._scores[-_LATEST:], _QUANTILE) / ndtri((1 + _QUANTILE) / 2)
-        return float(np.clip(factor, 1, _MOST_CALIBRATION))
+    def unexplored(self) -> Ints:
+        return self._exploration.unexplored(self._normal_points, self.reach)
 
-    def _is_narrow(self, frontier: Frontier, confidence: float) -> bool:
-        cap = FARTHEST if self._crossed(self._values, frontier).any() else _BLIND_REACH
-        far, near = (min(index(end), cap) for end in frontier.bounds(confidence))
-        return far - near <= 2 * self._tolerance * max(min(abs(frontier.beta), cap), 1)
+    def crossed(self, doubt: Doubt) -> Bools:
+        """Which runs lie across a limit state from the median."""
+        margins = doubt.margins.system.margins(self.values)
+        return margins >= 0 if doubt.of_safety else margins < 0
 
-    def _crossed(self, values: Floats, frontier: Frontier) -> Bools:
-        """Which of the finite values lie across the limit state from the median."""
-        return (self._event.margins(values[np.isfinite(values)]) < 0) != frontier.of_safety
+    def is_settled(self, doubt: Doubt) -> bool:
+        """Whether β is known to the tolerance, or else known to lie beyond the exploration."""
+        if not self.crossed(doubt).any():
+            return index(doubt.estimate.high) > reach_for(0)
+        return len(self._scores) >= _LEAST_BATCH and doubt.relative_width <= self.tolerance
 
-    def _has_scouted(self, frontier: Frontier) -> bool:
-        return self._reach >= min(abs(frontier.beta) + 0.2, _BLIND_REACH)
+    @property
+    def _remaining(self) -> int:
+        return self.design.max_runs - len(self.design.cache)
 
-    def _extended(self, surrogate: TailSurrogate, frontier: Frontier) -> bool:
-        """Make one more batch of runs, if the budget allows and there are points left to try."""
-        if (remaining := self._design.max_runs - len(self._cache)) <= 0:
+    @property
+    def _normal_points(self) -> Floats:
+        return np.clip(self._inputs.to_normal(self.design.cache.runs.x), -_EDGE, _EDGE)
+
+    def _systems(self) -> list[System]:
+        """The events, on the columns of `values`."""
+        n_outputs = self.design.cache.runs.y[0].size
+        return [_renumbered(event.resolved(n_outputs)) for event in self._events]
+
+    def _assess(self) -> None:
+        """Learn the Emulator from all the runs, and find what it says of each event."""
+        learned = learned_near(self._inputs, self.design.cache.runs.x, self.values, self.doubts)
+        every = [Margins(learned, system) for system in self._systems()]
+        if not self.doubts and self.plain.start:
+            self._scores = held_out_scores(every[-1])
+        calibration = Calibration.latest(self._scores, len(self.design.cache))
+        # The population of the rarest event on either side passes through all the others.
+        rarest = {True: every[0], False: every[-1]}
+        populations = {
+            side: Population.drawn(rarest[side], calibration, self.generator)
+            for side in sorted({margins.mostly_fails for margins in every})
+        }
+        self.doubts = []
+        for margins, checked in zip(every, self._checked, strict=True):
+            population = populations[margins.mostly_fails]
+            settings = calibration, self.confidence, self.generator
+            self.doubts.append(Doubt(margins, checked, population, *settings))
+
+    def _explored(self) -> bool:
+        """Make the exploration's runs, if they are due and take no more than half of those left."""
+        rows = self.unexplored
+        cost = self._exploration.cost(rows)
+        placed = all(doubt.half_width <= _ROUGHLY for doubt in self.doubts)
+        settled = all(map(self.is_settled, self.doubts))
+        due = settled or (len(self.history) > 1 and (placed or self._remaining < 4 * cost))
+        if not (due and 0 < cost <= self._remaining / (1 if settled else 2)):
             return False
-        size = self._batch or max(min(self._inputs.dim, 20), 10, len(self._cache) // 10)
-        size = min(size, remaining)
-        due = len(self._history) > _BEFORE_SCOUTS or remaining < 4 * self._inputs.dim + 2 * size
-        affordable = remaining // 4 * _LARGEST_GROUP >= self._inputs.dim
-        if due and affordable and not self._has_scouted(frontier):
-            distance = index(_OVERLOOKED * float(ndtr(-abs(frontier.beta))))
-            self._reach = distance if distance < FARTHEST else _BLIND_REACH
-            directions = scout_directions(self._inputs, remaining // 2, self._generator)
-            self._cache(self._inputs.from_normal(self._reach * directions), "exploration")
-            return True
-        return self._refined(surrogate, frontier, size)
-
-    def _refined(self, surrogate: TailSurrogate, frontier: Frontier, size: int) -> bool:
-        x = self._inputs.from_normal(frontier.u)
-        runs = self._cache.runs.x
-        known = set(keys_of(runs))
-        keys = keys_of(x)
-        rows = []
-        for row in frontier.doubtful(normal_scores(self._inputs, runs), ~np.isfinite(self._values)):
-            if keys[row] not in known:
-                known.add(keys[row])
-                rows.append(row)
-                if len(rows) == size:
-                    break
-        if not rows:
+        x = self._inputs.from_normal(self._exploration.points(rows, self.reach))
+        if not self.design.cache.new_rows(x):
             return False
-        found = self._event.values(self._cache(x[rows], "limit state"))
-        scores = np.abs(surrogate.latent(found) - frontier.values[rows]) / frontier.std[rows]
-        self._scores = np.append(self._scores, scores[np.isfinite(found)])
+        self.design.run(x, "exploration")
         return True
 
-    def _result(
-        self, surrogate: TailSurrogate, frontier: Frontier, n: int | None, confidence: float
-    ) -> Reliability:
-        limit, (x, y) = surrogate.limit_state(), self._runs
-        estimate = estimated(limit, "importance", n, confidence, self._generator)
-        estimate = self._qualified(estimate, surrogate, frontier, confidence)
-        diagnostics = Diagnostics(
-            method="active", n_runs=len(y), n_failed=len(self._cache) - len(y)
-        )
-        return replace(
-            described(estimate, limit, "active", confidence),
-            above=self._event.above,
-            below=self._event.below,
-            output=self._event.output,
-            n_runs=len(self._cache),
-            _inputs=self._inputs,
-            expansion=surrogate.expansion(frontier.landmarks(), self._generator).replace(
-                x=x, y=y, diagnostics=diagnostics
-            ),
-            history=tuple(self._history),
-        )
+    def _refined(self) -> bool:
+        """Make a batch for the unsettled events, if the budget allows and a point is left."""
+        size = self._batch or max(_LEAST_BATCH, int(_BATCH_SHARE * len(self.design.cache)))
+        size = min(size, self._remaining)
+        unsettled = [doubt for doubt in self.doubts if not self.is_settled(doubt)]
+        unsettled.sort(key=lambda doubt: -doubt.relative_width)
+        if size <= 0 or not unsettled:
+            return False
+        shares = np.bincount(np.arange(size) % len(unsettled))
+        chosen = [self._chosen(doubt, n) for doubt, n in zip(unsettled, shares, strict=False)]
+        start = len(self.design.cache)
+        if not any(map(len, chosen)):
+            return False
+        self.design.run(np.vstack(chosen), "limit state")
+        scores = new_scores(unsettled[0].margins, self._normal_points[start:], self.values[start:])
+        self._scores = np.append(self._scores, scores)
+        self._checked = self.doubts
+        return len(self.design.cache) > start
 
-    def _qualified(
-        self, estimate: Estimate, surrogate: TailSurrogate, frontier: Frontier, confidence: float
-    ) -> Estimate:
-        """An estimate on the surrogate, with the surrogate's error and what the runs leave open."""
-        if frontier.of_safety and not estimate.of_safety:
-            p, low, high = estimate.of_failure
-            estimate = replace(estimate, probability=1 - p, low=1 - high, high=1 - low)
-        least, most = frontier.bounds(confidence)
-        low = estimate.low * (least / frontier.probability if frontier.probability else 0)
-        high = estimate.high + most - frontier.probability
-        notes = []
-        crossed = self._crossed(self._values, frontier)
-        if not crossed.any():
-            low, high = 0.0, max(high, float(ndtr(-self._reach)))
-            seen = "Every run failed" if frontier.of_safety else "There was no failure in the runs"
-            notes.append(f"{seen}, so the probability is an extrapolation.")
-        plain = self._crossed(self._values[self._plain], frontier)
-        count = Estimate(0.5, 0.0, 1.0)
-        if len(plain):
-            count = Estimate.counted(int(plain.sum()), len(plain), _SURE)
-        if surrogate.blurs_ties or low > count.high or high < count.low:
-            low, high = min(low, count.low), max(high, count.high)
-            notes.append(
-                'The runs contradict the surrogate. Try a smoother output, or method="subset".'
-            )
-        if not self._has_scouted(frontier):
-            notes.append("max_runs was too low to scout, so a region of failure may be missing.")
-        if not self._is_narrow(frontier, confidence):
-            notes.append(
-                f"β had not settled to the tolerance after {len(self._cache):,} runs: go by the "
-                "interval. To go on, raise max_runs and pass the expansion's x and y."
-            )
-        if lost := len(self._cache) - len(crossed):
-            notes.append(
-                f"{lost:,} runs gave no value and are left out. If that is itself a failure, the "
-                "probability is too low."
-            )
-        if estimate.notes and crossed.any():
-            notes += ["On the surrogate:", *estimate.notes]
-        return replace(
-            estimate, low=low, high=min(high, 1), notes=tuple(notes), of_safety=frontier.of_safety
-        )
+    def _chosen(self, doubt: Doubt, n: int) -> Floats:
+        """New points. Those nearest to a run that gave no value are the last resort."""
+        x = self._inputs.from_normal(doubt.points.u)
+        new = np.isin(np.arange(len(x)), self.design.cache.new_rows(x))
+        nearest = cdist(doubt.points.u, self._normal_points).argmin(axis=1)
+        promising = new & ~self.lost[nearest]
+        return x[doubt.best(n, promising if promising.any() else new)]
+
+
+def _renumbered(system: System) -> System:
+    components = (replace(event, output=k) for k, event in enumerate(system.components))
+    return replace(system, components=tuple(components))

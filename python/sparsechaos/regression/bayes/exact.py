@@ -55,8 +55,14 @@ def confirmed(found: Fit, sample: Sample) -> Fit | None:
 
 
 def _enough(terms: IndexSet, runs: Sample) -> IndexSet | None:
-    """These graded terms, up to the lowest total degree that leaves no residual, if one does."""
-    sizes = np.cumsum(np.bincount(terms.total_degrees))
+    """These terms, up to the lowest total degree that leaves no residual, if one does.
+
+    Within a degree, the terms in one input come first: with many inputs only those may be
+    affordable.
+    """
+    ranks = 2 * terms.total_degrees + (terms.orders > 1)
+    terms = terms[np.argsort(ranks, kind="stable")]
+    sizes = np.unique(np.cumsum(np.bincount(ranks)))
     sizes = sizes[sizes <= min(len(runs) - tuning.SPARE_RUNS, tuning.MOST_EXACT_TERMS)]
     if len(sizes) < 2:
         return None

@@ -21,7 +21,15 @@ def bayes(sample: Sample, truncation: Truncation, *, link: bool = True) -> Fit:
 
     If `link`, and the terms are not bounded, a shifted logarithm of the output may be fitted.
     """
-    link = as_flag("link", link)
+    return _searched(sample, truncation, as_flag("link", link), prune=True)
+
+
+def unpruned_bayes(sample: Sample, truncation: Truncation) -> Fit:
+    """The same with every term. Many that are small on average add up far out in a tail."""
+    return _searched(sample, truncation, link=True, prune=False)
+
+
+def _searched(sample: Sample, truncation: Truncation, link: bool, prune: bool) -> Fit:
     candidates = Candidates(sample, truncation)
     if not candidates:
         return least_squares(sample, IndexSet.constant(sample.inputs.dim))
@@ -37,7 +45,7 @@ def bayes(sample: Sample, truncation: Truncation, *, link: bool = True) -> Fit:
         found = exact.on_largest_terms(estimate, sample)
         if found is not None:
             return found
-    return _as_fit(_on_all_runs(rounds, estimate))
+    return _as_fit(_on_all_runs(rounds, estimate), prune)
 
 
 def _while_improving(rounds: Rounds, pursued: Fit, runs: Sample) -> Iterator[Estimate]:
@@ -78,7 +86,7 @@ def _part(sample: Sample, n: float) -> Sample:
     return sample.take(np.random.default_rng(0).permutation(len(sample))[: int(n)])
 
 
-def _as_fit(estimate: Estimate) -> Fit:
+def _as_fit(estimate: Estimate, prune: bool) -> Fit:
     y = estimate.runs.y
     left_out = estimate.solution.left_out
     terms = estimate.hyperparameters.terms
@@ -101,7 +109,7 @@ def _as_fit(estimate: Estimate) -> Fit:
     share = freedom / len(y)
     found = Fit(indices, coefficients, prior, loo, loo, freedom, link=link)
     found = replace(found, resolution=share * _typical_square(misses))
-    return found.pruned(share * _typical_square(left_out))
+    return found.pruned(share * _typical_square(left_out)) if prune else found
 
 
 def _typical_square(values: Floats) -> float:

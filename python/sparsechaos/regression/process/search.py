@@ -57,12 +57,14 @@ def learned_processes(
     by the leave-one-out error plus the mean variance over the inputs' distribution. If that is
     `hopeless` for the first line, the others are not tried.
     """
-    probes = Probes(sample.inputs)
+    probes = Probes(sample.inputs, sample.focus)
+
+    weights = None if sample.focus is None else sample.weights
 
     def risk(trial: Trial) -> float:
         process = trial.process
         left_out = process.y - process.output(process.values - trial.left_out)
-        return float(np.mean(left_out**2)) + probes.expected_error(process)
+        return float(np.average(left_out**2, weights=weights)) + probes.expected_error(process)
 
     found = []
     for line in _lines(sample, polynomial):

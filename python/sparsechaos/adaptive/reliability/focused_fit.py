@@ -1,0 +1,46 @@
+"""The default fit, with its base models weighed near a limit state."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._checks import Floats
+from ...inputs import Inputs
+from ...regression.bayes import unpruned_bayes
+from ...regression.learning import Focus, Learned, learn
+from ...regression.runs import TrainingSet
+from ...regression.solver import Truncation
+from .learning_function import Doubt
+
+# The folds only weigh the base models here, for which a few will do.
+_FOLDS = 4
+# The half of the runs that is further from the limit state counts this much in those weights. The
+# exploration's runs are the hardest to predict, and would otherwise decide them.
+_REMOTE_WEIGHT = 1e-3
+
+
+def learned_near(inputs: Inputs, x: Floats, values: Floats, doubts: Sequence[Doubt]) -> Learned:
+    """The Emulator of `(N, C)` values, for the places where the last one left `doubts`."""
+    known = ~np.isnan(values).all(axis=1)
+    values = values[known]
+    runs = TrainingSet.of(inputs, x[known], values if values.shape[1] > 1 else values[:, 0])
+    folds = runs.folds(_FOLDS, np.random.default_rng(0))
+    return learn(
+        runs,
+        lambda sample, _: unpruned_bayes(sample, Truncation()),
+        folds,
+        stacking_folds=folds,
+        focus=_focus(values, doubts) if doubts else None,
+    )
+
+
+def focus_points(doubts: Sequence[Doubt]) -> Floats:
+    """The standard variables of points near all the limit states."""
+    u = np.vstack([doubt.points.u[:: len(doubts)] for doubt in doubts])
+    return doubts[0].margins.learned.runs.inputs.standard_from_normal(u)
+
+
+def _focus(values: Floats, doubts: Sequence[Doubt]) -> Focus:
+    distances = np.min([doubt.margins.distances(values) for doubt in doubts], axis=0)
+    weights = np.where(distances <= np.median(distances), 1, _REMOTE_WEIGHT)
+    return Focus(focus_points(doubts), weights)

@@ -1,0 +1,163 @@
+"""What the Emulator leaves in doubt about a limit state, and the runs that would settle it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from ..._checks import Bools, Floats, Ints
+from ...emulator.posterior import normal_draws
+from ...emulator.variance_reduction import most_informative
+from ...reliability.result import Estimate
+from ...reliability.subset import stratified_sample
+from .calibration import Calibration
+from .margins import Margins, Points
+
+# The points for each factor of ten in the probability, and those of them that are doubtful enough
+# to have their errors drawn jointly. The second costs its cube.
+_LEVEL_POINTS = 3000
+_DOUBTFUL_POINTS = 800
+# Those are picked as if the errors were this much larger, so that no draw finds them too few.
+_WIDENING = 1.5
+_DRAWS = 400
+# So many draws fix this quantile. Other confidences are extrapolated from it, in β.
+_TAIL = 0.025
+# No β beyond this is resolved: a probability of 6e-16.
+FARTHEST = 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """A weighted sample of the inputs, most of it on the rare side of a limit state or near it.
+
+    The rare side is failure, or else safety if most of the inputs' distribution fails.
+    """
+
+    points: Points
+    weights: Floats
+
+    @classmethod
+    def drawn(
+        cls, margins: Margins, calibration: Calibration, generator: np.random.Generator
+    ) -> "Population":
+        limit = margins.uncertain_limit_state(calibration.factor)
+        of_safety = margins.mostly_fails
+        u, weights = stratified_sample(limit, _LEVEL_POINTS, generator, of_safety=of_safety)
+        return cls(Points.of(margins.learned, u[:, :-1]), weights)
+
+
+class Doubt:
+    """The probability of one limit state's rare side, by draws of the Emulator's error.
+
+    The draws are joint, so that errors of either sign cancel as far as the posterior lets them.
+    `points` are those where the sign is most in doubt.
+
+    No run has checked this Emulator yet. So the `estimate` also holds what the `earlier` one
+    predicts, which a batch has checked, and its interval is at least half as wide as that one's.
+    """
+
+    def __init__(
+        self,
+        margins: Margins,
+        earlier: "Doubt | None",
+        population: Population,
+        calibration: Calibration,
+        confidence: float,
+        generator: np.random.Generator,
+    ) -> None:
+        self.margins = margins
+        self.of_safety = margins.mostly_fails
+        components, values, stds = margins.critical(population.points)
+        scores = values / stds
+        self._predicted = float(population.weights @ self._is_rare(scores))
+
+        sizes = np.abs(scores) / calibration.factor
+        rows, weights = _doubtful(population.weights, sizes, generator)
+        self.points = population.points[rows]
+        misjudged = weights * ndtr(-sizes[rows])
+        # Where nothing is in doubt, the points nearest the limit state are all alike.
+        misjudged = misjudged / misjudged.max() if misjudged.any() else np.ones(len(rows))
+        self._uncertainty = margins.uncertainty(self.points, misjudged)
+        errors = normal_draws(self._uncertainty.covariance, _DRAWS, generator)
+        errors += np.sqrt(self._uncertainty.noise)[:, None] * generator.normal(size=errors.shape)
+        rare = self._is_rare(scores[rows, None] + calibration.applied(errors, generator))
+        changes = weights @ rare - weights @ self._is_rare(scores[rows])
+        draws = np.clip(self._predicted + changes, 0, 1)
+
+        chances = ndtr(scores if self.of_safety else -scores)
+        beta = _indices(population.weights @ chances)
+        near, far = _indices(np.quantile(draws, [1 - _TAIL, _TAIL]))
+        distances = np.maximum([beta - near, far - beta], 0)
+        distances *= ndtri((1 - confidence) / 2) / ndtri(_TAIL)
+        self._own_width = float(distances.mean())
+        if earlier is not None:
+            was_rare = earlier.margins.predicts_failure(population.points.u) != self.of_safety
+            now, before = _indices([self._predicted, population.weights @ was_rare])
+            distances = np.maximum(distances, [now - before, before - now])
+            distances = np.maximum(distances, earlier._own_width / 2)
+        # A threshold that was moved off a plateau is extrapolated back, from twice as far.
+        deeper = population.weights @ self._is_rare(values + margins.plateaus[components])
+        bias = _indices(deeper) - _indices(self._predicted)
+        beta -= bias
+        distances += abs(bias)
+        indices = np.array([beta, beta + distances[1], beta - distances[0]])
+        probability, low, high = np.where(indices < FARTHEST, ndtr(-indices), 0).tolist()
+        self.estimate = Estimate(probability, low, high, of_safety=self.of_safety)
+
+    @property
+    def half_width(self) -> float:
+        """That of the interval of β."""
+        near, far = _indices([self.estimate.high, self.estimate.low])
+        return float(far - near) / 2
+
+    @property
+    def relative_width(self) -> float:
+        """The same over β, or over 1 if that is more."""
+        return self.half_width / max(float(_indices(self.estimate.probability)), 1)
+
+    def corrected(self, sampled: Estimate) -> Estimate:
+        """An estimate on the predictions from a far larger sample, with the Emulator's error."""
+        sampled = sampled.as_side(of_safety=self.of_safety)
+
+        def moved(probability: float, target: float) -> float:
+            if target < self._predicted:
+                return probability * target / self._predicted
+            return min(probability + target - self._predicted, 1)
+
+        return replace(
+            sampled,
+            probability=moved(sampled.probability, self.estimate.probability),
+            low=moved(sampled.low, self.estimate.low),
+            high=moved(sampled.high, self.estimate.high),
+        )
+
+    def best(self, n: int, allowed: Bools) -> Ints:
+        """Up to `n` rows of `points`: those that most lower the variance where the sign is in
+        doubt, each given those before it."""
+        return most_informative([self._uncertainty], n, allowed)
+
+    def _is_rare(self, margins: Floats) -> Bools:
+        return margins >= 0 if self.of_safety else margins < 0
+
+
+def _doubtful(
+    weights: Floats, sizes: Floats, generator: np.random.Generator
+) -> tuple[Ints, Floats]:
+    """A systematic sample of the rows, by the chance of a wrong sign, and its own weights.
+
+    `sizes` are the margins in standard deviations. The least get some chance in any case, so that
+    there are runs to check an Emulator that is sure of itself.
+    """
+    chances = weights * ndtr(-sizes / _WIDENING)
+    floor = max(chances.max() / _DOUBTFUL_POINTS, np.finfo(float).tiny)
+    chances[np.argsort(sizes)[: _DOUBTFUL_POINTS // 8]] += floor
+    chances /= chances.sum()
+    marks = (np.arange(_DOUBTFUL_POINTS) + generator.random()) / _DOUBTFUL_POINTS
+    picks = np.searchsorted(np.cumsum(chances), marks * chances.sum())
+    rows, counts = np.unique(np.minimum(picks, len(chances) - 1), return_counts=True)
+    return rows, weights[rows] * counts / (_DOUBTFUL_POINTS * chances[rows])
+
+
+def _indices(probabilities: ArrayLike) -> Floats:
+    return np.clip(-ndtri(probabilities), -FARTHEST, FARTHEST)

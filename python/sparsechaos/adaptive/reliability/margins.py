@@ -1,0 +1,192 @@
+"""A system's margins as the Emulator of its outputs sees them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..._checks import Bools, Floats, Ints, Model
+from ...emulator.variance_reduction import Uncertainty
+from ...inputs import Inputs, normal
+from ...regression.learning import Learned
+from ...reliability.events import Event, System
+from ...reliability.limit_state import LimitState
+
+# Relative to an output's spread, the least standard deviation: the rounding of an exact fit.
+_ROUNDING = 1e-12
+# So many points tell which side is the rare one, wherever it matters.
+_VOTERS = 200
+# What a fit takes for noise may be a misfit, which is alike at points within about a standard
+# deviation of each other. This share of its variance is taken to be.
+_MISFIT_SHARE = 0.5
+# A threshold keeps this many median errors away from a plateau: four standard deviations.
+_CLEARANCE = 6.0
+_BLOCK_VALUES = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Independent normal points `u`, and each stack's `(n, R)` values and variances there."""
+
+    u: Floats
+    values: Floats
+    variances: Floats
+
+    @classmethod
+    def of(cls, learned: Learned, u: Floats) -> "Points":
+        z = learned.runs.inputs.standard_from_normal(u)
+        variances = np.reshape([part.stack.variance(z) for part in learned.parts], (-1, len(z)))
+        return cls(u, _values(learned, z), variances.T)
+
+    def __getitem__(self, rows: Ints | slice) -> "Points":
+        return Points(self.u[rows], self.values[rows], self.variances[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """`learned` has one output for each component of the `system`, in order.
+
+    At any point one component is critical: the one whose margin, in its standard deviations,
+    decides the system's (Fauriat and Gayton, 2014). Components are never combined before the fit,
+    since their least or greatest has kinks that none of them has.
+    """
+
+    learned: Learned
+    system: System
+
+    def of_outputs(self, y: Floats) -> Floats:
+        """The `(n, C)` margins of `(n, C)` outputs."""
+        return self.system.component_margins(y) + self._clearances
+
+    def distances(self, y: Floats) -> Floats:
+        """How far `(n, C)` outputs are from the system's limit state, relative to their spread."""
+        margins = self.system.combined(self.of_outputs(y) / self.least_stds) * _ROUNDING
+        return np.nan_to_num(np.abs(margins), nan=np.inf)
+
+    @cached_property
+    def mostly_fails(self) -> bool:
+        """Whether safety is the rare side. With many inputs the median point cannot tell."""
+        u = np.random.default_rng(0).standard_normal((_VOTERS, self.learned.runs.inputs.dim))
+        return bool(self.predicts_failure(u).mean() > 0.5)
+
+    def critical(self, points: Points) -> tuple[Ints, Floats, Floats]:
+        """The critical component at each point, its margin, and its standard deviation."""
+        size = max(_BLOCK_VALUES // len(self.system.components), 1)
+        blocks = [self._critical(points[k : k + size]) for k in range(0, len(points.u), size)]
+        components, margins, stds = map(np.concatenate, zip(*blocks, strict=True))
+        return components, margins, stds
+
+    def uncertainty(self, points: Points, weights: Floats) -> Uncertainty:
+        """That of the critical margins, in units of their standard deviations."""
+        components, _, stds = self.critical(points)
+        outputs = self._outputs(points.values)[np.arange(len(stds)), components]
+        lower, upper = (bound[components] for bound in self.system.bounds)
+        slopes = np.where(outputs - lower < upper - outputs, 1, -1) / stds
+        z = self.learned.runs.inputs.standard_from_normal(points.u)
+        covariance = np.zeros((len(z), len(z)))
+        for part in self.learned.parts:
+            loadings = slopes * part.component.loadings[components]
+            if loadings.any():
+                covariance += np.outer(loadings, loadings) * part.stack.error_covariance(z)
+        misfits = np.sqrt(np.maximum(1 - covariance.diagonal(), 0))
+        closeness = np.exp(-cdist(points.u, points.u, "sqeuclidean") / 2)
+        covariance += _MISFIT_SHARE * np.outer(misfits, misfits) * closeness
+        return Uncertainty.with_total(covariance, np.ones(len(z)), weights)
+
+    def limit_state(self) -> LimitState:
+        """The system on the predictions, whose runs cost nothing."""
+        inputs = self.learned.runs.inputs
+
+        def margins(x: Floats) -> Floats:
+            return self.of_outputs(self._outputs(_values(self.learned, inputs.to_standard(x))))
+
+        return self._cheap(margins, inputs)
+
+    def uncertain_limit_state(self, factor: float) -> LimitState:
+        """The same with one more variable: the error, in `factor` standard deviations."""
+
+        def margins(u: Floats) -> Floats:
+            points = Points.of(self.learned, u[:, :-1])
+            errors = factor * u[:, -1:] * self._stds(points.variances)
+            return self.of_outputs(self._outputs(points.values)) + errors
+
+        return self._cheap(margins, Inputs([normal(0, 1)] * (self.learned.runs.inputs.dim + 1)))
+
+    def predicts_failure(self, u: Floats) -> Bools:
+        """Whether the system fails on the predictions at each normal point."""
+        return self.limit_state().probe(u) < 0
+
+    def _cheap(self, margins: Model, inputs: Inputs) -> LimitState:
+        components = tuple(Event(None, 0.0, k) for k in range(len(self.system.components)))
+        event = replace(self.system, components=components) if components[1:] else components[0]
+        limit = LimitState(margins, inputs, event)
+        limit.cheap = True
+        return limit
+
+    def _critical(self, points: Points) -> tuple[Ints, Floats, Floats]:
+        margins = self.of_outputs(self._outputs(points.values))
+        stds = self._stds(points.variances)
+        scores = margins / stds
+        components = np.argmax(scores == self.system.combined(scores)[:, None], axis=1)
+        rows = np.arange(len(components))
+        return components, margins[rows, components], stds[rows, components]
+
+    def _outputs(self, values: Floats) -> Floats:
+        return self.learned.offset + values @ self._mixing
+
+    def _stds(self, variances: Floats) -> Floats:
+        return np.sqrt(variances @ self._mixing**2 + self.learned.floor) + self.least_stds
+
+    @cached_property
+    def _mixing(self) -> Floats:
+        return self.learned.mixing
+
+    @cached_property
+    def least_stds(self) -> Floats:
+        spreads = np.linalg.norm(self._mixing, axis=0)
+        return _ROUNDING * np.where(spreads > 0, spreads, 1)
+
+    @cached_property
+    def _clearances(self) -> Floats:
+        """A run that equals its threshold is safe, and no fit could tell on which side it lies. So
+        that threshold moves halfway to the nearest other value, or clear of a plateau."""
+        return np.maximum(self._gaps(np.min), self.plateaus)
+
+    @cached_property
+    def plateaus(self) -> Floats:
+        """How far each threshold moves so that the errors on a plateau at it do not pass it."""
+        held_out = self.learned.held_out
+        y = self.learned.runs.columns
+        if held_out is None:
+            return np.zeros(y.shape[1])
+        errors = np.abs(held_out.predictions - y)
+        sizes = np.zeros(y.shape[1])
+        for k in np.flatnonzero(self._ties.any(axis=0)):
+            sizes[k] = _CLEARANCE * np.median(errors[self._ties[:, k], k])
+        sizes = np.minimum(sizes, self._gaps(np.median))
+        return np.where(sizes > self._gaps(np.min), sizes, 0)
+
+    @property
+    def is_clipped(self) -> bool:
+        """Whether some component's safe runs all lie at its threshold."""
+        safe = self.system.component_margins(self.learned.runs.columns) > 0
+        return bool(np.any(self._ties.any(axis=0) & ~safe.any(axis=0)))
+
+    @cached_property
+    def _ties(self) -> Bools:
+        return np.asarray(self.system.component_margins(self.learned.runs.columns) == 0)
+
+    def _gaps(self, statistic: Callable[[Floats], float]) -> Floats:
+        """Half a statistic of the other runs' distances, for each threshold that some equal."""
+        distances = np.abs(self.system.component_margins(self.learned.runs.columns))
+        gaps = np.zeros(distances.shape[1])
+        for k in np.flatnonzero(self._ties.any(axis=0)):
+            others = distances[distances[:, k] > 0, k]
+            gaps[k] = statistic(others) / 2 if len(others) else 1
+        return gaps
+
+
+def _values(learned: Learned, z: Floats) -> Floats:
+    return np.reshape([part.stack(z) for part in learned.parts], (-1, len(z))).T

@@ -1,0 +1,179 @@
+"""The active method's results: its last Emulator, sampled, and what the runs leave open."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..._checks import Model, listing
+from ...expansion import Expansion
+from ...expansion.expansion import as_output_names
+from ...inputs import Inputs
+from ...regression.result import as_expansion
+from ...regression.solver import Truncation
+from ...reliability import Exceedance, Reliability
+from ...reliability.analysis import described, estimated, sample_size
+from ...reliability.curve import Curve, Thresholds, described_curve, estimated_curve
+from ...reliability.events import Failure
+from ...reliability.limit_state import LimitState
+from ...reliability.result import Estimate, index
+from ...reliability.subset import level_size
+from .exploration import OVERLOOKED
+from .focused_fit import focus_points
+from .learning_function import Doubt
+from .refinement import Refinement
+
+# The confidence at which the share of failures in the first runs overrules the Emulator.
+_SURE = 0.9999
+# The sampling error should be this share of the tolerance. A second sample is so many times larger.
+_SAMPLING_SHARE = 0.2
+_MORE_SAMPLES = 10
+# Subset simulation gains nothing on a likelier event.
+_RARE = 0.01
+_CONTRADICTED = 'The runs contradict the Emulator. Try a smoother output, or method="subset".'
+_CLIPPED = (
+    "Every safe run equals the threshold, and so says nothing of how near failure is. Give a "
+    "signed margin, without the clipping."
+)
+
+
+def active_reliability(
+    model: Model,
+    inputs: Inputs,
+    event: Failure,
+    n: int | None,
+    max_runs: int | None,
+    confidence: float,
+    generator: np.random.Generator,
+    **options: Any,
+) -> Reliability:
+    study = Refinement(model, inputs, [event], max_runs, confidence, generator, **options)
+    with study.design.running(progress=False):
+        study.run()
+        doubt = study.doubts[0]
+        limit = doubt.margins.limit_state()
+        sampled = _sampled(study, limit, n)
+        estimate = _qualified(study, doubt, sampled)
+        notes = estimate.notes + _study_notes(study)
+        if sampled.notes and study.crossed(doubt).any():
+            notes += ("On the Emulator:", *sampled.notes)
+        given = event.resolved(study.design.cache.runs.y[0].size) if event.system else event
+        return replace(
+            described(replace(estimate, notes=notes), limit, "active", confidence),
+            above=given.above,
+            below=given.below,
+            output=given.output,
+            system=given.system,
+            n_runs=len(study.design.cache),
+            expansion=_expansion(study),
+            history=(*study.history[:-1], (len(study.design.cache), estimate.beta)),
+        )
+
+
+def active_curve(
+    model: Model,
+    inputs: Inputs,
+    thresholds: Thresholds,
+    output: int | None,
+    n: int | None,
+    max_runs: int | None,
+    confidence: float,
+    generator: np.random.Generator,
+    **options: Any,
+) -> Exceedance:
+    events = [thresholds.event(k, output) for k in range(len(thresholds.values))]
+    study = Refinement(model, inputs, events, max_runs, confidence, generator, **options)
+    with study.design.running(progress=False):
+        study.run()
+        # A threshold that runs have equalled was moved, so the offsets are taken from the margins.
+        zero = np.zeros((1, 1))
+        levels = [-doubt.margins.of_outputs(zero)[0, 0] for doubt in study.doubts]
+        moved = Thresholds(np.array(levels) - levels[-1], thresholds.places, "below")
+        limit = study.doubts[-1].margins.limit_state()
+        sampled = estimated_curve(limit, moved, "importance", n, confidence, generator)
+        estimates = [
+            _qualified(study, doubt, Estimate(*figures))
+            for doubt, figures in zip(study.doubts, sampled.figures.T, strict=True)
+        ]
+        notes: dict[str, list[str]] = {}
+        for value, estimate in zip(thresholds.values, estimates, strict=True):
+            for note in estimate.notes:
+                notes.setdefault(note, []).append(f"{value:g}")
+        curve = Curve(
+            np.transpose([estimate.of_failure for estimate in estimates]),
+            (*(f"At {listing(at, 4)}: {note}" for note, at in notes.items()), *_study_notes(study)),
+            len(study.design.cache),
+        )
+        result = described_curve(curve, thresholds, inputs, "active", confidence)
+        return replace(result, expansion=_expansion(study))
+
+
+def _sampled(study: Refinement, limit: LimitState, n: int | None) -> Estimate:
+    """By importance sampling. If `n` is not given, a sampling error that is large beside the
+    tolerance gets a second, larger sample."""
+    settings = study.confidence, study.generator
+    first = estimated(limit, "importance", n, *settings)
+    allowed = _SAMPLING_SHARE * study.tolerance * abs(first.beta)
+    if n is not None or not 0 < first.probability < 1 or _half_width(first) <= allowed:
+        return first
+    size = _MORE_SAMPLES * sample_size(limit, "importance", None)
+    # Where no mixture suits, more samples of it would not help.
+    if _half_width(first) > allowed * _MORE_SAMPLES and first.probability < _RARE:
+        second = estimated(limit, "subset", level_size(size), *settings)
+        return min(first, replace(second, points=first.points), key=_half_width)
+    return estimated(limit, "importance", size, *settings)
+
+
+def _half_width(estimate: Estimate) -> float:
+    return (index(estimate.low) - index(estimate.high)) / 2
+
+
+def _qualified(study: Refinement, doubt: Doubt, sampled: Estimate) -> Estimate:
+    """An estimate on the predictions, with the Emulator's error and what the runs leave open."""
+    estimate = doubt.corrected(sampled)
+    low = estimate.low
+    high = estimate.high + OVERLOOKED * estimate.probability * (1 - estimate.probability)
+    notes = []
+    crossed = study.crossed(doubt)
+    if not crossed.any():
+        low = 0.0
+        high = max(high, float(ndtr(-study.reach)))
+        seen = "Every run failed" if doubt.of_safety else "There was no failure in the runs"
+        notes.append(f"{seen}, so the probability is an extrapolation.")
+    plain = crossed[study.plain][~study.lost[study.plain]]
+    count = Estimate(0.5, 0.0, 1.0)
+    if len(plain):
+        count = Estimate.counted(int(plain.sum()), len(plain), _SURE)
+    clipped = doubt.margins.is_clipped and crossed.any() and not study.is_settled(doubt)
+    if clipped or low > count.high or high < count.low:
+        low = min(low, count.low)
+        high = max(high, count.high)
+        notes.append(_CLIPPED if clipped else _CONTRADICTED)
+    if not study.is_settled(doubt):
+        notes.append(
+            f"β had not settled to the tolerance after {len(crossed):,} runs: go by the interval. "
+            "To go on, raise max_runs and pass the expansion's x and y."
+        )
+    return replace(estimate, low=low, high=min(high, 1), notes=tuple(notes))
+
+
+def _study_notes(study: Refinement) -> tuple[str, ...]:
+    notes = []
+    if len(study.unexplored):
+        notes.append("max_runs was too low to explore, so a region of failure may be missing.")
+    lost = study.lost.sum()
+    if lost:
+        notes.append(
+            f"{lost:,} runs gave no value and are left out. If that is itself a failure, the "
+            "probability is too low."
+        )
+    return tuple(notes)
+
+
+def _expansion(study: Refinement) -> Expansion:
+    learned = study.doubts[0].margins.learned
+    names = as_output_names(None, learned.runs.y.shape[1:])
+    pce = as_expansion(learned, "auto", Truncation(), names, focus_points(study.doubts))
+    lost = len(study.design.cache) - len(learned.runs.y)
+    return pce.replace(diagnostics=replace(pce.diagnostics, method="active", n_failed=lost))
