@@ -17,7 +17,7 @@ from .result import Estimate, HitStore
 _THINNING = 10
 _MOST_LEVELS = 30
 # Strata are kept whole, so they end sooner: near a probability of 1e-16.
-_MOST_STRATA = 17
+MOST_STRATA = 17
 # A budget is divided so that it reaches this many levels.
 _PLANNED_LEVELS = 7
 _ACCEPTANCE = 0.44
@@ -165,7 +165,7 @@ def stratified_sample(
 ) -> tuple[Floats, Floats]:
     """Weighted points of the whole space: about `n` for each factor of ten on the way to failure,
     or to safety, and `n` there. Each level gives those that the next one leaves behind."""
-    levels = list(_levels(limit, n, _MOST_STRATA, generator, of_safety))
+    levels = list(_levels(limit, n, MOST_STRATA, generator, of_safety))
     probability = 1.0
     points = []
     weights = []

@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from ..._checks import Bools, Floats, Ints
+from ..._limits import check_matrix
 from ...emulator.posterior import normal_draws
 from ...emulator.variance_reduction import most_informative
 from ...reliability.result import Estimate
-from ...reliability.subset import stratified_sample
+from ...reliability.subset import MOST_STRATA, stratified_sample
 from .calibration import Calibration
 from .margins import Margins, Points
 
@@ -64,6 +65,7 @@ class Doubt:
         population: Population,
         calibration: Calibration,
         confidence: float,
+        size: int,
         generator: np.random.Generator,
     ) -> None:
         self.margins = margins
@@ -73,7 +75,7 @@ class Doubt:
         self._predicted = float(population.weights @ self._is_rare(scores))
 
         sizes = np.abs(scores) / calibration.factor
-        rows, weights = _doubtful(population.weights, sizes, generator)
+        rows, weights = _doubtful(population.weights, sizes, size, generator)
         self.points = population.points[rows]
         misjudged = weights * ndtr(-sizes[rows])
         # Where nothing is in doubt, the points nearest the limit state are all alike.
@@ -141,22 +143,32 @@ class Doubt:
         return margins >= 0 if self.of_safety else margins < 0
 
 
+def doubtful_size(dim: int, n_events: int) -> int:
+    """How many doubtful points each event gets. It refuses a study that is over the limits."""
+    size = max(int(_DOUBTFUL_POINTS / n_events**0.5), _DOUBTFUL_POINTS // 4)
+    check_matrix(
+        MOST_STRATA * _LEVEL_POINTS, dim, "The active method's sample", "Screen the inputs."
+    )
+    check_matrix(n_events * size, size, "The thresholds' covariances", "Take fewer thresholds.")
+    return size
+
+
 def _doubtful(
-    weights: Floats, sizes: Floats, generator: np.random.Generator
+    weights: Floats, sizes: Floats, n: int, generator: np.random.Generator
 ) -> tuple[Ints, Floats]:
-    """A systematic sample of the rows, by the chance of a wrong sign, and its own weights.
+    """A systematic sample of `n` rows, by the chance of a wrong sign, and its own weights.
 
     `sizes` are the margins in standard deviations. The least get some chance in any case, so that
     there are runs to check an Emulator that is sure of itself.
     """
     chances = weights * ndtr(-sizes / _WIDENING)
-    floor = max(chances.max() / _DOUBTFUL_POINTS, np.finfo(float).tiny)
-    chances[np.argsort(sizes)[: _DOUBTFUL_POINTS // 8]] += floor
+    floor = max(chances.max() / n, np.finfo(float).tiny)
+    chances[np.argsort(sizes)[: n // 8]] += floor
     chances /= chances.sum()
-    marks = (np.arange(_DOUBTFUL_POINTS) + generator.random()) / _DOUBTFUL_POINTS
+    marks = (np.arange(n) + generator.random()) / n
     picks = np.searchsorted(np.cumsum(chances), marks * chances.sum())
     rows, counts = np.unique(np.minimum(picks, len(chances) - 1), return_counts=True)
-    return rows, weights[rows] * counts / (_DOUBTFUL_POINTS * chances[rows])
+    return rows, weights[rows] * counts / (n * chances[rows])
 
 
 def _indices(probabilities: ArrayLike) -> Floats:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from ..._checks import Bools, Floats, Ints, Model, as_count, as_number, succeeded
+from ..._threads import checkpoint
 from ...errors import InputError
 from ...inputs import Inputs
 from ...reliability.events import Failure, System
@@ -16,7 +17,7 @@ from ..sequential_design import SequentialDesign, check_callback
 from .calibration import Calibration, held_out_scores, new_scores
 from .exploration import Exploration, reach_for
 from .focused_fit import learned_near
-from .learning_function import FARTHEST, Doubt, Population
+from .learning_function import FARTHEST, Doubt, Population, doubtful_size
 from .margins import Margins
 
 DEFAULT_RUNS = 500
@@ -69,6 +70,7 @@ class Refinement:
         self.tolerance = as_number("tolerance", tolerance, above=0)
         check_callback(callback)
         self._callback = callback
+        self._size = doubtful_size(inputs.dim, len(events))
         self._events = events
         self._inputs = inputs
         self.confidence = confidence
@@ -160,8 +162,9 @@ class Refinement:
         }
         self.doubts = []
         for margins, checked in zip(every, self._checked, strict=True):
+            checkpoint()
             population = populations[margins.mostly_fails]
-            settings = calibration, self.confidence, self.generator
+            settings = calibration, self.confidence, self._size, self.generator
             self.doubts.append(Doubt(margins, checked, population, *settings))
 
     def _explored(self) -> bool:
