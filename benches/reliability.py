@@ -1,4 +1,4 @@
-"""The figures of docs/reliability.md. Nothing here is timed."""
+"""The coverage of the sampling methods' intervals, for docs/reliability.md. Nothing is timed."""
 
 import warnings
 from typing import NamedTuple
@@ -108,28 +108,6 @@ def covered(results, case):
     return sum(each.interval[0] <= case.probability <= each.interval[1] for each in results)
 
 
-def active():
-    """Errors and widths are relative to β, or to 1 if that is more."""
-    header("Model", "Inputs", "β", "Runs", "Error of β", "Worst", "Interval", "Held", "Settled")
-    for name, case in CASES.items():
-        seeds = 10 if name == "frame" else 4
-        results = trials(case, seeds, method="active", max_runs=200, n=100_000)
-        beta = stats.norm.isf(case.probability)
-        errors = np.abs([each.beta - beta for each in results]) / max(abs(beta), 1)
-        width = np.median([np.ptp(each.beta_interval) for each in results]) / max(abs(beta), 1)
-        row(
-            name,
-            case.inputs.dim,
-            f"{beta:.3f}",
-            f"{np.median([each.n_runs for each in results]):.0f}",
-            f"{np.median(errors):.1%}",
-            f"{errors.max():.1%}",
-            f"±{width / 2:.1%}",
-            f"{covered(results, case)}/{seeds}",
-            f"{sum('not settled' not in (each.message or '') for each in results)}/{seeds}",
-        )
-
-
 def coverage():
     header("Method", "Model", "n", "Mean over exact", "Coverage of 95% intervals")
     for method, (n, names) in SAMPLED.items():
@@ -144,5 +122,4 @@ def coverage():
 if __name__ == "__main__":
     warnings.simplefilter("error")
     warnings.simplefilter("ignore", sc.errors.ChaosWarning)
-    active()
     coverage()

@@ -95,12 +95,14 @@ class Margins:
         covariance += _MISFIT_SHARE * np.outer(misfits, misfits) * closeness
         return Uncertainty.with_total(covariance, np.ones(len(z)), weights)
 
-    def limit_state(self) -> LimitState:
-        """The system on the predictions, whose runs cost nothing."""
+    def limit_state(self, sign: int = 1) -> LimitState:
+        """The system on the predictions, whose runs cost nothing. A `sign` of -1 turns every
+        margin round."""
         inputs = self.learned.runs.inputs
 
         def margins(x: Floats) -> Floats:
-            return self.of_outputs(self._outputs(_values(self.learned, inputs.to_standard(x))))
+            values = _values(self.learned, inputs.to_standard(x))
+            return sign * self.of_outputs(self._outputs(values))
 
         return self._cheap(margins, inputs)
 

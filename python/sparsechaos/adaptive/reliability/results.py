@@ -86,16 +86,10 @@ def active_curve(
     study = Refinement(model, inputs, events, max_runs, confidence, generator, **options)
     with study.design.running(progress=False):
         study.run()
-        # A threshold that runs have equalled was moved, so the offsets are taken from the margins.
-        zero = np.zeros((1, 1))
-        levels = [-doubt.margins.of_outputs(zero)[0, 0] for doubt in study.doubts]
-        moved = Thresholds(np.array(levels) - levels[-1], thresholds.places, "below")
-        limit = study.doubts[-1].margins.limit_state()
-        sampled = estimated_curve(limit, moved, "importance", n, confidence, generator)
-        estimates = [
-            _qualified(study, doubt, Estimate(*figures))
-            for doubt, figures in zip(study.doubts, sampled.figures.T, strict=True)
-        ]
+        likely = [doubt for doubt in study.doubts if doubt.of_safety]
+        rare = [doubt for doubt in study.doubts if not doubt.of_safety]
+        sampled = _sampled_tail(study, likely[::-1], n)[::-1] + _sampled_tail(study, rare, n)
+        estimates = [_qualified(study, *pair) for pair in zip(study.doubts, sampled, strict=True)]
         notes: dict[str, list[str]] = {}
         for value, estimate in zip(thresholds.values, estimates, strict=True):
             for note in estimate.notes:
@@ -123,6 +117,20 @@ def _sampled(study: Refinement, limit: LimitState, n: int | None) -> Estimate:
         second = estimated(limit, "subset", level_size(size), *settings)
         return min(first, replace(second, points=first.points), key=_half_width)
     return estimated(limit, "importance", size, *settings)
+
+
+def _sampled_tail(study: Refinement, doubts: list[Doubt], n: int | None) -> list[Estimate]:
+    """The rare sides of thresholds on one side of the median, the rarest last, from one sample."""
+    if not doubts:
+        return []
+    of_safety = doubts[0].of_safety
+    sign = -1 if of_safety else 1
+    # Thresholds that runs have equalled were moved, so they are read from the margins.
+    margins = sign * np.ravel([doubt.margins.of_outputs(np.zeros((1, 1))) for doubt in doubts])
+    levels = Thresholds(margins[-1] - margins, np.arange(len(doubts)), "below")
+    limit = doubts[-1].margins.limit_state(sign)
+    curve = estimated_curve(limit, levels, "importance", n, study.confidence, study.generator)
+    return [Estimate(p, low, high, of_safety=of_safety) for p, low, high in curve.figures.T]
 
 
 def _half_width(estimate: Estimate) -> float:
