@@ -23,7 +23,7 @@ def test_the_demo_tabulates_every_method(tmp_path, monkeypatch):
     result = CliRunner().invoke(app, ["demo", "frame-reliability", "--out", str(tmp_path)])
     assert result.exit_code == 0
     rows = re.findall(r"(\d+\.\d{3}) +([+-][\d.]+)% +(\d+) +(\d+)", result.output)
-    assert len(rows) == 6
+    assert len(rows) == 9
     assert rows[0][2:] == ("44", "22")
     for beta, error, *_ in rows:
         assert float(error) == pytest.approx(100 * (float(beta) / 3.722 - 1), abs=0.07)

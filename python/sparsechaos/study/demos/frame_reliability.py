@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console
 from rich.table import Table
@@ -16,6 +17,7 @@ from ...report import report
 
 _DEGREE, _TARGET, _FOLDS = 3, 0.999, 8
 _DEFAULT_FIT_RUNS, _ACTIVE_RUNS = 500, 200
+_DEFAULT_FIT = "default fit"
 _STEPWISE = {
     "stepwise, q = 1": (1.0, False),
     "stepwise, q = 0.75": (0.75, False),
@@ -47,7 +49,7 @@ def main(out: Path, console: Console) -> None:
     console.print(f"A sway above {frame.threshold} cm has β = {frame.beta}, by sampling the model.")
     for label, pce in _expansions(frame):
         # The paper's figures are those of its polynomials.
-        surrogate = pce if label in _PUBLISHED else pce.emulator
+        surrogate = pce.emulator if label == _DEFAULT_FIT else pce
         beta = failure_probability(surrogate, above=frame.threshold).beta
         add(label, pce, beta, beta / frame.beta - 1)
     active = failure_probability(
@@ -65,12 +67,20 @@ def main(out: Path, console: Console) -> None:
 
 
 def _expansions(frame: problems.Problem) -> Iterator[tuple[str, Expansion]]:
-    """The paper's four expansions, and last the default fit."""
+    """The paper's four expansions, each sparse one also at Q² = 0.999, and last the default fit."""
     inputs = frame.inputs
     x = inputs.sample(2 * len(hyperbolic(inputs.dim, _DEGREE)), design="sobol", rng=0)
     yield f"full, degree {_DEGREE}", fit(inputs, x, frame(x), method="ols", degree=_DEGREE, folds=0)
     stepwise = partial(adapt, frame, inputs, method="stepwise", target=_TARGET, stop="loo", folds=2)
     for label, (q, anisotropic) in _STEPWISE.items():
-        yield label, stepwise(q=q, anisotropic=anisotropic)
+        first = x[: _PUBLISHED[label][0]]  # The start of a Sobol' design is one too.
+        options: dict[str, Any] = {
+            "method": "stepwise",
+            "q": q,
+            "anisotropic": anisotropic,
+            "folds": 0,
+        }
+        yield label, fit(inputs, first, frame(first), **options)
+        yield f"  stopped at Q² = {_TARGET}", stepwise(q=q, anisotropic=anisotropic)
     x = inputs.sample(_DEFAULT_FIT_RUNS, rng=0)
-    yield "default fit", fit(inputs, x, frame(x), folds=_FOLDS)
+    yield _DEFAULT_FIT, fit(inputs, x, frame(x), folds=_FOLDS)
