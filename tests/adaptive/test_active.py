@@ -259,6 +259,7 @@ def test_exploration_takes_every_input_to_both_extremes(dim, cost):
     x = inputs.from_normal(exploration.points(rows, 4))
     assert len(x) == exploration.cost(rows) == cost
     assert min(x.max(axis=0).min(), -x.min(axis=0).max()) > 3.5
+    exploration.note_sent(rows, 4)
     assert not len(exploration.unexplored(origin, 4))
     assert len(exploration.unexplored(inputs.to_normal(x), 6)) > dim
 

@@ -75,3 +75,25 @@ def test_mistakes_are_found_before_any_run(cli, section, message):
     write(section)
     Path("model.py").write_text("def f(x):\n    raise SystemError\n")
     assert message in cli("run study.toml", status=1).err
+
+
+@pytest.mark.filterwarnings("ignore::sparsechaos.errors.ChaosWarning")
+def test_active_sections_build_on_each_other_and_are_paid_for_once(cli):
+    def run(sections):
+        write(sections)
+        Path("study.toml").write_text(Path("study.toml").read_text().replace("200", "12"))
+        done = cli("run study.toml")
+        return done, json.loads(Path("study-results/details.json").read_text())
+
+    system = (
+        '[[failure]]\nsystem = "series"\nabove = 2\nmethod = "active"\nmax_runs = 8\nn = 9000\n'
+    )
+    curve = '[[exceedance]]\noutput = "v"\nthresholds = [1, 4]\nmethod = "active"\nmax_runs = 4\n'
+    first = run(system)[1]["failure"][0]
+    assert first["probability"] == pytest.approx(0.0379866, rel=0.1)
+    assert first["n_runs"] > 12
+    done, details = run(system + curve)
+    assert details["failure"] == [first]
+    added = details["exceedance"][0]["n_runs"] - first["n_runs"]
+    assert f"The active method made {added} more runs." in done.err
+    assert details["exceedance"][0]["probability"] == pytest.approx(norm.sf([1, 4]), rel=0.1)

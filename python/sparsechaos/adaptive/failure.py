@@ -75,7 +75,9 @@ def failure_probability(
       `batch` at a time after `initial` ones, until β is known to a relative `tolerance` (0.01) or
       `max_runs` (500) are spent. Its interval includes the Emulator's error. `n` samples are drawn
       on the Emulator alone. `x` and `y` are runs in hand, which count towards `max_runs`, and
-      `callback` is given the runs and β after each fit. Runs that give NaN are left out.
+      `callback` is given the runs and β after each fit. Runs that give NaN are left out. A Runner
+      with a journal adds the runs that other studies left there. They come free, unless they were
+      made for the same thresholds or by release 0.1.0.
 
     Given `max_runs` and no `n`, the sampling methods size themselves to it. For all but `"active"`,
     a sample of NaN is an error unless `on_missing` is `"failure"` or `"safe"`, and `step` is that

@@ -82,16 +82,17 @@ class SequentialDesign:
         return self._used_up or len(self.cache) >= self.max_runs
 
     @property
+    def n_spent(self) -> int:
+        """The runs that count towards the budget."""
+        return len(self.cache) - self._replay.allowance
+
+    @property
     def replaying(self) -> bool:
         """Whether the journal has more batches of this study, which it must not end without."""
         return bool(self._replay.pending)
 
     def start_from(
-        self,
-        x: ArrayLike | None,
-        y: ArrayLike | None,
-        question: object = None,
-        settings: object = None,
+        self, x: ArrayLike | None, y: ArrayLike | None, question: object, settings: object
     ) -> None:
         """Take in the user's runs in hand, and those that other studies left in the journal.
 
@@ -104,8 +105,6 @@ class SequentialDesign:
             runs = Runs.in_hand(self.inputs, x, self.cache.outputs(y))
             self.inputs.check_support(runs.x)
             self.cache.record(runs)
-        if question is None:
-            return
         given = self.cache.runs
         settings = [settings, self._settings, given.x, given.y]
         with self.cache:

@@ -15,9 +15,9 @@ from .twins import follows_twin, has_twin
 _MOST_SAMPLED = 1000
 # More runs of unknown origin than this are a sample too, as no design that grows gets so far.
 _LARGEST_DESIGN = 10_000
-# Runs closer than this share of the usual spacing, such as finite differences, are one to a fit,
-# and would give each other away to its validation.
-_TWINS = 0.02
+# Runs within so many standard deviations, which is twice the step of a finite difference, are one
+# to a fit, and would give each other away to its validation.
+_TWINS = 2e-3
 
 
 class Candidates(NamedTuple):
@@ -50,11 +50,9 @@ def chosen_runs(
     rows = np.append(np.flatnonzero(designed), sampled)
     if runs.failed[rows].all():
         return runs.x[:0], 0
-    dim = np.sum(inputs.lower < inputs.upper)
-    radius = _TWINS * (len(rows) + len(given)) ** (-1 / dim)
-    rows = rows[~has_twin(inputs, runs.x[rows], given, radius)]
+    rows = rows[~has_twin(inputs, runs.x[rows], given, _TWINS)]
     x = runs.x[rows]
-    taken = x[~follows_twin(inputs, x, radius)]
+    taken = x[~follows_twin(inputs, x, _TWINS)]
     return taken, len(taken) - int(counted[rows].sum())
 
 

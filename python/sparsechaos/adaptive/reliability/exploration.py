@@ -51,13 +51,16 @@ class Exploration:
         return len(self._groups(rows))
 
     def points(self, rows: Ints, reach: float) -> Floats:
-        """The normal points that explore these directions, which then count as explored."""
-        self._sent[rows] = reach
+        """The normal points that explore these directions."""
         # Each is the nearest point at which all the inputs of its group are at their extremes.
         ends = np.array([np.linalg.pinv(self._directions[g]).sum(1) for g in self._groups(rows)])
         # Strongly correlated inputs would pull against each other.
         lengths = np.linalg.norm(ends, axis=1, keepdims=True)
         return reach * ends * np.minimum(math.sqrt(_LARGEST_GROUP) / lengths, 1)
+
+    def note_sent(self, rows: Ints, reach: float) -> None:
+        """Count these directions as explored, wherever their runs have landed."""
+        self._sent[rows] = reach
 
     def _groups(self, rows: Ints) -> list[Ints]:
         sides = np.split(rows, [np.searchsorted(rows, len(self._directions) // 2)])

@@ -77,7 +77,7 @@ class Refinement:
         self.generator = generator
         self.design = SequentialDesign(model, inputs, max_runs, "auto", generator)
         self._exploration = Exploration(inputs, generator)
-        self.design.start_from(x, y)
+        self.design.start_from(x, y, events, [initial, batch, self.tolerance, confidence])
         if len(self.design.cache):
             self._systems()
         self.doubts: list[Doubt] = []
@@ -90,7 +90,7 @@ class Refinement:
     def run(self) -> None:
         """Refine until every β is known to the tolerance, and every direction is explored."""
         in_hand = len(self.design.cache)
-        self.design.grow(self._initial)
+        self.design.begin(self._initial)
         self.plain = slice(in_hand, len(self.design.cache))
         while True:
             self._assess()
@@ -98,7 +98,7 @@ class Refinement:
             self.history.append((len(self.design.cache), beta))
             if self._callback:
                 self._callback(*self.history[-1])
-            if not (self._explored() or self._refined()):
+            if not (self._explored() or self._refined() or self.design.catch_up()):
                 return
 
     @property
@@ -177,14 +177,14 @@ class Refinement:
         if not (due and 0 < cost <= self._remaining / (1 if settled else 2)):
             return False
         x = self._inputs.from_normal(self._exploration.points(rows, self.reach))
-        if not self.design.cache.new_rows(x):
-            return False
-        self.design.run(x, "exploration")
-        return True
+        start = len(self.design.cache)
+        if not self.design.cache.new_rows(x) or self.design.run(x, "exploration"):
+            self._exploration.note_sent(rows, self.reach)
+        return len(self.design.cache) > start
 
     def _refined(self) -> bool:
         """Make a batch for the unsettled events, if the budget allows and a point is left."""
-        size = self._batch or max(_LEAST_BATCH, int(_BATCH_SHARE * len(self.design.cache)))
+        size = self._batch or max(_LEAST_BATCH, int(_BATCH_SHARE * self.design.n_spent))
         size = min(size, self._remaining)
         unsettled = [doubt for doubt in self.doubts if not self.is_settled(doubt)]
         unsettled.sort(key=lambda doubt: -doubt.relative_width)
@@ -193,13 +193,13 @@ class Refinement:
         shares = np.bincount(np.arange(size) % len(unsettled))
         chosen = [self._chosen(doubt, n) for doubt, n in zip(unsettled, shares, strict=False)]
         start = len(self.design.cache)
-        if not any(map(len, chosen)):
-            return False
         self.design.run(np.vstack(chosen), "limit state")
+        if len(self.design.cache) == start:
+            return False
         scores = new_scores(unsettled[0].margins, self._normal_points[start:], self.values[start:])
         self._scores = np.append(self._scores, scores)
         self._checked = self.doubts
-        return len(self.design.cache) > start
+        return True
 
     def _chosen(self, doubt: Doubt, n: int) -> Floats:
         """New points. Those nearest to a run that gave no value are the last resort."""

@@ -161,7 +161,7 @@ def _qualified(study: Refinement, doubt: Doubt, sampled: Estimate) -> Estimate:
     if not study.is_settled(doubt):
         notes.append(
             f"β had not settled to the tolerance after {len(crossed):,} runs: go by the interval. "
-            "To go on, raise max_runs and pass the expansion's x and y."
+            "To go on, raise max_runs. Without a journal, also pass the expansion's x and y."
         )
     return replace(estimate, low=low, high=min(high, 1), notes=tuple(notes))
 
