@@ -186,6 +186,19 @@ def test_a_read_only_journal_serves_its_runs_and_pays_for_no_other():
     assert runner.n_runs == 0
 
 
+def test_a_study_starts_from_a_read_only_journal_and_cannot_add_to_it():
+    inputs = sc.Inputs([sc.normal(0, 1)] * 2)
+    options = {"method": "ols", "degree": 1, "folds": 2}
+    sc.adapt(lambda x: x[:, 0], inputs, **options)  # Another user may be unable to import.
+    runs_made(inputs.sample(25, rng=1))
+    with read_only_copy("runs.sqlite") as journal:
+        runner = sc.Runner(np.sum, journal=journal)
+        assert len(sc.adapt(runner, inputs, **options).x) == 25
+        with pytest.raises(ModelError, match="read-only, and lacks 15") as caught:
+            sc.adapt(runner, inputs, batch=40, **options)
+    assert len(caught.value.y) == 25
+
+
 def test_a_read_only_journal_of_the_release_serves_its_runs():
     released = Path(__file__).parents[1] / "release/data/8e16ce8/beam.sqlite"
     x = np.frombuffer(query(shutil.copy(released, "."), "SELECT x FROM runs")[0][0])[None]

@@ -90,9 +90,7 @@ def replay_of(
     with model._checked_journal(model._path, Fingerprint(model._simulate)) as journal:
         asked = _name_of([recorded_inputs(journal), question])
         replay = _Journalled(journal.path, _name_of([asked, settings]), inputs.dim)
-        with _writing(), journal.transaction():
-            journal.rows(_STUDIES)
-            journal.rows(_PLANS)
+        with _writing(journal):
             if not journal.rows("SELECT 1 FROM studies WHERE name = ?", replay.name):
                 runs = _candidates(journal, inputs.dim, asked)
                 x, allowance = chosen_runs(inputs, runs, given, with_failures=model._skip)
@@ -126,14 +124,14 @@ class _Journalled(Replay):
 
     def next(self, wish: Plan) -> Plan:
         if not self.pending:
-            with _writing(), open_journal(self._path) as journal:
+            with open_journal(self._path) as journal, _writing(journal):
                 self.write(journal, wish)
                 self.pending = self._plans(journal)
         return self._advance()
 
     def finish(self) -> None:
         # A full disk must not cost a result that is complete.
-        with suppress(OSError), open_journal(self._path) as journal:
+        with suppress(OSError, ModelError), open_journal(self._path) as journal, _writing(journal):
             journal.rows("UPDATE studies SET finished = 1 WHERE name = ?", self.name)
 
     def _advance(self) -> Plan:
@@ -154,9 +152,13 @@ class _Journalled(Replay):
 
 
 @contextmanager
-def _writing() -> Iterator[None]:
+def _writing(journal: Journal) -> Iterator[None]:
+    """One transaction. What it writes to a read-only journal lasts only until that is closed."""
     try:
-        yield
+        with journal.transaction():
+            journal.rows(_STUDIES)
+            journal.rows(_PLANS)
+            yield
     except OSError as error:
         advice = "Every finished run is in it. Free some space and run again."
         raise ModelError(f"{error} {advice}") from None
