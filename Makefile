@@ -10,7 +10,7 @@ demo: .venv/built
 
 test: lint
 	cargo test --quiet
-	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/built .venv/extra-dev
 	cargo fmt --check
