@@ -12,6 +12,7 @@ from sparsechaos.adaptive.reliability.exploration import Exploration
 from sparsechaos.errors import ChaosWarning, Interrupted, ModelError
 from sparsechaos.reliability.events import Event
 from sparsechaos.reliability.limit_state import LimitState
+from sparsechaos.reliability.result import Estimate
 from sparsechaos.reliability.subset import stratified_sample
 
 
@@ -61,6 +62,22 @@ def test_a_rare_failure_that_holds_the_median_point():
     result = active(lambda x: np.sum(x**2, axis=1), normals(6), below=0.4, initial=20, n=None)
     assert result.probability == pytest.approx(stats.chi2.cdf(0.4, 6), rel=0.1)
     assert holds(result, stats.chi2.cdf(0.4, 6))
+
+
+def test_a_region_that_the_last_sample_misses_is_kept_and_said(monkeypatch):
+    def one_region_short(*arguments):
+        return Estimate(ndtr(-3.5), ndtr(-3.51), ndtr(-3.49))
+
+    monkeypatch.setattr("sparsechaos.adaptive.reliability.results._sampled", one_region_short)
+    result = active(first, normals(2), above=3.5, below=-2.5)
+    assert result.beta == pytest.approx(stats.norm.isf(ndtr(-3.5) + ndtr(-2.5)), rel=0.04)
+    assert "disagree" in result.message
+
+
+def test_a_failure_beyond_what_is_resolved_is_said():
+    result = active(first, normals(1), above=9, x=[[0], [1], [10]], y=[0, 1, 10])
+    assert holds(result, ndtr(-9))
+    assert "beyond 8" in result.message
 
 
 def test_a_kink_settles():

@@ -24,6 +24,8 @@ _WIDENING = 1.5
 _DRAWS = 400
 # So many draws fix this quantile. Other confidences are extrapolated from it, in β.
 _TAIL = 0.025
+# The population gives β to about a fiftieth. Another estimate of it disagrees beyond this share.
+_DISAGREEMENT = 0.08
 # No β beyond this is resolved: a probability of 6e-16.
 FARTHEST = 8.0
 
@@ -118,9 +120,19 @@ class Doubt:
         """The same over β, or over 1 if that is more."""
         return self.half_width / max(float(_indices(self.estimate.probability)), 1)
 
+    def lacks(self, sampled: Estimate) -> int:
+        """1 if another estimate on the predictions lacks a region that the population has, -1 if
+        it has one that the population lacks, and else 0."""
+        own, other = _indices(
+            [self._predicted, sampled.as_side(of_safety=self.of_safety).probability]
+        )
+        return int(np.sign(other - own)) if abs(other - own) > _DISAGREEMENT * max(own, 1) else 0
+
     def corrected(self, sampled: Estimate) -> Estimate:
         """An estimate on the predictions from a far larger sample, with the Emulator's error."""
         sampled = sampled.as_side(of_safety=self.of_safety)
+        if self.lacks(sampled) > 0:
+            return replace(self.estimate, points=sampled.points, hits=sampled.hits)
 
         def moved(probability: float, target: float) -> float:
             if target < self._predicted:
@@ -172,4 +184,5 @@ def _doubtful(
 
 
 def _indices(probabilities: ArrayLike) -> Floats:
-    return np.clip(-ndtri(probabilities), -FARTHEST, FARTHEST)
+    # The weights may sum to just over 1.
+    return np.clip(-ndtri(np.clip(probabilities, 0, 1)), -FARTHEST, FARTHEST)

@@ -21,7 +21,7 @@ from ...reliability.result import Estimate, index
 from ...reliability.subset import level_size
 from .exploration import OVERLOOKED
 from .focused_fit import focus_points
-from .learning_function import Doubt
+from .learning_function import FARTHEST, Doubt
 from .refinement import Refinement
 
 # The confidence at which the share of failures in the first runs overrules the Emulator.
@@ -32,6 +32,10 @@ _MORE_SAMPLES = 10
 # Subset simulation gains nothing on a likelier event.
 _RARE = 0.01
 _CONTRADICTED = 'The runs contradict the Emulator. Try a smoother output, or method="subset".'
+_DISAGREED = (
+    "Two samples of the Emulator disagree, so one has missed a region and the larger probability "
+    "is given. Try another rng."
+)
 _CLIPPED = (
     "Every safe run equals the threshold, and so says nothing of how near failure is. Give a "
     "signed margin, without the clipping."
@@ -144,6 +148,12 @@ def _qualified(study: Refinement, doubt: Doubt, sampled: Estimate) -> Estimate:
     high = estimate.high + OVERLOOKED * estimate.probability * (1 - estimate.probability)
     notes = []
     crossed = study.crossed(doubt)
+    if doubt.lacks(sampled):
+        low = min(low, doubt.estimate.low, sampled.as_side(of_safety=doubt.of_safety).low)
+        notes.append(_DISAGREED)
+    if crossed.any() and not estimate.probability:
+        high = max(high, float(ndtr(-FARTHEST)))
+        notes.append(f"β is beyond {FARTHEST:g}, which is as far as this method resolves it.")
     if not crossed.any():
         low = 0.0
         high = max(high, float(ndtr(-study.reach)))
