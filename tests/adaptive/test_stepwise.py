@@ -59,3 +59,14 @@ def test_failed_runs_and_two_outputs():
     pce = sc.adapt(model, inputs, **PAPERS_RULE)
     assert pce.variance == pytest.approx([1 / 7, 1 / 9])
     assert pce.diagnostics.n_failed > 0
+
+
+def test_more_runs_admit_terms_that_the_papers_threshold_bars():
+    inputs = sc.Inputs([sc.normal(0, 1)] * 6)
+    x = inputs.sample(2000, rng=0)
+    # Each small term holds 3e-6 of the variance, and the paper's threshold is 5e-6.
+    y = x[:, 0] + np.sqrt(3e-6) * x[:, 1:].sum(axis=1)
+    options = {"method": "stepwise", "degree": 1, "folds": 0}
+    assert len(sc.fit(inputs, x[:400], y[:400], **options).indices) == 2
+    assert len(sc.fit(inputs, x, y, **options).indices) == 7
+    assert len(sc.fit(inputs, x, y, add_threshold=5e-6, **options).indices) == 2

@@ -23,6 +23,20 @@ CREATE TABLE runs (
 INSERT INTO "runs" VALUES(X'000000000000E03F000000000000D03F',X'000000000000E03F000000000000D03F',1,'','',2.53825059999144286848e-02,254881968,1.66559242031883503187e+00,'','');
 INSERT INTO "runs" VALUES(X'000000000000E03F000000000000D03F',X'000000000000E03F000000000000D03F',1,'','',1.10245519999807584099e-02,254881968,1.66559242031883503187e+00,'','');
 INSERT INTO "runs" VALUES(X'000000000000E03F000000000000E03F',X'000000000000E03F000000000000E03F',1,'','',7.69647200013423571363e-03,513579070,2.32977308857252385365e+00,'project(degree=0)','grid');
+CREATE TABLE studies (
+    name TEXT PRIMARY KEY,      -- a digest of all that decides which points it asks for
+    question TEXT NOT NULL,     -- what its runs are for
+    allowance INTEGER NOT NULL, -- what its runs in hand add to its budget
+    finished INTEGER NOT NULL
+);
+CREATE TABLE plans (
+    study TEXT NOT NULL,
+    number INTEGER NOT NULL,    -- 0 for the study's runs in hand, then 1, 2, ... for its batches
+    stage TEXT NOT NULL,
+    x BLOB NOT NULL,            -- little-endian doubles, point after point
+    crc INTEGER NOT NULL,
+    PRIMARY KEY (study, number)
+);
 CREATE INDEX places ON runs (place);
 CREATE INDEX slow ON runs (seconds) WHERE seconds > 0.1;
 COMMIT;
