@@ -305,3 +305,32 @@ def test_a_stratified_sample_weighs_every_level():
 def test_bad_settings_cost_no_run(settings, words):
     with pytest.raises((ValueError, TypeError), match=words):
         active(pytest.fail, normals(1), above=3, **settings)
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        {"above": 2, "output": 0},
+        {"above": 2, "output": 2},
+        {"above": [2, None, 2, None], "system": "series"},
+        {"above": 2, "system": [[0], [2]]},
+    ],
+)
+def test_a_study_of_some_outputs_goes_on_from_its_expansion(event):
+    asked = []
+
+    def model(u):
+        asked.extend(map(tuple, u))
+        return np.column_stack([u[:, 0], 100 + u[:, 0], u[:, 1], np.full(len(u), np.nan)])
+
+    earlier = active(model, normals(2), **event, max_runs=10, initial=6, n=2000).expansion
+    result = active(model, normals(2), **event, x=earlier.x, y=earlier.y, max_runs=30, n=2000)
+    assert len(earlier.x) < result.n_runs == len(asked) == len(set(asked))
+    assert holds(result, 1 - ndtr(2) ** 2 if "system" in event else ndtr(-2))
+
+
+def test_an_event_that_only_touches_the_bounds_has_no_derivatives():
+    square = sc.Inputs([sc.uniform(0, 1)] * 2)
+    result = active(lambda x: x.sum(axis=1), square, above=2, max_runs=40, n=2000)
+    assert result.probability == 0
+    assert result.beta_by_mean is None

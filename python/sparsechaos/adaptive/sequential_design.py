@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Bools, Floats, Model, Seed, as_generator
+from .._checks import Bools, Floats, Ints, Model, Seed, as_generator
 from .._doubts import doubt
 from .._runs import Runs, keys_of
 from ..emulator.design_weights import design_weights
@@ -33,6 +33,7 @@ class SequentialDesign:
     """Spends at most `max_runs` runs of a model, failed ones included, and never one twice.
 
     The attribute `max_runs` bounds `len(cache)`, so it grows by the runs in hand that come free.
+    `needed` gives the positions of the outputs that the study must fit, among so many.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class SequentialDesign:
         check_varies(inputs)
         self.inputs, self.max_runs = inputs, max_runs
         self.cache = EvaluationCache(model, inputs)
+        self.needed: Callable[[int], Ints] = np.arange
         self.history: list[Step] = []
         generator = as_generator(rng)
         self._settings = [max_runs, design, generator.bit_generator.state]
@@ -184,11 +186,16 @@ class SequentialDesign:
         self.run(points, "design", at_a_time)
         while self.exhausted and self.replaying:
             self.catch_up()
+        self._check_enough_values()
+
+    def _check_enough_values(self) -> None:
         counts = np.ravel(np.isfinite(self.cache.runs.y).sum(axis=0))
-        if counts.min() < 2:
-            which = f" of output {counts.argmin()}" if counts.max() >= 2 else ""
+        needed = self.needed(len(counts)) if counts.any() else np.arange(len(counts))
+        worst = needed[counts[needed].argmin()]
+        if counts[worst] < 2:
+            which = f" of output {worst}" if counts.max() >= 2 else ""
             raise ModelError(
-                f"Of {len(self.cache)} distinct runs {len(self.cache) - counts.min()} gave no "
+                f"Of {len(self.cache)} distinct runs {len(self.cache) - counts[worst]} gave no "
                 f"value{which}, which leaves too few to fit."
             )
 

@@ -35,8 +35,10 @@ def beta_derivatives(inputs: Inputs, estimate: Estimate) -> Floats | None:
     Design points give them without noise, and a sample without bias. With both, the sample
     corrects the design points by as much as stands out from its noise.
     """
+    if not math.isfinite(estimate.beta):
+        return None
     found = _from_points(inputs, estimate.points) if estimate.points else None
-    if estimate.hits is not None and math.isfinite(estimate.beta):
+    if estimate.hits is not None:
         sampled, errors = _from_hits(inputs, estimate.hits, estimate.beta)
         if found is None:
             found = sampled

@@ -52,6 +52,11 @@ class Event:
         """This event, as a system of one component."""
         return System((Event(self.above, self.below, self.column(n_outputs)),), ((0,),))
 
+    @property
+    def least_outputs(self) -> int:
+        """How many outputs the model must have."""
+        return (self.output or 0) + 1
+
     def column(self, outputs: int) -> int:
         """The output that counts, among so many."""
         if self.output is None and outputs > 1:
@@ -94,6 +99,10 @@ class System:
         """This system, once it is known to fit a model with so many outputs."""
         Event(output=int(self.outputs.max())).column(n_outputs)
         return self
+
+    @property
+    def least_outputs(self) -> int:
+        return int(self.outputs.max()) + 1
 
     @cached_property
     def outputs(self) -> Ints:
@@ -188,13 +197,15 @@ class SystemEvent:
             _arrangement(names, system),
         )
         # Whatever is wrong should show before a run is paid for.
-        counts = [len(side) for side in (event.above, event.below) if isinstance(side, tuple)]
-        if names:
-            counts.insert(0, len(names))
-        if not isinstance(event.system, str):
-            counts.append(max(map(max, event.system)) + 1)
-        event.resolved(counts[0] if counts else 1)
+        event.resolved(len(names) or event.least_outputs)
         return event
+
+    @property
+    def least_outputs(self) -> int:
+        for side in (self.above, self.below):
+            if isinstance(side, tuple):
+                return len(side)
+        return 1 if isinstance(self.system, str) else max(map(max, self.system)) + 1
 
     def resolved(self, n_outputs: int) -> System:
         """The system on so many outputs. Its components are the outputs that can take part."""
@@ -223,7 +234,7 @@ class SystemEvent:
         )
 
 
-# Each of these has `above`, `below`, `output`, `system` and `resolved`.
+# Each of these has `above`, `below`, `output`, `system`, `least_outputs` and `resolved`.
 Failure = Event | System | SystemEvent
 
 

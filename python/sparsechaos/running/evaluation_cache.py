@@ -1,5 +1,7 @@
 """Calling a model with its answers checked, and remembering them."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from types import TracebackType
 from typing import Self
 
@@ -43,7 +45,7 @@ class EvaluationCache:
 
     Use it as a context manager around a study: whatever exception ends the study leaves with the
     finished runs in its attributes `x` and `y`. A Runner is told the `inputs`, so that it can
-    refuse a journal written for others.
+    refuse a journal written for others. `kept` gives what is recorded of the model's values.
     """
 
     def __init__(self, model: Model, inputs: Inputs) -> None:
@@ -54,6 +56,7 @@ class EvaluationCache:
             model._expect(inputs)
         self._model = model
         self.outputs = OutputOrder()
+        self.kept: Callable[[Floats], Floats] = np.asarray
         self._dim = inputs.dim
         self._parts = [Runs.of(np.empty((0, inputs.dim)), np.empty(0))]
         self._values: dict[bytes, Floats] = {}
@@ -75,7 +78,8 @@ class EvaluationCache:
     def run_all(self, x: Floats, stage: str) -> None:
         """Add a run for each row of `x`, even where it repeats another."""
         try:
-            self.record(call_model(self._model, x, stage, self.outputs))
+            runs = call_model(self._model, x, stage, self.outputs)
+            self.record(replace(runs, y=self.kept(runs.y)))
         except BaseException as error:
             self.salvage(error)
             raise
@@ -104,7 +108,7 @@ class EvaluationCache:
             return
         x = getattr(error, "x", np.empty(0))
         if x.shape[1:] == (self._dim,) and len(x):
-            carried = Runs.of(x, getattr(error, "y", np.empty(0)))
+            carried = Runs.of(x, self.kept(getattr(error, "y", np.empty(0))))
             self.record(carried[np.array(self.new_rows(x), np.intp)])
 
     @property

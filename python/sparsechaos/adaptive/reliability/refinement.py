@@ -1,5 +1,6 @@
 """Active learning of limit states: the Emulator, refitted to runs near their thresholds."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from ..._checks import Bools, Floats, Ints, Model, as_count, as_number, succeeded
+from ..._checks import Bools, Floats, Ints, Model, as_count, as_floats, as_number, succeeded
 from ..._threads import checkpoint
 from ...errors import InputError
 from ...inputs import Inputs
@@ -77,6 +78,10 @@ class Refinement:
         self.generator = generator
         self.design = SequentialDesign(model, inputs, max_runs, "auto", generator)
         self._exploration = Exploration(inputs, generator)
+        self.design.needed = self._columns
+        # A result's expansion has only the outputs that count, and a study may go on from those.
+        self._narrow_shape = None if y is None else self._shape_if_narrow(y)
+        self.design.cache.kept = self._kept
         self.design.start_from(x, y, events, [initial, batch, self.tolerance, confidence])
         if len(self.design.cache):
             self._systems()
@@ -105,8 +110,14 @@ class Refinement:
     def values(self) -> Floats:
         """The `(N, C)` outputs that count, of every run, with NaN where one is missing."""
         y = self.design.cache.runs.y
-        columns = y.reshape(len(y), -1)[:, self._events[0].resolved(y[0].size).outputs]
+        columns = y.reshape(len(y), -1)[:, self._columns(y[0].size)]
         return np.where(np.isfinite(columns), columns, np.nan)
+
+    @property
+    def n_outputs(self) -> int:
+        """How many outputs the events are stated on."""
+        width: int = self.design.cache.runs.y[0].size
+        return width if self._narrow_shape is None else max(width, self._events[0].least_outputs)
 
     @property
     def lost(self) -> Bools:
@@ -144,8 +155,28 @@ class Refinement:
 
     def _systems(self) -> list[System]:
         """The events, on the columns of `values`."""
-        n_outputs = self.design.cache.runs.y[0].size
-        return [_renumbered(event.resolved(n_outputs)) for event in self._events]
+        return [_renumbered(event.resolved(self.n_outputs)) for event in self._events]
+
+    def _shape_if_narrow(self, y: ArrayLike) -> tuple[int, ...] | None:
+        """The shape of one run in hand, if it has the outputs that count and no others."""
+        shape = as_floats("y", self.design.cache.outputs(y)).shape[1:]
+        width = math.prod(shape)
+        event = self._events[0]
+        counted = event.resolved(max(width, event.least_outputs)).outputs
+        return shape if len(counted) == width else None
+
+    def _kept(self, y: Floats) -> Floats:
+        """The model's values, cut down to the outputs that the runs in hand have."""
+        if self._narrow_shape is None or not np.isfinite(y).any():
+            return y
+        columns = y.reshape(len(y), -1)[:, self._events[0].resolved(y[0].size).outputs]
+        return columns.reshape(len(y), *self._narrow_shape) if columns.shape[1] == 1 else columns
+
+    def _columns(self, width: int) -> Ints:
+        """Where the outputs that count are, among so many recorded ones."""
+        if self._narrow_shape is None:
+            return self._events[0].resolved(width).outputs
+        return np.arange(width)
 
     def _assess(self) -> None:
         """Learn the Emulator from all the runs, and find what it says of each event."""

@@ -62,7 +62,7 @@ def active_reliability(
         notes = estimate.notes + _study_notes(study)
         if sampled.notes and study.crossed(doubt).any():
             notes += ("On the Emulator:", *sampled.notes)
-        given = event.resolved(study.design.cache.runs.y[0].size) if event.system else event
+        given = event.resolved(study.n_outputs) if event.system else event
         return replace(
             described(replace(estimate, notes=notes), limit, "active", confidence),
             above=given.above,
