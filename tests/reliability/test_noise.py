@@ -54,7 +54,7 @@ def test_importance_sampling_has_its_design_point():
 
 
 def test_a_smooth_model_pays_one_short_line():
-    # The median, the line, two gradients with a step between them, and the scouts.
+    # The median, the line, two gradients with a step between them, and the exploration points.
     result = form(lambda x: x[:, 0] / 2.5, sc.Inputs([sc.normal(0, 1)] * 5))
     assert result.n_runs == 1 + 8 + 5 + 1 + 5 + 400
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from .._checks import Floats
 from .events import Event
+from .exploration_points import MOST_SEARCHES, PATIENCE, exploration_points, that_count
 from .form import DesignPoint, Search
 from .limit_state import LimitState, OutOfRunsError
 from .multinormal import union_probability
 from .result import Estimate
-from .scouts import MOST_SEARCHES, PATIENCE, scouts_for, that_count
 from .system_search import SystemSearch
 
 # An error in β beyond this is worth a warning.
@@ -75,8 +75,8 @@ def find_regions(limit: LimitState, generator: np.random.Generator) -> Regions:
             search = Search(limit, sign)
             first = search.run(origin, values, found)
             found += [first] if first else []
-            scouts = scouts_for(limit, first, generator)
-            _search_from(scouts, limit.components(scouts), search, found)
+            starts = exploration_points(limit, first, generator)
+            _search_from(starts, limit.components(starts), search, found)
         else:
             system = SystemSearch(limit, sign, values)
             system.run(generator)
@@ -87,15 +87,15 @@ def find_regions(limit: LimitState, generator: np.random.Generator) -> Regions:
     return Regions(that_count(found), sign < 0, notes)
 
 
-def _search_from(scouts: Floats, values: Floats, search: Search, found: list[DesignPoint]) -> None:
-    """Add to `found`. The scouts come in order of their spread."""
+def _search_from(starts: Floats, values: Floats, search: Search, found: list[DesignPoint]) -> None:
+    """Add to `found`. The exploration points come in order of their spread."""
     margins = search.margins(values)
     untried, misses = ~np.isnan(margins), 0
     for turn in range(MOST_SEARCHES):
         # Beyond a known tangent plane, a failure is explained.
-        depths = np.full(len(scouts), -np.inf)
+        depths = np.full(len(starts), -np.inf)
         for point in found:
-            depths = np.maximum(depths, point.depths(scouts))
+            depths = np.maximum(depths, point.depths(starts))
         if len(rows := np.flatnonzero(untried & (margins < 0) & (depths < 0))):
             # In turn the likeliest, and the one that is furthest from being explained.
             row = rows[np.argmin(depths[rows])] if turn % 2 else rows[0]
@@ -104,7 +104,7 @@ def _search_from(scouts: Floats, values: Floats, search: Search, found: list[Des
         else:
             return
         untried[row] = False
-        if (reached := search.run(scouts[row], values[row], found)) is not None:
+        if (reached := search.run(starts[row], values[row], found)) is not None:
             found.append(reached)
         misses = 0 if reached in that_count(found) else misses + 1
         if misses == PATIENCE:

@@ -14,12 +14,12 @@ from scipy.special import log_ndtr
 
 from .._checks import Floats
 from .._limits import check_matrix
+from .exploration_points import CHEAP_EFFORT
 from .form import DesignPoint
 from .limit_state import LimitState, OutOfRunsError
 from .multinormal import union_probability
 from .regions import form
 from .result import Estimate
-from .scouts import CHEAP_EFFORT
 
 # Steps are in standard deviations. Under noise, a step is this times its fourth root, which
 # balances it against the fourth derivative.

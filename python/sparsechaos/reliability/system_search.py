@@ -13,18 +13,18 @@ import numpy as np
 from .._checks import Floats
 from .differences import Linearisation
 from .events import CutSets
-from .form import DesignPoint, Search, Tangents, shortened
-from .joint_search import JointSearch, joint_point, weighed
-from .limit_state import LimitState
-from .scouts import (
+from .exploration_points import (
     CHEAP_EFFORT,
+    EXPLORATION_POINTS,
     MOST_SEARCHES,
     NEGLIGIBLE,
     PATIENCE,
-    SCOUTS,
-    scouts_for,
+    exploration_points,
     that_count,
 )
+from .form import DesignPoint, Search, Tangents, shortened
+from .joint_search import JointSearch, joint_point, weighed
+from .limit_state import LimitState
 
 # Distances are in standard deviations. A tangent plane is taken as it is if its nearest point is
 # this close to where it was found, since its β is then off by about a twentieth of the curvature.
@@ -78,7 +78,7 @@ class SystemSearch:
         self._search_guesses()
         self._check_far_guesses()
         self._search_guesses()
-        self._search_from(scouts_for(self._limit, self._nearest(), generator))
+        self._search_from(exploration_points(self._limit, self._nearest(), generator))
         self._search_guesses()
         self._follow_unsearched()
 
@@ -188,7 +188,7 @@ class SystemSearch:
         """Run towards the guesses that seem negligible: a margin may fall ever faster."""
         nearest = self._nearest()
         far = self._all_guesses()[len(self._that_count()) :]
-        far = far[: int(min(SCOUTS, self._limit.remaining / 4))]
+        far = far[: int(min(EXPLORATION_POINTS, self._limit.remaining / 4))]
         if nearest is None or not far:
             return
         reach = nearest.distance + _FURTHER
@@ -239,18 +239,18 @@ class SystemSearch:
         point = replace(guess.point, distance=distance)
         own[own.index(guess)] = _Guess(guess.cut, point, offset)
 
-    def _search_from(self, scouts: Floats) -> None:
-        """Search from the scouts that fail beyond no known plane, the likeliest first."""
-        values = self._limit.components(scouts)
+    def _search_from(self, starts: Floats) -> None:
+        """Search from the exploration points that fail beyond no known plane, likeliest first."""
+        values = self._limit.components(starts)
         inside = self._sign * values < 0
         failing = np.column_stack([inside[:, members].all(axis=1) for members in self._cuts])
         untried = np.count_nonzero(failing, axis=1) > 0
-        depths = np.full(len(scouts), -np.inf)
+        depths = np.full(len(starts), -np.inf)
         seen: set[DesignPoint] = set()
         misses = 0
         for turn in range(MOST_SEARCHES):
             for point in set(self.points()) - seen:
-                depths = np.maximum(depths, point.depths(scouts))
+                depths = np.maximum(depths, point.depths(starts))
                 seen.add(point)
             rows = np.flatnonzero(untried & (depths < 0))
             if not len(rows) or misses == PATIENCE:
@@ -258,7 +258,7 @@ class SystemSearch:
             row = rows[np.argmin(depths[rows])] if turn % 2 else rows[0]
             untried[row] = False
             cut = self._deepest(np.flatnonzero(failing[row]).tolist(), values[row])
-            misses = 0 if self._search(cut, scouts[row], values[row]) else misses + 1
+            misses = 0 if self._search(cut, starts[row], values[row]) else misses + 1
 
     def _deepest(self, cuts: list[int], values: Floats) -> int:
         """Of cut sets that fail at a point, the one whose margin would pass zero soonest on a

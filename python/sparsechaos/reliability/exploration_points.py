@@ -1,4 +1,4 @@
-"""Scattered starts for local searches, and which of their finds count."""
+"""Exploration points: scattered starts for local searches, and which of their finds count."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from .._checks import Floats
 from .form import DesignPoint, shares
 from .limit_state import LimitState
 
-SCOUTS = 400
+EXPLORATION_POINTS = 400
 # A model whose runs cost next to nothing gets so many times the effort.
 CHEAP_EFFORT = 5
 MOST_SEARCHES = 24
@@ -18,11 +18,12 @@ PATIENCE = 6
 NEGLIGIBLE = 1e-3
 
 
-def scouts_for(
+def exploration_points(
     limit: LimitState, first: DesignPoint | None, generator: np.random.Generator
 ) -> Floats:
     """Normal points, spread so that about 1 in 15 passes any plane as far off as the first one."""
-    n = max(int(min(SCOUTS * (CHEAP_EFFORT if limit.cheap else 1), limit.remaining / 3)), 2)
+    wanted = EXPLORATION_POINTS * (CHEAP_EFFORT if limit.cheap else 1)
+    n = max(int(min(wanted, limit.remaining / 3)), 2)
     reach = 4.0 if first is None else max(first.distance, 2.0)
     spreads = np.linspace(max(0.35 * reach, 1), reach, n // 2)[:, None]
     u = np.clip(spreads * generator.standard_normal((n // 2, limit.dim)), -reach - 2, reach + 2)
