@@ -212,3 +212,13 @@ def test_printing():
     assert "below -3 or above 3" in text
     assert "x1 1.00" in text
     assert len(text) < 300
+
+
+def test_more_separate_regions_than_the_search_can_find():
+    def largest(u):
+        return np.abs(u).max(axis=1)
+
+    exact = 1 - (1 - 2 * ndtr(-5)) ** 20
+    with pytest.warns(ChaosWarning, match="subset simulation took its place"):
+        result = sc.failure_probability(largest, normals(20), above=5, confidence=0.99)
+    assert result.interval[0] < exact < result.interval[1]

@@ -1,11 +1,12 @@
 """Finding every region of failure, by local searches from scattered starts."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._checks import Floats
+from .._checks import Bools, Floats
 from .events import Event
 from .exploration_points import MOST_SEARCHES, PATIENCE, exploration_points, that_count
 from .form import DesignPoint, Search
@@ -16,6 +17,8 @@ from .system_search import SystemSearch
 
 # An error in β beyond this is worth a warning.
 _NOTABLE_ERROR = 0.02
+# A failure so many standard deviations short of every known tangent plane is in another region.
+_APART = 1.0
 
 NO_DESIGN_POINT = "The search found no design point."
 
@@ -29,10 +32,16 @@ class Regions:
     notes: tuple[str, ...]
     # What matters only to a probability that is computed from the points themselves.
     caveats: tuple[str, ...] = ()
+    # Whether the searches ran out while there were failures far from every region found.
+    incomplete: bool = False
 
     @property
     def design_points(self) -> tuple[DesignPoint, ...]:
         return tuple(point for point in self.points if point.converged)
+
+    def explain(self, u: Floats) -> Bools:
+        """Which rows of `u` lie beyond some point's tangent plane."""
+        return _depths(self.points, u) >= 0
 
 
 def form(limit: LimitState, generator: np.random.Generator) -> Estimate:
@@ -67,6 +76,7 @@ def find_regions(limit: LimitState, generator: np.random.Generator) -> Regions:
     found: list[DesignPoint] = []
     notes: tuple[str, ...] = ()
     sign = 1.0
+    incomplete = False
     system: SystemSearch | None = None
     try:
         values = limit.components(origin[None])[0]
@@ -76,7 +86,7 @@ def find_regions(limit: LimitState, generator: np.random.Generator) -> Regions:
             first = search.run(origin, values, found)
             found += [first] if first else []
             starts = exploration_points(limit, first, generator)
-            _search_from(starts, limit.components(starts), search, found)
+            incomplete = _search_from(starts, limit.components(starts), search, found)
         else:
             system = SystemSearch(limit, sign, values)
             system.run(generator)
@@ -84,31 +94,38 @@ def find_regions(limit: LimitState, generator: np.random.Generator) -> Regions:
         notes = ("max_runs cut the search short, so a region of failure may have been missed.",)
     if system is not None:
         return Regions(system.points(), sign < 0, notes, system.caveats())
-    return Regions(that_count(found), sign < 0, notes)
+    return Regions(that_count(found), sign < 0, notes, incomplete=incomplete)
 
 
-def _search_from(starts: Floats, values: Floats, search: Search, found: list[DesignPoint]) -> None:
-    """Add to `found`. The exploration points come in order of their spread."""
+def _search_from(starts: Floats, values: Floats, search: Search, found: list[DesignPoint]) -> bool:
+    """Add to `found`, from starts in order of their spread. True if the searches were too few."""
     margins = search.margins(values)
     untried, misses = ~np.isnan(margins), 0
     for turn in range(MOST_SEARCHES):
         # Beyond a known tangent plane, a failure is explained.
-        depths = np.full(len(starts), -np.inf)
-        for point in found:
-            depths = np.maximum(depths, point.depths(starts))
+        depths = _depths(found, starts)
         if len(rows := np.flatnonzero(untried & (margins < 0) & (depths < 0))):
             # In turn the likeliest, and the one that is furthest from being explained.
             row = rows[np.argmin(depths[rows])] if turn % 2 else rows[0]
         elif not found and untried.any() and turn < 2:
             row = np.flatnonzero(untried)[np.argmin(margins[untried])]
         else:
-            return
+            return False
         untried[row] = False
         if (reached := search.run(starts[row], values[row], found)) is not None:
             found.append(reached)
         misses = 0 if reached in that_count(found) else misses + 1
         if misses == PATIENCE:
-            return
+            return False
+    return bool(np.any(untried & (margins < 0) & (_depths(found, starts) < -_APART)))
+
+
+def _depths(points: Sequence[DesignPoint], u: Floats) -> Floats:
+    """How far each row of `u` lies beyond the tangent planes, by the one that it passes most."""
+    depths = np.full(len(u), -np.inf)
+    for point in points:
+        depths = np.maximum(depths, point.depths(u))
+    return depths
 
 
 def with_regions(estimate: Estimate, regions: Regions) -> Estimate:

@@ -76,6 +76,9 @@ def tuned_mixture(
         efficiency = effective_size(weights) / size
         if weights.sum() / size > _COMMON:
             return mixture, True
+        # The search saw further regions, and a pilot that stays in the known ones does not.
+        if regions.incomplete and weights @ regions.explain(u) > weights.sum() / 2:
+            return None, False
         if efficiency:
             mixture = mixture.refitted(u, weights)
         if efficiency > _TUNED:
