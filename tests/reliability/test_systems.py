@@ -149,3 +149,15 @@ def test_max_runs_holds(method, max_runs):
 def test_bad_systems_are_refused_before_any_run(settings, message):
     with pytest.raises((InputError, InputTypeError), match=message):
         sc.failure_probability(pytest.fail, normals(2), **settings)
+
+
+@pytest.mark.parametrize("method", ["importance", "subset", "monte-carlo"])
+def test_an_output_with_no_value_does_not_hide_the_failure_of_another(method):
+    def model(u):
+        return np.column_stack([u[:, 0], np.where(u[:, 0] > 2, np.nan, u[:, 1])])
+
+    inputs = sc.Inputs([sc.normal(0, 1)] * 2)
+    settings = {"on_missing": "safe", "method": method, "confidence": 0.999}
+    with pytest.warns(ChaosWarning, match="gave NaN"):
+        result = sc.failure_probability(model, inputs, above=2, system="series", **settings)
+    assert result.interval[0] < 1 - ndtr(2) ** 2 < result.interval[1]

@@ -132,6 +132,8 @@ class LimitState:
             if self._scaling is None and stage == "sample":
                 self._scaling = Scaling.fitted(margins)
             margins = margins if self._scaling is None else self._scaling(margins)
+            if stage == "sample":
+                margins = self._filled(margins)
             combined[start : start + size] = self.system.combined(margins)
             start += size
         return combined
@@ -150,9 +152,14 @@ class LimitState:
                     f"{self.inputs.from_normal(u[missing][0])[0]}. Pass "
                     'on_missing="failure" or "safe" to say how such runs count.'
                 )
-            self.n_missing += int(missing.sum())
-            margins[missing] = _MISSING_MARGINS[self.on_missing]
+            margins = self._filled(margins[:, None])[:, 0]
         return margins
+
+    def _filled(self, margins: Floats) -> Floats:
+        """`(N, C)` margins, in which a component with no value counts as `on_missing` says."""
+        missing = np.isnan(margins)
+        self.n_missing += int(missing.any(axis=1).sum())
+        return np.where(missing, _MISSING_MARGINS[self.on_missing], margins)
 
     def linearised(self, u: Floats, margins: Floats, members: Ints) -> Linearisation:
         """The gradients at one point: exact for an expansion, or else by differences whose step
