@@ -1,5 +1,7 @@
 """The rules behind a report's opening, and how it writes numbers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -87,6 +89,17 @@ def test_cautions(details, grade, caution):
     found = judged(1e-4, **details)
     assert (found.grade, len(found.cautions)) == (grade, 1)
     assert caution in found.cautions[0]
+
+
+def test_the_share_of_failed_runs_counts_those_of_the_active_method():
+    pce = sc.Expansion(INPUTS, [[0, 0], [1, 0]], [0, 1], diagnostics=sc.Diagnostics(n_runs=30))
+    result = replace(
+        sc.failure_probability(pce, above=1, method="form"), method="active", n_runs=80
+    )
+    failures = [Failure(np.zeros(2), "crash")] * 20
+    assert "20 runs failed (25%)" in " ".join(
+        verdict(Subject(pce, None, result, failures)).cautions
+    )
 
 
 def test_numbers():

@@ -30,12 +30,12 @@ def inputs_section(subject: Subject) -> Iterator[Block]:
     elif inputs.dim - fixed > 1:
         text += " They vary independently."
     yield Text(f"{text} The results hold for these distributions only, unless they name others.")
-    yield from distributions(inputs, "The inputs and their laws")
+    yield from distributions(inputs, "The inputs and their distributions")
 
 
 def distributions(inputs: Inputs, caption: str) -> Iterator[Block]:
     """The table of the inputs, and their correlations."""
-    header = ["Input", *["Group"] * bool(inputs.groups), "Law", "Mean", "Std", "5%", "95%"]
+    header = ["Input", *["Group"] * bool(inputs.groups), "Distribution", "Mean", "Std", "5%", "95%"]
     yield Table(caption, header, list(_rows(inputs)), words=len(header) - 4)
     if not inputs.independent:
         yield from _correlations(inputs)

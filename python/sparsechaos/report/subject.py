@@ -94,6 +94,9 @@ class Subject:
         self.failures = _results("failures", failures, "reason", "Runner.failures")
         self.n_failed = max(len(self.failures), self.diagnostics.n_failed)
         self.n_runs = self.diagnostics.n_runs or (0 if pce.y is None else len(pce.y))
+        # The active method's runs may fail too, and its count includes those that it started from.
+        active = [result.n_runs for result in results if result.method == "active"]
+        self.n_tried = max([self.n_runs + self.n_failed, *active])
 
     def own_message(self, result: Any) -> str:
         """A reliability result's message, less the warnings that it took from this expansion."""

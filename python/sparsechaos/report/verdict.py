@@ -148,10 +148,8 @@ def _cautions(subject: Subject) -> Iterator[_Caution]:
         text = f"In {poor:,} of the outputs, over {percent(FAIR)} of the variance is unexplained."
         yield _Caution(text, bool(poor > len(subject.names) / 20))
     if subject.n_failed:
-        share, regions = (
-            subject.n_failed / (subject.n_failed + subject.n_runs),
-            subject.failing_regions,
-        )
+        share = subject.n_failed / subject.n_tried
+        regions = subject.failing_regions
         where = f", mostly where {joined(regions)}" if regions else ""
         yield _Caution(
             f"{counted(subject.n_failed, 'run')} failed ({percent(share)}){where}. The error says "
