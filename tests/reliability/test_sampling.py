@@ -214,11 +214,12 @@ def test_printing():
     assert len(text) < 300
 
 
-def test_more_separate_regions_than_the_search_can_find():
-    def largest(u):
-        return np.abs(u).max(axis=1)
-
-    exact = 1 - (1 - 2 * ndtr(-5)) ** 20
+@pytest.mark.parametrize(
+    ("model", "system"), [(lambda u: np.abs(u).max(axis=1), None), (np.abs, "series")]
+)
+def test_more_separate_regions_than_the_search_can_find(model, system):
+    settings = {"above": 5, "system": system, "confidence": 0.99}
+    exact = 1 - (1 - 2 * ndtr(-5)) ** 40
     with pytest.warns(ChaosWarning, match="subset simulation took its place"):
-        result = sc.failure_probability(largest, normals(20), above=5, confidence=0.99)
+        result = sc.failure_probability(model, normals(40), **settings)
     assert result.interval[0] < exact < result.interval[1]

@@ -16,6 +16,8 @@ MOST_SEARCHES = 24
 PATIENCE = 6
 # A region counts if it has this share of the first-order probability.
 NEGLIGIBLE = 1e-3
+# A failure so many standard deviations short of every known tangent plane is in another region.
+_APART = 1.0
 
 
 def exploration_points(
@@ -28,6 +30,19 @@ def exploration_points(
     spreads = np.linspace(max(0.35 * reach, 1), reach, n // 2)[:, None]
     u = np.clip(spreads * generator.standard_normal((n // 2, limit.dim)), -reach - 2, reach + 2)
     return np.stack([u, -u], axis=1).reshape(-1, limit.dim)
+
+
+def greatest_depths(points: Sequence[DesignPoint], u: Floats) -> Floats:
+    """How far each row of `u` lies beyond the tangent plane that it passes most."""
+    depths = np.full(len(u), -np.inf)
+    for point in points:
+        depths = np.maximum(depths, point.depths(u))
+    return depths
+
+
+def any_apart(points: Sequence[DesignPoint], failures: Floats) -> bool:
+    """Whether some of the failures belong to none of these points' regions."""
+    return bool(np.any(greatest_depths(points, failures) < -_APART))
 
 
 def that_count(found: Sequence[DesignPoint]) -> tuple[DesignPoint, ...]:

@@ -1,14 +1,20 @@
 """Finding every region of failure, by local searches from scattered starts."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._checks import Bools, Floats
 from .events import Event
-from .exploration_points import MOST_SEARCHES, PATIENCE, exploration_points, that_count
+from .exploration_points import (
+    MOST_SEARCHES,
+    PATIENCE,
+    any_apart,
+    exploration_points,
+    greatest_depths,
+    that_count,
+)
 from .form import DesignPoint, Search
 from .limit_state import LimitState, OutOfRunsError
 from .multinormal import union_probability
@@ -17,8 +23,6 @@ from .system_search import SystemSearch
 
 # An error in β beyond this is worth a warning.
 _NOTABLE_ERROR = 0.02
-# A failure so many standard deviations short of every known tangent plane is in another region.
-_APART = 1.0
 
 NO_DESIGN_POINT = "The search found no design point."
 
@@ -32,7 +36,7 @@ class Regions:
     notes: tuple[str, ...]
     # What matters only to a probability that is computed from the points themselves.
     caveats: tuple[str, ...] = ()
-    # Whether the searches ran out while there were failures far from every region found.
+    # Whether, after many searches, there were still failures far from the regions found.
     incomplete: bool = False
 
     @property
@@ -41,7 +45,7 @@ class Regions:
 
     def explain(self, u: Floats) -> Bools:
         """Which rows of `u` lie beyond some point's tangent plane."""
-        return _depths(self.points, u) >= 0
+        return greatest_depths(self.points, u) >= 0
 
 
 def form(limit: LimitState, generator: np.random.Generator) -> Estimate:
@@ -65,7 +69,8 @@ def form(limit: LimitState, generator: np.random.Generator) -> Estimate:
             f"The model's numerical noise leaves β uncertain by about {error:.1g}. Print more "
             "digits, or tighten the solver's tolerance.",
         )
-    if isinstance(limit.event, Event) and len(points) >= MOST_SEARCHES // 2:
+    many = isinstance(limit.event, Event) and len(points) >= MOST_SEARCHES // 2
+    if many or regions.incomplete:
         notes += ('Design points are too many for FORM to be trusted. Try method="importance".',)
     return Estimate(union_probability(points), 0.0, 1.0, notes, regions.of_safety, points)
 
@@ -93,7 +98,7 @@ def find_regions(limit: LimitState, generator: np.random.Generator) -> Regions:
     except OutOfRunsError:
         notes = ("max_runs cut the search short, so a region of failure may have been missed.",)
     if system is not None:
-        return Regions(system.points(), sign < 0, notes, system.caveats())
+        return Regions(system.points(), sign < 0, notes, system.caveats(), system.incomplete)
     return Regions(that_count(found), sign < 0, notes, incomplete=incomplete)
 
 
@@ -103,7 +108,7 @@ def _search_from(starts: Floats, values: Floats, search: Search, found: list[Des
     untried, misses = ~np.isnan(margins), 0
     for turn in range(MOST_SEARCHES):
         # Beyond a known tangent plane, a failure is explained.
-        depths = _depths(found, starts)
+        depths = greatest_depths(found, starts)
         if len(rows := np.flatnonzero(untried & (margins < 0) & (depths < 0))):
             # In turn the likeliest, and the one that is furthest from being explained.
             row = rows[np.argmin(depths[rows])] if turn % 2 else rows[0]
@@ -117,15 +122,7 @@ def _search_from(starts: Floats, values: Floats, search: Search, found: list[Des
         misses = 0 if reached in that_count(found) else misses + 1
         if misses == PATIENCE:
             return False
-    return bool(np.any(untried & (margins < 0) & (_depths(found, starts) < -_APART)))
-
-
-def _depths(points: Sequence[DesignPoint], u: Floats) -> Floats:
-    """How far each row of `u` lies beyond the tangent planes, by the one that it passes most."""
-    depths = np.full(len(u), -np.inf)
-    for point in points:
-        depths = np.maximum(depths, point.depths(u))
-    return depths
+    return any_apart(found, starts[untried & (margins < 0)])
 
 
 def with_regions(estimate: Estimate, regions: Regions) -> Estimate:

@@ -19,6 +19,7 @@ from .exploration_points import (
     MOST_SEARCHES,
     NEGLIGIBLE,
     PATIENCE,
+    any_apart,
     exploration_points,
     that_count,
 )
@@ -53,7 +54,8 @@ class _Guess:
 class SystemSearch:
     """The regions where a system fails; with `sign` -1, those where it is safe.
 
-    `values` are the components' margins at the median.
+    `values` are the components' margins at the median. After `run`, `incomplete` says whether,
+    after many searches, a cut set still fails far from all its known regions.
     """
 
     def __init__(self, limit: LimitState, sign: float, values: Floats) -> None:
@@ -68,6 +70,7 @@ class SystemSearch:
         self._found: dict[int, list[DesignPoint]] = {}
         self._guesses: dict[int, list[_Guess]] = {}
         self._linear = False
+        self.incomplete = False
 
     def run(self, generator: np.random.Generator) -> None:
         if not self._cuts:
@@ -253,12 +256,23 @@ class SystemSearch:
                 depths = np.maximum(depths, point.depths(starts))
                 seen.add(point)
             rows = np.flatnonzero(untried & (depths < 0))
-            if not len(rows) or misses == PATIENCE:
+            if misses == PATIENCE:
                 return
+            if not len(rows):
+                break
             row = rows[np.argmin(depths[rows])] if turn % 2 else rows[0]
             untried[row] = False
             cut = self._deepest(np.flatnonzero(failing[row]).tolist(), values[row])
             misses = 0 if self._search(cut, starts[row], values[row]) else misses + 1
+        # Among many regions, a point that fails in an unknown one often fails in a known one too.
+        self.incomplete = turn >= MOST_SEARCHES // 2 and any(
+            any_apart(self._known(cut), starts[fails]) for cut, fails in enumerate(failing.T)
+        )
+
+    def _known(self, cut: int) -> list[DesignPoint]:
+        """A cut set's design points, whether searched for or guessed."""
+        guessed = [guess.point for guess in self._guesses.get(cut, ())]
+        return self._found.get(cut, []) + guessed
 
     def _deepest(self, cuts: list[int], values: Floats) -> int:
         """Of cut sets that fail at a point, the one whose margin would pass zero soonest on a
