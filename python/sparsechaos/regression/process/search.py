@@ -120,9 +120,8 @@ def _lines(sample: Sample, polynomial: Polynomial) -> Iterator[list[Trial]]:
     growth = _Growth(sample.degree_caps, gradients, np.random.default_rng(0))
     start = replace(start, link=linked.process.link)
     both = np.vstack([gradients, _gradients(polynomial, linear, sample.z)])
-    links = [moves.along_gradients(start, both), moves.along_ranks(start, growth.caps)]
     gain = _START_GAIN * len(sample) + _BY_CHANCE
-    firsts = [_best(links, smooth.cost - gain)]
+    firsts = [_first_link(start, both, growth.caps, plain.cost, smooth.cost - gain)]
     for shape in SHAPES:
         crease = moves.creased(plain, shape, gradients, growth.generator)
         firsts.append(_best([crease], plain.cost - gain))
@@ -134,6 +133,24 @@ def _lines(sample: Sample, polynomial: Polynomial) -> Iterator[list[Trial]]:
                 line.append(_polished(line[-1]))
                 record = line[-1].cost
             yield line
+
+
+def _first_link(
+    start: Process, gradients: Floats, caps: Ints, plain: float, rival: float
+) -> Trial | None:
+    """The linear or quadratic direction that starts a line, if one costs less than the rival.
+
+    Two directions can explain much together and little alone. So one that falls short gets a
+    partner, as long as it beats the `plain` cost by more than chance.
+    """
+    move = _MOVE_GAIN * len(start.y)
+    linear = improved(moves.along_gradients(start, gradients), rival)
+    if linear.cost < rival:
+        return _best([moves.along_ranks(start, caps)], linear.cost - move) or linear
+    quadratic = _best([moves.along_ranks(start, caps)], rival)
+    if quadratic is None and linear.cost < plain - _BY_CHANCE and gradients.shape[1] > 1:
+        return _best([moves.widened(linear)], rival - move)
+    return quadratic
 
 
 def _start(sample: Sample, polynomial: BaseModel) -> Process:
