@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import counted, listing
+from ..emulator.design_weights import design_weights
 from .events import system_of
 from .reliability import event, other_distributions, output_of
 from .subject import Subject
@@ -118,7 +119,9 @@ def _evidence(subject: Subject, error: float, use: str) -> list[str]:
     which = worst.output_names[0] + (", the least accurate output" * (len(subject.names) > 1))
     reasons = [f"{source}, the surrogate explains {explained(error)} of the variance of {which}."]
     held_out = worst.diagnostics.out_of_fold
-    if worst.y is not None and held_out is not None and np.nanstd(worst.y):
+    # Runs that were put where the fit was worst say little of a typical prediction.
+    sampled = worst.x is not None and design_weights(worst.inputs, worst.x) is None
+    if sampled and worst.y is not None and held_out is not None and np.nanstd(worst.y):
         miss = math.sqrt(np.nanmean((worst.y - held_out) ** 2))
         share = miss / float(np.nanstd(worst.y))
     else:

@@ -91,8 +91,15 @@ def widened(trial: Trial) -> Process:
     # the noise where the inputs are nearly as many as the runs.
     solved = np.linalg.solve(np.eye(linear.shape[1]) + linear.T @ linear / len(linear), linear.T)
     hessian = (solved * (ranks - ranks.mean())) @ solved.T
-    others = np.linalg.svd(kernel.directions[: len(hessian)])[0][:, len(kernel.log_scales) :]
-    direction = others @ np.linalg.svd(others.T @ hessian)[0][:, 0]
+    return widened_along(trial, hessian.T)
+
+
+def widened_along(trial: Trial, vectors: Floats) -> Process:
+    """With one more linear direction: that in which these rows reach furthest beyond the others."""
+    kernel = trial.process.directed
+    assert kernel is not None
+    others = np.linalg.svd(kernel.directions[: vectors.shape[1]])[0][:, len(kernel.log_scales) :]
+    direction = others @ np.linalg.svd(others.T @ vectors.T, full_matrices=False)[0][:, 0]
     log_scale = kernel.log_scales.min() + _NEWCOMER / 2
     return _with_direction(trial, direction, _even(direction), log_scale)
 

@@ -117,7 +117,8 @@ def _lines(sample: Sample, polynomial: Polynomial) -> Iterator[list[Trial]]:
 
     linear = start.trend.basis
     gradients = _gradients(plain.process, linear, sample.z)
-    growth = _Growth(sample.degree_caps, gradients, np.random.default_rng(0))
+    placed = sample.weights is not None
+    growth = _Growth(sample.degree_caps, gradients, np.random.default_rng(0), placed)
     start = replace(start, link=linked.process.link)
     both = np.vstack([gradients, _gradients(polynomial, linear, sample.z)])
     gain = _START_GAIN * len(sample) + _BY_CHANCE
@@ -178,11 +179,13 @@ def _gradients(model: BaseModel, linear: Basis, z: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class _Growth:
-    """What the moves need: the inputs' highest degrees, and a first fit's gradients at the runs."""
+    """What the moves need: the inputs' highest degrees, a first fit's gradients at the runs, and
+    whether those were `placed` on purpose."""
 
     caps: Ints
     gradients: Floats
     generator: np.random.Generator
+    placed: bool
 
     def line(self, first: Trial) -> list[Trial]:
         """Ever richer processes, for as long as each gains enough."""
@@ -202,6 +205,9 @@ class _Growth:
                 yield moves.creased(trial, kernel.kind, self.gradients, self.generator)
             else:
                 yield moves.widened(trial)
+                # The Hessian's direction assumes a sample, and misses one that runs were put along.
+                if self.placed:
+                    yield moves.widened_along(trial, self.gradients)
         degree = kernel.basis.indices.total_degrees.max()
         if degree < _MOST_DEGREE and kernel.directions.size < len(kernel.z):
             yield moves.raised(trial, self.caps)
