@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import sparsechaos as sc
+from sparsechaos._doubts import gathering
 from sparsechaos.emulator.kernels import DirectedKernel, Kernel
 from sparsechaos.emulator.process import Process, Trend
 from sparsechaos.regression.process.likelihood import Trial
@@ -96,3 +97,20 @@ def test_rough_models_are_fitted_far_better_than_by_a_polynomial(model, runs, bo
     assert np.mean((emulator(fresh) - y) ** 2) < bound * y.var()
     low, high = emulator.predict_interval(fresh)
     assert np.mean((low <= y) & (y <= high)) > 0.85
+
+
+def test_a_second_direction_is_found_from_runs_that_were_put_along_it():
+    inputs = sc.Inputs([sc.normal(0, 1)] * 20)
+    axes = np.linalg.qr(np.random.default_rng(1).standard_normal((20, 2)))[0]
+
+    def model(x):
+        a, b = (x @ axes).T
+        return np.tanh(a) + 0.3 * a * b + b / 2
+
+    x = inputs.sample(160, rng=1)
+    along = x[110:] @ axes
+    x[110:] += (4 * along / np.linalg.norm(along, axis=1)[:, None] - along) @ axes.T
+    fresh = inputs.sample(1000, rng=11)
+    with gathering(withhold=True):
+        emulator = sc.fit(inputs, x, model(x), folds=0).emulator
+    assert np.mean((emulator(fresh) - model(fresh)) ** 2) < 1e-4
