@@ -201,3 +201,12 @@ def test_a_damaged_plan_is_not_run():
         db.execute("UPDATE plans SET x = zeroblob(length(x))")
     with pytest.raises(FormatError, match="damaged"):
         paid(max_runs=20)
+
+
+def test_failed_runs_are_taken_though_the_others_are_all_given():
+    x = INPUTS.sample(30, rng=0)
+    y = runner(fragile, on_failure="skip")(x)
+    known = np.isfinite(y)
+    model = runner(fragile, on_failure="skip")
+    pce = sc.adapt(model, INPUTS, x=x[known], y=y[known], max_runs=int(known.sum()), **QUICK)
+    assert pce.diagnostics.n_failed == np.sum(~known) > 0

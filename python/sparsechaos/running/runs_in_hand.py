@@ -48,7 +48,7 @@ def chosen_runs(
     designed = usable & (runs.planned | counted)
     sampled = np.flatnonzero(usable & ~designed)[:_MOST_SAMPLED]
     rows = np.append(np.flatnonzero(designed), sampled)
-    if runs.failed[rows].all():
+    if runs.failed[rows].all() and not len(given):
         return runs.x[:0], 0
     rows = rows[~has_twin(inputs, runs.x[rows], given, _TWINS)]
     x = runs.x[rows]
