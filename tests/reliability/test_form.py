@@ -119,3 +119,12 @@ def test_a_model_that_prints_few_digits_takes_a_longer_step():
 def test_the_frame():
     frame = sc.problems.frame()
     assert form(frame, above=6.1).beta == pytest.approx(3.845, abs=1e-3)
+
+
+@pytest.mark.parametrize("max_runs", [7, 12])
+def test_a_small_budget_goes_to_the_search_and_not_to_measuring_noise(max_runs):
+    inputs = sc.Inputs([sc.normal(0, 3), sc.normal(0, 4)])
+    options = {"above": 15, "method": "form", "max_runs": max_runs}
+    with warnings.catch_warnings(action="ignore", category=ChaosWarning):
+        result = sc.failure_probability(lambda x: x.sum(axis=1), inputs, **options)
+    assert result.beta == pytest.approx(3)

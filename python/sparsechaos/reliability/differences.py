@@ -20,6 +20,8 @@ _LINE_LENGTHS = (0.01, 0.1, 1.0)
 # Uneven, since even steps can keep in time with the rounding. They start clear of the point itself,
 # which often lies on a kink.
 _LINE = np.sqrt([1.0, 1.3, 1.7, 2.1, 2.3, 2.9, 3.7, 4.1])
+# The noise goes unmeasured, as 0, unless the budget leaves a search so many gradients beside.
+_LEAST_GRADIENTS = 4
 # A thousandth of the noise that lengthens the shortest step.
 _EXACT = 1e-10
 _SHORTEST_STEP = 1e-3
@@ -54,7 +56,11 @@ class Differences:
     """Finite differences of a function from `(N, M)` normal points to `(N, C)` margins."""
 
     def __init__(
-        self, margins: Callable[[Floats], Floats], inputs: Inputs, step: float | None
+        self,
+        margins: Callable[[Floats], Floats],
+        inputs: Inputs,
+        step: float | None,
+        max_runs: float,
     ) -> None:
         self._margins = margins
         self._step = step
@@ -63,6 +69,8 @@ class Differences:
         smooth = np.array([not marginal.discrete for marginal in inputs.marginals])
         direction = np.random.default_rng(0).uniform(1, 2, inputs.dim) * smooth
         self._direction = direction / (np.linalg.norm(direction) or 1)
+        spare = max_runs - _LEAST_GRADIENTS * (len(self._free) + 1)
+        self._lengths = _LINE_LENGTHS if spare >= len(_LINE_LENGTHS) * len(_LINE) else ()
         self.noise = np.empty(0)
         self._slopes = np.empty(0)
 
@@ -70,7 +78,8 @@ class Differences:
         """With a step that suits the components at the positions `members`."""
         check_matrix(len(self._free), len(u) + len(margins), "A gradient", "Use fewer outputs.")
         if not len(self.noise):
-            self.noise = self._measured(u, np.arange(len(margins)), np.median)
+            measured = self._measured(u, np.arange(len(margins)), np.median)
+            self.noise = measured + np.zeros(len(margins))
             # Until a slope is known, take the threshold to be a typical three deviations away.
             self._slopes = np.abs(margins) / 3
         while True:
@@ -135,7 +144,7 @@ class Differences:
         scatter = np.eye(len(_LINE)) - powers @ np.linalg.pinv(powers)
         freedom = len(_LINE) - powers.shape[1]
         noise: Floats = np.array(np.nan)
-        for length in _LINE_LENGTHS:
+        for length in self._lengths:
             values = self._margins(u + length * np.outer(_LINE, self._direction))
             values = np.where(np.isfinite(values).all(axis=0), values, 0)
             changes = np.count_nonzero(np.diff(values, axis=0), axis=0)

@@ -66,7 +66,7 @@ class LimitState:
         self.cheap = self.expansion is not None
         self._model = model
         step = None if step is None else as_number("step", step, above=0, below=1)
-        self.differences = Differences(self.components, inputs, step)
+        self.differences = Differences(self.components, inputs, step, max_runs)
         self._kept: list[Runs] = []
         self._room = _KEPT_VALUES
 

@@ -24,7 +24,8 @@ _WIDENING = 1.5
 _DRAWS = 400
 # So many draws fix this quantile. Other confidences are extrapolated from it, in β.
 _TAIL = 0.025
-# The population gives β to about a fiftieth. Another estimate of it disagrees beyond this share.
+# The population gives β to about a fiftieth of it, or of 2. Another estimate disagrees beyond this
+# share.
 _DISAGREEMENT = 0.08
 # No β beyond this is resolved: a probability of 6e-16.
 FARTHEST = 8.0
@@ -126,7 +127,7 @@ class Doubt:
         own, other = _indices(
             [self._predicted, sampled.as_side(of_safety=self.of_safety).probability]
         )
-        return int(np.sign(other - own)) if abs(other - own) > _DISAGREEMENT * max(own, 1) else 0
+        return int(np.sign(other - own)) if abs(other - own) > _DISAGREEMENT * max(own, 2) else 0
 
     def corrected(self, sampled: Estimate) -> Estimate:
         """An estimate on the predictions from a far larger sample, with the Emulator's error."""
