@@ -133,3 +133,14 @@ def test_sobol_intervals_of_any_stack_are_like_those_of_its_polynomial():
     halves = Stack(pce._predictor.stacks[0].models * 2, np.full(2, 0.5))
     stacked = pce.replace(uncertainty=replace(pce._predictor, stacks=(halves,)))
     assert_allclose(stacked.sobol().first_interval, pce.sobol().first_interval, atol=0.03)
+
+
+def test_the_mean_s_interval_counts_a_region_where_runs_fail():
+    inputs = sc.Inputs([sc.normal(0, 1)] * 3)
+
+    def model(x):
+        y = np.sin(x[:, 0]) + 0.3 * x[:, 1] * x[:, 2] + x[:, 1] / 2
+        return np.where(x[:, 0] > 1.5, np.nan, y)
+
+    low, high = sc.adapt(model, inputs, max_runs=60, design="lhs").emulator.mean_interval
+    assert -0.01 < low < 0 < high < 0.01

@@ -295,6 +295,10 @@ class Emulator:
             predictions = (pce.diagnostics.out_of_fold - pce.mean).reshape(values.shape)
             of_mean = statistics.margin_of_error(values - predictions, points, weights)
             of_variance = statistics.margin_of_error(values**2 - predictions**2, points, weights)
+            if self._predictor is not None and (pce.diagnostics.n_failed or np.isnan(values).any()):
+                # No held-out run lies where the model gives no value.
+                unseen = statistics.posterior_margins(self._predictor, self.inputs)
+                of_mean, of_variance = np.hypot([of_mean, of_variance], unseen)
         return self._shaped(of_mean), self._shaped(of_variance)
 
     def _samples(self, n: int | None = None, rng: Seed = 0) -> Iterator[Floats]:

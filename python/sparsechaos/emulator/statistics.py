@@ -10,6 +10,8 @@ from .._limits import check_matrix
 from .._threads import checkpoint
 from ..inputs import Inputs
 from ..sampling import Design
+from .base import sobol_points
+from .calibration import normal_multiplier
 from .predictor import Predictor
 
 # The bounds of a sample's size, and the values of base models and of outputs that it may take.
@@ -22,6 +24,8 @@ _OUTPUT_VALUES = 1 << 24
 _VARIANCE_COST = 64
 _BLOCK_ENTRIES = 1 << 20
 _CONFIDENCE = 0.95
+# The points at which errors are drawn jointly, and the draws. That costs their cube.
+_JOINT_POINTS = 512
 
 
 def sample_size(predictor: Predictor, inputs: Inputs) -> int:
@@ -98,3 +102,17 @@ def _neighbours(values: Floats, few: int) -> Ints:
     """For each value, the position of the next larger among the first `few`, or of the largest."""
     order = np.argsort(values[:few])
     return order[np.minimum(np.searchsorted(values[order], values), few - 1)]
+
+
+def posterior_margins(predictor: Predictor, inputs: Inputs) -> Floats:
+    """`(2, K)` half widths for the mean and the variance, from the posterior alone."""
+    z = sobol_points(inputs, _JOINT_POINTS)
+    predictions = predictor(z)
+    centred = predictions - predictions.mean(axis=0)
+    generator = np.random.default_rng(0)
+    squares = np.zeros((2, predictions.shape[1]))
+    for stack, loadings in zip(predictor.stacks, predictor.mixing, strict=True):
+        errors = stack.errors(z, _JOINT_POINTS, generator)
+        squares[0] += loadings**2 * np.mean(errors.mean(axis=0) ** 2)
+        squares[1] += loadings**2 * np.mean((2 * centred.T @ errors / len(z)) ** 2, axis=1)
+    return normal_multiplier(_CONFIDENCE) * np.sqrt(squares)
