@@ -76,31 +76,20 @@ class Doubt:
         components, values, stds = margins.critical(population.points)
         scores = values / stds
         self._predicted = float(population.weights @ self._is_rare(scores))
+        draws = self._draws(scores, population, calibration, size, generator)
 
-        sizes = np.abs(scores) / calibration.factor
-        rows, weights = _doubtful(population.weights, sizes, size, generator)
-        self.points = population.points[rows]
-        misjudged = weights * ndtr(-sizes[rows])
-        # Where nothing is in doubt, the points nearest the limit state are all alike.
-        misjudged = misjudged / misjudged.max() if misjudged.any() else np.ones(len(rows))
-        self._uncertainty = margins.uncertainty(self.points, misjudged)
-        errors = normal_draws(self._uncertainty.covariance, _DRAWS, generator)
-        errors += np.sqrt(self._uncertainty.noise)[:, None] * generator.normal(size=errors.shape)
-        rare = self._is_rare(scores[rows, None] + calibration.applied(errors, generator))
-        changes = weights @ rare - weights @ self._is_rare(scores[rows])
-        draws = np.clip(self._predicted + changes, 0, 1)
-
-        chances = ndtr(scores if self.of_safety else -scores)
-        beta = _indices(population.weights @ chances)
+        beta = _indices(population.weights @ ndtr(scores if self.of_safety else -scores))
         near, far = _indices(np.quantile(draws, [1 - _TAIL, _TAIL]))
+        # From β to the ends of its interval: towards a higher probability, and towards a lower.
         distances = np.maximum([beta - near, far - beta], 0)
         distances *= ndtri((1 - confidence) / 2) / ndtri(_TAIL)
         self._own_width = float(distances.mean())
         if earlier is not None:
             was_rare = earlier.margins.predicts_failure(population.points.u) != self.of_safety
-            now, before = _indices([self._predicted, population.weights @ was_rare])
-            distances = np.maximum(distances, [now - before, before - now])
+            change = _indices(self._predicted) - _indices(population.weights @ was_rare)
+            distances = np.maximum(distances, [change, -change])
             distances = np.maximum(distances, earlier._own_width / 2)
+
         # A threshold that was moved off a plateau is extrapolated back, from twice as far.
         deeper = population.weights @ self._is_rare(values + margins.plateaus[components])
         bias = _indices(deeper) - _indices(self._predicted)
@@ -151,6 +140,31 @@ class Doubt:
         """Up to `n` rows of `points`: those that most lower the variance where the sign is in
         doubt, each given those before it."""
         return most_informative([self._uncertainty], n, allowed)
+
+    def _draws(
+        self,
+        scores: Floats,
+        population: Population,
+        calibration: Calibration,
+        size: int,
+        generator: np.random.Generator,
+    ) -> Floats:
+        """Pick the doubtful `points`, and give the probability under each draw of their errors.
+
+        `scores` are the population's margins, in standard deviations.
+        """
+        sizes = np.abs(scores) / calibration.factor
+        rows, weights = _doubtful(population.weights, sizes, size, generator)
+        self.points = population.points[rows]
+        misjudged = weights * ndtr(-sizes[rows])
+        # Where nothing is in doubt, the points nearest the limit state are all alike.
+        misjudged = misjudged / misjudged.max() if misjudged.any() else np.ones(len(rows))
+        self._uncertainty = self.margins.uncertainty(self.points, misjudged)
+        errors = normal_draws(self._uncertainty.covariance, _DRAWS, generator)
+        errors += np.sqrt(self._uncertainty.noise)[:, None] * generator.normal(size=errors.shape)
+        rare = self._is_rare(scores[rows, None] + calibration.applied(errors, generator))
+        changes = weights @ rare - weights @ self._is_rare(scores[rows])
+        return np.clip(self._predicted + changes, 0, 1)
 
     def _is_rare(self, margins: Floats) -> Bools:
         return margins >= 0 if self.of_safety else margins < 0
