@@ -26,6 +26,12 @@ def keys_of(x: Floats) -> list[bytes]:
     return doubles.view(f"V{8 * x.shape[1]}")[:, 0].tolist()
 
 
+def among(x: Floats, others: Floats) -> Bools:
+    """Which rows of `x` are also rows of `others`."""
+    known = set(keys_of(others))
+    return np.array([key in known for key in keys_of(x)], bool)
+
+
 @dataclass(frozen=True)
 class Origin:
     """The study that asked for a run, and the stage it was in. Both are empty for runs in hand."""

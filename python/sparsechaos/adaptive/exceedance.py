@@ -1,7 +1,6 @@
 """`exceedance`: the chance that an output passes each of many thresholds."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -9,12 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Model, Seed, as_choice, as_count, as_generator, as_number, check_options
-from .._doubts import doubt, gathering
 from .._runs import spends_runs
 from ..emulator import Emulator
 from ..errors import InputTypeError
-from ..expansion import Expansion
-from ..expansion.doubts import inherit_doubts, with_doubts
 from ..expansion.expansion import polynomial_of
 from ..inputs import Inputs
 from ..reliability import Exceedance
@@ -26,7 +22,7 @@ from ..reliability.limit_state import LimitState
 from ..reliability.result import Estimate
 from .failure import inputs_of, options_of
 from .reliability.results import active_curve
-from .surrogate_checks import check_extrapolation, check_probability
+from .surrogate_checks import with_its_doubts
 
 
 @spends_runs
@@ -110,36 +106,9 @@ def exceedance(
             curve = estimated_curve(limit, levels, method, n, confidence, generator)
             return described_curve(curve, levels, joint, method, confidence)
 
-    with gathering() as doubts:
-        if isinstance(model, Expansion | Emulator):
-            result = _on_surrogate(model, joint, levels, output, analysed)
-        else:
-            result = analysed()
-    expansion = None if result.expansion is None else with_doubts(result.expansion, doubts)
-    return replace(result, output=output, message=" ".join(doubts) or None, expansion=expansion)
+    def rarest(result: Exceedance) -> tuple[Event, Estimate]:
+        k = np.where(result.probability > 0, result.probability, np.inf).argmin()
+        estimate = Estimate(result.probability[k], result.interval[0][k], result.interval[1][k])
+        return levels.event(levels.places[k], output), estimate
 
-
-def _on_surrogate(
-    model: Expansion | Emulator,
-    inputs: Inputs,
-    thresholds: Thresholds,
-    output: int | None,
-    analysed: Callable[[], Exceedance],
-) -> Exceedance:
-    """The curve, with a surrogate's doubts. Its rarest probability stands for all of them."""
-    pce = polynomial_of(model)
-    with gathering(withhold=True) as withheld:
-        result = analysed()
-    if result.message:
-        doubt(result.message)
-    check_extrapolation(pce, inputs, out_of_bounds=bool(set(withheld) - {result.message}))
-    k = np.where(result.probability > 0, result.probability, np.inf).argmin()
-    estimate = Estimate(result.probability[k], result.interval[0][k], result.interval[1][k])
-    event = thresholds.event(thresholds.places[k], output)
-    check_probability(model, inputs, event, result.method, estimate)
-    inherit_doubts(pce)
-    counts_errors = model is not pce and pce._predictor is not None
-    # The active method takes an Emulator for its predictions alone.
-    if counts_errors and result.method == "active":
-        return result
-    return replace(result, surrogate="emulator" if counts_errors else "polynomial")
+    return replace(with_its_doubts(model, joint, analysed, rarest), output=output)

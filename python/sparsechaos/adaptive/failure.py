@@ -1,8 +1,6 @@
 """`failure_probability`: the chance that an output passes a threshold."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from .._checks import (
@@ -15,12 +13,10 @@ from .._checks import (
     check_options,
     listing,
 )
-from .._doubts import doubt, gathering
 from .._runs import spends_runs
 from ..emulator import Emulator
 from ..errors import InputError, InputTypeError
 from ..expansion import Expansion
-from ..expansion.doubts import inherit_doubts, with_doubts
 from ..expansion.expansion import polynomial_of
 from ..inputs import Inputs, as_inputs
 from ..reliability import Reliability
@@ -31,7 +27,7 @@ from ..reliability.limit_state import LimitState
 from ..reliability.result import Estimate
 from .reliability.refinement import Refinement
 from .reliability.results import active_reliability
-from .surrogate_checks import check_extrapolation, check_probability
+from .surrogate_checks import with_its_doubts
 
 LIMIT_STATE_OPTIONS = ("on_missing", "step")
 
@@ -140,35 +136,10 @@ def failure_probability(
             estimate = estimated(limit, method, n, confidence, generator)
             return described(estimate, limit, method, confidence)
 
-    with gathering() as doubts:
-        if isinstance(model, Expansion | Emulator):
-            result = _on_surrogate(model, inputs, event, analysed)
-        else:
-            result = analysed()
-    expansion = None if result.expansion is None else with_doubts(result.expansion, doubts)
-    return replace(result, message=" ".join(doubts) or None, expansion=expansion)
+    def checked_part(result: Reliability) -> tuple[Failure, Estimate]:
+        return event, Estimate(result.probability, *result.interval)
 
-
-def _on_surrogate(
-    model: Expansion | Emulator, inputs: Inputs, event: Failure, analysed: Callable[[], Reliability]
-) -> Reliability:
-    """The result, with the doubts that come from a surrogate's standing in for the model."""
-    pce = polynomial_of(model)
-    # Each batch that leaves the inputs' bounds would get a warning of its own.
-    with gathering(withhold=True) as withheld:
-        result = analysed()
-    if result.message:
-        doubt(result.message)
-    check_extrapolation(pce, inputs, out_of_bounds=bool(set(withheld) - {result.message}))
-    check_probability(
-        model, inputs, event, result.method, Estimate(result.probability, *result.interval)
-    )
-    inherit_doubts(pce)
-    # The active method takes an Emulator for its predictions alone.
-    counts_errors = model is not pce and pce._predictor is not None
-    if counts_errors and result.method == "active":
-        return result
-    return replace(result, surrogate="emulator" if counts_errors else "polynomial")
+    return with_its_doubts(model, inputs, analysed, checked_part)
 
 
 def options_of(method: str) -> tuple[str, ...]:

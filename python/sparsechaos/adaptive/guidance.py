@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import Bools, Floats
 from .._limits import check_matrix
-from .._runs import keys_of
+from .._runs import among, keys_of
 from .._threads import serial_blas
 from ..basis import Basis, admissible
 from ..emulator.base import BaseModel
@@ -111,13 +111,11 @@ def _targets(
     """The components with the most error, or a stand-in if no output has varied."""
     if learned is None:
         return [_Target(_plain_process(inputs, tried), 1.0)]
-    keys = keys_of(tried)
     known: dict[bytes, Learned] = {}
 
     def gaps(valued: Floats) -> Learned | None:
         """The same learner finds where values are missing, from which inputs that depends on."""
-        with_value = set(keys_of(valued))
-        missing = np.array([key not in with_value for key in keys], np.float64)
+        missing = (~among(tried, valued)).astype(np.float64)
         if missing.any() and missing.tobytes() not in known:
             runs = TrainingSet.of(inputs, tried, missing)
             known[missing.tobytes()] = Regression(folds=0).learned(runs, generator)

@@ -52,6 +52,7 @@ class StoppingRule:
         self._validated = validated
         self._stacks = stacks
         self._errors: dict[int, Floats] = {}
+        self._variances_by_size: dict[int, Floats] = {}
         self._latest = np.full(1, np.inf)
         self._unseen = np.zeros(1)
         self._next_full_fit = 0.0
@@ -207,7 +208,12 @@ class StoppingRule:
 
     @property
     def _variances(self) -> Floats:
-        runs = TrainingSet.of(self._design.inputs, *self._design.runs)
-        columns = runs.columns
-        varies = np.nanmax(columns, axis=0) > np.nanmin(columns, axis=0)
-        return np.where(varies, runs.average((columns - runs.average(columns)) ** 2), 0)
+        """Found once for each size of the design, since its weights cost an optimisation."""
+        size = len(self._design.cache)
+        if size not in self._variances_by_size:
+            runs = TrainingSet.of(self._design.inputs, *self._design.runs)
+            columns = runs.columns
+            varies = np.nanmax(columns, axis=0) > np.nanmin(columns, axis=0)
+            variances = runs.average((columns - runs.average(columns)) ** 2)
+            self._variances_by_size[size] = np.where(varies, variances, 0)
+        return self._variances_by_size[size]

@@ -1,22 +1,28 @@
 """Whether an expansion can stand in for its model in a probability of failure."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 from scipy.special import bdtr, bdtrc
 
-from .._checks import Bools, Floats, listing
+from .._checks import Bools, Floats, Model, listing
 from .._doubts import doubt, gathering
 from .._runs import keys_of
 from ..emulator import Emulator
 from ..emulator.design_weights import design_weights
 from ..expansion import Expansion
+from ..expansion.doubts import inherit_doubts, with_doubts
 from ..expansion.expansion import changed_distributions, polynomial_of
 from ..inputs import Inputs
 from ..regression.goodness_of_fit import FALSE_ALARM, LEAST_SHARE, mismatches, stratified_start
+from ..reliability import Exceedance, Reliability
 from ..reliability.emulated import emulated
 from ..reliability.events import Event, Failure
 from ..reliability.result import APPROXIMATIONS, Estimate, index
+
+_Result = TypeVar("_Result", Reliability, Exceedance)
 
 _SAMPLE = 2048
 # These methods place their runs on purpose, so the share that fails is no probability.
@@ -29,6 +35,49 @@ _REMOTE = 6.0
 _ROUGH_SAMPLE = 2000
 # That of an interval which is not used.
 _CONFIDENCE = 0.95
+
+
+def with_its_doubts(
+    model: Model,
+    inputs: Inputs,
+    analysed: Callable[[], _Result],
+    checked_part: Callable[[_Result], tuple[Failure, Estimate]],
+) -> _Result:
+    """The result of an analysis, with every doubt on the way as its message.
+
+    On a surrogate those include the doubts about its standing in for the model. `checked_part`
+    gives the one event and probability of a result that its Emulator and its runs are asked about.
+    """
+    with gathering() as doubts:
+        if isinstance(model, Expansion | Emulator):
+            result = _on_surrogate(model, inputs, analysed, checked_part)
+        else:
+            result = analysed()
+    expansion = None if result.expansion is None else with_doubts(result.expansion, doubts)
+    return replace(result, message=" ".join(doubts) or None, expansion=expansion)
+
+
+def _on_surrogate(
+    model: Expansion | Emulator,
+    inputs: Inputs,
+    analysed: Callable[[], _Result],
+    checked_part: Callable[[_Result], tuple[Failure, Estimate]],
+) -> _Result:
+    pce = polynomial_of(model)
+    # Each batch that leaves the inputs' bounds would get a warning of its own.
+    with gathering(withhold=True) as withheld:
+        result = analysed()
+    if result.message:
+        doubt(result.message)
+    check_extrapolation(pce, inputs, out_of_bounds=bool(set(withheld) - {result.message}))
+    event, estimate = checked_part(result)
+    check_probability(model, inputs, event, result.method, estimate)
+    inherit_doubts(pce)
+    # The active method takes an Emulator for its predictions alone.
+    counts_errors = model is not pce and pce._predictor is not None
+    if counts_errors and result.method == "active":
+        return result
+    return replace(result, surrogate="emulator" if counts_errors else "polynomial")
 
 
 def check_extrapolation(pce: Expansion, inputs: Inputs, *, out_of_bounds: bool) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._checks import Floats, Ints, listing
 from .._doubts import doubt
-from .._runs import keys_of
+from .._runs import among
 from ..inputs import Inputs
 from .goodness_of_fit import MOST_PAIRED, mismatches, stratified_start
 
@@ -38,8 +38,8 @@ def sampled_part(inputs: Inputs, x: Floats, tried: Floats) -> Floats:
     Runs that begin with a Latin hypercube or a Sobol' design were drawn from the right
     distribution. If they then leave it they do so on purpose, and their weights make up for that.
     """
-    start = set(keys_of(tried[: stratified_start(inputs, tried)]))
-    return x[[key in start for key in keys_of(x)]] if start else x
+    start = tried[: stratified_start(inputs, tried)]
+    return x[among(x, start)] if len(start) else x
 
 
 def check_coverage(inputs: Inputs, x: Floats, z: Floats) -> None:

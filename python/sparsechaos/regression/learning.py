@@ -99,10 +99,13 @@ class Learned:
     def loo(self) -> Floats:
         return self.per_output([part.loo for part in self.parts]) + self.floor
 
+    def components(self, z: Floats) -> Floats:
+        """The `(n, R)` values of the stacks."""
+        return np.reshape([part.stack(z) for part in self.parts], (-1, len(z))).T
+
     def predictions(self, z: Floats) -> Floats:
         """The `(n, K)` best estimates."""
-        components = np.reshape([part.stack(z) for part in self.parts], (-1, len(z)))
-        return self.offset + components.T @ self.mixing
+        return self.offset + self.components(z) @ self.mixing
 
     def per_output(self, errors: Sequence[float]) -> Floats:
         """Each output's mean squared error, from those of the components, without the floor."""

@@ -17,7 +17,7 @@ from .limit_state import LimitState
 from .mixture import Component, Mixture
 from .regions import find_regions
 from .result import Estimate
-from .sampling import FEWEST_EFFECTIVE, tuned_mixture
+from .sampling import FEWEST_EFFECTIVE, NO_DENSITY, tuned_mixture
 from .subset import level_size, subset_curve
 
 SIDES = ("above", "below")
@@ -198,8 +198,7 @@ def _importance(
         return _counted(limit, thresholds, n, confidence, generator)
     if not (suits and mixtures):
         curve = _subset(limit, thresholds, level_size(n), confidence, generator)
-        note = "No importance density suits this model, so subset simulation took its place."
-        return replace(curve, notes=(note, *curve.notes))
+        return replace(curve, notes=(NO_DENSITY, *curve.notes))
     mixture = Mixture.pooled(mixtures)
     if len(rare) > len(searched):
         mixture = mixture.blended(Mixture.pooled(between), _BETWEEN_SHARE)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -64,10 +64,6 @@ class Event:
         if (self.output or 0) >= outputs:
             raise InputError(f"There is no output {self.output}: the model has {outputs}.")
         return self.output or 0
-
-    def values(self, y: Floats) -> Floats:
-        """The `(N,)` values of the output that counts."""
-        return y if y.ndim == 1 and not self.output else np.c_[y][:, self.column(y[0].size)]
 
     def margins(self, values: Floats) -> Floats:
         """How far each value is from failing; negative if it fails."""
@@ -147,6 +143,21 @@ class System:
     def margins(self, y: Floats) -> Floats:
         """The `(N,)` margins of the system, from `(N, K)` outputs; negative where it fails."""
         return self.combined(self.component_margins(y))
+
+    def slopes(self, values: Floats, members: Ints | slice) -> Floats:
+        """The derivatives of these components' margins in their outputs, at these values."""
+        lower, upper = (bound[members] for bound in self.bounds)
+        return np.where(values - lower < upper - values, 1.0, -1.0)
+
+    def renumbered(self) -> "System":
+        """The same system, on a model that has one output for each component, in order."""
+        own = (replace(event, output=c) for c, event in enumerate(self.components))
+        return System(tuple(own), self.cut_sets)
+
+    def on_margins(self) -> "System":
+        """The same system, on a model whose outputs are the components' margins."""
+        own = (Event(below=0.0, output=c) for c in range(len(self.components)))
+        return System(tuple(own), self.cut_sets)
 
     def one_sided(self) -> "System":
         """The same system, with each side of a component apart, so that its margins are smooth."""

@@ -16,8 +16,6 @@ from .differences import Differences, Linearisation
 from .events import Event, Failure, System
 from .scaling import Scaling
 
-__all__ = ["Event", "LimitState", "OutOfRunsError"]
-
 # Values in one call of the model, and in the runs that are kept for an exception to carry.
 _BLOCK_VALUES = 1 << 20
 _KEPT_VALUES = 1 << 22
@@ -171,8 +169,7 @@ class LimitState:
         outputs = self.system.outputs
         values = pce.basis.evaluate(z, pce.coefficients).ravel()[outputs]
         gradients = self.inputs.push_normal(u, pce.basis.gradient(z, pce.coefficients))
-        lower, upper = self.system.bounds
-        signs = np.where(values - lower < upper - values, 1.0, -1.0)
+        signs = self.system.slopes(values, slice(None))
         gradients = (gradients.reshape(self.dim, -1)[:, outputs] * signs).T
         return Linearisation(u, margins, gradients, np.zeros(len(signs)), np.zeros(len(signs)))
 

@@ -21,6 +21,7 @@ _DEFENSIVE = 0.15
 # An event this likely gains nothing from importance sampling.
 _COMMON = 0.3
 FEWEST_EFFECTIVE = 20
+NO_DENSITY = "No importance density suits this model, so subset simulation took its place."
 
 
 def monte_carlo(
@@ -56,8 +57,7 @@ def importance_sampling(
         estimate = _weighted(limit, mixture, regions.of_safety, n, confidence, generator)
     else:
         estimate = subset_simulation(limit, level_size(n), confidence, generator)
-        note = "No importance density suits this model, so subset simulation took its place."
-        estimate = replace(estimate, notes=(note, *estimate.notes))
+        estimate = replace(estimate, notes=(NO_DENSITY, *estimate.notes))
     return with_regions(estimate, regions)
 
 

@@ -1,6 +1,5 @@
 """A system's simulator as a random function: an Emulator's predictions plus correlated errors."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from ..emulator.base import sobol_points
 from ..emulator.error_model import ErrorModel
 from ..emulator.predictor import computing_intervals
 from ..inputs import Inputs, normal
-from .events import Event, System
+from .events import System
 from .limit_state import LimitState
 from .simulator import WIDENING, Sample, independent_runs
 from .subset import failure_sample
@@ -39,8 +38,7 @@ class SystemSimulator:
         self._predictor = predictor = emulator._predictor
         self._inputs = inputs
         self._outputs = system.outputs
-        own = (replace(event, output=c) for c, event in enumerate(system.components))
-        self._system = System(tuple(own), system.cut_sets)
+        self._system = system.renumbered()
         self._size = statistics.variance_sample_size(predictor, emulator.inputs)
         self._least = _ROUNDING * np.where(emulator.std, emulator.std, 1.0)[self._outputs]
         unexplained = predictor.unexplained[self._outputs]
@@ -99,10 +97,8 @@ class SystemSimulator:
             predictions = self._unbiased(self._predictions(u))
             return self._system.component_margins(predictions) - WIDENING * stds * u[:, -1:]
 
-        events = tuple(Event(below=0.0, output=c) for c in range(len(stds)))
         normals = Inputs([normal(0, 1)] * (self._inputs.dim + 1))
-        system = System(events, self._system.cut_sets)
-        limit = LimitState(margins, normals, system, on_missing="safe")
+        limit = LimitState(margins, normals, self._system.on_margins(), on_missing="safe")
         u = failure_sample(limit, size, generator, of_safety=self.of_safety)
         if not len(u):
             return Sample(np.empty(0), np.empty(0), np.empty(0), stds)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Floats, Model
+from .._runs import among
 from ..errors import FormatError, ModelError
 from ..inputs import Inputs
 from .contents import digest
@@ -22,7 +23,7 @@ from .fingerprint import Fingerprint
 from .journal import UNKNOWN_STUDY, Journal, open_journal
 from .provenance import recorded_inputs
 from .runner import Runner
-from .runs_in_hand import Candidates, among, chosen_runs
+from .runs_in_hand import Candidates, chosen_runs
 
 _STUDIES = """CREATE TABLE IF NOT EXISTS studies (
     name TEXT PRIMARY KEY,      -- a digest of all that decides which points it asks for

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Bools, Floats
-from .._runs import keys_of
+from .._runs import among
 from ..inputs import Inputs
 from ..inputs.points import Support
 from .twins import follows_twin, has_twin
@@ -54,9 +54,3 @@ def chosen_runs(
     x = runs.x[rows]
     taken = x[~follows_twin(inputs, x, _TWINS)]
     return taken, len(taken) - int(counted[rows].sum())
-
-
-def among(x: Floats, others: Floats) -> Bools:
-    """Which rows of `x` are also rows of `others`."""
-    known = set(keys_of(others))
-    return np.array([key in known for key in keys_of(x)], bool)

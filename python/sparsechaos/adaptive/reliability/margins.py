@@ -1,7 +1,7 @@
 """A system's margins as the Emulator of its outputs sees them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..._checks import Bools, Floats, Ints, Model
 from ...emulator.variance_reduction import Uncertainty
 from ...inputs import Inputs, normal
 from ...regression.learning import Learned
-from ...reliability.events import Event, System
+from ...reliability.events import System
 from ...reliability.limit_state import LimitState
 
 # Relative to an output's spread, the least standard deviation: the rounding of an exact fit.
@@ -38,7 +38,7 @@ class Points:
     def of(cls, learned: Learned, u: Floats) -> "Points":
         z = learned.runs.inputs.standard_from_normal(u)
         variances = np.reshape([part.stack.variance(z) for part in learned.parts], (-1, len(z)))
-        return cls(u, _values(learned, z), variances.T)
+        return cls(u, learned.components(z), variances.T)
 
     def __getitem__(self, rows: Ints | slice) -> "Points":
         return Points(self.u[rows], self.values[rows], self.variances[rows])
@@ -82,8 +82,7 @@ class Margins:
         """That of the critical margins, in units of their standard deviations."""
         components, _, stds = self.critical(points)
         outputs = self._outputs(points.values)[np.arange(len(stds)), components]
-        lower, upper = (bound[components] for bound in self.system.bounds)
-        slopes = np.where(outputs - lower < upper - outputs, 1, -1) / stds
+        slopes = self.system.slopes(outputs, components) / stds
         z = self.learned.runs.inputs.standard_from_normal(points.u)
         covariance = np.zeros((len(z), len(z)))
         for part in self.learned.parts:
@@ -101,7 +100,7 @@ class Margins:
         inputs = self.learned.runs.inputs
 
         def margins(x: Floats) -> Floats:
-            values = _values(self.learned, inputs.to_standard(x))
+            values = self.learned.components(inputs.to_standard(x))
             return sign * self.of_outputs(self._outputs(values))
 
         return self._cheap(margins, inputs)
@@ -121,8 +120,8 @@ class Margins:
         return self.limit_state().probe(u) < 0
 
     def _cheap(self, margins: Model, inputs: Inputs) -> LimitState:
-        components = tuple(Event(None, 0.0, k) for k in range(len(self.system.components)))
-        event = replace(self.system, components=components) if components[1:] else components[0]
+        system = self.system.on_margins()
+        event = system if system.components[1:] else system.components[0]
         limit = LimitState(margins, inputs, event)
         limit.cheap = True
         return limit
@@ -188,7 +187,3 @@ class Margins:
             others = distances[distances[:, k] > 0, k]
             gaps[k] = statistic(others) / 2 if len(others) else 1
         return gaps
-
-
-def _values(learned: Learned, z: Floats) -> Floats:
-    return np.reshape([part.stack(z) for part in learned.parts], (-1, len(z))).T

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -155,7 +154,7 @@ class Refinement:
 
     def _systems(self) -> list[System]:
         """The events, on the columns of `values`."""
-        return [_renumbered(event.resolved(self.n_outputs)) for event in self._events]
+        return [event.resolved(self.n_outputs).renumbered() for event in self._events]
 
     def _shape_if_narrow(self, y: ArrayLike) -> tuple[int, ...] | None:
         """The shape of one run in hand, if it has the outputs that count and no others."""
@@ -239,8 +238,3 @@ class Refinement:
         nearest = cdist(doubt.points.u, self._normal_points).argmin(axis=1)
         promising = new & ~self.lost[nearest]
         return x[doubt.best(n, promising if promising.any() else new)]
-
-
-def _renumbered(system: System) -> System:
-    components = (replace(event, output=k) for k, event in enumerate(system.components))
-    return replace(system, components=tuple(components))
