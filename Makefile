@@ -21,10 +21,13 @@ lint: .venv/built .venv/extra-dev
 	$(BIN)/python -m mypy.stubtest sparsechaos._core
 	$(BIN)/lint-imports
 
+# One script at a time, so that none disturbs another's times. A failure is reported at the end.
 bench: .venv/built .venv/extra-bench
-	$(BIN)/python benches/kernels.py
-	$(BIN)/python benches/smolyak.py
-	$(BIN)/python benches/accuracy.py
+	@failed=; for name in kernels smolyak speed accuracy growth workers; do \
+		printf '\n## %s.py\n\n' $$name; \
+		$(BIN)/python benches/$$name.py || failed="$$failed $$name.py"; \
+	done; \
+	test -z "$$failed" || { echo "Failed:$$failed" >&2; exit 1; }
 
 wheel: $(BIN)/maturin
 	$(BIN)/maturin build --release --sdist --out dist

@@ -1,191 +1,187 @@
-"""Accuracy per model run: the default fit beside OpenTURNS' tuned LARS, as Markdown tables.
+"""Accuracy per model run: the default fit beside OpenTURNS, chaospy and SMT's kriging.
 
-    python benches/accuracy.py [word ...]
+    python benches/accuracy.py [word ...] [--designs N] [--only LIBRARY] [--records FILE]
 
-A word picks the problems whose name contains it. Both libraries get the same three Latin
-hypercubes, and one thread for each fit. An error is the median, over the designs, of the mean
-squared error on fresh points divided by their variance; ours is that of the Emulator. OpenTURNS is
-tried in several set-ups, and on each design the one that does best on those fresh points counts.
+A word picks the problems whose name contains it. Every library gets the same Latin hypercubes, and
+one thread for each fit, which is timed by the processor's clock. An error is the mean squared error
+on fresh points over their variance; ours is that of the Emulator. A peer is tried in several
+set-ups, and on each design the one that does best on those fresh points counts, with its time
+alone. With several designs, the figures are medians.
 """
 
-import math
+import argparse
+import json
 import multiprocessing
 import os
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import smooth
 import unseen
+from expansion_peers import chaospy_setups, lars, openturns_setups
+from kriging_peers import smt_setups
+from measuring import apart, thread_limits
+from records import RecordFile
+from scipy import stats
+from setups import Fitted
+from tables import duration, finish, print_header, print_row, surviving
+from trials import design, judge, warm_up
 
 import sparsechaos as sc
-from sparsechaos import problems
 
-DESIGNS, FRESH, CAP = (1, 2, 3), 20_000, 100
-# OpenTURNS raises the degree until two in a row gain nothing, or the candidates pass this number.
-MOST_CANDIDATES = 6000
-# The kinds of input that it gives polynomials of their own, in turn.
-SKEWED = ((), ("gumbel",), ("gumbel", "lognormal"))
-CASES = [
-    (problem, n)
-    for problem, sizes in [
-        (problems.ishigami, (50, 100)),
-        (problems.borehole, (50, 150)),
-        (problems.oscillator, (150, 350)),
-        (problems.wing, (100, 250)),
-        (problems.truss, (70, 200)),
-        (problems.morris, (200, 400)),
-        (problems.frame, (150, 400)),
-        (partial(problems.diffusion, 62), (100, 400)),
-        (problems.hundred, (200, 400)),
-    ]
-    for n in sizes
-]
+FRESH = 20_000
+LARGEST_RATIO = 100
+OURS = "sparsechaos"
+FIGURES = ("test", "seconds", "all_seconds")
+# Each fit's process is forked from one that has loaded these, so that no time counts an import.
+PRELOADED = ["__main__", "openturns", "chaospy", "sklearn.linear_model", "smt.surrogate_models"]
 
 
-def ours(inputs, x, y):
-    emulator = sc.fit(inputs, x, y).emulator
-    return emulator, emulator.error
-
-
-def own_distribution(marginal):
-    """A skewed input's distribution in OpenTURNS, shifted and scaled to mean 0 and variance 1."""
-    import openturns as ot
-
-    parameters = marginal.to_dict()
-    if parameters["law"] == "gumbel":
-        return ot.GumbelMuSigma(0, 1).getDistribution()
-    ratio = marginal.mean / marginal.std
-    return ot.LogNormalMuSigma(0, 1, -ratio).getDistribution()
-
-
-def openturns(skewed, logarithm, inputs, x, y):
-    """Hybrid LARS for each q and degree; the best by corrected leave-one-out error.
-
-    Independent uniform inputs get Legendre polynomials, those of the kinds `skewed` their own
-    orthogonal polynomials, and the others Hermite's in normal scores.
-    """
-    import openturns as ot
-
-    ot.Log.Show(ot.Log.NONE)
-    ot.TBB.Disable()
-    flat = np.array([family.name == "legendre" for family in inputs.families])
-    own = np.array([kind in skewed for kind in independent_kinds(inputs)])
-    means = np.array([marginal.mean for marginal in inputs.marginals])
-    stds = np.array([marginal.std for marginal in inputs.marginals])
-
-    def standard(x):
-        u = inputs.to_normal(x)
-        u[:, flat] = 2 * (x - inputs.lower)[:, flat] / (inputs.upper - inputs.lower)[flat] - 1
-        u[:, own] = ((x - means) / stds)[:, own]
-        return u
-
-    marginals = [ot.Uniform() if is_flat else ot.Normal() for is_flat in flat]
-    for j in np.flatnonzero(own):
-        marginals[j] = own_distribution(inputs.marginals[j])
-    joint = ot.JointDistribution(marginals)
-    families = [ot.StandardDistributionPolynomialFactory(marginal) for marginal in marginals]
-    selection = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
-    sign = np.sign(y[0])
-    target = np.log(sign * y) if logarithm else y
-
-    def solve(q, size):
-        ranks = ot.HyperbolicAnisotropicEnumerateFunction(inputs.dim, q)
-        terms = ot.FixedStrategy(ot.OrthogonalProductPolynomialFactory(families, ranks), size)
-        strategy = ot.LeastSquaresStrategy(selection)
-        algorithm = ot.FunctionalChaosAlgorithm(
-            standard(x), target[:, None], joint, terms, strategy
-        )
-        algorithm.run()
-        result = algorithm.getResult()
-        return min(result.getErrorHistory()), result.getMetaModel()
-
-    found = {}
-    for q in (0.5, 0.75, 1.0):
-        errors = []
-        for degree in range(1, 31):
-            size = len(sc.hyperbolic(inputs.dim, degree, q=q))
-            if size > MOST_CANDIDATES or min(errors[-2:], default=0) > min(errors, default=0):
-                break
-            if (degree, size) not in found:
-                found[degree, size] = solve(q, size)
-            errors.append(found[degree, size][0])
-    error, function = min(found.values(), key=lambda pair: pair[0])
-
-    def predict(x):
-        values = np.ravel(function(standard(x)))
-        return sign * np.exp(values) if logarithm else values
-
-    return predict, error
-
-
-def independent_kinds(inputs):
-    """Each input's kind of distribution, or None if it is correlated with another."""
-    alone = np.count_nonzero(inputs.copula, axis=0) == 1
-    kinds = [marginal.to_dict()["law"] for marginal in inputs.marginals]
-    return [kind if is_alone else None for kind, is_alone in zip(kinds, alone, strict=True)]
-
-
-def openturns_setups(inputs, y):
-    """All that a careful user would try: each choice of polynomials, on y and on its logarithm."""
-    present = set(independent_kinds(inputs))
-    choices = {frozenset(present & set(kinds)) for kinds in SKEWED}
-    scales = (False, True) if (y > 0).all() or (y < 0).all() else (False,)
-    return [partial(openturns, skewed, logarithm) for skewed in choices for logarithm in scales]
-
-
-def trial(setups, make, n, seed):
-    """Of the set-up with the least test error: that, its own estimate, and its fit's seconds."""
-    problem = make()
-    x = problem.inputs.sample(n, design="lhs", rng=seed)
-    y = problem(x)
-    fresh = problem.inputs.sample(FRESH, design="random", rng=0)
-    truth = problem(fresh)
-    results = []
-    for fit in setups(problem.inputs, y):
-        start = time.perf_counter()
-        predict, estimate = fit(problem.inputs, x, y)
-        seconds = time.perf_counter() - start
-        results.append((np.mean((predict(fresh) - truth) ** 2) / truth.var(), estimate, seconds))
-    return min(results)
+class Attempt(NamedTuple):
+    test: float
+    seconds: float
+    cap: str
 
 
 def our_setups(inputs, y):
-    return [ours]
+    warm_up()
+    return [lambda x, y: Fitted(sc.fit(inputs, x, y).emulator)]
 
 
-def table(pool, cases):
-    libraries = our_setups, openturns_setups
-    jobs = [
-        [[pool.submit(trial, setups, *case, seed) for seed in DESIGNS] for setups in libraries]
-        for case in cases
-    ]
-    print("| Problem | M | Runs | OpenTURNS | sparsechaos | Ratio | `error` / test error |")
-    print("|---|---|---|---|---|---|---|")
-    ratios, honesty, seconds = [], [], np.zeros(2)
-    for (make, n), job in zip(cases, jobs, strict=True):
-        results = np.array([[future.result() for future in futures] for futures in job])
-        (error, theirs), problem = np.median(results[:, :, 0], axis=1), make()
-        ratios.append(theirs / error)
-        honesty.append(np.median(results[0, :, 1] / results[0, :, 0]))
-        seconds += results[:, :, 2].mean(axis=1)
-        cells = f"{theirs:.1e} | {error:.1e} | {ratios[-1]:,.1f} | {honesty[-1]:,.2f}"
-        print(f"| {problem.name} | {problem.inputs.dim} | {n} | {cells} |", flush=True)
-    mean = math.exp(np.log(np.minimum(ratios, CAP)).mean())
-    print(f"\nGeometric mean of the ratios, each capped at {CAP}: {mean:.1f}.")
-    print(f"Least ratio: {min(ratios):.2f}.")
-    print(f"`error` within 0.5 to 5 times: {sum(0.5 <= h <= 5 for h in honesty)} of {len(cases)}.")
-    print(f"One fit of each: {seconds[0]:.0f} s, against {seconds[1]:.0f} s for OpenTURNS.\n")
+LIBRARIES = {
+    OURS: our_setups,
+    "OpenTURNS": openturns_setups,
+    "chaospy": chaospy_setups,
+    "SMT": smt_setups,
+}
+# Slow options, which are tried only in the set-up that did best without them.
+SECOND_ROUNDS = {"chaospy": {"regression": lars}}
+
+
+def trial(library, make, runs, seed):
+    """The figures of the set-up with the least test error, and the seconds of all together."""
+    warnings.simplefilter("ignore")
+    problem = make()
+    x, y = design(problem, runs, seed)
+    error = judge(problem, FRESH)
+
+    def attempt(fit):
+        start = time.process_time()
+        try:
+            predict, cap = fit(x, y)
+        except Exception as failure:
+            print(f"{library} lost a set-up on {problem.name}: {failure!r}", file=sys.stderr)
+            return Attempt(np.inf, time.process_time() - start, "")
+        seconds = time.process_time() - start
+        return Attempt(np.nan_to_num(error(predict), nan=np.inf), seconds, cap)
+
+    fits = LIBRARIES[library](problem.inputs, y)
+    attempts = [attempt(fit) for fit in fits]
+    if library in SECOND_ROUNDS:
+        leader = fits[attempts.index(min(attempts))]
+        attempts.append(attempt(partial(leader, **SECOND_ROUNDS[library])))
+    best = min(attempts)
+    if best.test == np.inf:
+        raise RuntimeError("No set-up gave a fit.")
+    return best._asdict() | {"all_seconds": sum(each.seconds for each in attempts)}
+
+
+def summary(records, library, make, runs, designs):
+    """The medians over the designs, and the cap that any met. A library that fails gives NaN."""
+    name = make().name
+    with surviving(f"{library} on {name}, {runs} runs"):
+        found = []
+        for seed in range(1, designs + 1):
+            if (library, name, runs, seed) not in records.known:
+                record = {"contender": library, "name": name, "runs": runs, "seed": seed}
+                record |= apart(trial, library, make, runs, seed, start="forkserver")
+                records.add(json.dumps(record) + "\n")
+            found.append(records.known[library, name, runs, seed])
+        figures = {key: np.median([each[key] for each in found]) for key in FIGURES}
+        return figures | {"cap": max(each["cap"] for each in found)}
+    return dict.fromkeys(FIGURES, np.nan) | {"cap": ""}
+
+
+def cell(result):
+    if np.isnan(result["test"]):
+        return "failed"
+    return f"{result['test']:.1e}, {duration(result['seconds'])}"
+
+
+def print_cases(cases, jobs):
+    """Print each case as its jobs end, and give each figure as an array by case and library."""
+    libraries = list(jobs[0])
+    print_header("Problem", "M", "Runs", *libraries, "Best peer over ours", "Threads", "Caps met")
+    rows = []
+    for (make, runs), job in zip(cases, jobs, strict=True):
+        problem = make()
+        results = {library: future.result() for library, future in job.items()}
+        ours, *theirs = (result["test"] for result in results.values())
+        ratio = np.fmin.reduce(theirs, initial=np.nan) / ours
+        caps = [f"{library}: {each['cap']}" for library, each in results.items() if each["cap"]]
+        cells = [*map(cell, results.values()), f"{ratio:,.1f}", "1 each", "; ".join(caps)]
+        print_row(problem.name, problem.inputs.dim, runs, *cells)
+        rows.append(results.values())
+    print()
+    return {key: np.array([[each[key] for each in row] for row in rows]) for key in FIGURES}
+
+
+def print_totals(libraries, figures):
+    ratios = figures["test"] / figures["test"][:, :1]
+    ratios = np.column_stack([ratios, np.fmin.reduce(ratios[:, 1:], axis=1, initial=np.nan)])
+    means = stats.gmean(np.clip(ratios, 1 / LARGEST_RATIO, LARGEST_RATIO), nan_policy="omit")
+    print_header("", *libraries, "The best peer of each case")
+    label = f"Error over ours: geometric mean, each ratio capped at {LARGEST_RATIO}"
+    print_row(label, *(f"{mean:.1f}" for mean in means))
+    print_row("Least ratio", *(f"{least:.2f}" for least in np.fmin.reduce(ratios)))
+    for label, key in [("Time of the best set-ups", "seconds"), ("Of all set-ups", "all_seconds")]:
+        print_row(label, *map(duration, np.nansum(figures[key], axis=0)), "")
+    print()
+
+
+def race(pool, records, groups, libraries, designs):
+    def submitted(case):
+        return {name: pool.submit(summary, records, name, *case, designs) for name in libraries}
+
+    jobs = [[submitted(case) for case in cases] for cases in groups]
+    basis = "one design" if designs == 1 else f"the median of {designs} designs"
+    print(f"Each cell is a test error and a processor time, from {basis}.\n")
+    for cases, of_cases in zip(groups, jobs, strict=True):
+        print_totals(libraries, print_cases(cases, of_cases))
 
 
 def main():
-    os.environ |= dict.fromkeys(["RAYON_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
-    words = sys.argv[1:] or [""]
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        for cases in (CASES, unseen.CASES):
-            if picked := [case for case in cases if any(w in case[0]().name for w in words)]:
-                table(pool, picked)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("words", nargs="*", default=[""])
+    parser.add_argument("--designs", type=int, default=1)
+    parser.add_argument("--only", choices=LIBRARIES, help="race this library alone against ours")
+    parser.add_argument("--processes", type=int, default=2)
+    parser.add_argument("--records", type=Path, help="keep each fit here, and skip those kept")
+    options = parser.parse_args()
+    groups = [
+        [case for case in cases if any(word in case[0]().name for word in options.words)]
+        for cases in (smooth.CASES, unseen.CASES)
+    ]
+    if not any(groups) or options.designs < 1:
+        parser.error("No case is picked, or no design.")
+    libraries = [name for name in LIBRARIES if name == OURS or options.only in (None, name)]
+    os.environ |= thread_limits(1)
+    multiprocessing.set_forkserver_preload(PRELOADED)
+    pool = ThreadPoolExecutor(options.processes)
+    try:
+        records = RecordFile(options.records)
+        race(pool, records, [cases for cases in groups if cases], libraries, options.designs)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    finish()
 
 
 if __name__ == "__main__":

@@ -53,6 +53,20 @@ def basis_numpy(dim, degree, n):
     return Work(lambda: matrix(x), lambda psi: psi[::97].copy())
 
 
+def basis_sorted(dim, degree, n):
+    """The answer does not depend on the order of the terms."""
+    return basis(dim, degree, n)._replace(answer=lambda psi: np.sort(psi[::97]))
+
+
+def basis_chaospy(dim, degree, n):
+    """Its polynomials are built beforehand."""
+    import chaospy as cp
+
+    polynomials = cp.generate_expansion(degree, cp.Iid(cp.Normal(), dim), normed=True)
+    x = normal_points(n, dim)
+    return Work(lambda: polynomials(*x.T).T, lambda psi: np.sort(psi[::97]))
+
+
 def basis_full(dim, degree, n):
     return Work(lambda: np.full((n, math.comb(dim + degree, degree)), 0.5))
 
@@ -86,6 +100,20 @@ def evaluation_openturns():
     ranks = [factory.getEnumerateFunction().inverse(list(term)) for term in pce.indices]
     function = ot.LinearCombinationFunction([factory.build(k) for k in ranks], pce.coefficients)
     return Work(lambda: function(x), lambda y: np.asarray(y)[:5000, 0], 10)
+
+
+def evaluation_chaospy():
+    """A tenth of the points, on one polynomial that is summed beforehand."""
+    import chaospy as cp
+
+    pce, x = surrogate("normal"), normal_points(POINTS // 10, 21).T.copy()
+    hermite = cp.generate_expansion(3, cp.Normal(), normed=True)
+    families = [hermite(variable) for variable in cp.variable(21)]
+    polynomial = 0
+    for coefficient, degrees in zip(pce.coefficients, pce.indices.to_array(), strict=True):
+        factors = [families[j][degrees[j]] for j in np.flatnonzero(degrees)]
+        polynomial = polynomial + math.prod(factors, start=coefficient)
+    return Work(lambda: polynomial(*x), lambda y: y[:5000].copy(), 10)
 
 
 def evaluation_scipy():
@@ -135,6 +163,12 @@ def index_set_openturns(dim, degree, q):
     return Work(run, lambda terms: fingerprint([list(term) for term in terms]))
 
 
+def index_set_chaospy(dim, degree, q):
+    import chaospy as cp
+
+    return Work(lambda: cp.glexindex(0, degree + 1, dim, cross_truncation=q), fingerprint)
+
+
 def regression(dim, n):
     """Runs of a smooth model in which every input matters, and the test error of a predictor."""
 
@@ -167,9 +201,10 @@ def lars_sklearn(dim, degree, n):
     return Work(run, lambda slopes: error(lambda x: y.mean() + matrix(x) @ slopes))
 
 
-def lars_openturns(dim, degree, n):
+def lars_openturns(dim, degree, n, decomposition):
     import openturns as ot
 
+    ot.ResourceMap.SetAsString("LeastSquaresMetaModelSelection-DecompositionMethod", decomposition)
     ot.Log.Show(ot.Log.NONE)
     x, y, error = regression(dim, n)
 
@@ -211,6 +246,14 @@ def _sequence_answer(scramble):
 def sequence(name, n, dim, scramble):
     points = getattr(sc.sampling, name.lower())
     return Work(lambda: points(n, dim, scramble=scramble, rng=0), _sequence_answer(scramble))
+
+
+def sequence_chaospy(name, n, dim):
+    """It does not scramble, and starts further along the sequence."""
+    import chaospy as cp
+
+    points = getattr(cp, f"create_{name.lower()}_samples")
+    return Work(lambda: points(n, dim).T, _sequence_answer(scramble=True))
 
 
 def sequence_scipy(name, n, dim, scramble):

@@ -16,31 +16,32 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
-import threading
 import time
 import warnings
-import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-import accuracy
 import numpy as np
 import rough
 import rough_unseen
+import smooth
 import unseen
-from scipy import optimize, stats
+from kriging_peers import sklearn_process
+from measuring import thread_limits
+from records import RecordFile
+from release import release_folder
+from scipy import stats
+from trials import design
 
 import sparsechaos as sc
 
-RELEASE = "8e16ce8"
 GROUPS = {
     "rough": rough.CASES,
     "published": rough.PUBLISHED,
     "aquifer": rough.AQUIFER,
-    "smooth": accuracy.CASES + unseen.CASES,
+    "smooth": smooth.CASES + unseen.CASES,
     "unseen": rough_unseen.CASES,
 }
 WITH_PROCESS = ("rough", "unseen")
@@ -52,9 +53,6 @@ PROCESSES = 2
 CAP = 100
 # Errors under this are rounding, and count as equal.
 EXACT = 1e-8
-# scikit-learn's gradient is an N by N by M array, so with many inputs its search is cut short.
-MANY_INPUTS = 50
-FEW_EVALUATIONS = 30
 # What each contender's records hold. The release and the process have one estimate each.
 ESTIMATES = {
     "emulator": ("tree", "emulator"),
@@ -73,39 +71,6 @@ class Case(NamedTuple):
 
 
 # One contender's fits of one case, in a process of their own.
-
-
-def fit_process(inputs, x, y):
-    """A length for each standardised input, a nugget, and the likelier of two kernels."""
-    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
-
-    decades = (inputs.lower > 0) & (x.max(axis=0) > 100 * x.min(axis=0))
-
-    def features(points):
-        return np.log(points, out=points.copy(), where=decades)
-
-    def brief_search(objective, start, bounds):
-        options = {"maxfun": FEW_EVALUATIONS}
-        found = optimize.minimize(objective, start, jac=True, bounds=bounds, options=options)
-        return found.x, found.fun
-
-    centre = features(x).mean(axis=0)
-    scale = features(x).std(axis=0)
-    lengths = np.full(inputs.dim, np.sqrt(inputs.dim))
-    search = brief_search if inputs.dim > MANY_INPUTS else "fmin_l_bfgs_b"
-    fits = []
-    for shape in (partial(kernels.Matern, nu=2.5), kernels.RBF):
-        kernel = kernels.ConstantKernel() * shape(lengths, (1e-2, 1e4))
-        kernel += kernels.WhiteKernel(1e-2, (1e-10, 1))
-        process = GaussianProcessRegressor(kernel, optimizer=search, normalize_y=True)
-        fits.append(process.fit((features(x) - centre) / scale, y))
-    best = max(fits, key=lambda process: process.log_marginal_likelihood_value_)
-
-    def predict(points):
-        blocks = np.array_split((features(points) - centre) / scale, 1 + len(points) // 5000)
-        return np.concatenate([best.predict(block) for block in blocks])
-
-    return predict
 
 
 def judged(estimate, fresh, truth):
@@ -127,13 +92,12 @@ def work(contender, group, position, seeds):
     problem = make()
     fresh = problem.inputs.sample(FRESH, design="random", rng=0)
     truth = problem(fresh)
-    fit = fit_process if contender == "process" else sc.fit
+    fit = sklearn_process if contender == "process" else sc.fit
     # A first fit pays for the imports.
     line = np.linspace(0.05, 0.95, 12)
     fit(unseen.box((0, 1)), line[:, None], np.abs(line - 0.4))
     for seed in seeds:
-        x = problem.inputs.sample(runs, design="lhs", rng=seed)
-        y = problem(x)
+        x, y = design(problem, runs, seed)
         start = time.process_time()
         fitted = fit(problem.inputs, x, y)
         seconds = time.process_time() - start
@@ -148,28 +112,12 @@ def work(contender, group, position, seeds):
 # Running the fits, and keeping their records.
 
 
-class Records:
-    """The record of each fit, kept in a file of JSON lines if there is one."""
+class Records(RecordFile):
+    """The fits of each case on so many designs."""
 
     def __init__(self, path, designs):
-        self.path = path
+        super().__init__(path)
         self.designs = designs
-        self.lock = threading.Lock()
-        self.known = {}
-        if path and path.exists():
-            for line in path.read_text("utf-8").splitlines():
-                self.remember(line)
-
-    def remember(self, line):
-        record = json.loads(line)
-        self.known[record["contender"], record["name"], record["runs"], record["seed"]] = record
-
-    def add(self, line):
-        with self.lock:
-            self.remember(line)
-            if self.path:
-                with self.path.open("a", encoding="utf-8") as file:
-                    file.write(line)
 
     def seeds(self, most):
         return range(1, 1 + min(most, self.designs))
@@ -191,34 +139,11 @@ class Records:
         return np.array([np.median(self.values(estimate, figure, case)) for case in cases])
 
 
-def built_release(folder):
-    """Build the release from the history, and give the folder to import it from."""
-    source = folder / "source"
-    archive = folder / "source.zip"
-    root = Path(__file__).parent.parent
-    subprocess.run(["git", "archive", "--output", archive, RELEASE], cwd=root, check=True)
-    with zipfile.ZipFile(archive) as files:
-        files.extractall(source)
-    build = [sys.executable, "-m", "maturin", "build", "--release", "--out", folder]
-    subprocess.run([*build, "-i", sys.executable], cwd=source, check=True, stdout=sys.stderr)
-    with zipfile.ZipFile(next(folder.glob("*.whl"))) as files:
-        files.extractall(folder / "python")
-    return folder
-
-
-def importable(release):
-    """The folder that holds the package, in a built checkout or an installation."""
-    for folder in (release / "python", release):
-        if (folder / "sparsechaos").is_dir():
-            return str(folder.resolve())
-    raise SystemExit(f"There is no sparsechaos package in {release}.")
-
-
 def run(records, release, job):
     contender, case = job
-    environment = os.environ | dict.fromkeys(["RAYON_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+    environment = os.environ | thread_limits(1)
     if contender == "release":
-        environment["PYTHONPATH"] = importable(release)
+        environment["PYTHONPATH"] = str(release)
     arguments = [contender, case.group, case.position, records.missing(contender, case)]
     command = [sys.executable, __file__, "--work", json.dumps(arguments)]
     with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as worker:
@@ -236,14 +161,13 @@ def measure(records, cases, peers, release):
         jobs += [("release", case) for case in cases]
         jobs += [("process", case) for case in cases if case.group in WITH_PROCESS]
     jobs = [job for job in jobs if records.missing(*job)]
-    with tempfile.TemporaryDirectory() as folder:
-        if release is None and any(contender == "release" for contender, _ in jobs):
-            release = built_release(Path(folder))
-        pool = ThreadPoolExecutor(PROCESSES)
-        try:
-            succeeded = list(pool.map(partial(run, records, release), jobs))
-        finally:
-            pool.shutdown(cancel_futures=True)
+    if any(contender == "release" for contender, _ in jobs):
+        release = release_folder(release)
+    pool = ThreadPoolExecutor(PROCESSES)
+    try:
+        succeeded = list(pool.map(partial(run, records, release), jobs))
+    finally:
+        pool.shutdown(cancel_futures=True)
     return all(succeeded)
 
 

@@ -1,4 +1,4 @@
-"""The default fit on many runs, many inputs and many outputs, each in a process of its own."""
+"""The default fit on very many runs and very many outputs, each in a process of its own."""
 
 import numpy as np
 from measuring import Work, measure
@@ -22,11 +22,6 @@ def many_runs(n, folds):
     return fitting(lambda x: model(x[:, :3]), sc.Inputs([sc.uniform(-np.pi, np.pi)] * 5), n, folds)
 
 
-def many_inputs(dim, n, folds):
-    problem = sc.problems.diffusion(dim)
-    return fitting(problem.model, problem.inputs, n, folds)
-
-
 def many_outputs(k, n, folds):
     def vibration(x):
         amplitude, damping, frequency = x.T[:, :, None]
@@ -39,8 +34,6 @@ def many_outputs(k, n, folds):
 
 CASES = [
     ("Ishigami and two idle inputs", many_runs, (100_000, 8)),
-    ("diffusion, 500 inputs", many_inputs, (500, 1000, 0)),
-    ("diffusion, 1,000 inputs", many_inputs, (1000, 1000, 0)),
     ("a damped vibration at 10,000 times", many_outputs, (10_000, 100, 8)),
 ]
 
@@ -49,6 +42,6 @@ if __name__ == "__main__":
         "| Problem | Runs | Folds | Time | Added memory | Test error |\n|---|---|---|---|---|---|"
     )
     for name, setup, arguments in CASES:
-        seconds, megabytes, error = measure(setup, arguments)
+        seconds, megabytes, _, error = measure(setup, arguments)
         cells = f"{seconds:.1f} s | {megabytes:,.0f} MB | {error:.1e}"
         print(f"| {name} | {arguments[-2]:,} | {arguments[-1]} | {cells} |", flush=True)

@@ -9,6 +9,18 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
+
+# Libraries read these as they load, so they are set before a process starts.
+THREAD_LIMITS = (
+    "RAYON_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "OPENTURNS_NUM_THREADS",
+)
+MOST_REPEATS = 30
 
 
 class Work(NamedTuple):
@@ -23,37 +35,61 @@ class Work(NamedTuple):
 
 
 class Measure(NamedTuple):
+    """`megabytes` is what the work added to the process's memory, and `peak` the whole of it."""
+
     seconds: float
     megabytes: float
+    peak: float
     answer: Any
+
+
+def thread_limits(threads: int) -> dict[str, str]:
+    """The environment that holds every library to so many threads."""
+    return dict.fromkeys(THREAD_LIMITS, str(threads))
+
+
+def apart(function: Callable, *arguments: Any, start: str = "spawn") -> Any:
+    """The result of a call in a new process."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context(start)) as process:
+        return process.submit(function, *arguments).result()
 
 
 def measure(
     setup: Callable[..., Work],
-    arguments: tuple,
+    arguments: tuple = (),
     *,
     threads: int | None = None,
     cpu: bool = False,
     patience: float = 1.0,
+    package: Path | None = None,
 ) -> Measure:
-    """The best time of `setup(*arguments)` in `patience` seconds, and its first run's memory."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(_measure, setup, arguments, threads, cpu, patience).result()
+    """The best time of `setup(*arguments)` in `patience` seconds, and its first run's memory.
+
+    `package` is a folder to import another sparsechaos from.
+    """
+    limits = thread_limits(threads) if threads else {}
+    path = [str(package), *sys.path] if package else sys.path
+    with mock.patch.dict(os.environ, limits), mock.patch.object(sys, "path", path):
+        return apart(_measure, setup, arguments, cpu, patience, package)
 
 
-def _measure(setup, arguments, threads, cpu, patience):
-    if threads:
-        os.environ["RAYON_NUM_THREADS"] = str(threads)
-    work, clock = setup(*arguments), time.process_time if cpu else time.perf_counter
-    before, times = _reset_peak(), []
-    while sum(times) < patience and len(times) < 30:
+def _measure(setup, arguments, cpu, patience, package):
+    if package:
+        imported = Path(sys.modules["sparsechaos"].__file__)
+        assert imported.is_relative_to(package), f"sparsechaos came from {imported}"
+    clock = time.process_time if cpu else time.perf_counter
+    work = setup(*arguments)
+    before = _reset_peak()
+    times = []
+    while sum(times) < patience and len(times) < MOST_REPEATS:
         start = clock()
         result = work.run()
         times.append(clock() - start)
         if len(times) == 1:
-            megabytes, answer = _peak() - before, work.answer(result)
+            peak = _peak()
+            answer = work.answer(result)
         del result
-    return Measure(min(times) * work.scale, megabytes, answer)
+    return Measure(min(times) * work.scale, peak - before, peak, answer)
 
 
 def _peak() -> float:

@@ -13,10 +13,10 @@ from functools import partial
 
 import numpy as np
 from measuring import Work, measure
+from tables import finish
+from tenfold import print_growth
 
 import sparsechaos as sc
-
-TRIFLE = 4.0
 
 
 def normals(dim):
@@ -88,25 +88,7 @@ JOBS = {
 }
 
 
-def main():
-    words = [word for word in sys.argv[1:] if word != "--cpu"] or [""]
-    run = partial(measure, cpu="--cpu" in sys.argv, patience=2)
-    print("| Work | N, P, M | Base | 10 N | 10 P | 10 M |\n|---|---|---|---|---|---|")
-    for name, (setup, size) in JOBS.items():
-        if not any(word in name for word in words):
-            continue
-        base = run(setup, size)
-        cells = [f"{1e3 * base.seconds:.1f} ms, {base.megabytes:.0f} MB"]
-        for axis in range(3):
-            if not size[axis]:
-                cells.append("")
-                continue
-            grown = run(setup, (*size[:axis], 10 * size[axis], *size[axis + 1 :]))
-            time = grown.seconds / base.seconds
-            memory = max(grown.megabytes, TRIFLE) / max(base.megabytes, TRIFLE)
-            cells.append(f"time {time:.1f}, memory {memory:.1f}")
-        print(f"| {name} | {', '.join(map(str, size))} | {' | '.join(cells)} |", flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    run = partial(measure, cpu="--cpu" in sys.argv, patience=2)
+    print_growth(JOBS, "NPM", run, [word for word in sys.argv[1:] if word != "--cpu"])
+    finish()

@@ -9,20 +9,19 @@ leaves out the links to its own libraries, and fails on import until they are ma
     for f in libtasmanian*.so.*.*.*; do ln -s $f ${f%.*.*}; ln -s $f ${f%.*.*.*}; done
 
 Each library runs in its own process, and is timed from the request to the arrays of points and
-weights. The best of several tries counts. `--cpu` measures processor time, for a busy machine.
+weights. The best of several tries counts. Both have one thread.
+`--cpu` measures processor time, for a busy machine.
 """
 
 import importlib.util
-import multiprocessing
 import sys
-import time
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+from measuring import Work, measure
+from tables import duration, finish, print_header, print_row, surviving
 
 GRIDS = [("patterson", 8, 6), ("clenshaw-curtis", 10, 6), ("clenshaw-curtis", 50, 3)]
-TRIES = 5
-CLOCK = time.process_time if "--cpu" in sys.argv else time.perf_counter
+CPU = "--cpu" in sys.argv
 
 
 def ours(rule, dim, level):
@@ -34,7 +33,7 @@ def ours(rule, dim, level):
         grid = sc.smolyak(inputs, level, rule=rule)
         return grid.points, grid.weights
 
-    return build
+    return Work(build, in_order)
 
 
 def tasmanian(rule, dim, level):
@@ -47,41 +46,37 @@ def tasmanian(rule, dim, level):
         # Its weights sum to the volume of the cube.
         return grid.getPoints(), grid.getQuadratureWeights() / 2**dim
 
-    return build
+    return Work(build, in_order)
 
 
-def measured(library, grid):
-    """The best time, and the nodes and weights in an order that does not depend on the library."""
-    build, times = library(*grid), []
-    for _ in range(TRIES):
-        start = CLOCK()
-        points, weights = build()
-        times.append(CLOCK() - start)
+def in_order(grid):
+    """The nodes and weights, in an order that does not depend on the library."""
+    points, weights = grid
     order = np.lexsort(points.round(9).T)
-    return min(times), points[order], weights[order]
+    return points[order], weights[order]
 
 
-def apart(library, grid):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(measured, library, grid).result()
+def race(grid):
+    own, peer = (measure(library, grid, threads=1, cpu=CPU) for library in (ours, tasmanian))
+    points, weights = own.answer
+    their_points, their_weights = peer.answer
+    np.testing.assert_allclose(points, their_points, rtol=0, atol=1e-14)
+    gap = np.abs(weights - their_weights).max() / np.abs(weights).max()
+    assert gap < 1e-11, f"the weights differ by {gap:.1e} of the largest"
+    times = duration(own.seconds), duration(peer.seconds), f"{peer.seconds / own.seconds:.1f}"
+    print_row(*grid, f"{len(weights):,}", "1 each", *times, f"{gap:.0e}")
 
 
 def main():
     if importlib.util.find_spec("Tasmanian") is None:
         print(f"Skipped: Tasmanian is not installed.\n\n{__doc__}", file=sys.stderr)
         return
-    print("| Rule | Inputs | Level | Nodes | sparsechaos | Tasmanian | Ratio | Weights differ by |")
-    print("|---|--:|--:|--:|--:|--:|--:|--:|")
+    sizes = "Rule", "Inputs", "Level", "Nodes", "Threads"
+    print_header(*sizes, "sparsechaos", "Tasmanian", "Ratio", "Weights differ by")
     for grid in GRIDS:
-        seconds, points, weights = apart(ours, grid)
-        their_seconds, their_points, their_weights = apart(tasmanian, grid)
-        np.testing.assert_allclose(points, their_points, rtol=0, atol=1e-14)
-        gap = np.abs(weights - their_weights).max() / np.abs(weights).max()
-        assert gap < 1e-11, f"the weights differ by {gap:.1e} of the largest"
-        print(
-            f"| {' | '.join(map(str, grid))} | {len(weights):,} | {1e3 * seconds:.1f} ms "
-            f"| {1e3 * their_seconds:.0f} ms | {their_seconds / seconds:.1f} | {gap:.0e} |"
-        )
+        with surviving(str(grid)):
+            race(grid)
+    finish()
 
 
 if __name__ == "__main__":

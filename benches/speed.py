@@ -1,0 +1,137 @@
+"""Whole jobs beside release 0.1.0 and scikit-learn, at equal threads, as Markdown tables.
+
+    python benches/speed.py [word ...] [--threads N ...] [--release PATH]
+
+The words smooth, rough, aquifer, wide, process, emulator and adapt pick rows. Each side of a row
+runs alone, in a fresh process, with every library held to the row's threads. Times are wall time.
+The last table sets the default fits on two threads against the same fits on one.
+"""
+
+import argparse
+from functools import partial
+from pathlib import Path
+
+import jobs
+import numpy as np
+import one_process
+import rough
+import smooth
+import unseen
+from aquifer import aquifer_heads
+from measuring import measure
+from release import release_folder
+from scipy import stats
+from tables import duration, finish, print_header, print_row, speedup, surviving
+
+from sparsechaos import problems
+
+FITS = {
+    "smooth": ("the 26 smooth cases", smooth.CASES + unseen.CASES),
+    "rough": ("the twelve rough models", rough.CASES),
+    "aquifer": ("the aquifer's 800 heads", [(aquifer_heads, 300)]),
+    "wide": ("diffusion, M = 1,000, N = 1,000", [(partial(problems.diffusion, 1000), 1000)]),
+}
+# Errors under this are rounding, and count as equal.
+EXACT = 1e-8
+
+
+def print_race(work, threads, ours, peer, theirs, accuracy, memory=""):
+    against = f"{peer}, {duration(theirs.seconds)}"
+    result = speedup(ours.seconds, theirs.seconds)
+    print_row(work, f"{threads} each", duration(ours.seconds), against, result, accuracy, memory)
+
+
+def compared(ours, theirs):
+    """Two sides' test errors, on one case or on many."""
+    if np.size(ours) == 1:
+        return f"error {np.ravel(ours)[0]:.1e} / {np.ravel(theirs)[0]:.1e}"
+    ours, theirs = np.maximum([ours, theirs], EXACT)
+    means = f"mean error {stats.gmean(ours):.1e} / {stats.gmean(theirs):.1e}"
+    return f"{means}; worst ratio {np.max(ours / theirs):.2g}"
+
+
+def race_fits(word, threads, release):
+    """Gives our own measure, for the table of threads."""
+    name, cases = FITS[word]
+    fits = partial(measure, jobs.default_fits, (cases,), threads=threads)
+    ours = fits()
+    theirs = fits(package=release_folder(release))
+    accuracy = compared(ours.answer, theirs.answer)
+    memory = f"peak {ours.peak:,.0f} / {theirs.peak:,.0f} MB"
+    print_race(f"default fit, {name}", threads, ours, "the release", theirs, accuracy, memory)
+    return ours
+
+
+def race_process(threads):
+    ours = measure(one_process.fitting, (one_process.ours,), threads=threads)
+    theirs = measure(one_process.fitting, (one_process.scikit_learn,), threads=threads)
+    likelihoods, errors = zip(ours.answer, theirs.answer, strict=True)
+    accuracy = "log likelihood {:.1f} / {:.1f}; ".format(*likelihoods) + compared(*errors)
+    work = "one Gaussian process, N = 500, M = 20"
+    print_race(work, threads, ours, "scikit-learn", theirs, accuracy)
+
+
+def race_prediction(threads):
+    def both_sides(points):
+        sides = [measure(jobs.prediction, (own, points), threads=threads) for own in (True, False)]
+        output = 8 * points / 1e6
+        memory = " / ".join(f"{max(side.megabytes - output, 0):.0f}" for side in sides)
+        return *sides, f"{memory} MB"
+
+    *_, fewer = both_sides(10**5)
+    ours, theirs, more = both_sides(10**6)
+    memory = f"beyond input and output, {fewer} at 10⁵ points and {more} at 10⁶"
+    accuracy = compared(ours.answer, theirs.answer)
+    work = "the Emulator at 10⁶ points, N = 200, M = 10"
+    print_race(work, threads, ours, "scikit-learn's `predict`", theirs, accuracy, memory)
+
+
+def race_study(threads):
+    case = problems.morris, 300
+    study = measure(jobs.study, case, threads=threads)
+    fit = measure(jobs.default_fits, ([case],), threads=threads)
+    accuracy = compared(study.answer, fit.answer)
+    print_race("`adapt` to 300 runs, M = 20", threads, study, "one default fit", fit, accuracy)
+
+
+OTHERS = {"process": race_process, "emulator": race_prediction, "adapt": race_study}
+
+
+def print_threads(fits):
+    words = [word for word in FITS if (word, 1) in fits and (word, 2) in fits]
+    if words:
+        print()
+        print_header("Default fit", "Two threads", "One thread", "Result", "Accuracy, two / one")
+    for word in words:
+        one, two = fits[word, 1], fits[word, 2]
+        times = duration(two.seconds), duration(one.seconds)
+        result = speedup(two.seconds, one.seconds)
+        print_row(FITS[word][0], *times, result, compared(two.answer, one.answer))
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("words", nargs="*", default=[*FITS, *OTHERS])
+    parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
+    parser.add_argument("--release", type=Path, help="a built copy, instead of building one")
+    options = parser.parse_args()
+    if unknown := set(options.words) - {*FITS, *OTHERS}:
+        parser.error(f"There is no row for {', '.join(unknown)}.")
+    fits = {}
+    figures = "Accuracy, ours / theirs", "Memory, ours / theirs"
+    print_header("Work", "Threads", "sparsechaos", "Against", "Result", *figures)
+    for word in options.words:
+        for threads in options.threads:
+            with surviving(f"{word}, threads: {threads}"):
+                if word in FITS:
+                    fits[word, threads] = race_fits(word, threads, options.release)
+                else:
+                    OTHERS[word](threads)
+    print_threads(fits)
+    finish()
+
+
+if __name__ == "__main__":
+    main()
