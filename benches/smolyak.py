@@ -9,8 +9,8 @@ leaves out the links to its own libraries, and fails on import until they are ma
     for f in libtasmanian*.so.*.*.*; do ln -s $f ${f%.*.*}; ln -s $f ${f%.*.*.*}; done
 
 Each library runs in its own process, and is timed from the request to the arrays of points and
-weights. The best of several tries counts. Both have one thread.
-`--cpu` measures processor time, for a busy machine.
+weights. The best of several tries counts. Both are allowed two threads, which Tasmanian uses only
+if it was built with OpenMP. `--cpu` measures processor time, for a busy machine.
 """
 
 import importlib.util
@@ -57,14 +57,14 @@ def in_order(grid):
 
 
 def race(grid):
-    own, peer = (measure(library, grid, threads=1, cpu=CPU) for library in (ours, tasmanian))
+    own, peer = (measure(library, grid, threads=2, cpu=CPU) for library in (ours, tasmanian))
     points, weights = own.answer
     their_points, their_weights = peer.answer
     np.testing.assert_allclose(points, their_points, rtol=0, atol=1e-14)
     gap = np.abs(weights - their_weights).max() / np.abs(weights).max()
     assert gap < 1e-11, f"the weights differ by {gap:.1e} of the largest"
     times = duration(own.seconds), duration(peer.seconds), f"{peer.seconds / own.seconds:.1f}"
-    print_row(*grid, f"{len(weights):,}", "1 each", *times, f"{gap:.0e}")
+    print_row(*grid, f"{len(weights):,}", "2 each", *times, f"{gap:.0e}")
 
 
 def main():
