@@ -12,6 +12,7 @@ pub mod process;
 pub mod quadrature;
 pub mod sequences;
 pub mod standardise;
+pub mod variance_reduction;
 
 #[cfg(feature = "python")]
 mod bindings;

@@ -24,6 +24,7 @@ __all__ = [
     "graded_order",
     "halton",
     "higher_moments",
+    "most_informative",
     "nested_rule",
     "sobol",
 ]
@@ -96,6 +97,13 @@ def sobol(n: int, dim: int, start: int, seed: int | None) -> _Floats: ...
 def halton(n: int, dim: int, start: int, seed: int | None) -> _Floats: ...
 def gauss_rule(a: Sequence[float], b: Sequence[float]) -> tuple[_Floats, _Floats]: ...
 def nested_rule(name: str, size: int) -> tuple[_Floats, _Floats]: ...
+def most_informative(
+    outputs: Sequence[tuple[_Floats, _Floats, _Floats]],
+    allowed: Sequence[bool],
+    given: int,
+    count: int,
+    own_terms: bool,
+) -> list[int]: ...
 
 @final
 class GridLayout:

@@ -48,7 +48,17 @@ def interruptible(factorise: Callable[[Floats], R], matrix: Floats) -> R:
     return _on_threads(factorise, [matrix], 1)[0]
 
 
-def _on_threads(work: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
+def in_background(work: Callable[[], R], attend: Callable[[], bool]) -> R:
+    """`work` on one other thread, while this one calls `attend` for as long as that returns true.
+
+    Each call must be short. An exception from it, or Ctrl-C, calls the work off.
+    """
+    return _on_threads(lambda _: work(), [None], 1, attend)[0]
+
+
+def _on_threads(
+    work: Callable[[T], R], items: Sequence[T], threads: int, attend: Callable[[], bool] = bool
+) -> list[R]:
     stop = threading.Event()
 
     def task(item: T) -> R:
@@ -59,6 +69,8 @@ def _on_threads(work: Callable[[T], R], items: Sequence[T], threads: int) -> lis
     try:
         futures = [pool.submit(copy_context().run, task, item) for item in items]
         for future in futures:
+            while not future.done() and attend():
+                pass
             # A signal that another thread receives does not end an unlimited wait.
             while not wait([future], timeout=0.1).done:
                 pass

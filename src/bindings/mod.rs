@@ -6,6 +6,7 @@ mod process;
 mod quadrature;
 mod sequences;
 mod standardise;
+mod variance_reduction;
 
 use ndarray::{ArrayView, Dimension};
 use numpy::{Element, PyArray2, PyArrayMethods, PyReadonlyArray, PyUntypedArrayMethods};
@@ -89,5 +90,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     process::register(module)?;
     quadrature::register(module)?;
     sequences::register(module)?;
-    standardise::register(module)
+    standardise::register(module)?;
+    variance_reduction::register(module)
 }

@@ -73,7 +73,8 @@ def test_without_values_the_points_fill_the_gaps():
 
 @pytest.fixture
 def few_candidates(monkeypatch):
-    monkeypatch.setattr(guidance, "_POINTS", 128)
+    monkeypatch.setattr(guidance, "_POINTS", 256)
+    monkeypatch.setattr(guidance, "_CANDIDATES", 128)
     monkeypatch.setattr(guidance, "_MOST_PICKS", 32)
 
 

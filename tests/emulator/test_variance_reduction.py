@@ -13,7 +13,7 @@ from sparsechaos.emulator.polynomial import Polynomial
 from sparsechaos.emulator.posterior import Prior
 from sparsechaos.emulator.process import Process, Trend
 from sparsechaos.emulator.stack import Stack
-from sparsechaos.emulator.variance_reduction import Uncertainty, most_informative
+from sparsechaos.emulator.variance_reduction import Uncertainty, most_informative, systematic_sample
 
 INPUTS = sc.Inputs([sc.normal(0, 1)] * 2)
 RUNS = INPUTS.sample(12, rng=0)
@@ -66,39 +66,60 @@ def test_in_a_stack_the_standard_deviations_add():
     assert np.linalg.eigvalsh(covariance).min() > -1e-10
 
 
-def test_each_pick_is_the_run_that_would_leave_the_least_variance():
+def uncertainty(model, weights=WEIGHTS):
+    return Uncertainty(model.error_covariance(POINTS), model.variance(POINTS), weights)
+
+
+@pytest.mark.parametrize("given", [0, 3])
+@pytest.mark.parametrize("own", [True, False])
+def test_each_pick_is_the_run_that_would_leave_the_least_variance(given, own):
     makers = process, lambda z: polynomial(z, 5)
-    outputs = [Uncertainty.of(make(RUNS), POINTS, WEIGHTS) for make in makers]
-    allowed = np.arange(len(POINTS)) < 30
+    weights = np.random.default_rng(0).random(40) ** 4
+    outputs = [uncertainty(make(RUNS), weights) for make in makers]
 
-    def left(rows):
+    def variances(rows):
         runs = np.vstack([RUNS, POINTS[rows]])
-        return sum(WEIGHTS @ make(runs).variance(POINTS) for make in makers)
+        return sum(make(runs).variance(POINTS) for make in makers)
 
-    expected = []
+    def gain(row):
+        falls = weights * (variances(expected) - variances([*expected, row]))
+        return falls.sum() if own else np.delete(falls, row).sum()
+
+    expected = list(range(given))
     for _ in range(4):
-        others = set(range(30)) - set(expected)
-        expected.append(min(others, key=lambda row: left([*expected, row])))
-    assert most_informative(outputs, 4, allowed).tolist() == expected
-    after = conditioned(process_prior, np.vstack([RUNS, POINTS[expected]]))
-    assert_allclose(outputs[0].covariance, after, atol=1e-8)
+        expected.append(max(set(range(35)) - set(expected), key=gain))
+    rows = most_informative(outputs, 4, np.arange(40) < 35, given=given, own=own)
+    assert rows.tolist() == expected[given:]
 
 
-def test_a_point_that_would_give_no_value_gains_nothing():
-    output = Uncertainty.of(process(RUNS), POINTS, np.ones(len(POINTS)))
-    best = output.gains().argmax()
-    before = output.covariance.copy()
-    output.give_up(np.arange(len(POINTS)) == best)
-    output.observe(best)
-    assert output.gains()[best] == 0
-    assert_allclose(output.covariance, before)
+def test_a_systematic_sample_gives_unbiased_sums():
+    rng = np.random.default_rng(0)
+    chances = rng.random(50) ** 3 + 0.01
+    values = rng.random(50)
+    samples = [systematic_sample(chances, 20, rng) for _ in range(2000)]
+    sums = [values[rows] @ factors for rows, factors in samples]
+    assert np.mean(sums) == pytest.approx(values.sum(), abs=4 * np.std(sums) / np.sqrt(2000))
+
+
+def test_a_point_that_would_give_no_value_gains_and_teaches_nothing():
+    output = uncertainty(process(RUNS))
+    allowed = np.arange(40) > 0
+    expected = most_informative([output], 5, allowed).tolist()
+    output.variances[0] = np.inf
+    assert most_informative([output], 5, allowed, given=1).tolist() == expected
+    output.variances[expected[0]] = np.inf
+    assert most_informative([output], 39, allowed)[-1] == expected[0]
 
 
 def test_picks_beyond_the_rank_of_the_covariance_do_not_magnify_rounding():
+    """Once the first output is known, the second one chooses as it would alone."""
     rng = np.random.default_rng(0)
-    root = rng.normal(size=(200, 3))
-    rounding = rng.normal(0, 1e-12, (200, 200))
-    output = Uncertainty(root @ root.T + rounding + rounding.T, np.full(200, 1e-30), np.ones(200))
-    rows = most_informative([output], 500, np.ones(200, bool))
-    assert sorted(rows) == list(range(200))
-    assert np.abs(output.covariance).max() < 1e-8
+    root = rng.normal(size=(40, 3))
+    rounding = rng.normal(0, 1e-12, (40, 40))
+    covariance = root @ root.T + rounding + rounding.T
+    known = Uncertainty(covariance, covariance.diagonal(), np.ones(40))
+    other = uncertainty(process(RUNS), np.full(40, 100.0))
+    everywhere = np.ones(40, bool)
+    rows = most_informative([known, other], 500, everywhere, given=10)
+    assert sorted(rows) == list(range(10, 40))
+    assert rows[:15].tolist() == most_informative([other], 15, everywhere, given=10).tolist()

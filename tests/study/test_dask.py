@@ -125,6 +125,15 @@ def client(cluster):
         yield client
 
 
+def test_adapt_looks_ahead_by_the_size_of_the_cluster(client):
+    inputs = sc.Inputs([sc.uniform(0, 1)] * 2)
+    options = {"target": 1 - 1e-15, "max_runs": 50, "method": "ols", "degree": 2, "folds": 2}
+    pce = sc.adapt(sc.Runner(lambda x: np.exp(x.sum()), executor=client), inputs, **options)
+    with sc.Runner(lambda x: np.exp(x.sum()), workers=2) as runner:
+        assert_array_equal(pce.x, sc.adapt(runner, inputs, **options).x)
+    assert len(sc.adapt(sc.Runner(sum, executor=client), inputs, method="lars").x) == 20 + 3
+
+
 def test_a_retry_runs_on_an_executor_that_takes_tasks_for_pure(client, tmp_path):
     def simulate(x):
         if not (tried := tmp_path / str(x[0])).exists():

@@ -19,20 +19,25 @@ from ..inputs import Inputs, as_inputs
 from ..projection import project_runs
 from ..quadrature import tensor_rule
 from ..regression.fit import Regression
+from ..regression.learning import Learned
 from ..regression.least_squares import UnderdeterminedError
 from ..regression.methods import check_budget, solver_named
 from ..regression.progress import fit_progress
 from ..regression.runs import TrainingSet
+from ..regression.selection import EXACT
 from ..regression.solver import Truncation
 from ..regression.stepwise import Stepwise
-from .guidance import guided_points, look
-from .sequential_design import SequentialDesign
-from .stepwise import grow_to_twice_the_terms, stepwise_solver
+from ..running.progress import progress_bar
+from .guidance import LOOK_FOLDS, guided_points
+from .sequential_design import SequentialDesign, check_callback
+from .stepwise import grow_to_twice_the_terms
 from .stopping import StoppingRule
 
 DEFAULT_RUNS = 1000
-# The design grows by this factor, so that a study overshoots its need by a tenth on average.
-_GROWTH = 1.2
+# The design grows by this share, so that a study overshoots its need by a tenth on average,
+_GROWTH = 0.2
+# and by at least so many runs.
+_LEAST_STEP = 10
 # Small batches share one Emulator until they add this share to the runs. Learning is the slow part.
 _STALE = 0.05
 # Stepwise selection takes its paper's Sobol' design, unless the inputs are too many for one.
@@ -76,6 +81,10 @@ def adapt(
     The design grows by a fifth at a time, or by `batch` runs. By default it is guided: each batch
     after the first is that of `next_points`, which most lowers the Emulator's variance. With a
     named `design`, another `method` or a bound on the terms, the runs only fill the space.
+
+    A Runner's workers are kept busy unless `batch` is given: three runs for each worker but one are
+    under way while the next points are chosen, and all of them go into the last fit. The result
+    then depends on the number of workers, but never on which runs finish first.
 
     `x` and `y` are runs in hand, which count towards `max_runs`. A Runner with a journal adds those
     that other studies left there. They count too if `adapt` made them, or release 0.1.0, and
@@ -132,126 +141,152 @@ def adapt(
     solver = solver_named(method, options)
     in_hand = 0 if y is None else len(np.atleast_1d(y))
     check_budget(inputs, method, truncation, options, max(max_runs, in_hand))
-    prepare = None
-    if method == "stepwise":
-        selection = Stepwise.checked(target, **options)
-        solver = stepwise_solver(selection, validated=validated)
-        prepare = partial(grow_to_twice_the_terms, selection, truncation)
+    selection = Stepwise.checked(target, **options) if method == "stepwise" else None
+    if selection:
+        # The leave-one-out error meets the target too soon, so a validated study selects past it.
+        solver = replace(selection, tolerance=EXACT) if validated else selection
         design = "sobol" if design == "auto" and inputs.dim <= _SOBOL_INPUTS else design
     regression = Regression(method, solver, truncation, folds)
+    check_callback(callback)
 
     inherit_doubts(model)
     generator = as_generator(rng)
-    study = SequentialDesign(model, inputs, max_runs, design, generator, callback)
+    study = SequentialDesign(model, inputs, max_runs, design, generator)
     study.cache.outputs.expect(output_names)
     study.start_from(x, y, "fit", [target, stop, batch, method, truncation, folds, options])
-    seed = int(generator.integers(2**63))
+    if batch is None:
+        study.look_ahead()
+    rule = StoppingRule(study, tolerance, validated=validated)
+    fits = _Fits(study, regression, int(generator.integers(2**63)), output_names)
+    guided = regression.stacks and design == "auto"
+    history: list[Step] = []
 
-    @fit_progress()
-    def refit(*, final: bool) -> Expansion:
-        # Stacking needs folds, which would make a mere look at the progress expensive.
-        quick = replace(regression, folds=0, method="bayes" if method == "auto" else method)
-        chosen = regression if final else quick
-        with gathering(withhold=True) as doubts:
-            runs = TrainingSet.checked(inputs, *study.runs, "drop")
-            names = as_output_names(output_names, runs.y.shape[1:])
-            learned = chosen.learned(runs, as_generator(seed))
-            return with_doubts(chosen.expansion(learned, names, study.sampled(runs)), doubts)
+    def record(n_terms: int, error: float) -> None:
+        history.append(Step(len(study.cache), n_terms, float(error)))
+        show(completed=len(study.cache), description=f"error {error:.2g}")
+        if callback:
+            callback(history[-1])
 
-    free = regression.stacks
-    rule = StoppingRule(study, tolerance, validated=validated, stacks=free)
-    with study.running(progress=progress):
+    with progress_bar(study.max_runs, shown=progress, at_most=True) as show, study.running():
         study.begin(max(batch or min(2 * inputs.dim + 16, 100), 12))
-        if free and design == "auto":
-            pce = _guided(study, regression, rule, batch, seed, output_names)
-        else:
-            pce = _enriched(study, refit, rule, batch, prepare)
+        while True:
+            if selection:
+                grow_to_twice_the_terms(selection, truncation, study, record)
+            pce = _judged_step(study, fits, rule, record, guided=guided)
+            if pce is not None:
+                break
+            study.grow(_next_size(study, batch, guided), fits.guide if guided else None, batch)
         met, by_output = rule.verdicts(pce)
-        exact = _enumerated(inputs, *study.runs, pce.output_names) if free and not met else None
+        short = regression.stacks and not met
+        exact = _enumerated(inputs, *study.runs, pce.output_names) if short else None
         if exact is not None:
             pce = exact
             met = True
             by_output[:] = True
         inherit_doubts(pce)
-    return study.concluded(pce, target_met=met, by_output=by_output)
+    diagnostics = replace(
+        pce.diagnostics,
+        target_met=met,
+        target_met_by_output=tuple(by_output.tolist()),
+        history=tuple(history),
+        n_failed=int(study.failed.sum()),
+    )
+    return pce.replace(diagnostics=diagnostics)
+
+
+class _Fits:
+    """The fits of a study to the runs that it has collected. Pending runs go on meanwhile."""
+
+    def __init__(
+        self,
+        study: SequentialDesign,
+        regression: Regression,
+        seed: int,
+        output_names: Sequence[str] | None,
+    ) -> None:
+        self.regression = regression
+        self._study = study
+        self._seed = seed
+        self._names = output_names
+        self._key = (0, 0)
+
+    @fit_progress()
+    def learned(self, folds: int) -> Learned:
+        """The Emulator's parts, with no projection. The latest are kept."""
+        study = self._study
+        if self._key != (len(study.cache), folds):
+            with gathering(withhold=True) as self._doubts:
+                runs = TrainingSet.checked(study.inputs, *study.runs, "drop")
+                learn = replace(self.regression, folds=folds).learned
+                self._latest = study.meanwhile(partial(learn, runs, as_generator(self._seed)))
+            self._key = (len(study.cache), folds)
+        return self._latest
+
+    def expansion(self) -> Expansion:
+        """The full fit, which holds its warnings and has not issued them."""
+        learned = self.learned(self.regression.folds)
+        names = as_output_names(self._names, learned.runs.y.shape[1:])
+        with gathering(withhold=True) as doubts:
+            pce = self.regression.expansion(learned, names, self._study.sampled())
+        return with_doubts(pce, [*self._doubts, *doubts])
+
+    def guide(self, n: int) -> Floats:
+        """The points that most lower the variance of the latest fit, given the runs it lacks."""
+        study = self._study
+        seen = self._key[0]
+        tried = study.points[:seen][~study.repeats[:seen]]
+        return guided_points(study.inputs, tried, study.points[seen:], self._latest, self._seed, n)
+
+
+def _judged_step(
+    study: SequentialDesign,
+    fits: _Fits,
+    rule: StoppingRule,
+    record: Callable[[int, float], None],
+    *,
+    guided: bool,
+) -> Expansion | None:
+    """Fit the runs so far, and give the study's result if they are enough.
+
+    Only a fit that may be the last has all the runs, all the folds and a projection. Before it, a
+    method that does not stack needs no folds at all.
+    """
+    folds = fits.regression.folds
+    if not study.exhausted and not study.is_closed:
+        folds = LOOK_FOLDS if guided else folds * fits.regression.stacks
+    try:
+        learned = fits.learned(folds)
+        study.meanwhile(partial(rule.note, learned, fits.regression.method))
+        rule.look_for_noise()
+        if not rule.may_be_done and not study.is_closed:
+            record(len(learned.terms), rule.latest.max())
+            return None
+        study.collect()
+        pce = fits.expansion()
+    except UnderdeterminedError:
+        if study.exhausted:
+            raise
+        return None
+    record(len(pce.indices), rule.error(pce))
+    return pce if rule.is_done(pce) and not study.replaying else None
+
+
+def _next_size(study: SequentialDesign, batch: int | None, guided: bool) -> int:
+    """How many runs the next fit should have."""
+    submitted = len(study.stages)
+    if batch:
+        return submitted + batch * max(int(submitted * _STALE / batch) * guided, 1)
+    step = max(math.ceil(_GROWTH * submitted), _LEAST_STEP, study.workers)
+    # Half a step at the end of the budget is not worth a fit of its own.
+    if study.remaining < step + step / 2:
+        return study.max_runs
+    return max(len(study.cache), submitted - study.ahead) + step
 
 
 def _enumerated(inputs: Inputs, x: Floats, y: Floats, names: Sequence[str]) -> Expansion | None:
     """The exact expansion, if the inputs are discrete and every one of their points was run."""
-    sizes = [len(law.atoms[0]) for law in inputs.marginals]
+    sizes = [len(marginal.atoms[0]) for marginal in inputs.marginals]
     if math.prod(sizes) != len(x) or np.isnan(y).any():
         return None
     pce = project_runs(tensor_rule(inputs, sizes), y, x=x)
     return pce.replace(error=np.zeros(y.shape[1:])[()], output_names=names)
-
-
-def _step(size: int) -> int:
-    return max(10, math.ceil(size * (_GROWTH - 1)))
-
-
-def _guided(
-    study: SequentialDesign,
-    regression: Regression,
-    rule: StoppingRule,
-    batch: int | None,
-    seed: int,
-    output_names: Sequence[str] | None,
-) -> Expansion:
-    """The last fit to a design that its Emulator guides. Only one that may be last is projected."""
-    inputs = study.inputs
-    sampled = study.sampled(TrainingSet.of(inputs, *study.runs))
-    while True:
-        with gathering(withhold=True) as doubts:
-            runs = TrainingSet.checked(inputs, *study.runs, "drop")
-        last = study.exhausted
-        learned = (
-            regression.learned(runs, as_generator(seed)) if last else look(runs, seed, regression)
-        )
-        rule.note_emulator(learned)
-        rule.look_for_noise()
-        if rule.may_be_done:
-            full = learned if last else regression.learned(runs, as_generator(seed))
-            names = as_output_names(output_names, runs.y.shape[1:])
-            with gathering(withhold=True) as later:
-                pce = regression.expansion(full, names, sampled)
-            study.record(len(pce.indices), rule.error(pce))
-            if rule.is_done(pce) and not study.replaying:
-                return with_doubts(pce, [*doubts, *later])
-        else:
-            study.record(len(learned.terms), rule.latest_error)
-        size = len(study.cache)
-        guide = partial(guided_points, inputs, study.cache.runs.x, learned, seed)
-        step = batch * max(int(size * _STALE / batch), 1) if batch else _step(size)
-        study.grow(size + step, guide, batch)
-
-
-def _enriched(
-    study: SequentialDesign,
-    refit: Callable[..., Expansion],
-    rule: StoppingRule,
-    batch: int | None,
-    prepare: Callable[[SequentialDesign], None] | None,
-) -> Expansion:
-    """The last fit to a design that grows until the rule stops it."""
-    pce = None
-    while True:
-        if prepare:
-            prepare(study)
-        if pce is not None:
-            rule.note_batch(pce)
-        try:
-            pce = refit(final=study.exhausted)
-        except UnderdeterminedError:
-            if study.exhausted:
-                raise
-        else:
-            rule.note_quick_fit(pce)
-            rule.look_for_noise()
-            if not study.exhausted and rule.wants_full_fit:
-                pce = refit(final=True)
-                rule.note_full_fit(pce)
-            study.record(len(pce.indices), rule.error(pce))
-            if rule.is_done(pce) and not study.replaying:
-                return pce
-        size = len(study.cache)
-        study.grow(size + (batch or _step(size)))

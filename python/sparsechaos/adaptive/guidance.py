@@ -1,19 +1,20 @@
 """Guided designs: the runs that most lower an Emulator's variance, integrated over the inputs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Bools, Floats
+from .._checks import Floats
 from .._limits import check_matrix
-from .._runs import among, keys_of
+from .._runs import among
 from .._threads import serial_blas
 from ..basis import Basis, admissible
 from ..emulator.base import BaseModel
 from ..emulator.kernels import Kernel
 from ..emulator.process import Process, Trend
-from ..emulator.variance_reduction import Uncertainty, most_informative
+from ..emulator.variance_reduction import Uncertainty, most_informative, systematic_sample
 from ..inputs import Inputs
 from ..regression.components import FEW_OUTPUTS
 from ..regression.error_estimate import widened_sample
@@ -22,12 +23,13 @@ from ..regression.learning import Learned
 from ..regression.runs import TrainingSet
 
 # The folds of a fit that only guides. They find its weights, and the factor on its variance.
-_FOLDS = 4
-# The variance is summed over so many points, and runs are picked from as many others. Each pick
-# costs the square of their total.
-_POINTS = 1 << 10
+LOOK_FOLDS = 4
+# The variance is found at so many points. Runs are picked from the candidates drawn among those, by
+# what each says of the others, at a cost of their square.
+_POINTS = 2048
+_CANDIDATES = 512
 # The picks from one set of candidates, which must leave a choice. A larger batch takes more sets.
-_MOST_PICKS = _POINTS // 4
+_MOST_PICKS = 128
 # No candidate has a normal score beyond this, which an input passes 3 times in 100,000. Further out
 # there is little to gain, and solvers break.
 _REACH = 4.0
@@ -37,8 +39,7 @@ _MOST_RUNS = 1500
 _LOG_NUGGET = -12.0
 
 
-@dataclass(frozen=True, eq=False)
-class _Target:
+class _Target(NamedTuple):
     """A model whose variance is to fall, and how much that counts.
 
     `gaps` is over a half where a run would give it no value, and None if every run has.
@@ -48,61 +49,70 @@ class _Target:
     importance: float
     gaps: Learned | None = None
 
-    def uncertainty(self, z: Floats, weights: Floats) -> Uncertainty:
-        uncertainty = Uncertainty.of(self.model, z, self.importance * weights)
-        if self.gaps is not None:
-            uncertainty.give_up(self.gaps.predictions(z)[:, 0] > 0.5)
-        return uncertainty
+    def variances(self, z: Floats) -> Floats:
+        """Those of a run at each point, and 0 where it would give no value."""
+        lost = self.gaps is not None and self.gaps.predictions(z)[:, 0] > 0.5
+        return np.where(lost, 0, self.model.variance(z))
 
-
-def look(runs: TrainingSet, seed: int, regression: Regression) -> Learned:
-    """What the fit learns of these runs, with fewer folds and no projection."""
-    return replace(regression, folds=_FOLDS).learned(runs, np.random.default_rng(seed))
+    def uncertainty(self, z: Floats, variances: Floats, weights: Floats) -> Uncertainty:
+        weights = self.importance * weights * (variances > 0)
+        return Uncertainty(
+            self.model.error_covariance(z), np.where(variances, variances, np.inf), weights
+        )
 
 
 @serial_blas()
 def guided_points(
-    inputs: Inputs, tried: Floats, learned: Learned | None, seed: int, n: int
+    inputs: Inputs, tried: Floats, pending: Floats, learned: Learned | None, seed: int, n: int
 ) -> Floats:
     """`n` new points, best first, or fewer if the candidates hold no more that are of use.
 
-    `tried` has every point that was run, with a value or not. `learned` is the fit to those with.
+    `tried` has every point that was run, with a value or not, and `learned` is the fit to those
+    with. The `pending` points count as if they had been run as well.
     """
-    check_matrix(2 * _POINTS, 2 * _POINTS, "The candidates' covariance", "Fill the space instead.")
+    check_matrix(
+        2 * _CANDIDATES, 2 * _CANDIDATES, "The candidates' covariance", "Fill the space instead."
+    )
     generator = np.random.default_rng([seed, len(tried)])
     targets = _targets(inputs, tried, learned, generator)
-    taken = set(keys_of(tried))
-    chosen = []
+    chosen = pending
     for picks in np.array_split(np.arange(n), -(-n // _MOST_PICKS)):
-        chosen.append(_picked(inputs, targets, taken, len(picks), generator))
-        taken.update(keys_of(chosen[-1]))
-        if not len(chosen[-1]):
+        new = _picked(inputs, targets, tried, chosen, len(picks), generator)
+        chosen = np.vstack([chosen, new])
+        if not len(new):
             break
-    return np.vstack(chosen)
+    return chosen[len(pending) :]
 
 
 def _picked(
     inputs: Inputs,
     targets: Sequence[_Target],
-    taken: set[bytes],
+    tried: Floats,
+    pending: Floats,
     n: int,
     generator: np.random.Generator,
 ) -> Floats:
-    """The candidates stay out of the sum, where each would gain most by its own term."""
+    """The best of one set of candidates, which crowd where the variance is."""
+    given = pending[-_CANDIDATES:]
     u, weights = widened_sample(inputs.dim, _POINTS, generator)
-    x = inputs.from_normal(widened_sample(inputs.dim, _POINTS, generator, reach=_REACH)[0])
-    z = np.vstack([inputs.to_standard(x), inputs.standard_from_normal(u)])
-    weights = np.append(np.zeros(len(x)), weights / weights.sum())
-    outputs = [target.uncertainty(z, weights) for target in targets]
-    allowed = np.append(_new(x, taken), np.zeros(len(u), bool))
-    allowed &= np.any([np.isfinite(output.noise) for output in outputs], axis=0)
-    return x[most_informative(outputs, n, allowed)]
+    z = np.vstack([inputs.standard_from_normal(u), inputs.to_standard(given)])
+    variances = np.array([target.variances(z) for target in targets])
+    totals = [target.importance for target in targets] @ variances[:, :_POINTS]
+    chances = np.sqrt(weights * totals) + np.finfo(float).tiny
+    drawn, factors = systematic_sample(chances, _CANDIDATES, generator)
 
-
-def _new(x: Floats, taken: set[bytes]) -> Bools:
-    """Which rows hold a point that is not taken, and that no later row holds."""
-    rows = {key: row for row, key in enumerate(keys_of(x)) if key not in taken}
-    return np.isin(np.arange(len(x)), list(rows.values()))
+    # The given points come first, and have no weight in the sum.
+    rows = np.append(np.arange(_POINTS, len(z)), drawn)
+    weights = np.append(np.zeros(len(given)), weights[drawn] * factors)
+    outputs = [
+        target.uncertainty(z[rows], own[rows], weights)
+        for target, own in zip(targets, variances, strict=True)
+    ]
+    x = np.vstack([given, inputs.from_normal(u[drawn])])
+    allowed = np.isin(np.arange(len(x)), np.unique(x, axis=0, return_index=True)[1])
+    allowed &= ~among(x, np.vstack([tried, pending]))
+    allowed[len(given) :] &= (totals[drawn] > 0) & (np.abs(u[drawn]).max(axis=1) <= _REACH)
+    return x[most_informative(outputs, n, allowed, given=len(given), own=False)]
 
 
 def _targets(
@@ -111,21 +121,20 @@ def _targets(
     """The components with the most error, or a stand-in if no output has varied."""
     if learned is None:
         return [_Target(_plain_process(inputs, tried), 1.0)]
-    known: dict[bytes, Learned] = {}
 
-    def gaps(valued: Floats) -> Learned | None:
+    @cache
+    def gaps(valued: tuple[bool, ...]) -> Learned | None:
         """The same learner finds where values are missing, from which inputs that depends on."""
-        missing = (~among(tried, valued)).astype(np.float64)
-        if missing.any() and missing.tobytes() not in known:
-            runs = TrainingSet.of(inputs, tried, missing)
-            known[missing.tobytes()] = Regression(folds=0).learned(runs, generator)
-        return known.get(missing.tobytes())
+        runs = TrainingSet.of(inputs, tried, np.where(valued, 0.0, 1.0))
+        return None if all(valued) else Regression(folds=0).learned(runs, generator)
 
-    parts = sorted(learned.parts, key=lambda part: -part.component.share * part.loo)
-    return [
-        _Target(part.stack, part.component.share, gaps(learned.runs.x[part.component.runs]))
-        for part in parts[:FEW_OUTPUTS]
-    ] or [_Target(_plain_process(inputs, tried), 1.0, gaps(learned.runs.x))]
+    def target(model: BaseModel, importance: float, x: Floats) -> _Target:
+        return _Target(model, importance, gaps(tuple(among(tried, x))))
+
+    x = learned.runs.x
+    parts = sorted(learned.parts, key=lambda part: -part.component.share * part.loo)[:FEW_OUTPUTS]
+    targets = [target(part.stack, part.component.share, x[part.component.runs]) for part in parts]
+    return targets or [target(_plain_process(inputs, tried), 1.0, x)]
 
 
 def _plain_process(inputs: Inputs, x: Floats) -> Process:

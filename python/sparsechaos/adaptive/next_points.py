@@ -13,7 +13,7 @@ from ..regression.fit import Regression
 from ..regression.progress import fit_progress
 from ..regression.runs import TrainingSet
 from ..sampling import Design
-from .guidance import guided_points, look
+from .guidance import LOOK_FOLDS, guided_points
 from .sequential_design import check_varies, filled
 
 
@@ -77,8 +77,8 @@ def next_points(
         if y is not None:
             with gathering(withhold=True):
                 runs = TrainingSet.checked(inputs, x, y, "drop")
-            learned = look(runs, seed, Regression())
-        points = guided_points(inputs, tried, learned, seed, n)
+            learned = Regression(folds=LOOK_FOLDS).learned(runs, as_generator(seed))
+        points = guided_points(inputs, tried, points, learned, seed, n)
     others = filled(inputs, sequence, np.vstack([tried, points]), n - len(points))
     points = np.vstack([points, others])
     if len(points) < n:

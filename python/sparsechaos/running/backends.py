@@ -47,6 +47,10 @@ class Backend:
     def open(self, fingerprint: Callable[[], Fingerprint]) -> None:
         """Get ready for a batch. The model's fingerprint is computed if it is asked for."""
 
+    def width(self) -> int:
+        """How many runs take place at a time."""
+        return 1
+
     def busy(self) -> bool:
         """Whether any run is waiting or under way."""
         return bool(self.waiting)
@@ -144,6 +148,9 @@ class Processes(Backend):
             self.close()
         self._surroundings = surroundings
         self._retire([each for each in self._workers if not each.process.is_alive()])
+
+    def width(self) -> int:
+        return self._size
 
     def busy(self) -> bool:
         return bool(self.waiting) or any(each.row is not None for each in self._workers)

@@ -1,15 +1,16 @@
-"""One call of a Runner: which points still need a run, and what has come of each."""
+"""Runs that a Runner has been asked for: which still need making, and what has come of each."""
 
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
-from .._checks import Floats
+from .._checks import Floats, listing, succeeded
 from .._runs import Origin, current_origin
-from ..errors import FormatError, InputError
+from ..errors import FormatError, InputError, ModelError
 from .backends import Backend
 from .journal import Journal
 from .output_order import LabelOrder
@@ -20,29 +21,136 @@ from .worker import Outcome
 Unsaved: TypeAlias = tuple[Floats, Outcome, Origin, int | None]
 
 
-class Batch:
-    """The runs at the rows of `x`. An `obstacle` is what stopped it, and was no point's fault."""
+@dataclass(frozen=True)
+class Policy:
+    """A Runner's options for its batches. Unless it is to `skip` them, a failure ends a batch."""
 
-    def __init__(self, x: Floats, shape: tuple[int, ...] | None, order: LabelOrder) -> None:
-        self.x = x
+    retries: int
+    skip: bool
+    retry_failed: bool
+    progress: bool | None
+
+
+class Batch:
+    """The runs at the rows of `x`, to which more can be added while they go on.
+
+    An `obstacle` is what stopped it, and was no point's fault. `account` is told of the rows that
+    have been taken, and of the rest when the batch is over.
+    """
+
+    def __init__(
+        self,
+        dim: int,
+        shape: tuple[int, ...] | None,
+        order: LabelOrder,
+        backend: Backend,
+        policy: Policy,
+        account: Callable[["Batch", range], None],
+    ) -> None:
+        self.x = np.empty((0, dim))
         self.shape = shape
         self.outcomes: dict[int, Outcome] = {}
+        self.reused: set[int] = set()
         self.unsaved: list[Unsaved] = []
         self.disk_error: Exception | None = None
         self.obstacle = ""
-        self.n_reused = 0
         self._order = order
+        self._backend = backend
+        self._policy = policy
+        self._account = account
         self._journal: Journal | None = None
+        self._origins: list[Origin] = []
         self._failed_before: dict[int, int] = {}
         self._attempts: Counter[int] = Counter()
+        self._n_failed = 0
+        self._n_taken = 0
+        self._stopping = False
+        self._context = ExitStack()
+        self._show: Callable[..., None] | None = None
 
-    @property
-    def missing(self) -> list[int]:
-        """The rows that have no run yet."""
-        return [row for row in range(len(self.x)) if row not in self.outcomes]
+    @contextmanager
+    def running(self, journal: Journal | None, open_backend: Callable[[], None]) -> Iterator[None]:
+        """Runs can be added inside. Leaving waits for them, unless it is by an exception."""
+        self._open_backend = open_backend
+        if journal is not None:
+            self._use(journal)
+        with self._context:
+            try:
+                yield
+                self.wait()
+            except BaseException:
+                if self._show is not None:
+                    self._backend.abandon()
+                    self._keep_successes()
+                raise
 
-    def recall(self, journal: Journal, *, failures: bool) -> None:
-        """Take what the journal has, with or without the runs that failed. New runs go to it."""
+    def add(self, x: Floats) -> None:
+        """Take these points' runs from the journal, and queue those that it lacks."""
+        start = len(self.x)
+        self.x = np.vstack([self.x, x])
+        self._origins += [current_origin()] * len(x)
+        if self._journal is not None:
+            self._recall(self._journal, start)
+        missing = [row for row in range(start, len(self.x)) if row not in self.outcomes]
+        if missing and self._journal is not None and not self._journal.writable:
+            self.obstacle = (
+                f"The journal {self._journal.path} is read-only, and lacks {len(missing):,} of "
+                f"these {len(x):,} runs. Copy it to a folder that can be written to."
+            )
+        if missing and not self.obstacle:
+            self._queue(missing)
+
+    def wait(self) -> None:
+        """Until every run is made, or until the batch has stopped and none is under way."""
+        while self._advance():
+            pass
+
+    def attend(self) -> bool:
+        """Serve the workers for a moment, and say if any has work. A stopped batch raises."""
+        busy = self._advance()
+        self._raise_if_stopped()
+        return busy
+
+    def take(self, count: int) -> Floats:
+        """The values of the next so many rows, once they are known. Later runs go on meanwhile."""
+        rows = range(self._n_taken, self._n_taken + count)
+        for row in rows:
+            while row not in self.outcomes and self.attend():
+                pass
+        self._raise_if_stopped()
+        self._n_taken = rows.stop
+        self._account(self, rows)
+        return self.values()[rows]
+
+    def close(self) -> None:
+        """Account for the rows that were not taken."""
+        self._account(self, range(self._n_taken, len(self.x)))
+
+    def check(self) -> None:
+        """Raise whatever has stopped the batch."""
+        if self.disk_error:
+            kept = "Every finished run is in it."
+            if self.unsaved:
+                kept = f"It lacks {len(self.unsaved)} of the finished runs, until the next call."
+            raise ModelError(f"{self.disk_error} {kept} Free some space and run again.")
+        if self.obstacle:
+            raise ModelError(self.obstacle)
+        for row, (value, reason, details, _) in sorted(self.outcomes.items()):
+            if value is None and not self._policy.skip:
+                error = ModelError(
+                    f"The run at ({listing(self.x[row].tolist(), 6)}) failed. "
+                    f'{reason.rstrip(".")}. With on_failure="skip" a study goes on without it.'
+                )
+                if details:
+                    error.add_note(details)
+                raise error
+
+    def _raise_if_stopped(self) -> None:
+        if self._stopping or self.obstacle:
+            self.wait()
+            self.check()
+
+    def _use(self, journal: Journal) -> None:
         self._journal = journal
         self._order.recall(journal)
         first = journal.first_run()
@@ -53,50 +161,57 @@ class Batch:
                     f"The journal {journal.path} holds runs of {dim} inputs, and these "
                     f"points have {self.x.shape[1]}. Use a new journal."
                 )
-        for row, entry in journal.find(self.x).items():
+
+    def _recall(self, journal: Journal, start: int) -> None:
+        """Take what the journal has of the rows from `start` on."""
+        with_failures = self._policy.skip and not self._policy.retry_failed
+        for offset, entry in journal.find(self.x[start:]).items():
+            row = start + offset
             value = entry.outcome[0]
+            if value is not None and self.shape is None:
+                self.shape = value.shape
             if value is not None and value.shape != self.shape:
                 raise FormatError(f"{journal.path} is damaged: its runs differ in shape.")
-            if failures or value is not None:
+            if with_failures or value is not None:
                 self.outcomes[row] = entry.outcome
+                self.reused.add(row)
             else:
                 self._failed_before[row] = entry.number
-        self.n_reused = len(self.outcomes)
-        if self.missing and not journal.writable:
-            self.obstacle = (
-                f"The journal {journal.path} is read-only, and lacks {len(self.missing):,} of "
-                f"these {len(self.x):,} runs. Copy it to a folder that can be written to."
-            )
 
-    def run(self, backend: Backend, *, retries: int, persist: bool, progress: bool) -> None:
-        """Make the missing runs on an open backend. Unless `persist`, a failure starts no more."""
-        with self._journal.writing() if self._journal else nullcontext():
-            try:
-                self._run(backend, retries, persist, progress)
-            except BaseException:
-                backend.abandon()
-                self._keep_successes(backend)
-                raise
+    def _queue(self, rows: list[int]) -> None:
+        rehearse = getattr(self._backend.simulate, "_rehearse", None)
+        if rehearse:
+            for row in rows:
+                rehearse(self.x[row])
+        if self._show is None or not self._backend.busy():
+            self._open_backend()
+        if self._show is None:
+            if self._journal is not None:
+                self._context.enter_context(self._journal.writing())
+            bar = progress_bar(len(rows), shown=self._policy.progress)
+            self._show = self._context.enter_context(bar)
+        self._show(total=len(self.x) - len(self.reused))
+        self._backend.waiting.extend((row, self.x[row]) for row in rows)
 
-    def _run(self, backend: Backend, retries: int, persist: bool, progress: bool) -> None:
-        stopping = False
-        n_failed = 0
-        backend.waiting.extend((row, self.x[row]) for row in self.missing)
-        with progress_bar(len(backend.waiting), shown=progress) as show:
-            while backend.busy():
-                backend.advance()
-                for failed in self._collect(backend, retries):
-                    n_failed += failed
-                    show(advance=1, description=f"({n_failed} failed)" if failed else None)
-                if self.obstacle or self.disk_error or (n_failed and not persist):
-                    if not stopping:
-                        backend.wind_down()
-                    stopping = True
-                    retries = 0
-                    backend.waiting.clear()
+    def _advance(self) -> bool:
+        """Start and collect what can be, unless no run is waiting or under way."""
+        if self._show is None or not self._backend.busy():
+            return False
+        self._backend.advance()
+        for failed in self._collect():
+            self._n_failed += failed
+            self._show(advance=1, description=f"({self._n_failed} failed)" if failed else None)
+        if self.obstacle or self.disk_error or (self._n_failed and not self._policy.skip):
+            if not self._stopping:
+                self._backend.wind_down()
+            self._stopping = True
+            self._backend.waiting.clear()
+        return True
 
-    def _collect(self, backend: Backend, retries: int) -> Iterator[bool]:
+    def _collect(self) -> Iterator[bool]:
         """Keep the runs that have finished, and say of each whether it failed."""
+        backend = self._backend
+        retries = 0 if self._stopping else self._policy.retries
         # A run leaves the queue only once it is kept, so that Ctrl-C in between cannot lose it.
         while backend.finished:
             row, answer = backend.finished[0]
@@ -114,10 +229,10 @@ class Batch:
                     yield outcome[0] is None
             backend.finished.popleft()
 
-    def _keep_successes(self, backend: Backend) -> None:
+    def _keep_successes(self) -> None:
         """Whatever stopped the study may be why its last runs failed."""
-        while backend.finished:
-            row, answer = backend.finished.popleft()
+        while self._backend.finished:
+            row, answer = self._backend.finished.popleft()
             if isinstance(answer, tuple) and self._checked(answer)[0] is not None:
                 self._keep(row, answer)
 
@@ -139,7 +254,7 @@ class Batch:
         self.outcomes[row] = outcome
 
     def _save(self, journal: Journal, row: int, outcome: Outcome) -> None:
-        run = self.x[row].copy(), outcome, current_origin(), self._failed_before.get(row)
+        run = self.x[row].copy(), outcome, self._origins[row], self._failed_before.get(row)
         for _ in range(2):
             # On a full disk a failure is likely the disk's fault, and not the point's.
             if self.disk_error and outcome[0] is None:
@@ -159,3 +274,9 @@ class Batch:
             if value is not None:
                 y[row] = value
         return y
+
+    def successes(self) -> tuple[Floats, Floats]:
+        """The points and values of the runs that have one."""
+        y = self.values()
+        good = succeeded(y)
+        return self.x[good], y[good]

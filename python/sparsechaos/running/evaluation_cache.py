@@ -108,8 +108,11 @@ class EvaluationCache:
             return
         x = getattr(error, "x", np.empty(0))
         if x.shape[1:] == (self._dim,) and len(x):
-            carried = Runs.of(x, self.kept(getattr(error, "y", np.empty(0))))
-            self.record(carried[np.array(self.new_rows(x), np.intp)])
+            self.record_new(x, getattr(error, "y", np.empty(0)))
+
+    def record_new(self, x: Floats, y: Floats) -> None:
+        """Add those of the model's runs whose points have none yet."""
+        self.record(Runs.of(x, self.kept(y))[np.array(self.new_rows(x), np.intp)])
 
     @property
     def runs(self) -> Runs:

@@ -19,11 +19,15 @@ from .fingerprint import Fingerprint
 from .pickling import Parcel, loader
 from .worker import Answer, Simulate
 
+# How many runs an executor is given at a time, unless the user sets a cap.
+_WINDOW = 10_000
 _KILLER = None, "Every worker that took it died.", "", 0.0
 
 
-def on_executor(simulate: Simulate, executor: Any, window: int, timeout: float | None) -> Backend:
-    """The backend for an executor or a Dask client, which is given `window` runs at a time."""
+def on_executor(
+    simulate: Simulate, executor: Any, cap: int | None, timeout: float | None
+) -> Backend:
+    """The backend for an executor or a Dask client, which gets at most `cap` runs at a time."""
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor()
     if isinstance(executor, type) or not hasattr(executor, "submit"):
@@ -31,17 +35,17 @@ def on_executor(simulate: Simulate, executor: Any, window: int, timeout: float |
             f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
         )
     of_dask = type(executor).__module__.startswith("distributed.")
-    return (_OnDask if of_dask else _OnExecutor)(simulate, executor, window, timeout)
+    return (_OnDask if of_dask else _OnExecutor)(simulate, executor, cap, timeout)
 
 
 class _OnExecutor(Backend):
     def __init__(
-        self, simulate: Simulate, executor: Executor, window: int, timeout: float | None
+        self, simulate: Simulate, executor: Executor, cap: int | None, timeout: float | None
     ) -> None:
         super().__init__(simulate)
         self._executor = executor
         self.copies = not isinstance(executor, ThreadPoolExecutor)
-        self._window = window
+        self._cap = cap
         self._timeout = timeout
         self._runs: dict[Future[Answer], tuple[int, Floats]] = {}
 
@@ -56,11 +60,15 @@ class _OnExecutor(Backend):
     def _attempt(self, load: Callable[[], Simulate]) -> Callable[[Floats], Answer]:
         return partial(worker.attempt_on_executor, load, self._timeout, str(self._flag))
 
+    def width(self) -> int:
+        # The pools of the standard library and of loky keep their size under this name.
+        return self._cap or getattr(self._executor, "_max_workers", 1)
+
     def busy(self) -> bool:
         return bool(self.waiting or self._runs)
 
     def advance(self) -> None:
-        while self.waiting and len(self._runs) < self._window and self._done.empty():
+        while self.waiting and len(self._runs) < (self._cap or _WINDOW) and self._done.empty():
             self._start(*self.waiting.popleft())
         with suppress(queue.Empty):
             future = self._done.get(timeout=TICK)
@@ -112,7 +120,13 @@ class _OnDask(_OnExecutor):
         self._suspects: dict[str, tuple[int, Floats]] = {}
         self._alone: int | None = None
         self._halted = False
-        self._client = self._executor._client  # type: ignore[attr-defined]
+
+    @property
+    def _client(self) -> Any:
+        return self._executor._client  # type: ignore[attr-defined]
+
+    def width(self) -> int:
+        return self._cap or max(sum(self._client.nthreads().values()), 1)
 
     def busy(self) -> bool:
         return super().busy() or bool(self._suspects)

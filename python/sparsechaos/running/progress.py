@@ -1,6 +1,7 @@
 """The bar that shows how many runs have been made."""
 
 import math
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -12,13 +13,16 @@ drawing_bar = ContextVar("drawing_bar", default=False)
 
 @contextmanager
 def progress_bar(
-    total: int, *, shown: bool, at_most: bool = False
+    total: int, *, shown: bool | None, at_most: bool = False
 ) -> Iterator[Callable[..., None]]:
     """A function that updates the bar, with rich's keywords `advance`, `completed`, `description`.
 
     It shows the time left. If `total` is `at_most` what will be run, it shows the time spent
-    instead, and stays on the screen.
+    instead, and stays on the screen. If `shown` is None, it is shown on a terminal.
     """
+    if shown is None:
+        # A program with no console has None for its standard error.
+        shown = bool(sys.stderr and sys.stderr.isatty())
     if not shown:
         yield lambda **changes: None
         return

@@ -94,7 +94,7 @@ def replay_of(
         with _writing(journal):
             if not journal.rows("SELECT 1 FROM studies WHERE name = ?", replay.name):
                 runs = _candidates(journal, inputs.dim, asked)
-                x, allowance = chosen_runs(inputs, runs, given, with_failures=model._skip)
+                x, allowance = chosen_runs(inputs, runs, given, with_failures=model._policy.skip)
                 finished = _finished_earlier.get() and bool(runs.unknown_origin.any())
                 row = replay.name, asked, allowance, finished
                 journal.rows("INSERT INTO studies VALUES (?, ?, ?, ?)", *row)

@@ -1,7 +1,6 @@
 """A slow function of one point, made into a model."""
 
 import os
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -15,15 +14,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._archive import PathLike
-from .._checks import Floats, as_choice, as_count, as_floats, as_number, frozen, listing, succeeded
+from .._checks import Floats, as_choice, as_count, as_floats, as_number, frozen, listing
 from .._doubts import doubt
 from .._labels import by_name
 from .._runs import keys_of
-from ..errors import InputError, InputTypeError, Interrupted, ModelError
+from ..errors import InputError, InputTypeError, Interrupted
 from ..inputs import Inputs, as_inputs
 from . import locks
 from .backends import TICK, Backend, Processes
-from .batch import Batch, Unsaved
+from .batch import Batch, Policy, Unsaved
 from .command import Command
 from .contents import digest
 from .executors import on_executor
@@ -34,8 +33,6 @@ from .output_order import LabelOrder
 from .provenance import Provenance
 from .worker import Simulate
 
-# How many runs an executor of unknown size is given at a time.
-_WINDOW = 10_000
 # One point that is asked for so many times in a row is being sampled for its noise.
 _SAMPLED = 3
 
@@ -63,7 +60,7 @@ class Runner:
     workers
         Processes to run in; -1 for one a core. With 1, runs take place in this process, unless a
         time-out needs one that can be killed. With an executor, a number above 1 caps the runs
-        handed to it at a time.
+        handed to it at a time. `adapt` chooses its points far enough ahead to keep them all busy.
     executor
         A `concurrent.futures` executor or a Dask client to run on. It is never shut down.
     journal
@@ -119,10 +116,9 @@ class Runner:
         self._simulate = simulate
         self._backend = _backend(simulate, workers, executor, timeout)
         self._path = None if journal is None else Path(journal).expanduser().absolute()
-        self._retries = as_count("retries", retries)
-        self._skip = as_choice("on_failure", on_failure, ("raise", "skip")) == "skip"
-        self._progress = progress
-        self._retry_failed = retry_failed
+        retries = as_count("retries", retries)
+        skip = as_choice("on_failure", on_failure, ("raise", "skip")) == "skip"
+        self._policy = Policy(retries, skip, retry_failed, progress)
         files = _as_dependencies(depends_on, self._path)
         self._provenance = Provenance(simulate, files, trust=trust_journal)
         self._lock = threading.RLock()
@@ -130,6 +126,7 @@ class Runner:
         self._order = LabelOrder()
         self._failures: dict[bytes, Failure] = {}
         self._unsaved: list[Unsaved] = []
+        self._batch: Batch | None = None
         self._lone_points: list[bytes] = []
         self._n_runs = self._n_reused = 0
         self._inputs: Inputs | None = None
@@ -173,27 +170,15 @@ class Runner:
         if self._inputs is None and isinstance(self._simulate, Command):
             x = by_name("x", x, self._simulate.names)
         points = _as_points(x if self._inputs is None else self._inputs.as_points(x))
-        with self._lock:
-            batch = Batch(points, self._shape, self._order)
-            fingerprint = cache(partial(Fingerprint, self._simulate))
-            try:
-                with self._journal(batch, fingerprint):
-                    if batch.missing and not batch.obstacle:
-                        self._run(batch, fingerprint)
-                self._raise_for(batch)
-                self._warn_of(batch)
-            except KeyboardInterrupt as error:
-                raise _carrying(Interrupted(), batch).with_traceback(error.__traceback__) from None
-            except Exception as error:
-                _carrying(error, batch)
-                raise
-            finally:
-                self._account(batch)
+        with self._open_batch(points) as batch:
+            batch.add(points)
         return batch.values()
 
     def close(self) -> None:
         """End the worker processes now. They start again when needed."""
         with self._lock:
+            if self._batch is not None:
+                self._batch.wait()
             self._backend.close()
 
     def __enter__(self) -> Self:
@@ -239,32 +224,55 @@ class Runner:
         return {"": self._simulate}
 
     @contextmanager
-    def _journal(self, batch: Batch, fingerprint: Callable[[], Fingerprint]) -> Iterator[None]:
+    def _open_batch(self, first: Floats) -> Iterator[Batch]:
+        """An empty batch, which will begin with the `first` points and is finished on leaving."""
+        with self._lock:
+            outer = self._batch
+            # A study's callback may call the model. The backend serves one batch at a time.
+            if outer is not None:
+                outer.wait()
+            dim = first.shape[1]
+            batch = Batch(dim, self._shape, self._order, self._backend, self._policy, self._account)
+            fingerprint = cache(partial(Fingerprint, self._simulate))
+            try:
+                self._batch = batch
+                with (
+                    self._journal(first, fingerprint) as journal,
+                    batch.running(journal, partial(self._open_backend, fingerprint)),
+                ):
+                    yield batch
+                batch.check()
+                self._warn_of(batch)
+            except KeyboardInterrupt as error:
+                raise _carrying(Interrupted(), batch).with_traceback(error.__traceback__) from None
+            except Exception as error:
+                _carrying(error, batch)
+                raise
+            finally:
+                self._batch = outer
+                self._unsaved += batch.unsaved
+                batch.close()
+
+    @contextmanager
+    def _journal(
+        self, first: Floats, fingerprint: Callable[[], Fingerprint]
+    ) -> Iterator[Journal | None]:
         if self._path is None:
-            yield
+            yield None
             return
         # Another process that asks for these points at this time will pay for them, or wait for us.
         self._path.parent.mkdir(parents=True, exist_ok=True)
-        turn = self._path.with_name(f"{self._path.name}-{digest(batch.x.tobytes())[:8]}.lock")
+        turn = self._path.with_name(f"{self._path.name}-{digest(first.tobytes())[:8]}.lock")
         with (
             locks.holding(turn, partial(time.sleep, TICK)),
             self._checked_journal(self._path, fingerprint()) as journal,
         ):
-            batch.recall(journal, failures=self._skip and not self._retry_failed)
-            yield
+            yield journal
 
-    def _run(self, batch: Batch, fingerprint: Callable[[], Fingerprint]) -> None:
-        rehearse = getattr(self._simulate, "_rehearse", None)
-        if rehearse:
-            for row in batch.missing:
-                rehearse(batch.x[row])
+    def _open_backend(self, fingerprint: Callable[[], Fingerprint]) -> None:
         self._backend.open(fingerprint)
         if self._backend.copies:
             self._warn_of_copies(fingerprint())
-        # A program with no console has None for its standard error.
-        terminal = bool(sys.stderr and sys.stderr.isatty())
-        progress = terminal if self._progress is None else self._progress
-        batch.run(self._backend, retries=self._retries, persist=self._skip, progress=progress)
 
     def _warn_of_copies(self, fingerprint: Fingerprint) -> None:
         if fingerprint.generators:
@@ -276,45 +284,29 @@ class Runner:
         if fingerprint.modules - {"__main__"}:
             self._provenance.warn_of_blind_spots(fingerprint)
 
-    def _raise_for(self, batch: Batch) -> None:
-        if batch.disk_error:
-            kept = "Every finished run is in it."
-            if batch.unsaved:
-                kept = f"It lacks {len(batch.unsaved)} of the finished runs, until the next call."
-            raise ModelError(f"{batch.disk_error} {kept} Free some space and run again.")
-        if batch.obstacle:
-            raise ModelError(batch.obstacle)
-        for row, (value, reason, details, _) in sorted(batch.outcomes.items()):
-            if value is None and not self._skip:
-                error = ModelError(
-                    f"The run at ({listing(batch.x[row].tolist(), 6)}) failed. "
-                    f'{reason.rstrip(".")}. With on_failure="skip" a study goes on without it.'
-                )
-                if details:
-                    error.add_note(details)
-                raise error
-
     def _warn_of(self, batch: Batch) -> None:
         remarks = (remark for value, remark, *_ in batch.outcomes.values() if value is not None)
         for remark in filter(None, dict.fromkeys(remarks)):
             doubt(remark)
         lone = keys_of(batch.x) if len(batch.x) == 1 else []
         self._lone_points = self._lone_points + lone if self._lone_points[:1] == lone else lone
-        if len(self._lone_points) == _SAMPLED and batch.n_reused:
+        if len(self._lone_points) == _SAMPLED and batch.reused:
             doubt(
                 "One point is asked for again and again, and the journal gives the same run each "
                 "time. To sample a noisy model, repeat the point within one call."
             )
 
-    def _account(self, batch: Batch) -> None:
+    def _account(self, batch: Batch, rows: range) -> None:
         self._shape = batch.shape
-        self._unsaved += batch.unsaved
-        self._n_reused += batch.n_reused
-        self._n_runs += len(batch.outcomes) - batch.n_reused
+        finished = [row for row in rows if row in batch.outcomes]
+        n_reused = len(batch.reused.intersection(finished))
+        self._n_reused += n_reused
+        self._n_runs += len(finished) - n_reused
         keys = keys_of(batch.x)
-        for row in batch.outcomes if self._failures else ():
+        for row in finished if self._failures else ():
             self._failures.pop(keys[row], None)
-        for row, (value, reason, details, _) in sorted(batch.outcomes.items()):
+        for row in finished:
+            value, reason, details, _ = batch.outcomes[row]
             if value is None:
                 self._failures[keys[row]] = Failure(frozen(batch.x[row]), reason, details)
 
@@ -330,7 +322,7 @@ def _backend(simulate: Simulate, workers: int, executor: Any, timeout: float | N
         if isinstance(simulate, Command):  # It can end its solver wherever it runs.
             simulate, timeout = simulate._within(timeout), None
     if executor is not None:
-        return on_executor(simulate, executor, workers if workers > 1 else _WINDOW, timeout)
+        return on_executor(simulate, executor, workers if workers > 1 else None, timeout)
     return Processes(simulate, workers, timeout) if workers > 1 or timeout else Backend(simulate)
 
 
@@ -354,7 +346,6 @@ def _as_points(x: ArrayLike) -> Floats:
 
 
 def _carrying(error: BaseException, batch: Batch) -> BaseException:
-    y = batch.values()
-    good = succeeded(y)
-    vars(error).update(x=batch.x[good], y=y[good])
+    x, y = batch.successes()
+    vars(error).update(x=x, y=y)
     return error

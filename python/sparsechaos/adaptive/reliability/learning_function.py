@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 from ..._checks import Bools, Floats, Ints
 from ..._limits import check_matrix
 from ...emulator.posterior import normal_draws
-from ...emulator.variance_reduction import most_informative
+from ...emulator.variance_reduction import most_informative, systematic_sample
 from ...reliability.result import Estimate
 from ...reliability.subset import MOST_STRATA, stratified_sample
 from .calibration import Calibration
@@ -160,8 +160,10 @@ class Doubt:
         # Where nothing is in doubt, the points nearest the limit state are all alike.
         misjudged = misjudged / misjudged.max() if misjudged.any() else np.ones(len(rows))
         self._uncertainty = self.margins.uncertainty(self.points, misjudged)
-        errors = normal_draws(self._uncertainty.covariance, _DRAWS, generator)
-        errors += np.sqrt(self._uncertainty.noise)[:, None] * generator.normal(size=errors.shape)
+        covariance = self._uncertainty.covariance
+        noise = np.sqrt(np.maximum(1 - covariance.diagonal(), 0))
+        errors = normal_draws(covariance, _DRAWS, generator)
+        errors += noise[:, None] * generator.normal(size=errors.shape)
         rare = self._is_rare(scores[rows, None] + calibration.applied(errors, generator))
         changes = weights @ rare - weights @ self._is_rare(scores[rows])
         return np.clip(self._predicted + changes, 0, 1)
@@ -191,11 +193,8 @@ def _doubtful(
     chances = weights * ndtr(-sizes / _WIDENING)
     floor = max(chances.max() / n, np.finfo(float).tiny)
     chances[np.argsort(sizes)[: n // 8]] += floor
-    chances /= chances.sum()
-    marks = (np.arange(n) + generator.random()) / n
-    picks = np.searchsorted(np.cumsum(chances), marks * chances.sum())
-    rows, counts = np.unique(np.minimum(picks, len(chances) - 1), return_counts=True)
-    return rows, weights[rows] * counts / (n * chances[rows])
+    rows, factors = systematic_sample(chances, n, generator)
+    return rows, weights[rows] * factors
 
 
 def _indices(probabilities: ArrayLike) -> Floats:

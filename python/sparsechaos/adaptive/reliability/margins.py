@@ -92,7 +92,7 @@ class Margins:
         misfits = np.sqrt(np.maximum(1 - covariance.diagonal(), 0))
         closeness = np.exp(-cdist(points.u, points.u, "sqeuclidean") / 2)
         covariance += _MISFIT_SHARE * np.outer(misfits, misfits) * closeness
-        return Uncertainty.with_total(covariance, np.ones(len(z)), weights)
+        return Uncertainty(covariance, np.ones(len(z)), weights)
 
     def limit_state(self, sign: int = 1) -> LimitState:
         """The system on the predictions, whose runs cost nothing. A `sign` of -1 turns every

@@ -108,9 +108,8 @@ class Refinement:
     @property
     def values(self) -> Floats:
         """The `(N, C)` outputs that count, of every run, with NaN where one is missing."""
-        y = self.design.cache.runs.y
-        columns = y.reshape(len(y), -1)[:, self._columns(y[0].size)]
-        return np.where(np.isfinite(columns), columns, np.nan)
+        values = self.design.values
+        return values[:, self._columns(values.shape[1])]
 
     @property
     def n_outputs(self) -> int:
@@ -143,10 +142,6 @@ class Refinement:
         if not self.crossed(doubt).any():
             return index(doubt.estimate.high) > reach_for(0)
         return len(self._scores) >= _LEAST_BATCH and doubt.relative_width <= self.tolerance
-
-    @property
-    def _remaining(self) -> int:
-        return self.design.max_runs - len(self.design.cache)
 
     @property
     def _normal_points(self) -> Floats:
@@ -203,19 +198,19 @@ class Refinement:
         cost = self._exploration.cost(rows)
         placed = all(doubt.half_width <= _ROUGHLY for doubt in self.doubts)
         settled = all(map(self.is_settled, self.doubts))
-        due = settled or (len(self.history) > 1 and (placed or self._remaining < 4 * cost))
-        if not (due and 0 < cost <= self._remaining / (1 if settled else 2)):
+        due = settled or (len(self.history) > 1 and (placed or self.design.remaining < 4 * cost))
+        if not (due and 0 < cost <= self.design.remaining / (1 if settled else 2)):
             return False
         x = self._inputs.from_normal(self._exploration.points(rows, self.reach))
         start = len(self.design.cache)
-        if not self.design.cache.new_rows(x) or self.design.run(x, "exploration"):
+        if not self.design.cache.new_rows(x) or self.design.submit(x, "exploration"):
             self._exploration.note_sent(rows, self.reach)
         return len(self.design.cache) > start
 
     def _refined(self) -> bool:
         """Make a batch for the unsettled events, if the budget allows and a point is left."""
         size = self._batch or max(_LEAST_BATCH, int(_BATCH_SHARE * self.design.n_spent))
-        size = min(size, self._remaining)
+        size = min(size, self.design.remaining)
         unsettled = [doubt for doubt in self.doubts if not self.is_settled(doubt)]
         unsettled.sort(key=lambda doubt: -doubt.relative_width)
         if size <= 0 or not unsettled:
@@ -223,7 +218,7 @@ class Refinement:
         shares = np.bincount(np.arange(size) % len(unsettled))
         chosen = [self._chosen(doubt, n) for doubt, n in zip(unsettled, shares, strict=False)]
         start = len(self.design.cache)
-        self.design.run(np.vstack(chosen), "limit state")
+        self.design.submit(np.vstack(chosen), "limit state")
         if len(self.design.cache) == start:
             return False
         scores = new_scores(unsettled[0].margins, self._normal_points[start:], self.values[start:])

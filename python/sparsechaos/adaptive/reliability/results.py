@@ -53,7 +53,7 @@ def active_reliability(
     **options: Any,
 ) -> Reliability:
     study = Refinement(model, inputs, [event], max_runs, confidence, generator, **options)
-    with study.design.running(progress=False):
+    with study.design.running():
         study.run()
         doubt = study.doubts[0]
         limit = doubt.margins.limit_state()
@@ -88,7 +88,7 @@ def active_curve(
 ) -> Exceedance:
     events = [thresholds.event(k, output) for k in range(len(thresholds.values))]
     study = Refinement(model, inputs, events, max_runs, confidence, generator, **options)
-    with study.design.running(progress=False):
+    with study.design.running():
         study.run()
         likely = [doubt for doubt in study.doubts if doubt.of_safety]
         rare = [doubt for doubt in study.doubts if not doubt.of_safety]
