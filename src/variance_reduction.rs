@@ -82,11 +82,11 @@ impl Uncertainty {
     }
 
     /// Adds what a run at each point would gain.
-    fn add_gains(&self, own_terms: bool, gains: &mut [f64]) {
+    fn add_gains(&self, gains: &mut [f64]) {
         let total: f64 = self.weights.iter().zip(&self.variances).map(|(w, v)| w * v).sum();
         for (i, gain) in gains.iter_mut().enumerate() {
             let variance = self.variances[i];
-            let own = if own_terms { self.weights[i] * variance * variance } else { 0.0 };
+            let own = self.weights[i] * variance * variance;
             let explained = self.explained[i / WIDTH].0[i % WIDTH] + own;
             // Only rounding can pass this bound, at a point that is all but known.
             *gain += explained.min(variance * total) / (variance + self.noise[i]);
@@ -118,16 +118,12 @@ fn sweep(
 
 /// Up to `count` of the `allowed` points, which most lower the outputs' weighted variances once the
 /// first `given` points have been run.
-///
-/// Without `own_terms` a point gains nothing by its own variance, as befits one that only stands
-/// for a region in a sum.
 pub fn most_informative(
     job: &Job,
     mut outputs: Vec<Uncertainty>,
     allowed: &[bool],
     given: usize,
     count: usize,
-    own_terms: bool,
 ) -> Result<Vec<usize>> {
     let n = allowed.len();
     require!(outputs.iter().all(|output| output.rows.len() == n), "each output needs {n} points");
@@ -146,7 +142,7 @@ pub fn most_informative(
     for _ in 0..count.min(left.len()) {
         let mut gains = vec![0.0; n];
         for output in &outputs {
-            output.add_gains(own_terms, &mut gains);
+            output.add_gains(&mut gains);
         }
         let better =
             |best: usize, k: usize| if gains[left[k]] > gains[left[best]] { k } else { best };
@@ -172,7 +168,7 @@ mod tests {
         let mut output = Uncertainty::new(covariance.view(), &vec![1.5; n], &weights).unwrap();
         output.observe(40);
         let mut gains = vec![0.0; n];
-        output.add_gains(true, &mut gains);
+        output.add_gains(&mut gains);
         let left = |i, j| prior(i, j) - prior(i, 40) * prior(j, 40) / 1.5;
         for (j, gain) in gains.into_iter().enumerate() {
             let explained: f64 = (0..n).map(|i| weights[i] * left(i, j).powi(2)).sum();
@@ -186,7 +182,7 @@ mod tests {
         assert!(Uncertainty::new(covariance.view(), &[1.0], &[1.0]).is_err());
         assert!(Uncertainty::new(covariance.view(), &[1.0; 2], &[1.0]).is_err());
         let output = Uncertainty::new(covariance.view(), &[1.0; 2], &[1.0; 2]).unwrap();
-        assert!(most_informative(&Job::serial(), vec![output], &[true], 0, 1, true).is_err());
-        assert!(most_informative(&Job::serial(), vec![], &[true], 2, 1, true).is_err());
+        assert!(most_informative(&Job::serial(), vec![output], &[true], 0, 1).is_err());
+        assert!(most_informative(&Job::serial(), vec![], &[true], 2, 1).is_err());
     }
 }

@@ -102,7 +102,6 @@ def most_informative(
     allowed: Sequence[bool],
     given: int,
     count: int,
-    own_terms: bool,
 ) -> list[int]: ...
 
 @final

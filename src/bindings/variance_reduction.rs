@@ -17,7 +17,6 @@ fn most_informative(
     allowed: Vec<bool>,
     given: usize,
     count: usize,
-    own_terms: bool,
 ) -> PyResult<Vec<usize>> {
     let mut uncertainties = Vec::new();
     for (covariance, totals, weights) in &outputs {
@@ -26,7 +25,7 @@ fn most_informative(
     }
     let work = allowed.len().saturating_pow(2).saturating_mul(given.saturating_add(count));
     detached(py, work, |job| {
-        variance_reduction::most_informative(job, uncertainties, &allowed, given, count, own_terms)
+        variance_reduction::most_informative(job, uncertainties, &allowed, given, count)
     })
 }
 

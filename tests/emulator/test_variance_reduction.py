@@ -71,8 +71,7 @@ def uncertainty(model, weights=WEIGHTS):
 
 
 @pytest.mark.parametrize("given", [0, 3])
-@pytest.mark.parametrize("own", [True, False])
-def test_each_pick_is_the_run_that_would_leave_the_least_variance(given, own):
+def test_each_pick_is_the_run_that_would_leave_the_least_variance(given):
     makers = process, lambda z: polynomial(z, 5)
     weights = np.random.default_rng(0).random(40) ** 4
     outputs = [uncertainty(make(RUNS), weights) for make in makers]
@@ -81,14 +80,13 @@ def test_each_pick_is_the_run_that_would_leave_the_least_variance(given, own):
         runs = np.vstack([RUNS, POINTS[rows]])
         return sum(make(runs).variance(POINTS) for make in makers)
 
-    def gain(row):
-        falls = weights * (variances(expected) - variances([*expected, row]))
-        return falls.sum() if own else np.delete(falls, row).sum()
+    def left(row):
+        return weights @ variances([*expected, row])
 
     expected = list(range(given))
     for _ in range(4):
-        expected.append(max(set(range(35)) - set(expected), key=gain))
-    rows = most_informative(outputs, 4, np.arange(40) < 35, given=given, own=own)
+        expected.append(min(set(range(35)) - set(expected), key=left))
+    rows = most_informative(outputs, 4, np.arange(40) < 35, given=given)
     assert rows.tolist() == expected[given:]
 
 

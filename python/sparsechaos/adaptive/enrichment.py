@@ -19,7 +19,6 @@ from ..inputs import Inputs, as_inputs
 from ..projection import project_runs
 from ..quadrature import tensor_rule
 from ..regression.fit import Regression
-from ..regression.learning import Learned
 from ..regression.least_squares import UnderdeterminedError
 from ..regression.methods import check_budget, solver_named
 from ..regression.progress import fit_progress
@@ -157,8 +156,9 @@ def adapt(
     if batch is None:
         study.look_ahead()
     rule = StoppingRule(study, tolerance, validated=validated)
-    fits = _Fits(study, regression, int(generator.integers(2**63)), output_names)
     guided = regression.stacks and design == "auto"
+    seed = int(generator.integers(2**63))
+    steps = _Steps(study, regression, rule, seed, output_names, guided=guided)
     history: list[Step] = []
 
     def record(n_terms: int, error: float) -> None:
@@ -172,10 +172,10 @@ def adapt(
         while True:
             if selection:
                 grow_to_twice_the_terms(selection, truncation, study, record)
-            pce = _judged_step(study, fits, rule, record, guided=guided)
+            pce = steps.judged(record)
             if pce is not None:
                 break
-            study.grow(_next_size(study, batch, guided), fits.guide if guided else None, batch)
+            steps.grow(batch)
         met, by_output = rule.verdicts(pce)
         short = regression.stacks and not met
         exact = _enumerated(inputs, *study.runs, pce.output_names) if short else None
@@ -194,93 +194,93 @@ def adapt(
     return pce.replace(diagnostics=diagnostics)
 
 
-class _Fits:
-    """The fits of a study to the runs that it has collected. Pending runs go on meanwhile."""
+class _Steps:
+    """The two steps of `adapt`: fitting the runs that it has collected, and asking for more."""
 
     def __init__(
         self,
         study: SequentialDesign,
         regression: Regression,
+        rule: StoppingRule,
         seed: int,
         output_names: Sequence[str] | None,
+        *,
+        guided: bool,
     ) -> None:
-        self.regression = regression
         self._study = study
+        self._regression = regression
+        self._rule = rule
         self._seed = seed
         self._names = output_names
-        self._key = (0, 0)
+        self._guided = guided
+        # How many runs and folds the latest fit had.
+        self._fitted = (0, 0)
 
-    @fit_progress()
-    def learned(self, folds: int) -> Learned:
-        """The Emulator's parts, with no projection. The latest are kept."""
+    def judged(self, record: Callable[[int, float], None]) -> Expansion | None:
+        """The study's result, if the runs so far are enough.
+
+        Only a fit that may be the last has all the runs, all the folds and a projection. Before
+        it, a method that does not stack needs no folds at all.
+        """
         study = self._study
-        if self._key != (len(study.cache), folds):
-            with gathering(withhold=True) as self._doubts:
-                runs = TrainingSet.checked(study.inputs, *study.runs, "drop")
-                learn = replace(self.regression, folds=folds).learned
-                self._latest = study.meanwhile(partial(learn, runs, as_generator(self._seed)))
-            self._key = (len(study.cache), folds)
-        return self._latest
+        rule = self._rule
+        folds = self._regression.folds
+        last = study.exhausted or study.is_closed
+        if not last:
+            folds = LOOK_FOLDS if self._guided else folds * self._regression.stacks
+        try:
+            self._learn(folds)
+            study.meanwhile(partial(rule.note, self._learned, self._regression.method))
+            rule.look_for_noise()
+            pce = self._expansion() if last or rule.may_be_done else None
+        except UnderdeterminedError:
+            if study.exhausted:
+                raise
+            return None
+        if pce is None:
+            record(len(self._learned.terms), rule.latest.max())
+            return None
+        record(len(pce.indices), rule.error(pce))
+        return pce if rule.is_done(pce) and not study.replaying else None
 
-    def expansion(self) -> Expansion:
-        """The full fit, which holds its warnings and has not issued them."""
-        learned = self.learned(self.regression.folds)
-        names = as_output_names(self._names, learned.runs.y.shape[1:])
-        with gathering(withhold=True) as doubts:
-            pce = self.regression.expansion(learned, names, self._study.sampled())
+    def grow(self, batch: int | None) -> None:
+        """Ask for more runs, and collect those that the next fit needs."""
+        study = self._study
+        submitted = len(study.stages)
+        step = max(math.ceil(_GROWTH * submitted), _LEAST_STEP, study.workers)
+        if batch:
+            step = batch * max(int(submitted * _STALE / batch), 1) if self._guided else batch
+        elif study.remaining < step + step / 2:
+            # Half a step at the end of the budget is not worth a fit of its own.
+            step = study.max_runs
+        size = max(len(study.cache), submitted - study.ahead) + step
+        study.grow(size, self._guide if self._guided else None, batch)
+
+    def _learn(self, folds: int) -> None:
+        """Find the Emulator's parts, while the pending runs go on."""
+        study = self._study
+        if self._fitted != (len(study.cache), folds):
+            with fit_progress(), gathering(withhold=True) as self._doubts:
+                runs = TrainingSet.checked(study.inputs, *study.runs, "drop")
+                learn = replace(self._regression, folds=folds).learned
+                self._learned = study.meanwhile(partial(learn, runs, as_generator(self._seed)))
+            self._fitted = (len(study.cache), folds)
+
+    def _expansion(self) -> Expansion:
+        """The full fit to all the runs, which holds its warnings and has not issued them."""
+        self._study.collect()
+        with fit_progress(), gathering(withhold=True) as doubts:
+            self._learn(self._regression.folds)
+            names = as_output_names(self._names, self._learned.runs.y.shape[1:])
+            pce = self._regression.expansion(self._learned, names, self._study.sampled())
         return with_doubts(pce, [*self._doubts, *doubts])
 
-    def guide(self, n: int) -> Floats:
+    def _guide(self, n: int) -> Floats:
         """The points that most lower the variance of the latest fit, given the runs it lacks."""
         study = self._study
-        seen = self._key[0]
+        seen = self._fitted[0]
         tried = study.points[:seen][~study.repeats[:seen]]
-        return guided_points(study.inputs, tried, study.points[seen:], self._latest, self._seed, n)
-
-
-def _judged_step(
-    study: SequentialDesign,
-    fits: _Fits,
-    rule: StoppingRule,
-    record: Callable[[int, float], None],
-    *,
-    guided: bool,
-) -> Expansion | None:
-    """Fit the runs so far, and give the study's result if they are enough.
-
-    Only a fit that may be the last has all the runs, all the folds and a projection. Before it, a
-    method that does not stack needs no folds at all.
-    """
-    folds = fits.regression.folds
-    if not study.exhausted and not study.is_closed:
-        folds = LOOK_FOLDS if guided else folds * fits.regression.stacks
-    try:
-        learned = fits.learned(folds)
-        study.meanwhile(partial(rule.note, learned, fits.regression.method))
-        rule.look_for_noise()
-        if not rule.may_be_done and not study.is_closed:
-            record(len(learned.terms), rule.latest.max())
-            return None
-        study.collect()
-        pce = fits.expansion()
-    except UnderdeterminedError:
-        if study.exhausted:
-            raise
-        return None
-    record(len(pce.indices), rule.error(pce))
-    return pce if rule.is_done(pce) and not study.replaying else None
-
-
-def _next_size(study: SequentialDesign, batch: int | None, guided: bool) -> int:
-    """How many runs the next fit should have."""
-    submitted = len(study.stages)
-    if batch:
-        return submitted + batch * max(int(submitted * _STALE / batch) * guided, 1)
-    step = max(math.ceil(_GROWTH * submitted), _LEAST_STEP, study.workers)
-    # Half a step at the end of the budget is not worth a fit of its own.
-    if study.remaining < step + step / 2:
-        return study.max_runs
-    return max(len(study.cache), submitted - study.ahead) + step
+        return guided_points(study.inputs, tried, study.points[seen:], self._learned, self._seed, n)
 
 
 def _enumerated(inputs: Inputs, x: Floats, y: Floats, names: Sequence[str]) -> Expansion | None:

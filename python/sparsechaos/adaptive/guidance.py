@@ -24,12 +24,12 @@ from ..regression.runs import TrainingSet
 
 # The folds of a fit that only guides. They find its weights, and the factor on its variance.
 LOOK_FOLDS = 4
-# The variance is found at so many points. Runs are picked from the candidates drawn among those, by
-# what each says of the others, at a cost of their square.
+# The variance is found at so many points. Runs are picked from the candidates drawn among those.
+# Each pick costs their square.
 _POINTS = 2048
 _CANDIDATES = 512
 # The picks from one set of candidates, which must leave a choice. A larger batch takes more sets.
-_MOST_PICKS = 128
+_MOST_PICKS = _CANDIDATES // 4
 # No candidate has a normal score beyond this, which an input passes 3 times in 100,000. Further out
 # there is little to gain, and solvers break.
 _REACH = 4.0
@@ -112,7 +112,7 @@ def _picked(
     allowed = np.isin(np.arange(len(x)), np.unique(x, axis=0, return_index=True)[1])
     allowed &= ~among(x, np.vstack([tried, pending]))
     allowed[len(given) :] &= (totals[drawn] > 0) & (np.abs(u[drawn]).max(axis=1) <= _REACH)
-    return x[most_informative(outputs, n, allowed, given=len(given), own=False)]
+    return x[most_informative(outputs, n, allowed, given=len(given))]
 
 
 def _targets(

@@ -125,7 +125,8 @@ def screen(
     >>> found.kept, found.expansion.error < 1e-6
     (('x3', 'x8'), True)
     """
-    if not 0 <= (threshold := as_number("threshold", threshold)) <= 1:
+    threshold = as_number("threshold", threshold)
+    if not 0 <= threshold <= 1:
         raise InputError(f"threshold is a share of the largest index, 0 to 1; got {threshold:g}.")
     by = as_choice("by", by, ("first", "total"))
     folds = as_folds(folds)
@@ -202,11 +203,6 @@ def _fitted_on(columns: Ints, solver: Solver, sample: Sample, truncation: Trunca
     return replace(fit, indices=wide(fit.indices), prior=prior)
 
 
-def _pilot_error(errors: PerOutput) -> float:
-    """The worst of a few outputs, or the median of many."""
-    return float(np.max(errors) if np.size(errors) <= FEW_OUTPUTS else np.median(errors))
-
-
 def _screening(pilot: Expansion, expansion: Expansion, chosen: Bools, by: str) -> Screening:
     names = np.array(pilot.inputs.names)
     # Outputs that vary get a constant pilot only if it is poor, and the warning below says so.
@@ -215,7 +211,9 @@ def _screening(pilot: Expansion, expansion: Expansion, chosen: Bools, by: str) -
     kept = tuple(names[chosen].tolist())
     dropped = tuple(names[~chosen].tolist())
     errors = pilot.diagnostics.loo if pilot.error is None else pilot.error
-    error = 0.0 if errors is None else _pilot_error(errors)
+    # The worst of a few outputs counts, or the median of many.
+    statistic = np.max if len(pilot.output_names) <= FEW_OUTPUTS else np.median
+    error = 0.0 if errors is None else statistic(errors)
     if error > POOR:
         doubt(
             f"The pilot fit has an error of {error:.2g}, so its ranking cannot be trusted. Add "

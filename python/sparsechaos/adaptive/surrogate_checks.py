@@ -69,9 +69,16 @@ def _on_surrogate(
         result = analysed()
     if result.message:
         doubt(result.message)
-    check_extrapolation(pce, inputs, out_of_bounds=bool(set(withheld) - {result.message}))
+    _check_extrapolation(pce, inputs, out_of_bounds=bool(set(withheld) - {result.message}))
     event, estimate = checked_part(result)
-    check_probability(model, inputs, event, result.method, estimate)
+    approximate = result.method in APPROXIMATIONS
+    alone = replace(estimate, low=estimate.probability, high=estimate.probability)
+    if isinstance(model, Expansion):
+        unbounded = approximate or (estimate.low, estimate.high) == (0, 1)
+        _check_against_emulator(
+            model, inputs, event, result.method, alone if unbounded else estimate
+        )
+    _check_against_runs(pce, inputs, event, alone if approximate else estimate)
     inherit_doubts(pce)
     # The active method takes an Emulator for its predictions alone.
     counts_errors = model is not pce and pce._predictor is not None
@@ -80,7 +87,7 @@ def _on_surrogate(
     return replace(result, surrogate="emulator" if counts_errors else "polynomial")
 
 
-def check_extrapolation(pce: Expansion, inputs: Inputs, *, out_of_bounds: bool) -> None:
+def _check_extrapolation(pce: Expansion, inputs: Inputs, *, out_of_bounds: bool) -> None:
     """Doubt distributions that lie beyond the runs much more often than the expansion's own do.
 
     A Galerkin solution, which has no runs, holds as far as a sample of its own inputs reaches. A
@@ -114,21 +121,6 @@ def _share_beyond(inputs: Inputs, x: Floats, known: Floats) -> Floats:
 
 def _within(points: Floats, known: Floats) -> Bools:
     return (known.min(axis=0) <= points) & (points <= known.max(axis=0))
-
-
-def check_probability(
-    model: Expansion | Emulator, inputs: Inputs, event: Failure, method: str, found: Estimate
-) -> None:
-    """Doubt a probability on a surrogate that its Emulator or its runs speak against."""
-    if method in APPROXIMATIONS or (found.low, found.high) == (0, 1):
-        ends = replace(found, low=found.probability, high=found.probability)
-    else:
-        ends = found
-    if isinstance(model, Expansion):
-        _check_against_emulator(model, inputs, event, method, ends)
-    _check_against_runs(
-        polynomial_of(model), inputs, event, ends if method in APPROXIMATIONS else found
-    )
 
 
 def _check_against_emulator(

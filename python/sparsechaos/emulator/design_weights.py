@@ -29,9 +29,8 @@ def design_weights(inputs: Inputs, x: Floats) -> Floats | None:
     features, squares = _features(inputs, x)
     spread = features @ squares / np.sqrt(max(squares.sum(), 1))
     # Replicates are no further evidence.
-    root = np.sqrt(distinct)
-    wide = root * spread.mean() > -ndtri(_NEEDLESS)
-    shifted = np.sum((root * features.mean(axis=0)) ** 2) > chdtri(len(squares), _NEEDLESS)
+    wide = np.sqrt(distinct) * spread.mean() > -ndtri(_NEEDLESS)
+    shifted = distinct * np.sum(features.mean(axis=0) ** 2) > chdtri(len(squares), _NEEDLESS)
     if not wide and not shifted:
         return None
     return len(x) * _balanced(np.column_stack([spread, features]), _PRIOR_RUNS / distinct)

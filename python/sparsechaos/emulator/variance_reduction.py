@@ -31,12 +31,11 @@ def systematic_sample(
 
 
 def most_informative(
-    outputs: Sequence[Uncertainty], n: int, allowed: Bools, *, given: int = 0, own: bool = True
+    outputs: Sequence[Uncertainty], n: int, allowed: Bools, *, given: int = 0
 ) -> Ints:
     """Up to `n` of the `allowed` points, which most lower the outputs' weighted variances.
 
-    This is the greedy rule of Cohn (1996), after runs at the first `given` points. Unless its `own`
-    variance counts, a point is judged only by what it says of the others.
+    This is the greedy rule of Cohn (1996), after runs at the first `given` points.
     """
     arrays = [Uncertainty(*map(np.ascontiguousarray, output)) for output in outputs]
-    return np.array(_core.most_informative(arrays, allowed.tolist(), given, n, own), np.intp)
+    return np.array(_core.most_informative(arrays, allowed.tolist(), given, n), np.intp)

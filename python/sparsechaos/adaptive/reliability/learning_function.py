@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 from ..._checks import Bools, Floats, Ints
 from ..._limits import check_matrix
 from ...emulator.posterior import normal_draws
-from ...emulator.variance_reduction import most_informative, systematic_sample
+from ...emulator.variance_reduction import systematic_sample
 from ...reliability.result import Estimate
 from ...reliability.subset import MOST_STRATA, stratified_sample
 from .calibration import Calibration
@@ -55,7 +55,7 @@ class Doubt:
     """The probability of one limit state's rare side, by draws of the Emulator's error.
 
     The draws are joint, so that errors of either sign cancel as far as the posterior lets them.
-    `points` are those where the sign is most in doubt.
+    `points` are those where the sign is most in doubt, and `uncertainty` weighs them by that doubt.
 
     No run has checked this Emulator yet. So the `estimate` also holds what the `earlier` one
     predicts, which a batch has checked, and its interval is at least half as wide as that one's.
@@ -136,11 +136,6 @@ class Doubt:
             high=moved(sampled.high, self.estimate.high),
         )
 
-    def best(self, n: int, allowed: Bools) -> Ints:
-        """Up to `n` rows of `points`: those that most lower the variance where the sign is in
-        doubt, each given those before it."""
-        return most_informative([self._uncertainty], n, allowed)
-
     def _draws(
         self,
         scores: Floats,
@@ -159,8 +154,8 @@ class Doubt:
         misjudged = weights * ndtr(-sizes[rows])
         # Where nothing is in doubt, the points nearest the limit state are all alike.
         misjudged = misjudged / misjudged.max() if misjudged.any() else np.ones(len(rows))
-        self._uncertainty = self.margins.uncertainty(self.points, misjudged)
-        covariance = self._uncertainty.covariance
+        self.uncertainty = self.margins.uncertainty(self.points, misjudged)
+        covariance = self.uncertainty.covariance
         noise = np.sqrt(np.maximum(1 - covariance.diagonal(), 0))
         errors = normal_draws(covariance, _DRAWS, generator)
         errors += noise[:, None] * generator.normal(size=errors.shape)
@@ -191,8 +186,7 @@ def _doubtful(
     there are runs to check an Emulator that is sure of itself.
     """
     chances = weights * ndtr(-sizes / _WIDENING)
-    floor = max(chances.max() / n, np.finfo(float).tiny)
-    chances[np.argsort(sizes)[: n // 8]] += floor
+    chances[np.argsort(sizes)[: n // 8]] += max(chances.max() / n, np.finfo(float).tiny)
     rows, factors = systematic_sample(chances, n, generator)
     return rows, weights[rows] * factors
 

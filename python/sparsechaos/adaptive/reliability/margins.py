@@ -57,7 +57,11 @@ class Margins:
     system: System
 
     def of_outputs(self, y: Floats) -> Floats:
-        """The `(n, C)` margins of `(n, C)` outputs."""
+        """The `(n, C)` margins of `(n, C)` outputs.
+
+        A run that equals its threshold is safe, and no fit could tell on which side it lies. So
+        that threshold moves halfway to the nearest other value, or clear of a plateau.
+        """
         return self.system.component_margins(y) + self._clearances
 
     def distances(self, y: Floats) -> Floats:
@@ -100,8 +104,7 @@ class Margins:
         inputs = self.learned.runs.inputs
 
         def margins(x: Floats) -> Floats:
-            values = self.learned.components(inputs.to_standard(x))
-            return sign * self.of_outputs(self._outputs(values))
+            return sign * self.of_outputs(self.learned.predictions(inputs.to_standard(x)))
 
         return self._cheap(margins, inputs)
 
@@ -151,8 +154,6 @@ class Margins:
 
     @cached_property
     def _clearances(self) -> Floats:
-        """A run that equals its threshold is safe, and no fit could tell on which side it lies. So
-        that threshold moves halfway to the nearest other value, or clear of a plateau."""
         return np.maximum(self._gaps(np.min), self.plateaus)
 
     @cached_property
@@ -162,11 +163,8 @@ class Margins:
         y = self.learned.runs.columns
         if held_out is None:
             return np.zeros(y.shape[1])
-        errors = np.abs(held_out.predictions - y)
-        sizes = np.zeros(y.shape[1])
-        for k in np.flatnonzero(self._ties.any(axis=0)):
-            sizes[k] = _CLEARANCE * np.median(errors[self._ties[:, k], k])
-        sizes = np.minimum(sizes, self._gaps(np.median))
+        errors = _by_column(np.median, np.abs(held_out.predictions - y), self._ties, 0)
+        sizes = np.minimum(_CLEARANCE * errors, self._gaps(np.median))
         return np.where(sizes > self._gaps(np.min), sizes, 0)
 
     @property
@@ -182,8 +180,12 @@ class Margins:
     def _gaps(self, statistic: Callable[[Floats], float]) -> Floats:
         """Half a statistic of the other runs' distances, for each threshold that some equal."""
         distances = np.abs(self.system.component_margins(self.learned.runs.columns))
-        gaps = np.zeros(distances.shape[1])
-        for k in np.flatnonzero(self._ties.any(axis=0)):
-            others = distances[distances[:, k] > 0, k]
-            gaps[k] = statistic(others) / 2 if len(others) else 1
-        return gaps
+        return _by_column(statistic, distances / 2, distances > 0, 1) * self._ties.any(axis=0)
+
+
+def _by_column(
+    statistic: Callable[[Floats], float], values: Floats, counted: Bools, default: float
+) -> Floats:
+    """A statistic of the `counted` values in each column, or the default where there are none."""
+    columns = [column[rows] for column, rows in zip(values.T, counted.T, strict=True)]
+    return np.array([statistic(column) if len(column) else default for column in columns], float)

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from ..._checks import Bools, Floats, Ints, Model, as_count, as_floats, as_number, succeeded
 from ..._threads import checkpoint
+from ...emulator.variance_reduction import most_informative
 from ...errors import InputError
 from ...inputs import Inputs
 from ...reliability.events import Failure, System
@@ -59,7 +60,7 @@ class Refinement:
         y: ArrayLike | None = None,
         callback: Callable[[int, float], object] | None = None,
     ) -> None:
-        max_runs = as_count("max_runs", max_runs or DEFAULT_RUNS, least=10)
+        max_runs = as_count("max_runs", max_runs or DEFAULT_RUNS, least=_LEAST_INITIAL)
         if initial is None:
             wanted = max(inputs.dim + _SPARE_INITIAL, _LEAST_INITIAL)
             initial = min(wanted, int(_INITIAL_SHARE * max_runs))
@@ -227,9 +228,12 @@ class Refinement:
         return True
 
     def _chosen(self, doubt: Doubt, n: int) -> Floats:
-        """New points. Those nearest to a run that gave no value are the last resort."""
+        """The new points that most lower the variance where the sign is in doubt.
+
+        Those nearest to a run that gave no value are the last resort.
+        """
         x = self._inputs.from_normal(doubt.points.u)
         new = np.isin(np.arange(len(x)), self.design.cache.new_rows(x))
         nearest = cdist(doubt.points.u, self._normal_points).argmin(axis=1)
         promising = new & ~self.lost[nearest]
-        return x[doubt.best(n, promising if promising.any() else new)]
+        return x[most_informative([doubt.uncertainty], n, promising if promising.any() else new)]
