@@ -26,19 +26,21 @@ class Parameters(NamedTuple):
 
 
 def ours(u, y, start):
-    from sparsechaos.emulator.kernels import Kernel
-    from sparsechaos.emulator.process import Process, Trend
-    from sparsechaos.regression.process.search import improved
+    from sparsechaos import _core
+    from sparsechaos.emulator.process import Process, axes_prior
 
     # For standard normal inputs, the linear terms are the coordinates themselves.
     dim = u.shape[1]
-    linear = sc.Basis(sc.Inputs([sc.normal(0, 1)] * dim), np.eye(dim, dtype=int))
-    axes = Kernel("matern52", linear, u, np.log(start.variance), -np.log(start.lengths))
-    trend = Trend(linear, np.ones(dim), u)
-    found = improved(Process(y, trend, np.log(start.trend), np.log(start.nugget), axes)).process
-    lengths = np.exp(-found.axes.log_scales)
-    variance = np.exp(found.axes.log_variance)
-    return Parameters(np.exp(found.log_trend), variance, lengths, found.nugget)
+    inputs = sc.Inputs([sc.normal(0, 1)] * dim)
+    linear = sc.hyperbolic(dim, 1)[1:]
+    log_scales = -np.log(start.lengths)
+    prior = axes_prior(linear, np.ones(dim), np.arange(dim), "matern52", log_scales, np.log(start.nugget))
+    first = Process.of(inputs, u, y, prior | {"log_trend": np.log(start.trend)})
+    latent = first.refitted(u, y, _core.MOST_STEPS).latent
+    found = latent.parameters()
+    lengths = np.exp(-found["axes"]["log_scales"])
+    variance = np.exp(found["axes"]["log_variance"])
+    return Parameters(np.exp(found["log_trend"]), variance, lengths, latent.nugget)
 
 
 def scikit_learn(u, y, start):

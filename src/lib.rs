@@ -1,17 +1,21 @@
 //! Kernels for polynomial chaos: arrays in, arrays out. Every choice is made by the caller.
 
 pub mod basis;
+pub mod bayes;
 pub mod error;
 pub mod indices;
 pub mod lanes;
+pub mod linalg;
 pub mod moments;
 pub mod path;
 pub mod polynomials;
 pub mod pool;
 pub mod process;
+pub mod projection;
 pub mod quadrature;
 pub mod sequences;
 pub mod standardise;
+pub mod terms;
 pub mod variance_reduction;
 
 #[cfg(feature = "python")]

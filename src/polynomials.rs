@@ -35,14 +35,34 @@ impl Recurrence {
         self.steps.len()
     }
 
+    /// The polynomials up to this degree, or all of them if there are fewer.
+    pub fn truncated(&self, degree: usize) -> Self {
+        Self { steps: self.steps[..degree.min(self.degree())].to_vec() }
+    }
+
+    /// The derivative of p₁.
+    pub fn linear_slope(&self) -> f64 {
+        self.steps.first().map_or(0.0, |step| step.scale)
+    }
+
     /// Writes p_k(z), for k from 1 up, to every `stride`-th entry of `values`.
     #[inline(always)]
     pub fn values(&self, z: Lanes, values: &mut [Lanes], stride: usize) {
+        self.each(
+            z,
+            #[inline(always)]
+            |k, value| values[k * stride] = value,
+        );
+    }
+
+    /// Visits k - 1 and p_k(z), for k from 1 up.
+    #[inline(always)]
+    pub fn each(&self, z: Lanes, mut visit: impl FnMut(usize, Lanes)) {
         let (mut previous, mut current) = (Lanes::ZERO, Lanes::ONE);
         for (k, step) in self.steps.iter().enumerate() {
             (previous, current) =
                 (current, ((z - step.a) * current - previous * step.b) * step.scale);
-            values[k * stride] = current;
+            visit(k, current);
         }
     }
 

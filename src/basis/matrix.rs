@@ -41,9 +41,6 @@ fn write_column(table: &Table<'_>, factors: &[u32], column: &mut [f64]) {
         for &row in others {
             product = product * table.row(row)[block];
         }
-        match <&mut [f64; WIDTH]>::try_from(&mut *entries) {
-            Ok(whole) => *whole = product.0,
-            Err(_) => entries.copy_from_slice(&product.0[..entries.len()]),
-        }
+        product.write(entries);
     }
 }

@@ -5,8 +5,10 @@
 
 mod evaluate;
 mod matrix;
+mod single;
 mod table;
 
+pub use single::Grouped;
 pub use table::Table;
 
 use std::ops::Range;

@@ -1,5 +1,7 @@
 //! Bindings of the kernels that work on a basis.
 
+use std::sync::Arc;
+
 use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::prelude::*;
 
@@ -9,8 +11,9 @@ use super::{computed_matrix, detached, row_major};
 use crate::basis::Basis;
 use crate::error::area;
 use crate::moments;
-use crate::path::{self, Rule, Stopping};
+use crate::path::{self, Rule};
 use crate::polynomials::Recurrence;
+use crate::terms::Families;
 
 type Matrix<'py> = Bound<'py, PyArray2<f64>>;
 type Vector<'py> = PyReadonlyArray1<'py, f64>;
@@ -18,24 +21,24 @@ type Vector<'py> = PyReadonlyArray1<'py, f64>;
 #[pyclass(frozen, name = "Basis", module = "sparsechaos._core")]
 struct PyBasis(Basis);
 
-/// The terms in order of entry, and the refits along the way.
-#[pyclass(frozen, get_all, name = "Path", module = "sparsechaos._core")]
-struct PyPath {
-    terms: Vec<usize>,
-    r_transposed: Py<PyArray2<f64>>,
-    projections: Vec<f64>,
-    loo: Vec<f64>,
-    corrected_loo: Vec<f64>,
+#[pyclass(frozen, name = "Families", module = "sparsechaos._core")]
+pub struct PyFamilies(pub Arc<Families>);
+
+#[pymethods]
+impl PyFamilies {
+    #[new]
+    fn new(recurrences: Vec<(Vector<'_>, Vector<'_>)>) -> PyResult<Self> {
+        let convert =
+            |(a, b): &(Vector, Vector)| Ok(Recurrence::new(a.as_slice()?, b.as_slice()?)?);
+        Ok(Self(Arc::new(Families(recurrences.iter().map(convert).collect::<PyResult<_>>()?))))
+    }
 }
 
 #[pymethods]
 impl PyBasis {
     #[new]
-    fn new(pairs: Pairs<'_>, recurrences: Vec<(Vector<'_>, Vector<'_>)>) -> PyResult<Self> {
-        let convert =
-            |(a, b): &(Vector, Vector)| Ok(Recurrence::new(a.as_slice()?, b.as_slice()?)?);
-        let recurrences = recurrences.iter().map(convert).collect::<PyResult<_>>()?;
-        Ok(Self(Basis::new(pairs.terms()?, recurrences)?))
+    fn new(pairs: Pairs<'_>, families: &PyFamilies) -> PyResult<Self> {
+        Ok(Self(families.0.basis_of_set(pairs.terms()?)?))
     }
 
     /// Ψᵀ, terms by points.
@@ -90,31 +93,20 @@ impl PyBasis {
         computed_matrix(py, (1, self.0.len()), work, |job, out| self.0.correlate(job, z, r, out))
     }
 
+    /// The terms and the coefficients of the best refit, and its two leave-one-out errors.
     fn path(
         &self,
         z: PyReadonlyArray2<f64>,
         y: Vector<'_>,
         least_angle: bool,
         max_steps: usize,
-        patience: usize,
-    ) -> PyResult<PyPath> {
+    ) -> PyResult<(Vec<usize>, Vec<f64>, f64, f64)> {
         let (py, z, y) = (y.py(), row_major(&z)?, y.as_slice()?);
         let rule = if least_angle { Rule::LeastAngle } else { Rule::Pursuit };
-        let stopping = Stopping { max_steps, patience };
         // Threads pay only if a single step is large; many small steps still need Ctrl-C.
         let work = self.0.work(y.len()).saturating_mul(max_steps.min(8));
-        let (terms, refits) =
-            detached(py, work, |job| path::follow(job, &self.0, z, y, rule, stopping))?;
-        let size = refits.r.len();
-        let r = computed_matrix(py, (size, size), 0, |_, out| {
-            for (row, column) in out.chunks_mut(size).zip(&refits.r) {
-                row.fill(0.0);
-                row[..column.len()].copy_from_slice(column);
-            }
-            Ok(())
-        })?;
-        let path::Refits { projections, loo, corrected_loo, .. } = refits;
-        Ok(PyPath { terms, r_transposed: r.unbind(), projections, loo, corrected_loo })
+        let best = detached(py, work, |job| path::best(job, &self.0, z, y, rule, max_steps))?;
+        Ok((best.terms, best.coefficients, best.loo, best.corrected_loo))
     }
 }
 
@@ -135,5 +127,5 @@ fn higher_moments(
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<PyBasis>()?;
     module.add_function(wrap_pyfunction!(higher_moments, module)?)?;
-    module.add_class::<PyPath>()
+    module.add_class::<PyFamilies>()
 }

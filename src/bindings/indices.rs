@@ -4,7 +4,8 @@ use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use super::detached;
-use crate::indices::{Hyperbolic, Terms};
+use crate::indices::{Hyperbolic, IndexSet, Terms};
+use crate::terms::Term;
 
 /// An index set as Python holds it: offsets, inputs and degrees.
 #[derive(FromPyObject)]
@@ -18,6 +19,21 @@ impl Pairs<'_> {
     pub fn terms(&self) -> PyResult<Terms<'_>> {
         Ok(Terms::new(self.0.as_slice()?, self.1.as_slice()?, self.2.as_slice()?)?)
     }
+}
+
+/// The terms of an `IndexSet`.
+#[derive(FromPyObject)]
+pub struct Indices(#[pyo3(from_py_with = listed)] pub Vec<Term>);
+
+fn listed(set: &Bound<'_, PyAny>) -> PyResult<Vec<Term>> {
+    Ok(set.getattr("_pairs")?.extract::<Pairs>()?.terms()?.to_vec())
+}
+
+/// The `IndexSet` of these terms.
+pub fn index_set<'py>(py: Python<'py>, dim: usize, terms: &[Term]) -> PyResult<Bound<'py, PyAny>> {
+    let IndexSet { offsets, inputs, degrees } = IndexSet::of(terms);
+    let arrays = (dim, offsets.into_pyarray(py), inputs.into_pyarray(py), degrees.into_pyarray(py));
+    py.import("sparsechaos.basis")?.call_method1("IndexSet", arrays)
 }
 
 type Vector<'py, T> = Bound<'py, PyArray1<T>>;

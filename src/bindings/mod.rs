@@ -1,8 +1,10 @@
 //! The `sparsechaos._core` module. Bindings only convert; the work is in the kernels.
 
 mod basis;
+mod bayes;
 mod indices;
 mod process;
+mod projection;
 mod quadrature;
 mod sequences;
 mod standardise;
@@ -86,8 +88,10 @@ fn computed_matrix<'py>(
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     basis::register(module)?;
+    bayes::register(module)?;
     indices::register(module)?;
     process::register(module)?;
+    projection::register(module)?;
     quadrature::register(module)?;
     sequences::register(module)?;
     standardise::register(module)?;

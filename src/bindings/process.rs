@@ -1,81 +1,261 @@
-//! Bindings of the kernels of a Gaussian process.
+//! Bindings of Gaussian processes. Their parameters come and go as the dictionaries that files hold.
 
-use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use std::sync::Arc;
+
+use ndarray::{Array1, ArrayView2};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, ToPyArray};
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 
-use super::{computed_matrix, row_major};
-use crate::process::{Correlation, Kernel};
+use super::basis::PyFamilies;
+use super::indices::{Indices, index_set};
+use super::{computed_matrix, detached, row_major};
+use crate::error::Result;
+use crate::pool::Job;
+use crate::process::{self, Design, Directed, Kernel, Posterior, Process, Response, Search, Shape};
+use crate::require;
+use crate::terms::Term;
 
 type Matrix<'py> = Bound<'py, PyArray2<f64>>;
 
-#[pyclass(frozen, name = "Kernel", module = "sparsechaos._core")]
-struct PyKernel(Kernel);
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Parameters {
+    trend: TrendParameters,
+    log_trend: f64,
+    log_nugget: f64,
+    axes: KernelParameters,
+    directed: Option<KernelParameters>,
+    #[pyo3(default = 1.0)]
+    prior_weight: f64,
+}
 
-#[pymethods]
-impl PyKernel {
-    #[new]
-    fn new(correlation: &str, runs: PyReadonlyArray2<f64>) -> PyResult<Self> {
-        Ok(Self(Kernel::new(Correlation::named(correlation)?, row_major(&runs)?)?))
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct TrendParameters {
+    indices: Indices,
+    variances: Vec<f64>,
+}
+
+/// The matrices have a row for each term.
+#[derive(FromPyObject)]
+struct KernelParameters {
+    #[pyo3(item)]
+    kind: String,
+    #[pyo3(item)]
+    basis: Indices,
+    #[pyo3(item)]
+    log_variance: f64,
+    #[pyo3(item)]
+    log_scales: Vec<f64>,
+    #[pyo3(item, default)]
+    directions: Vec<Vec<f64>>,
+    #[pyo3(item, default)]
+    variances: Vec<Vec<f64>>,
+}
+
+impl KernelParameters {
+    fn kernel(&self, job: &Job, design: &Design) -> Result<Kernel> {
+        let features = design.features(job, self.basis.0.clone())?;
+        let (shape, log_scales) = (Shape::named(&self.kind)?, self.log_scales.clone().into());
+        Ok(Kernel { shape, features, log_variance: self.log_variance, log_scales })
     }
 
-    /// Points by runs.
-    fn matrix<'py>(&self, points: PyReadonlyArray2<'py, f64>) -> PyResult<Matrix<'py>> {
-        let (py, points) = (points.py(), row_major(&points)?);
-        let shape = (points.nrows(), self.0.runs());
-        computed_matrix(py, shape, self.0.work(shape.0), |job, out| self.0.matrix(job, points, out))
+    fn on_axes(&self, job: &Job, design: &Design) -> Result<Kernel> {
+        let kernel = self.kernel(job, design)?;
+        require!(kernel.features.is_linear(), "a kernel on the inputs' axes needs linear terms");
+        require!(self.log_scales.len() == self.basis.0.len(), "each axis needs one scale");
+        Ok(kernel)
     }
 
-    /// The weighted sums as one column.
-    fn evaluate<'py>(
-        &self,
-        points: PyReadonlyArray2<'py, f64>,
-        weights: PyReadonlyArray1<f64>,
-    ) -> PyResult<Matrix<'py>> {
-        let (py, points, weights) = (points.py(), row_major(&points)?, weights.as_slice()?);
-        computed_matrix(py, (points.nrows(), 1), self.0.work(points.nrows()), |job, out| {
-            self.0.evaluate(job, points, weights, out)
-        })
-    }
-
-    /// Points by coordinates.
-    fn gradient<'py>(
-        &self,
-        points: PyReadonlyArray2<'py, f64>,
-        weights: PyReadonlyArray1<f64>,
-    ) -> PyResult<Matrix<'py>> {
-        let (py, points, weights) = (points.py(), row_major(&points)?, weights.as_slice()?);
-        computed_matrix(py, points.dim(), self.0.work(points.nrows()), |job, out| {
-            self.0.gradient(job, points, weights, out)
-        })
-    }
-
-    /// Points by coordinates.
-    fn stretch<'py>(
-        &self,
-        points: PyReadonlyArray2<'py, f64>,
-        weights: PyReadonlyArray1<f64>,
-    ) -> PyResult<Matrix<'py>> {
-        let (py, points, weights) = (points.py(), row_major(&points)?, weights.as_slice()?);
-        computed_matrix(py, points.dim(), self.0.work(points.nrows()), |job, out| {
-            self.0.stretch(job, points, weights, out)
-        })
-    }
-
-    /// A column of sums with each point's own weights, and then their gradients.
-    fn contract<'py>(
-        &self,
-        points: PyReadonlyArray2<'py, f64>,
-        weights: PyReadonlyArray2<f64>,
-    ) -> PyResult<Matrix<'py>> {
-        let (py, points) = (points.py(), row_major(&points)?);
-        let weights = row_major(&weights)?.to_slice().unwrap_or_default();
-        let shape = (points.nrows(), 1 + points.ncols());
-        computed_matrix(py, shape, self.0.work(shape.0), |job, out| {
-            self.0.contract(job, points, weights, out)
-        })
+    fn directed(&self, job: &Job, design: &Design) -> Result<Directed> {
+        let shape = (self.log_scales.len(), self.basis.0.len());
+        let transposed = |rows: &[Vec<f64>]| {
+            let sound =
+                shape.0 > 0 && rows.len() == shape.1 && rows.iter().all(|row| row.len() == shape.0);
+            require!(sound, "directions need a row for each term and a column for each scale");
+            Ok(ndarray::Array2::from_shape_fn(shape, |(k, term)| rows[term][k]))
+        };
+        let (directions, variances) = (transposed(&self.directions)?, transposed(&self.variances)?);
+        Ok(Directed { kernel: self.kernel(job, design)?, directions, variances })
     }
 }
 
+/// The runs' values, and the sum of the logarithms of a link's slopes there if they are under one.
+type Values = (Vec<f64>, Option<f64>);
+
+fn response((values, log_slopes): Values) -> Response {
+    Response { values: values.into(), log_slopes }
+}
+
+#[pyclass(frozen, name = "Process", module = "sparsechaos._core")]
+struct PyProcess(Arc<Posterior>);
+
+#[pymethods]
+impl PyProcess {
+    #[new]
+    fn new(
+        families: &PyFamilies,
+        z: PyReadonlyArray2<f64>,
+        values: Values,
+        parameters: Parameters,
+    ) -> PyResult<Self> {
+        let (py, z) = (z.py(), row_major(&z)?);
+        let Parameters { trend, log_trend, log_nugget, axes, directed, prior_weight } = parameters;
+        let posterior = detached(py, z.nrows().saturating_pow(3), |job| {
+            let design =
+                Design::new(job, families.0.clone(), z, trend.indices.0, trend.variances.into())?;
+            let axes = axes.on_axes(job, &design)?;
+            let directed = directed.map(|own| own.directed(job, &design)).transpose()?;
+            let response = Arc::new(response(values));
+            let process =
+                Process { design, response, log_trend, log_nugget, axes, directed, prior_weight };
+            let posterior = Posterior::new(job, process)?;
+            require!(
+                posterior.duals.iter().all(|dual| dual.is_finite()),
+                "a process has impossible values at its runs"
+            );
+            Ok(posterior)
+        })?;
+        Ok(Self(Arc::new(posterior)))
+    }
+
+    fn parameters<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let Process { design, log_trend, log_nugget, axes, directed, .. } = &self.0.process;
+        let indices = |terms: &[Term]| index_set(py, design.families.dim(), terms);
+        let of_kernel = |kernel: &Kernel| {
+            let entries = PyDict::new(py);
+            entries.set_item("kind", kernel.shape.name())?;
+            entries.set_item("basis", indices(&kernel.features.terms)?)?;
+            entries.set_item("log_variance", kernel.log_variance)?;
+            entries.set_item("log_scales", kernel.log_scales.to_pyarray(py))?;
+            PyResult::Ok(entries)
+        };
+        let of_directed = |own: &Directed| {
+            let entries = of_kernel(&own.kernel)?;
+            entries
+                .set_item("directions", own.directions.t().as_standard_layout().to_pyarray(py))?;
+            entries.set_item("variances", own.variances.t().as_standard_layout().to_pyarray(py))?;
+            PyResult::Ok(entries)
+        };
+        let (trend, entries) = (PyDict::new(py), PyDict::new(py));
+        trend.set_item("indices", indices(&design.trend.terms)?)?;
+        trend.set_item("variances", design.shares.to_pyarray(py))?;
+        entries.set_item("trend", trend)?;
+        entries.set_item("axes", of_kernel(axes)?)?;
+        entries.set_item("directed", directed.as_ref().map(of_directed).transpose()?)?;
+        entries.set_item("log_trend", log_trend)?;
+        entries.set_item("log_nugget", log_nugget)?;
+        Ok(entries)
+    }
+
+    #[getter]
+    fn linked(&self) -> bool {
+        self.0.process.response.log_slopes.is_some()
+    }
+
+    #[getter]
+    fn cost(&self) -> f64 {
+        self.0.cost()
+    }
+
+    #[getter]
+    fn nugget(&self) -> f64 {
+        self.0.nugget
+    }
+
+    #[getter]
+    fn left_out<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+        self.0.left_out.to_pyarray(py)
+    }
+
+    /// One column.
+    fn mean<'py>(&self, z: PyReadonlyArray2<'py, f64>) -> PyResult<Matrix<'py>> {
+        self.at_points(&z, 1, Posterior::mean)
+    }
+
+    /// One column.
+    fn variance<'py>(&self, z: PyReadonlyArray2<'py, f64>) -> PyResult<Matrix<'py>> {
+        self.at_points(&z, 1, Posterior::variance)
+    }
+
+    fn gradient<'py>(&self, z: PyReadonlyArray2<'py, f64>) -> PyResult<Matrix<'py>> {
+        self.at_points(&z, self.0.process.design.families.dim(), Posterior::gradient)
+    }
+
+    fn covariance<'py>(&self, z: PyReadonlyArray2<'py, f64>) -> PyResult<Matrix<'py>> {
+        let (py, z) = (z.py(), row_major(&z)?);
+        Ok(detached(py, usize::MAX, |job| self.0.covariance(job, z))?.into_pyarray(py))
+    }
+
+    /// The same structure on these runs, after up to so many steps from where it is.
+    fn refitted(&self, z: PyReadonlyArray2<f64>, values: Values, steps: usize) -> PyResult<Self> {
+        let (py, z) = (z.py(), row_major(&z)?);
+        let refit = |job: &Job| {
+            let start = process::blunted(job, self.0.process.given(job, z, response(values))?)?;
+            process::improved(job, start, f64::INFINITY, steps)
+        };
+        detached(py, usize::MAX, refit).map(Self)
+    }
+
+    /// The first line of search from this process.
+    fn on_axes(&self, py: Python<'_>, linked: Option<Values>) -> PyResult<[Self; 3]> {
+        let line = detached(py, usize::MAX, |job| {
+            process::on_axes(job, &self.0.process, linked.map(response))
+        })?;
+        Ok(line.map(Self))
+    }
+
+    /// The other lines, given the first and the last process of that one.
+    fn with_directions(
+        &self,
+        plain: &Self,
+        smooth: &Self,
+        hints: PyReadonlyArray2<f64>,
+        scores: PyReadonlyArray1<f64>,
+        placed: bool,
+    ) -> PyResult<Vec<Vec<Self>>> {
+        let (py, hints) = (hints.py(), row_major(&hints)?);
+        let scores = Array1::from(scores.as_slice()?.to_vec());
+        let (start, plain, smooth) = (&self.0.process, &*plain.0, &*smooth.0);
+        let lines = detached(py, usize::MAX, |job| {
+            Search { job, start, plain, smooth, scores, placed }.lines(hints)
+        })?;
+        Ok(lines.into_iter().map(|line| line.into_iter().map(Self).collect()).collect())
+    }
+}
+
+impl PyProcess {
+    fn at_points<'py>(
+        &self,
+        z: &PyReadonlyArray2<'py, f64>,
+        width: usize,
+        write: fn(&Posterior, &Job, ArrayView2<'_, f64>, &mut [f64]) -> Result<()>,
+    ) -> PyResult<Matrix<'py>> {
+        let (py, z) = (z.py(), row_major(z)?);
+        let work = z.len().saturating_mul(self.0.process.runs());
+        computed_matrix(py, (z.nrows(), width), work, |job, out| write(&self.0, job, z, out))
+    }
+}
+
+/// L⁻¹, where LLᵀ is a covariance plus the noise.
+#[pyfunction]
+fn inverse_factor<'py>(
+    covariance: PyReadonlyArray2<'py, f64>,
+    noise: f64,
+) -> PyResult<Matrix<'py>> {
+    let (py, covariance) = (covariance.py(), row_major(&covariance)?);
+    let noise = Array1::from_elem(covariance.nrows(), noise);
+    let factor = |job: &Job| {
+        require!(covariance.is_square(), "a covariance must be square");
+        crate::linalg::inverse_factor(job, &covariance.to_owned(), &noise)
+    };
+    Ok(detached(py, noise.len().saturating_pow(3) / 16, factor)?.into_pyarray(py))
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_class::<PyKernel>()
+    module.add("DIRECTION_DEGREE", process::MOST_DEGREE)?;
+    module.add("MOST_STEPS", process::MOST_STEPS)?;
+    module.add_function(wrap_pyfunction!(inverse_factor, module)?)?;
+    module.add_class::<PyProcess>()
 }

@@ -69,6 +69,11 @@ impl<'a> Terms<'a> {
         self.inputs.iter().zip(self.degrees).map(|(&i, &d)| (i as usize, d as usize))
     }
 
+    /// Those of one term.
+    pub fn pairs_of(&self, term: usize) -> impl Iterator<Item = (usize, usize)> + '_ {
+        self.span(term).map(|pair| (self.inputs[pair] as usize, self.degrees[pair] as usize))
+    }
+
     /// The order that sorts the terms by total degree, then with earlier inputs first. It is stable,
     /// and equal terms end up side by side.
     pub fn graded_order(&self, job: &Job) -> Result<Vec<i64>> {

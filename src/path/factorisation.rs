@@ -25,6 +25,19 @@ pub struct Refits {
     pub corrected_loo: Vec<f64>,
 }
 
+impl Refits {
+    /// The coefficients of the fit with the first `size` columns, by back substitution.
+    pub fn coefficients(&self, size: usize) -> Vec<f64> {
+        let mut values = self.projections[..size].to_vec();
+        for (k, column) in self.r[..size].iter().enumerate().rev() {
+            values[k] /= column[k];
+            let solved = values[k];
+            values[..k].iter_mut().zip(column).for_each(|(value, r)| *value -= r * solved);
+        }
+        values
+    }
+}
+
 pub struct Factorisation {
     pub refits: Refits,
     n: usize,

@@ -7,8 +7,8 @@ mod factorisation;
 
 use ndarray::ArrayView2;
 
-pub use self::factorisation::Refits;
-use self::factorisation::{COLLINEAR, Factorisation};
+use self::factorisation::COLLINEAR;
+pub use self::factorisation::{Factorisation, Refits};
 use crate::basis::{Basis, Table};
 use crate::error::{Result, filled, reserved};
 use crate::lanes::{self, Lanes};
@@ -28,6 +28,56 @@ pub struct Stopping {
     pub max_steps: usize,
     /// Steps allowed past the best corrected leave-one-out error.
     pub patience: usize,
+}
+
+/// With more candidates than runs, a fit on more terms than this share of the runs has a small
+/// error only by luck, unless that error is under `EXACT`.
+const CROWDED: f64 = 0.85;
+const EXACT: f64 = 1e-20;
+/// Rounding, against a variance of 1.
+pub const LEAST_NOISE: f64 = 1e-30;
+
+/// A least-squares fit on some of the terms of a basis, the first of which is the constant.
+#[derive(Debug, Clone)]
+pub struct Selected {
+    pub terms: Vec<usize>,
+    pub coefficients: Vec<f64>,
+    pub loo: f64,
+    pub corrected_loo: f64,
+}
+
+/// The refit with the least corrected leave-one-out error along a path.
+///
+/// Pursuit picks the best of many candidates, so its error is too low. Each of its steps pays a
+/// penalty of what that choice would gain on pure noise.
+pub fn best(
+    job: &Job,
+    basis: &Basis,
+    points: ArrayView2<'_, f64>,
+    y: &[f64],
+    rule: Rule,
+    max_steps: usize,
+) -> Result<Selected> {
+    let (n, candidates) = (y.len() as f64, basis.len() as f64);
+    let stopping = Stopping { max_steps, patience: (y.len() / 10).clamp(30, 100) };
+    let (entered, refits) = follow(job, basis, points, y, rule, stopping)?;
+    let (mut penalty, mut least, mut last) = (0.0, f64::INFINITY, 0);
+    for (step, &error) in refits.corrected_loo.iter().enumerate() {
+        if rule == Rule::Pursuit && step > 0 {
+            penalty += 2.0 * (candidates / step as f64).ln() / (n - step as f64);
+        }
+        let score = (error + LEAST_NOISE).ln() + penalty;
+        let lucky = candidates > n && step >= (CROWDED * n) as usize && score > EXACT.ln();
+        if score < least && !lucky {
+            (least, last) = (score, step);
+        }
+    }
+    Ok(Selected {
+        terms: [&[0], &entered[..last]].concat(),
+        coefficients: refits.coefficients(last + 1),
+        loo: refits.loo[last],
+        corrected_loo: refits.corrected_loo[last],
+    })
 }
 
 /// Returns the terms in their order of entry, and the refit after each.

@@ -10,11 +10,10 @@ from .._checks import Floats
 from .._limits import check_matrix
 from .._runs import among
 from .._threads import serial_blas
-from ..basis import Basis, admissible
+from ..basis import admissible
 from ..emulator.base import BaseModel
-from ..emulator.kernels import Kernel
-from ..emulator.process import Process, Trend
 from ..emulator.variance_reduction import Uncertainty, most_informative, systematic_sample
+from ..emulator.process import Process, axes_prior
 from ..inputs import Inputs
 from ..regression.components import FEW_OUTPUTS
 from ..regression.error_estimate import widened_sample
@@ -140,7 +139,7 @@ def _targets(
 def _plain_process(inputs: Inputs, x: Floats) -> Process:
     """A process to which all inputs are alike. Two random points have a correlation near 0.3."""
     z = inputs.to_standard(x[-_MOST_RUNS:])
-    linear = Basis(inputs, admissible(inputs, 1)[1:])
+    linear = admissible(inputs, 1)[1:]
     shares = np.full(len(linear), 1 / len(linear))
-    axes = Kernel("matern52", linear, z, 0.0, np.log(shares) / 2)
-    return Process(np.zeros(len(z)), Trend(linear, shares, z), 0.0, _LOG_NUGGET, axes)
+    prior = axes_prior(linear, shares, np.arange(len(linear)), "matern52", 0.0, _LOG_NUGGET)
+    return Process.of(inputs, z, np.zeros(len(z)), prior | {"log_trend": 0.0})

@@ -35,7 +35,7 @@ from ..regression.design_checks import check_coverage
 from ..regression.learning import Learned, learn
 from ..regression.methods import KEEP_REPEATS, solver_named
 from ..regression.progress import fit_progress
-from ..regression.result import Series, as_expansion, combined, warn_if_unvalidated
+from ..regression.result import Projection, as_expansion, combined, warn_if_unvalidated
 from ..regression.runs import TrainingSet, as_folds, labels
 from ..regression.solver import Fit, Sample, Solver, Truncation
 
@@ -173,7 +173,7 @@ def _chosen(pilot: Learned, fold: int | None, threshold: float, by: str) -> Bool
         if fold is not None and part.held_out is not None:
             model = part.held_out.folds[fold]
         assert isinstance(model, Polynomial)
-        series.append(Series(model.indices, model.scale * model.coefficients))
+        series.append(Projection(model.indices, model.scale * model.coefficients))
     inputs = pilot.runs.inputs
     union, factors = combined(series, pilot)
     partition = Partition(inputs, union, Coefficients(*factors))

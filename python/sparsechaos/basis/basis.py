@@ -1,17 +1,18 @@
 """The orthonormal polynomials of an index set, under the law of some inputs."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._checks import Floats, as_floats
+from .._checks import Floats, Ints, as_floats
 from .._doubts import doubt
 from .._limits import check_matrix
 from ..errors import InputError
-from ..inputs import Inputs, as_inputs
+from ..inputs import Family, Inputs, as_inputs
 from .indices import IndexSet
 from .truncation import degree_caps
 
@@ -35,13 +36,7 @@ class Basis:
     def __init__(self, inputs: Inputs, indices: IndexSet | ArrayLike) -> None:
         self.inputs = as_inputs(inputs)
         self.indices = as_indices(indices, inputs)
-        degrees = zip(inputs.families, self.indices.max_degrees.tolist(), strict=True)
-        recurrences = [
-            family.recurrence(top) if top else _NO_POLYNOMIALS for family, top in degrees
-        ]
-        self._kernel = _core.Basis(
-            self.indices._pairs, [(as_floats("a", a), as_floats("b", b)) for a, b in recurrences]
-        )
+        self._kernel = _core.Basis(self.indices._pairs, families(inputs, self.indices.max_degrees))
 
     def __call__(self, x: ArrayLike) -> Floats:
         """The `(N, P)` matrix of every polynomial at every point."""
@@ -125,6 +120,18 @@ class Basis:
 
     def __repr__(self) -> str:
         return f"Basis({len(self):,} polynomials in {self.inputs.dim} inputs)"
+
+
+def families(inputs: Inputs, degrees: Ints) -> _core.Families:
+    """Each input's polynomials up to its degree, for the kernels."""
+
+    @cache
+    def recurrence(family: Family, degree: int) -> tuple[Floats, Floats]:
+        a, b = family.recurrence(degree)
+        return as_floats("a", a), as_floats("b", b)
+
+    each = zip(inputs.families, degrees.tolist(), strict=True)
+    return _core.Families([recurrence(*pair) if pair[1] else _NO_POLYNOMIALS for pair in each])
 
 
 def as_indices(indices: IndexSet | ArrayLike, inputs: Inputs) -> IndexSet:

@@ -129,7 +129,10 @@ class Polynomial(PickledByFields):
     def _prior_basis(self) -> Basis:
         return Basis(self.inputs, self.prior.indices)
 
-    @cached_property
+    @property
     def _posterior(self) -> WidePosterior | TallPosterior:
-        form = WidePosterior if len(self.z) < len(self.prior.indices) else TallPosterior
-        return form(self._prior_basis, self.z, self.prior)
+        """Kept by hand: Python 3.11's `cached_property` would make the folds wait for each other."""
+        if "posterior" not in vars(self):
+            form = WidePosterior if len(self.z) < len(self.prior.indices) else TallPosterior
+            vars(self)["posterior"] = form(self._prior_basis, self.z, self.prior)
+        return vars(self)["posterior"]

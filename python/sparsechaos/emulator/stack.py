@@ -52,7 +52,10 @@ class Stack:
         return self._summed(lambda model: model.gradient(z))
 
     def variance(self, z: Floats) -> Floats:
-        variances = self._summed(lambda model: np.sqrt(model.variance(z))) ** 2
+        return self.variance_from([model.variance(z) for model in self.models], z)
+
+    def variance_from(self, of_models: list[Floats], z: Floats) -> Floats:
+        variances = (self.weights @ np.sqrt(of_models)) ** 2
         return variances if self.noise is None else self.noise.added_to(variances, z)
 
     def error_covariance(self, z: Floats) -> Floats:

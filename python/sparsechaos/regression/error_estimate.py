@@ -1,12 +1,14 @@
 """The error of a fit to all the runs, from the errors of the folds and from its own variance."""
 
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .._checks import Floats, Seed
 from ..emulator.base import BaseModel
+from ..emulator.stack import Stack
 from ..inputs import Inputs
 from ..sampling import Design
 from .validation import Validated
@@ -32,28 +34,38 @@ def widened_sample(dim: int, n: int, rng: Seed, reach: float = np.inf) -> tuple[
 
 
 class Probes:
-    """Points at which to average: over the inputs' distribution, or else those of a `focus`."""
+    """Points at which to average: over the inputs' distribution, or else those of a `focus`.
 
-    def __init__(self, inputs: Inputs, focus: Floats | None = None, *, capped: bool = True) -> None:
-        self._rarest = _RAREST if capped else 0
+    Each base model is evaluated there once.
+    """
+
+    def __init__(self, inputs: Inputs, focus: Floats | None = None) -> None:
+        self.focused = focus is not None
         if focus is None:
             u, self._weights = widened_sample(inputs.dim, _POINTS, 0)
             self._z = inputs.standard_from_normal(u)
         else:
             self._z = focus
             self._weights = np.ones(len(focus))
+        self._known: WeakKeyDictionary[BaseModel, dict[str, Floats]] = WeakKeyDictionary()
 
     def covariance(self, models: Sequence[BaseModel]) -> Floats:
         """That of the models' predictions."""
-        predictions = np.array([model(self._z) for model in models])
-        return np.atleast_2d(np.cov(predictions, aweights=self._weights))
+        return np.atleast_2d(np.cov([*map(self._values, models)], aweights=self._weights))
 
-    def expected_error(self, model: BaseModel) -> float:
+    def expected_error(self, model: BaseModel, *, capped: bool = True) -> float:
         """The error that a model expects of itself: its mean variance."""
-        return self._mean(model.variance(self._z))
+        stack = Stack.of(model)
+        variances = [self._once(each, "variance") for each in stack.models]
+        return self._mean(stack.variance_from(variances, self._z), capped)
 
     def held_out_errors(
-        self, validated: Validated, residuals: Floats, weights: Floats | None
+        self,
+        validated: Validated,
+        residuals: Floats,
+        weights: Floats | None,
+        *,
+        capped: bool = True,
     ) -> Floats:
         """For each fold, the mean squared residual of all, or its difference from the whole fit.
 
@@ -66,13 +78,25 @@ class Probes:
         """
         squares = residuals**2
         if weights is not None and validated.variances.all():
-            squares *= self.expected_error(validated.model) / validated.variances
-        whole = validated.model(self._z)
-        differences = [self._mean((fold(self._z) - whole) ** 2) for fold in validated.folds]
-        return np.maximum(np.average(squares, weights=weights), differences or [0])
+            squares *= self.expected_error(validated.model, capped=capped) / validated.variances
+        whole = self._values(validated.model)
+        gaps = [self._mean((self._values(fold) - whole) ** 2, capped) for fold in validated.folds]
+        return np.maximum(np.average(squares, weights=weights), gaps or [0])
 
-    def _mean(self, squares: Floats) -> float:
-        cap = np.quantile(squares, 1 - self._rarest, weights=self._weights, method="inverted_cdf")
+    def _values(self, model: BaseModel) -> Floats:
+        stack = Stack.of(model)
+        return stack.weights @ [self._once(each, "__call__") for each in stack.models]
+
+    def _once(self, model: BaseModel, method: str) -> Floats:
+        known = self._known.setdefault(model, {})
+        if method not in known:
+            known[method] = getattr(model, method)(self._z)
+        return known[method]
+
+    def _mean(self, squares: Floats, capped: bool) -> float:
+        falling = np.argsort(-squares)
+        shares = np.cumsum(self._weights[falling]) / self._weights.sum()
+        cap = squares[falling[np.searchsorted(shares, _RAREST * capped)]]
         return float(np.average(np.minimum(squares, cap), weights=self._weights))
 
 

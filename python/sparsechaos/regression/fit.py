@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from ..expansion import Expansion
 from ..expansion.doubts import check_result, keeps_doubts
 from ..expansion.expansion import as_output_names
 from ..inputs import Inputs, as_inputs
+from .bayes import bayes
 from .design_checks import check_coverage
 from .learning import Learned, learn
-from .methods import KEEP_REPEATS, SOLVERS, solver_named
+from .methods import KEEP_REPEATS, fitter_of, solver_named
 from .progress import fit_progress
 from .result import as_expansion, warn_if_unvalidated
 from .runs import TrainingSet, as_folds, labels
@@ -109,7 +111,7 @@ class Regression:
     """A fit's checked options, and its two stages. By default it is the default fit."""
 
     method: str = "auto"
-    solver: Solver = SOLVERS["auto"]
+    solver: Solver = partial(bayes)
     truncation: Truncation = field(default_factory=Truncation)
     folds: int = 8
 
@@ -125,7 +127,7 @@ class Regression:
         parts = runs.folds(self.folds or _STACKING_FOLDS, generator)
         return learn(
             runs,
-            lambda sample, _: self.solver(sample, truncation),
+            fitter_of(self.solver, truncation),
             parts if self.folds else [],
             stacking_folds=parts if self.stacks else [],
             merge=merge,

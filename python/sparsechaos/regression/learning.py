@@ -15,8 +15,8 @@ from .error_estimate import Probes, estimated_error
 from .noise import learned_noise
 from .runs import TrainingSet
 from .solver import Fit
-from .stacking import stacked, worth_stacking
-from .validation import Fitter, Validated, cross_validated
+from .stacking import Stacker
+from .validation import Fitter, Validated, Whole, cross_validated
 
 _MOST_COMPONENTS = 100
 # Components are added until those left hold this share of the error that is there already.
@@ -51,17 +51,17 @@ class LearnedComponent:
     held_out: Validated | None
     loo: float
     corrected_loo: float
+    probes: Probes
 
     @cached_property
     def error(self) -> float:
         """The best estimate of the stack's mean squared error. It needs `held_out`."""
         assert self.held_out is not None
-        probes = Probes(self.component.sample.inputs)
         residuals = self.component.values - self.held_out.predictions
-        by_fold = probes.held_out_errors(self.held_out, residuals, self.component.weights)
+        by_fold = self.probes.held_out_errors(self.held_out, residuals, self.component.weights)
         # One wild fold says little of the whole fit.
         held_out = float(np.median(by_fold))
-        return estimated_error(held_out, probes.expected_error(self.stack))
+        return estimated_error(held_out, self.probes.expected_error(self.stack))
 
     def with_loadings(self, loadings: Floats) -> "LearnedComponent":
         return replace(self, component=replace(self.component, loadings=loadings))
@@ -132,10 +132,11 @@ def learn(
     kept, however small. Base models are weighed over the inputs' distribution, or else at the
     `focus`.
     """
+    probes = Probes(runs.inputs)
 
     def learned(component: Component) -> LearnedComponent:
         checkpoint()
-        return _learned_component(component, fitter, folds, stacking_folds, focus)
+        return _learned_component(component, fitter, folds, stacking_folds, focus, probes)
 
     if runs.columns.shape[1] <= FEW_OUTPUTS:
         separate = SeparateOutputs(runs, merge=merge)
@@ -214,21 +215,33 @@ def _learned_component(
     folds: Sequence[Ints],
     stacking_folds: Sequence[Ints],
     focus: Focus | None,
+    probes: Probes,
 ) -> LearnedComponent:
     sample = component.sample
+    judged_at = probes
     if focus is not None:
         weights = np.bincount(component.rows, focus.weights[component.runs]).astype(np.float64)
-        sample = replace(sample, weights=weights, focus=focus.z)
+        sample = replace(sample, weights=weights)
+        judged_at = Probes(sample.inputs, focus.z)
+    stacker = Stacker(sample, component.share, judged_at) if stacking_folds else None
+
+    def whole() -> Whole:
+        fit = fitter(sample, None)
+        model = fit.model(sample)
+        if stacker and folds:
+            stacker.look_ahead(fit, model)
+        return fit, model
+
     rows = [component.rows_of(fold) for fold in stacking_folds or folds]
-    fit, validated = cross_validated(fitter, sample, rows if folds else [])
+    (fit, model), validated = cross_validated(fitter, sample, rows if folds else [], whole)
+    if stacker and not folds and stacker.is_worthwhile(stacker.own_error(fit, model)):
+        _, validated = cross_validated(fitter, sample, rows, lambda: (fit, model))
     stacked_error = np.inf
-    if stacking_folds and worth_stacking(sample, fit, validated, component.share):
-        if not folds:
-            _, validated = cross_validated(fitter, sample, rows, fit)
-        if validated is not None:
-            validated = stacked(sample, rows, validated)
+    if stacker and validated:
+        validated = stacker.stacked(rows, validated)
+        if validated.model is not model:
             stacked_error = float(np.mean((sample.y - validated.predictions) ** 2))
-    stack = Stack.of(fit.model(sample) if validated is None else validated.model)
+    stack = Stack.of(model if validated is None else validated.model)
     stack = replace(stack, noise=learned_noise(component, validated))
     return LearnedComponent(
         component,
@@ -237,6 +250,7 @@ def _learned_component(
         None if validated is None else _by_run(component, stack, validated),
         min(fit.loo, stacked_error),
         min(fit.corrected_loo, stacked_error),
+        probes,
     )
 
 

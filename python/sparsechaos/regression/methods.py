@@ -8,13 +8,14 @@ from typing import Any
 from .._checks import as_choice, as_count, check_options
 from ..basis.truncation import count_admissible
 from ..inputs import Inputs
-from .bayes import bayes
+from .bayes import Bayes, bayes
 from .enumerated import cleaning, collocation, fixed, sequential
 from .least_squares import UnderdeterminedError, ols
 from .paths import lars, omp
 from .penalised import lasso, ridge
 from .solver import Fit, Solver, Truncation
 from .stepwise import stepwise
+from .validation import Fitter
 
 SOLVERS: dict[str, Callable[..., Fit]] = {
     "auto": bayes,
@@ -43,6 +44,13 @@ def solver_named(method: str, options: Mapping[str, Any]) -> Solver:
     known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
     check_options(method, options, known)
     return partial(solver, **options)
+
+
+def fitter_of(solver: Solver, truncation: Truncation) -> Fitter:
+    """A solver from `solver_named`, as it is applied to all the runs and to each fold."""
+    if isinstance(solver, partial) and solver.func is bayes:
+        return Bayes(truncation, **solver.keywords)
+    return lambda sample, _: solver(sample, truncation)
 
 
 def check_budget(

@@ -6,7 +6,6 @@ import numpy as np
 
 from .._checks import Floats
 from ..expansion.coefficients import is_constant
-from .error_estimate import Probes
 from .learning import Learned
 
 # The other methods report the plain cross-validated error, as their sources do.
@@ -63,6 +62,6 @@ def _variance(learned: Learned, errors: Floats | None) -> Floats:
     weighted = runs.average((runs.columns - runs.average(runs.columns)) ** 2)
     if errors is None or not learned.parts:
         return weighted
-    covariance = Probes(runs.inputs).covariance([part.stack for part in learned.parts])
+    covariance = learned.parts[0].probes.covariance([part.stack for part in learned.parts])
     explained = np.sum(learned.mixing * (covariance @ learned.mixing), axis=0)
     return np.minimum(weighted, explained + errors)

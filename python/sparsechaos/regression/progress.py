@@ -2,11 +2,12 @@
 
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+from .._threads import fan_out
 from ..running.progress import drawing_bar
 
 # A fit that takes fewer seconds than this draws nothing.
@@ -17,7 +18,7 @@ _bar: ContextVar["_Bar | None"] = ContextVar("fit's bar", default=None)
 
 @contextmanager
 def fit_progress() -> Iterator[None]:
-    """Within this, `expect` and `advance` move a bar, on a terminal that shows no other."""
+    """Within this, `side_by_side` moves a bar, on a terminal that shows no other."""
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
     if not on_terminal or drawing_bar.get() or _bar.get() is not None:
         yield
@@ -35,13 +36,16 @@ def fit_progress() -> Iterator[None]:
         bar.hide()
 
 
-def expect(steps: int) -> None:
-    """Add steps to the total, which is not known beforehand."""
-    _count(0, steps)
+def side_by_side(steps: Sequence[Callable[[], Any]]) -> list[Any]:
+    """The results of independent steps, which are made on all the cores and move the bar."""
 
+    def counted(step: Callable[[], Any]) -> Any:
+        result = step()
+        _count(1, 0)
+        return result
 
-def advance() -> None:
-    _count(1, 0)
+    _count(0, len(steps))
+    return fan_out(counted, steps)
 
 
 def _count(done: int, expected: int) -> None:

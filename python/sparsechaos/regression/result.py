@@ -1,7 +1,6 @@
 """What a regression learned, as an Expansion with its Emulator."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,28 +11,18 @@ from .._threads import serial_blas
 from ..basis import Basis, IndexSet
 from ..emulator.calibration import Calibration
 from ..emulator.emulator import shaped
-from ..emulator.posterior import RunsPosterior
 from ..emulator.predictor import Predictor
 from ..expansion import Diagnostics, Expansion, LowRank
 from .components import FEW_OUTPUTS
 from .learning import Learned, LearnedComponent
 from .output_errors import OWN_METHODS, OutputErrors
-from .reexpansion import projected
+from .reexpansion import Projection, projected
 from .solver import Truncation
 
 # A fit's error is several times its resolution, so this share of that adds under a tenth to it.
 _ALLOWED_LOSS = 0.5
 # The resolution of a stack, as a share of its held-out error.
 _RESOLVED_SHARE = 0.2
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """A component as a polynomial, and the mean square that it loses by that."""
-
-    indices: IndexSet
-    coefficients: Floats
-    loss: float = 0.0
 
 
 @serial_blas()
@@ -115,7 +104,7 @@ def as_expansion(
     )
 
 
-def combined(series: Sequence[Series], learned: Learned) -> tuple[IndexSet, LowRank]:
+def combined(series: Sequence[Projection], learned: Learned) -> tuple[IndexSet, LowRank]:
     """The terms and coefficients of the outputs, from a series for each component."""
     if series and all(each.indices == series[0].indices for each in series):
         indices = series[0].indices
@@ -135,11 +124,11 @@ def warn_if_unvalidated(learned: Learned, folds: int) -> None:
         doubt(f"{message} Add runs, or pass folds=0.")
 
 
-def _expanded(part: LearnedComponent) -> Series:
+def _expanded(part: LearnedComponent) -> Projection:
     """The projection of a component's stack on polynomials."""
     fit = part.fit
     if part.stack.polynomial is not None and fit.link is None:
-        return Series(fit.indices, fit.coefficients)
+        return Projection(fit.indices, fit.coefficients)
     inputs = part.component.sample.inputs
     resolution = fit.resolution
     if part.stack.polynomial is None:
@@ -147,15 +136,15 @@ def _expanded(part: LearnedComponent) -> Series:
     if part.component.weights is not None and part.held_out is not None:
         # Such runs lie where the errors are largest.
         resolution = min(resolution, _RESOLVED_SHARE * part.error)
-    return Series(*projected(part.stack, inputs, fit.indices, _ALLOWED_LOSS * resolution))
+    return projected(part.stack, inputs, fit.indices, _ALLOWED_LOSS * resolution)
 
 
-def _drawn_to(series: Series, part: LearnedComponent, z: Floats) -> Series:
+def _drawn_to(series: Projection, part: LearnedComponent, z: Floats) -> Projection:
     """Least squares on an even mixture of the inputs' distribution and these points."""
     psi = Basis(part.component.sample.inputs, series.indices).matrix(z)
     residuals = part.stack(z) - psi @ series.coefficients
-    change = RunsPosterior(psi @ psi.T, len(z)).solve(residuals) @ psi
-    return Series(
+    change = np.linalg.solve(psi @ psi.T + len(z) * np.eye(len(z)), residuals) @ psi
+    return Projection(
         series.indices, series.coefficients + change, series.loss + float(change @ change)
     )
 

@@ -41,7 +41,6 @@ class Sample:
     offset: float = 0.0
     scale: float = 1.0
     weights: Floats | None = None
-    focus: Floats | None = None
 
     @classmethod
     def standardised(cls, inputs: Inputs, z: Floats, y: Floats) -> "Sample":

@@ -1,18 +1,20 @@
 """The method `"auto"`: the polynomial and Gaussian processes, weighted by their errors."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy.optimize import nnls
 
+from .. import _core
 from .._checks import Floats, Ints
-from .._threads import fan_out
+from .._threads import thread_count
 from ..emulator.polynomial import Polynomial
 from ..emulator.process import Process
 from ..emulator.stack import Stack
 from . import progress
 from .error_estimate import Probes
-from .process import learned_processes, refitted, relearned
+from .processes import ProcessSearch, starting_process
 from .solver import Fit, Sample
 from .validation import Validated
 
@@ -40,48 +42,69 @@ _SHRINKAGE = 0.05
 _LEAST_WEIGHT = 0.03
 
 
-def worth_stacking(sample: Sample, fit: Fit, validated: Validated | None, share: float) -> bool:
-    """Whether a process might improve on the polynomial, with its folds if it has any yet."""
-    if share < _LEAST_SHARE or len(sample) < _LEAST_RUNS or not sample.degree_caps.any():
-        return False
-    probes = Probes(sample.inputs, sample.focus)
-    if validated is None:
-        return share * (fit.loo + probes.expected_error(fit.model(sample))) > _NEAR_EXACT
-    return share * _error(probes, sample, validated) > _NEAR_EXACT
+class Stacker:
+    """Adds processes to the polynomial of a component that has this `share` of the variance."""
 
+    def __init__(self, sample: Sample, share: float, probes: Probes) -> None:
+        self._sample = sample
+        self._probes = probes
+        possible = share >= _LEAST_SHARE and len(sample) >= _LEAST_RUNS and sample.degree_caps.any()
+        self._near_exact = _NEAR_EXACT / share if possible else np.inf
+        self._used = np.random.default_rng(0).permutation(len(sample))[:_MOST_RUNS]
+        self._searched = self._used[: max(_SEARCHED_RUNS, _RUNS_PER_INPUT * sample.inputs.dim)]
+        self._search: ProcessSearch | None = None
 
-def stacked(sample: Sample, folds: Sequence[Ints], polynomial: Validated) -> Validated:
-    """The Stack for one component. `folds` are the rows of the sample that each fold holds out."""
-    assert isinstance(polynomial.model, Polynomial)
-    # Runs in the tails hold a polynomial in as far as the cap, and so would hide that it strays.
-    probes = Probes(sample.inputs, sample.focus, capped=sample.weights is None)
-    members = [polynomial]
-    errors = [_error(probes, sample, polynomial)]
-    shuffled = np.random.default_rng(0).permutation(len(sample))[:_MOST_RUNS]
-    searched = shuffled[: max(_SEARCHED_RUNS, _RUNS_PER_INPUT * sample.inputs.dim)]
-    # The processes are judged before they have all their runs.
-    rival = errors[0] * len(shuffled) / len(searched)
-    progress.expect(1)
-    found = learned_processes(sample.take(searched), polynomial.model, _HOPELESS * rival)
-    progress.advance()
-    found.sort(key=lambda pair: pair[0])
-    for risk, process in found[:_MOST_PROCESSES]:
-        if risk < _OUTCLASSED * min(rival, found[0][0]):
-            members.append(_cross_validated(process, sample, shuffled, folds, polynomial))
-            errors.append(_error(probes, sample, members[-1]))
-    residuals = np.column_stack([sample.y - member.predictions for member in members])
-    if sample.weights is not None:
-        residuals *= np.sqrt(sample.weights)[:, None]
-    return _weighted(members, _weights(residuals, np.array(errors)))
+    def own_error(self, fit: Fit, model: Polynomial) -> float:
+        """A figure for the polynomial's error that needs no folds."""
+        return fit.loo + self._probes.expected_error(model)
 
+    def is_worthwhile(self, error: float) -> bool:
+        return error > self._near_exact
 
-def _error(probes: Probes, sample: Sample, member: Validated) -> float:
-    """A figure to weigh a model by: the geometric mean of its held-out and expected errors.
+    def look_ahead(self, fit: Fit, model: Polynomial) -> None:
+        """While the folds keep other threads busy, start the search that they will likely ask for."""
+        error = np.sqrt(fit.loo * self._probes.expected_error(model))
+        if thread_count() > 1 and self.is_worthwhile(error):
+            self._candidates(model, error)
 
-    The worst fold counts, since little is lost by passing over a model that might stray.
-    """
-    held_out = probes.held_out_errors(member, sample.y - member.predictions, sample.weights).max()
-    return float(np.sqrt(held_out * probes.expected_error(member.model)))
+    def stacked(self, folds: Sequence[Ints], polynomial: Validated) -> Validated:
+        """The Stack. `folds` are the rows of the sample that each fold holds out."""
+        sample = self._sample
+        assert isinstance(polynomial.model, Polynomial)
+        if not self.is_worthwhile(self._error(polynomial, capped=True)):
+            return polynomial
+        # Runs in the tails hold a polynomial in as far as the cap, and so would hide that it strays.
+        error = partial(self._error, capped=sample.weights is None)
+        members = [polynomial]
+        for process in self._candidates(polynomial.model, error(polynomial)):
+            members.append(_cross_validated(process, sample, self._used, folds, polynomial))
+        residuals = np.column_stack([sample.y - member.predictions for member in members])
+        if sample.weights is not None:
+            residuals *= np.sqrt(sample.weights)[:, None]
+        return _weighted(members, _weights(residuals, np.array([*map(error, members)])))
+
+    def _candidates(self, polynomial: Polynomial, error: float) -> list[Process]:
+        if self._search is None:
+            self._search = ProcessSearch(
+                self._sample.take(self._searched), polynomial, self._probes
+            )
+        # The processes are judged before they have all their runs.
+        rival = error * len(self._used) / len(self._searched)
+        found = self._search.found(_HOPELESS * rival)[:_MOST_PROCESSES]
+        return [process for risk, process in found if risk < _OUTCLASSED * min(rival, found[0][0])]
+
+    def _error(self, member: Validated, *, capped: bool) -> float:
+        """A figure to weigh a model by: the geometric mean of its held-out and expected errors.
+
+        The worst fold counts, since little is lost by passing over a model that might stray.
+        """
+        residuals = self._sample.y - member.predictions
+        held_out = self._probes.held_out_errors(
+            member, residuals, self._sample.weights, capped=capped
+        )
+        return float(
+            np.sqrt(held_out.max() * self._probes.expected_error(member.model, capped=capped))
+        )
 
 
 def _cross_validated(
@@ -93,9 +116,10 @@ def _cross_validated(
     noise off as signal, so it starts afresh if it can. Directions cost too much to seek again.
     """
     steps = int(np.ceil(_REFIT_STEPS * min(_SEARCHED_RUNS / len(used), 1) ** 2))
-    afresh = process.directed is None and len(used) == len(process.y)
+    parameters = process.latent.parameters()
+    afresh = parameters["directed"] is None and len(used) == len(process.y)
     if len(used) > len(process.y):
-        process = refitted(process, sample.z[used], sample.y[used], _REFIT_STEPS)
+        process = process.refitted(sample.z[used], sample.y[used], _REFIT_STEPS)
     predictions = np.empty(len(sample))
     variances = np.empty(len(sample))
 
@@ -103,15 +127,15 @@ def _cross_validated(
         held = folds[fold]
         rest = sample.take(np.setdiff1d(used, held))
         if afresh and rest.degree_caps.any():
-            without = relearned(process, rest, polynomial.folds[fold])
+            kind = parameters["axes"]["kind"]
+            start = starting_process(rest, polynomial.folds[fold], kind, process.link)
+            without = start.refitted(rest.z, rest.y, _core.MOST_STEPS)
         else:
-            without = refitted(process, rest.z, rest.y, steps)
+            without = process.refitted(rest.z, rest.y, steps)
         predictions[held] = without(sample.z[held])
         variances[held] = without.variance(sample.z[held])
-        progress.advance()
 
-    progress.expect(len(folds))
-    fan_out(task, range(len(folds)))
+    progress.side_by_side([partial(task, fold) for fold in range(len(folds))])
     return Validated(process, predictions, variances)
 
 

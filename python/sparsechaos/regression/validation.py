@@ -2,22 +2,26 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
+from .. import _core
 from .._checks import Floats, Ints
-from .._threads import fan_out
 from ..basis import IndexSet
 from ..emulator.base import BaseModel
 from ..emulator.polynomial import Polynomial
 from . import progress
+from .bayes import Bayes
 from .least_squares import UnderdeterminedError
 from .solver import Fit, Sample
 
 # Fits a sample: that of all the runs if the second argument is None, or else that without the
 # fold of this number.
 Fitter: TypeAlias = Callable[[Sample, int | None], Fit]
+# The fit to all the runs, and its base model.
+Whole: TypeAlias = tuple[Fit, Polynomial]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,47 +39,55 @@ class Validated:
 
 
 def cross_validated(
-    fitter: Fitter, sample: Sample, folds: Sequence[Ints], whole: Fit | None = None
-) -> tuple[Fit, Validated | None]:
-    """The fit to all the runs, unless it is given, and what the fits without each fold make of it.
+    fitter: Fitter, sample: Sample, folds: Sequence[Ints], whole: Callable[[], Whole]
+) -> tuple[Whole, Validated | None]:
+    """The fit to all the runs, which `whole` makes meanwhile, and what the folds make of it.
 
     That is None if there are no folds, or if one is needed to determine the terms.
     """
+    if not folds or max(map(len, folds)) == len(sample):
+        return whole(), None
     predictions = np.empty(len(sample))
     variances = np.empty(len(sample))
 
-    def task(fold: int | None) -> Any:
-        if fold is None:
-            return whole or fitter(sample, None)
+    def held_out(fitter: Fitter, fold: int) -> Polynomial | None:
         held = folds[fold]
-        try:
-            model = _fitted_without(fitter, sample, held, fold)
-        except UnderdeterminedError:
+        model = _fitted_without(fitter, sample, held, fold)
+        if model is None:
             return None
         predictions[held] = model(sample.z[held])
         variances[held] = model.variance(sample.z[held])
         return replace(model, z=sample.z[:0])
 
-    def counted_task(fold: int | None) -> Any:
-        result = task(fold)
-        progress.advance()
-        return result
+    def of_folds(fitter: Fitter) -> list[Callable[[], Polynomial | None]]:
+        return [partial(held_out, fitter, fold) for fold in range(len(folds))]
 
-    progress.expect(1 + len(folds))
-    fit, *models = fan_out(counted_task, [None, *range(len(folds))])
-    if not models or None in models:
+    if isinstance(fitter, Bayes):
+        fit, found = progress.side_by_side([whole, partial(fitter.searched, sample, folds)])
+        models = progress.side_by_side(of_folds(partial(_shared, fitter, found, fit[0])))
+    else:
+        fit, *models = progress.side_by_side([whole, *of_folds(fitter)])
+    if None in models:
         return fit, None
-    return fit, Validated(fit.model(sample), predictions, variances, tuple(models))
+    return fit, Validated(fit[1], predictions, variances, tuple(models))
 
 
-def _fitted_without(fitter: Fitter, sample: Sample, held: Ints, fold: int) -> Polynomial:
+def _shared(
+    bayes: Bayes, found: Sequence[_core.Exact | _core.Estimate], whole: Fit, rest: Sample, fold: int
+) -> Fit:
+    """A fold's fit. Its first rounds may have had too few runs to see an exact polynomial."""
+    if np.isinf(whole.prior.variances).all() and isinstance(found[fold], _core.Estimate):
+        return bayes(rest, fold)
+    return bayes.as_fit(found[fold], rest.y)
+
+
+def _fitted_without(fitter: Fitter, sample: Sample, held: Ints, fold: int) -> Polynomial | None:
     """The other runs are standardised afresh, so that the held-out ones have no say at all."""
     rows = np.delete(np.arange(len(sample)), held)
-    if not len(rows):
-        raise UnderdeterminedError("One fold holds all the runs.")
     rest = Sample.standardised(sample.inputs, sample.z[rows], sample.y[rows])
-    if rest.scale:
-        fit = fitter(rest, fold)
-    else:
-        fit = Fit.least_squares(IndexSet.constant(sample.inputs.dim), np.zeros(1), 0, 0)
+    fit = Fit.least_squares(IndexSet.constant(sample.inputs.dim), np.zeros(1), 0, 0)
+    try:
+        fit = fitter(rest, fold) if rest.scale else fit
+    except UnderdeterminedError:
+        return None
     return replace(fit.model(rest), offset=rest.offset, scale=rest.scale)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._checks import Floats
 from ...inputs import Inputs
-from ...regression.bayes import unpruned_bayes
+from ...regression.bayes import Bayes
 from ...regression.learning import Focus, Learned, learn
 from ...regression.runs import TrainingSet
 from ...regression.solver import Truncation
@@ -27,7 +27,7 @@ def learned_near(inputs: Inputs, x: Floats, values: Floats, doubts: Sequence[Dou
     folds = runs.folds(_FOLDS, np.random.default_rng(0))
     return learn(
         runs,
-        lambda sample, _: unpruned_bayes(sample, Truncation()),
+        Bayes(Truncation(), prune=False),
         folds,
         stacking_folds=folds,
         focus=_focus(values, doubts) if doubts else None,

@@ -1,0 +1,164 @@
+//! Terms that are worth a place in the next round.
+
+use std::sync::Arc;
+
+use ndarray::ArrayView2;
+
+use super::prior::Hierarchy;
+use super::{LeastSquares, Runs, tuning};
+use crate::basis::Grouped;
+use crate::error::Result;
+use crate::indices::{Hyperbolic, IndexSet};
+use crate::linalg::falling;
+use crate::path::{self, Rule, Selected};
+use crate::pool::Job;
+use crate::terms::{Families, Term, best_pairs};
+
+/// The user's bounds on the terms.
+#[derive(Debug, Default)]
+pub struct Bounds {
+    /// The only candidates, from the constant on.
+    pub imposed: Option<IndexSet>,
+    pub q: Option<f64>,
+    pub max_interaction: Option<usize>,
+}
+
+pub struct Candidates {
+    pub families: Arc<Families>,
+    /// The terms of lowest degree, from the constant on, as many as can be scanned one by one.
+    pub lowest: IndexSet,
+    /// No input has a higher degree.
+    pub top: usize,
+    scanned: Grouped,
+    imposed: bool,
+    q: Option<f64>,
+    order: usize,
+}
+
+impl Candidates {
+    pub fn new(job: &Job, families: Arc<Families>, bounds: Bounds, runs: usize) -> Result<Self> {
+        let most_inputs = families.dim().min(tuning::MAX_ORDER);
+        let order = bounds.max_interaction.unwrap_or(most_inputs).min(most_inputs);
+        let imposed = bounds.imposed.is_some();
+        let lowest = match bounds.imposed {
+            Some(terms) => terms,
+            None => scannable(job, &families, bounds.q, order, runs)?,
+        };
+        let highest = lowest.degrees.iter().max().map_or(1, |&degree| degree as usize);
+        let top = if imposed { highest } else { tuning::MAX_DEGREE };
+        let scanned = Grouped::new(families.basis_of_set(lowest.view())?);
+        Ok(Self { families, lowest, top, scanned, imposed, q: bounds.q, order })
+    }
+
+    /// The number of terms, if the user has fixed them.
+    pub fn imposed(&self) -> Option<usize> {
+        self.imposed.then(|| self.lowest.view().len())
+    }
+
+    /// Some `size` terms of each order that score well, without the constant.
+    ///
+    /// Total degrees stay within `reach`, or twice that for one input.
+    pub fn likely(&self, hierarchy: &Hierarchy, size: usize, reach: usize) -> Vec<Term> {
+        if self.imposed {
+            return self.lowest.view().to_vec().split_off(1);
+        }
+        let singles = |input| {
+            let highest = self.families.cap(input).min(self.top).min(2 * reach);
+            (1..=highest).map(move |degree| Term::single(input, degree))
+        };
+        let mut found: Vec<Term> = (0..self.families.dim()).flat_map(singles).collect();
+        let factors = found.iter().filter(|term| term.degree() < reach).map(|term| term.0[0]);
+        let factors: Vec<_> = factors.map(|own| (own, hierarchy.factor_score(own))).collect();
+        let ranked = falling(factors.iter().map(|factor| factor.1));
+        let (factors, scores): (Vec<_>, Vec<_>) =
+            ranked.iter().take(size).map(|&rank| factors[rank]).unzip();
+
+        // A beam search. Each product is extended only by factors that rank after its last.
+        let single = |rank: usize| (Term::default().times(&[factors[rank]]), rank);
+        let mut beam: Vec<(Term, usize)> = (0..factors.len()).map(single).collect();
+        let mut sums = scores.clone();
+        for _ in 2..=self.order.min(reach) {
+            let (mut longer, mut longer_sums) = (Vec::with_capacity(size), Vec::new());
+            for (row, rank) in best_pairs(&sums, &scores, |row| beam[row].1 + 1).take(size) {
+                let product = beam[row].0.times(&[factors[rank]]);
+                if product.order() > beam[row].0.order() && product.degree() <= reach {
+                    longer.push((product, rank));
+                    longer_sums.push(sums[row] + scores[rank]);
+                }
+            }
+            (beam, sums) = (longer, longer_sums);
+            let products = beam.iter().map(|(term, _)| term);
+            found.extend(products.filter(|term| within(term, self.q)).cloned());
+        }
+        found
+    }
+
+    /// The terms that match the residuals best, whatever the prior thinks of them.
+    pub fn surprises(
+        &self,
+        job: &Job,
+        z: ArrayView2<'_, f64>,
+        residuals: &[f64],
+    ) -> Result<Vec<Term>> {
+        let matches = self.scanned.matches(job, z, residuals)?;
+        let mut ranked: Vec<usize> = (1..matches.len()).collect();
+        if ranked.len() > tuning::SURPRISES {
+            let larger = |&i: &usize, &j: &usize| matches[j].abs().total_cmp(&matches[i].abs());
+            ranked.select_nth_unstable_by(tuning::SURPRISES, larger);
+            ranked.truncate(tuning::SURPRISES);
+        }
+        Ok(self.terms(&ranked))
+    }
+
+    /// The few terms that stand out by matching pursuit, which needs no structure.
+    pub fn pursued(&self, job: &Job, runs: &Runs) -> Result<LeastSquares> {
+        let n = runs.len();
+        let affordable = tuning::PURSUED_ENTRIES / (self.scanned.basis().len() * n) as f64;
+        let most =
+            (affordable as usize).clamp(tuning::FEWEST_PURSUED_TERMS, tuning::MOST_PURSUED_TERMS);
+        let steps = most.min(n / tuning::RUNS_PER_PURSUED_TERM + 1).min(n / 2);
+        let (basis, z) = (self.scanned.basis(), runs.z.view());
+        let Selected { terms, coefficients, loo, corrected_loo } =
+            path::best(job, basis, z, runs.values(), Rule::Pursuit, steps)?;
+        Ok(LeastSquares { terms: self.terms(&terms), coefficients, loo, corrected_loo })
+    }
+
+    /// Those at these positions of `lowest`.
+    pub fn terms(&self, positions: &[usize]) -> Vec<Term> {
+        positions.iter().map(|&position| self.lowest.view().term(position)).collect()
+    }
+}
+
+fn scannable(
+    job: &Job,
+    families: &Families,
+    q: Option<f64>,
+    order: usize,
+    runs: usize,
+) -> Result<IndexSet> {
+    let caps: Vec<usize> = (0..families.dim()).map(|input| families.cap(input)).collect();
+    let up_to =
+        |degree: usize| Hyperbolic::new(degree as f64, 1.0, &vec![1.0; caps.len()], &caps, order);
+    let count = |degree| up_to(degree)?.count(job, tuning::SCANNED_PAIRS);
+    let most = f64::min(tuning::SCANNED_ENTRIES / runs as f64, tuning::SCANNED_TERMS);
+    let mut degree = if count(2)?.terms <= tuning::SCANNED_PAIRS { 2 } else { 1 };
+    while degree < tuning::SCANNED_DEGREE && count(degree + 1)?.terms <= most {
+        degree += 1;
+    }
+    let set = up_to(degree)?;
+    let terms = set.build(job, &set.count(job, f64::from(u32::MAX))?)?;
+    if q.is_none() {
+        return Ok(terms);
+    }
+    let mut terms = terms.view().to_vec();
+    terms.retain(|term| within(term, q));
+    Ok(IndexSet::of(&terms))
+}
+
+/// Whether a term is in the hyperbolic set of the highest degree.
+fn within(term: &Term, q: Option<f64>) -> bool {
+    q.is_none_or(|q| {
+        let norm: f64 = term.pairs().map(|(_, degree)| (degree as f64).powf(q)).sum();
+        norm <= (tuning::MAX_DEGREE as f64).powf(q)
+    })
+}

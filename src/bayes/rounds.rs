@@ -1,0 +1,278 @@
+//! One round: choose terms by the prior, then learn the prior, the noise and the link on them.
+
+use ndarray::Array1;
+use rustc_hash::FxHashMap;
+
+use super::candidates::Candidates;
+use super::evidence::{Solution, Tall, Wide};
+use super::exact::LeastSquares;
+use super::link::Links;
+use super::prior::{Effects, Hierarchy};
+use super::shrinkage::LocalShrinkage;
+use super::{Runs, bounded, mean_square, tuning};
+use crate::error::Result;
+use crate::linalg::flat;
+use crate::path::LEAST_NOISE;
+use crate::pool::Job;
+use crate::terms::Term;
+
+/// A term's log variance is its score under the `hierarchy`, plus its own departure.
+#[derive(Clone)]
+pub struct Hyperparameters {
+    pub terms: Vec<Term>,
+    hierarchy: Hierarchy,
+    departures: Array1<f64>,
+    /// The variance that all runs share, and each run's factor on it.
+    noise: f64,
+    noise_factors: Array1<f64>,
+    bend: Option<f64>,
+}
+
+/// The `solution` under these prior `variances` and this mean `noise`.
+pub struct Estimate {
+    pub variances: Array1<f64>,
+    pub noise: f64,
+    pub curvature: Option<f64>,
+    pub solution: Solution,
+    /// The share of each term's prior variance that the runs remove.
+    pub explained: Vec<f64>,
+    /// These are one update ahead, for the next round to start from.
+    pub next: Hyperparameters,
+    /// Terms that match the residuals.
+    surprises: Vec<Term>,
+}
+
+impl Estimate {
+    /// The mean squared leave-one-out residual, on the latent scale if there is a link.
+    pub fn loo(&self) -> f64 {
+        mean_square(&self.solution.left_out)
+    }
+
+    pub fn runs(&self) -> usize {
+        self.solution.left_out.len()
+    }
+}
+
+/// Rounds on some runs. A round is the highest total degree of new terms, and a number of updates.
+pub struct Rounds<'a> {
+    pub job: &'a Job,
+    pub candidates: &'a Candidates,
+    pub runs: &'a Runs,
+    pub links: Option<Links<'a>>,
+    /// The share of the usual number of terms to take.
+    pub terms: f64,
+}
+
+impl Rounds<'_> {
+    /// The round that starts from a matching pursuit. It has half as many terms as the rest.
+    pub fn first(
+        &self,
+        pursued: &LeastSquares,
+        (reach, updates): (usize, usize),
+    ) -> Result<Estimate> {
+        let terms = pursued.terms[1..].to_vec();
+        let hierarchy = Hierarchy::new(self.candidates.families.dim(), self.candidates.top);
+        let sizes = pursued.coefficients[1..].iter().map(|c| (c * c + LEAST_NOISE).ln());
+        let departures =
+            sizes.zip(hierarchy.scores(&terms)).map(|(size, score)| (size - score).max(0.0));
+        let start = Hyperparameters {
+            departures: departures.collect(),
+            terms,
+            hierarchy,
+            noise: tuning::FIRST_LOG_NOISE.exp(),
+            noise_factors: Array1::ones(self.runs.len()),
+            bend: None,
+        };
+        let surprises =
+            self.candidates.surprises(self.job, self.runs.z.view(), self.runs.values())?;
+        let size = self.number_of_terms() / 2;
+        let start =
+            self.with_best_terms(&start, |_| true, &surprises, (size, reach), f64::INFINITY);
+        self.learned(start, updates)
+    }
+
+    /// The next round, on the same runs or on more.
+    pub fn after(&self, previous: &Estimate, (reach, updates): (usize, usize)) -> Result<Estimate> {
+        let kept = |term: usize| previous.explained[term] > tuning::KEPT_SHARE;
+        let room = tuning::NEW_VARIANCE * previous.loo() + LEAST_NOISE;
+        let size = (self.number_of_terms(), reach);
+        let mut start = self.with_best_terms(&previous.next, kept, &previous.surprises, size, room);
+        if self.runs.len() != previous.runs() {
+            start.noise_factors = Array1::ones(self.runs.len());
+        }
+        self.learned(start, updates)
+    }
+
+    /// Up to `size` of the old terms and of new ones within `reach`, by their prior variance.
+    ///
+    /// Linear terms, the `surprises` and the old terms that are `kept` come first. The new terms'
+    /// variances are scaled down, if need be, so that their sum is within `room`.
+    fn with_best_terms(
+        &self,
+        old: &Hyperparameters,
+        kept: impl Fn(usize) -> bool,
+        surprises: &[Term],
+        (size, reach): (usize, usize),
+        room: f64,
+    ) -> Hyperparameters {
+        let likely = self.candidates.likely(&old.hierarchy, size, reach);
+        let offered = old.terms.iter().enumerate().map(|(at, term)| (term, kept(at)));
+        let offered = offered.chain(surprises.iter().map(|term| (term, true)));
+        let mut places = FxHashMap::default();
+        places.reserve(old.terms.len() + surprises.len() + likely.len());
+        let mut pool: Vec<(&Term, bool)> = Vec::new();
+        for (term, sure) in offered.chain(likely.iter().map(|term| (term, false))) {
+            let place = *places.entry(term).or_insert(pool.len());
+            match pool.get_mut(place) {
+                Some(known) => known.1 |= sure,
+                None => pool.push((term, sure || term.degree() == 1)),
+            }
+        }
+        let mut scores = old.hierarchy.scores(pool.iter().map(|entry| entry.0));
+        scores.iter_mut().zip(&old.departures).for_each(|(score, departure)| *score += departure);
+
+        let mut chosen: Vec<usize> = (0..pool.len()).collect();
+        if chosen.len() > size {
+            chosen.select_nth_unstable_by(size, |&i, &j| {
+                pool[j].1.cmp(&pool[i].1).then(scores[j].total_cmp(&scores[i])).then(i.cmp(&j))
+            });
+            chosen.truncate(size);
+            chosen.sort_unstable();
+        }
+        if self.runs.len() > tuning::WIDE_RUNS {
+            let resolved = (old.noise / self.runs.len() as f64).ln() - tuning::UNRESOLVED;
+            chosen.retain(|&term| pool[term].1 || scores[term] > resolved);
+        }
+        let new = chosen.iter().filter(|&&term| term >= old.terms.len());
+        let excess = (new.map(|&term| scores[term].exp()).sum::<f64>() / room).ln().max(0.0);
+        Hyperparameters {
+            terms: chosen.iter().map(|&term| pool[term].0.clone()).collect(),
+            departures: chosen
+                .iter()
+                .map(|&t| *old.departures.get(t).unwrap_or(&-excess))
+                .collect(),
+            hierarchy: old.hierarchy.clone(),
+            noise_factors: old.noise_factors.clone(),
+            ..*old
+        }
+    }
+
+    fn number_of_terms(&self) -> usize {
+        let (n, dim) = (self.runs.len(), self.candidates.families.dim());
+        if n > tuning::WIDE_RUNS {
+            let affordable = (tuning::GRAM_PRODUCTS / n as f64).sqrt().min(tuning::MOST_TALL_TERMS);
+            return affordable.max(tuning::TALL_TERMS_PER_INPUT * dim as f64) as usize;
+        }
+        let wanted = (tuning::TERMS_PER_RUN * n).clamp(tuning::FEWEST_TERMS, tuning::MOST_TERMS);
+        let given = self.candidates.imposed().unwrap_or(0).min(wanted);
+        let share = (self.terms * wanted.max(tuning::TERMS_PER_INPUT * dim) as f64) as usize;
+        share.max(given)
+    }
+
+    /// The estimate after some updates that raise the marginal likelihood.
+    fn learned(&self, mut current: Hyperparameters, updates: usize) -> Result<Estimate> {
+        let algebra = self.algebra(&current.terms)?;
+        let local = LocalShrinkage::new(tuning::TERM_SPREAD, &tuning::TAIL_DEPARTURES);
+        let mut effects = Effects::new(&current.hierarchy, &current.terms);
+        let mut shared = effects.scores().exp();
+        let mut variances = (&shared * current.departures.exp()).mapv(clamped);
+        let mut update = 0;
+        loop {
+            let noise = current.noise * &current.noise_factors;
+            let solution =
+                self.solved(&algebra, &variances, &noise, &mut current.bend, update == 0)?;
+            let found = local.given(&shared, &solution.of_terms);
+            effects.update(&found.slopes, &local.curvatures(&found));
+            shared = effects.scores().exp();
+            let own = Array1::from(local.given(&shared, &solution.of_terms).variances);
+            update_noise(&mut current, &solution);
+            update += 1;
+            if update < updates {
+                variances = own.mapv(clamped);
+                continue;
+            }
+            effects.store(&mut current.hierarchy);
+            current.departures = (own / shared).ln();
+            let (z, duals) = (self.runs.z.view(), flat(solution.duals.view()));
+            return Ok(Estimate {
+                surprises: self.candidates.surprises(self.job, z, duals)?,
+                variances,
+                noise: noise.mean().unwrap_or(0.0),
+                curvature: self
+                    .links
+                    .as_ref()
+                    .zip(current.bend)
+                    .map(|(links, t)| links.curvature(t)),
+                solution,
+                explained: found.explained,
+                next: current,
+            });
+        }
+    }
+
+    /// The faster form, where there is a choice: only the wide one can learn a link.
+    fn algebra(&self, terms: &[Term]) -> Result<Algebra<'_>> {
+        let (n, families) = (self.runs.len(), &self.candidates.families);
+        let few_terms = n > tuning::TALL_RUNS.max(tuning::TALL_RUNS_PER_TERM * terms.len());
+        if n > tuning::WIDE_RUNS || (few_terms && self.links.is_none()) {
+            let basis = families.basis(&[&[Term::default()], terms].concat())?;
+            return Tall::new(self.job, basis, self.runs).map(Algebra::Tall);
+        }
+        Wide::new(self.job, &families.basis(terms)?, self.runs).map(Algebra::Wide)
+    }
+
+    /// The posterior under the likeliest link, which is sought `afresh` or near the last one.
+    fn solved(
+        &self,
+        algebra: &Algebra<'_>,
+        variances: &Array1<f64>,
+        noise: &Array1<f64>,
+        bend: &mut Option<f64>,
+        afresh: bool,
+    ) -> Result<Solution> {
+        let latent = |bend: Option<f64>| match self.links.as_ref().zip(bend) {
+            Some((links, bend)) => links.latent(bend),
+            None => self.runs.y.clone(),
+        };
+        match algebra {
+            Algebra::Tall(tall) => {
+                tall.solve(self.job, variances, noise.mean().unwrap_or(0.0), &latent(*bend))
+            }
+            Algebra::Wide(wide) => {
+                let factored = wide.factored(self.job, variances, noise)?;
+                let near = (!afresh).then_some(bend.unwrap_or(0.0));
+                *bend =
+                    self.links.as_ref().and_then(|links| links.likeliest(&factored.whitener, near));
+                wide.solve(self.job, &factored, &latent(*bend))
+            }
+        }
+    }
+}
+
+enum Algebra<'a> {
+    Wide(Wide),
+    Tall(Tall<'a>),
+}
+
+fn update_noise(current: &mut Hyperparameters, solution: &Solution) {
+    let least = bounded(f64::NEG_INFINITY).exp();
+    let Some(cavities) = &solution.of_runs else {
+        // The residuals' sum of squares, over the runs that the coefficients leave spare.
+        let share = solution.left_out.dot(&solution.duals) / solution.duals.len() as f64;
+        current.noise = share * current.noise + least;
+        return;
+    };
+    let local = LocalShrinkage::new(tuning::RUN_SPREAD, &[]);
+    let found = local.given(&Array1::from_elem(solution.duals.len(), current.noise), cavities);
+    // MacKay's update, which multiplies the variance by a factor.
+    let information: f64 = found.explained.iter().map(|&share| local.information(share)).sum();
+    let factor = 1.0 + found.slopes.iter().sum::<f64>() / information;
+    current.noise_factors = Array1::from(found.variances) / current.noise;
+    current.noise *= factor.clamp(1.0 / tuning::NOISE_STEP, tuning::NOISE_STEP);
+    current.noise = current.noise.clamp(least, 1.0);
+}
+
+fn clamped(variance: f64) -> f64 {
+    let (low, high) = tuning::LOG_VARIANCE_RANGE;
+    variance.clamp(low.exp(), high.exp())
+}

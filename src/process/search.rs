@@ -1,0 +1,210 @@
+//! A greedy search over the structure of a process, by its posterior density.
+//!
+//! There are four lines of search: on the inputs' axes alone, and with a smooth link, a hinge or a
+//! step added. Each of the last three grows by a direction or a degree at a time.
+
+use std::sync::Arc;
+
+use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate};
+
+use super::likelihood::{MOST_STEPS, improved};
+use super::{Correlation, Posterior, Process, Response, Shape, moves};
+use crate::error::Result;
+use crate::linalg::inner;
+use crate::pool::Job;
+use crate::require;
+
+const MOST_DIRECTIONS: usize = 3;
+pub const MOST_DEGREE: usize = 3;
+/// The cost falls by a half for each run when the error falls by e. So a move must lower the error by
+/// about a fifth, and a line starts if it lowers it by a fifteenth.
+const MOVE_GAIN: f64 = 0.1;
+const START_GAIN: f64 = 0.03;
+/// The best of a thousand starts gains about this much on pure noise.
+const BY_CHANCE: f64 = 7.0;
+/// A line is not followed if it starts this far behind the end of another: fifty times its error.
+const MOST_BEHIND: f64 = 2.0;
+/// Nor is it followed beyond this leave-one-out error.
+const EXACT: f64 = 1e-8;
+
+type Found = Arc<Posterior>;
+
+/// The first line: the likeliest parameters, then with the link if that gains, then the best kernel.
+pub fn on_axes(job: &Job, start: &Process, linked: Option<Response>) -> Result<[Found; 3]> {
+    let plain = improved(job, start.clone(), f64::INFINITY, MOST_STEPS)?;
+    let linked =
+        linked.map(|values| Process { response: Arc::new(values), ..plain.process.clone() });
+    let linked = best(job, linked, plain.cost())?.unwrap_or(plain.clone());
+    let smooth = with_best_kind(job, linked.clone(), 0)?;
+    Ok([plain, linked, smooth])
+}
+
+/// The other three lines.
+pub struct Search<'a> {
+    pub job: &'a Job,
+    /// Where the first line started, and what it found without a link and at its best.
+    pub start: &'a Process,
+    pub plain: &'a Posterior,
+    pub smooth: &'a Posterior,
+    /// The normal scores of the values' ranks.
+    pub scores: Array1<f64>,
+    /// Whether the runs were placed on purpose.
+    pub placed: bool,
+}
+
+impl Search<'_> {
+    /// Those that were worth following. `hints` are another model's gradients at the runs.
+    pub fn lines(&self, hints: ArrayView2<'_, f64>) -> Result<Vec<Vec<Found>>> {
+        let (job, z) = (self.job, &self.start.design.z);
+        require!(
+            hints.dim() == z.dim() && self.scores.len() == z.nrows(),
+            "each run needs a hint and a score"
+        );
+        require!(self.plain.process.design.z == z, "the processes must have the same runs");
+        let mut gradients = Array2::zeros(z.raw_dim());
+        self.plain.gradient(job, z.view(), gradients.as_slice_mut().unwrap_or_default())?;
+        let gradients = self.in_linear_terms(gradients.view());
+        let both = concatenate![Axis(0), gradients, self.in_linear_terms(hints)];
+
+        let gain = self.gain(START_GAIN) + BY_CHANCE;
+        let firsts =
+            job.map([None, Some(Shape::Hinge), Some(Shape::Step)], |crease| match crease {
+                Some(shape) => best(
+                    job,
+                    [moves::creased(job, self.plain, shape, &gradients)?],
+                    self.plain.cost() - gain,
+                ),
+                None => {
+                    self.first_link(both.as_standard_layout().view(), self.smooth.cost() - gain)
+                }
+            })?;
+        let mut firsts: Vec<Found> = firsts.into_iter().flatten().collect();
+        firsts.sort_by(|one, other| one.cost().total_cmp(&other.cost()));
+        let (mut lines, mut record) = (Vec::new(), self.smooth.cost());
+        for first in firsts {
+            if first.cost() < record + self.gain(MOST_BEHIND) {
+                let mut line = self.line(first, &gradients)?;
+                if let Some(last) = line.last().filter(|last| last.cost() < record) {
+                    let polished = self.polished(last.clone())?;
+                    record = polished.cost();
+                    line.push(polished);
+                }
+                lines.push(line);
+            }
+        }
+        Ok(lines)
+    }
+
+    fn gain(&self, per_run: f64) -> f64 {
+        per_run * self.start.runs() as f64
+    }
+
+    /// The derivatives in the trend's terms, scaled to a sum of squares of 1.
+    fn in_linear_terms(&self, gradients: ArrayView2<'_, f64>) -> Array2<f64> {
+        let design = &self.start.design;
+        let inputs: Vec<usize> = design.trend.inputs().collect();
+        let own = Array2::from_shape_fn((gradients.nrows(), inputs.len()), |(run, k)| {
+            gradients[[run, inputs[k]]] / design.families.0[inputs[k]].linear_slope()
+        });
+        &own / inner(&own, &own).sqrt().max(f64::MIN_POSITIVE)
+    }
+
+    /// The linear or quadratic direction that starts a line, if one costs less than the rival.
+    ///
+    /// Two directions can explain much together and little alone. So one that falls short gets a
+    /// partner, as long as it beats the plain process by more than chance.
+    fn first_link(&self, gradients: ArrayView2<'_, f64>, rival: f64) -> Result<Option<Found>> {
+        let (job, step) = (self.job, self.gain(MOVE_GAIN));
+        let start =
+            Process { response: self.smooth.process.response.clone(), ..self.start.clone() };
+        let linear =
+            improved(job, moves::along_gradients(job, &start, gradients)?, rival, MOST_STEPS)?;
+        let quadratic = [moves::along_ranks(job, &start, &self.scores)?];
+        if linear.cost() < rival {
+            return Ok(best(job, quadratic, linear.cost() - step)?.or(Some(linear)));
+        }
+        let quadratic = best(job, quadratic, rival)?;
+        if quadratic.is_none()
+            && linear.cost() < self.plain.cost() - BY_CHANCE
+            && gradients.ncols() > 1
+        {
+            return best(job, [moves::widened(job, &linear)?], rival - step);
+        }
+        Ok(quadratic)
+    }
+
+    /// Ever richer processes, for as long as each gains enough.
+    fn line(&self, first: Found, gradients: &Array2<f64>) -> Result<Vec<Found>> {
+        let mut line = vec![first];
+        while let Some(last) = line.last().filter(|last| last.log_loo() > EXACT.ln()) {
+            let rival = last.cost() - self.gain(MOVE_GAIN);
+            let Some(richer) = best(self.job, self.richer(last, gradients)?, rival)? else { break };
+            line.push(richer);
+        }
+        Ok(line)
+    }
+
+    fn richer(&self, from: &Posterior, gradients: &Array2<f64>) -> Result<Vec<Process>> {
+        let (job, old, mut starts) = (self.job, moves::directed(from), Vec::new());
+        if old.directions.nrows() < MOST_DIRECTIONS.min(gradients.ncols()) {
+            if old.kernel.shape.is_crease() {
+                starts.push(moves::creased(job, from, old.kernel.shape, gradients)?);
+            } else {
+                starts.push(moves::widened(job, from)?);
+                // The Hessian's direction assumes a sample, and misses one that runs were put along.
+                if self.placed {
+                    starts.push(moves::widened_along(job, from, gradients.clone())?);
+                }
+            }
+        }
+        if old.kernel.features.degree() < MOST_DEGREE && old.directions.len() < from.process.runs()
+        {
+            starts.push(moves::raised(job, from)?);
+        }
+        Ok(starts)
+    }
+
+    /// With the likeliest kernels, and without the logarithm if the directions have made it idle.
+    fn polished(&self, found: Found) -> Result<Found> {
+        let unlinked = Process { response: self.start.response.clone(), ..moves::loose(&found) };
+        let unlinked = found.process.response.log_slopes.map(|_| unlinked);
+        let found = best(self.job, unlinked, found.cost())?.unwrap_or(found);
+        with_best_kind(self.job, with_best_kind(self.job, found, 1)?, 0)
+    }
+}
+
+/// A Matérn 5/2 kernel, of this position in its process, is tried smoother, and failing that rougher.
+fn with_best_kind(job: &Job, found: Found, position: usize) -> Result<Found> {
+    for kind in [Correlation::Gaussian, Correlation::Matern32] {
+        let mut process = found.process.clone();
+        let kernel = process.kernels_mut().nth(position);
+        let Some(kernel) =
+            kernel.filter(|own| own.shape == Shape::Stationary(Correlation::Matern52))
+        else {
+            break;
+        };
+        moves::change_kind(kernel, kind);
+        if let Some(other) = best(job, [process], found.cost())? {
+            return Ok(other);
+        }
+    }
+    Ok(found)
+}
+
+/// The start that ends with the least cost, if that is below the rival's.
+///
+/// The starts come simplest first, and each must gain as much on the one before as a move must.
+fn best(
+    job: &Job,
+    starts: impl IntoIterator<Item = Process>,
+    mut rival: f64,
+) -> Result<Option<Found>> {
+    let mut best = None;
+    for found in job.map(starts, |start| improved(job, start, rival, MOST_STEPS))? {
+        if found.cost() < rival {
+            rival = found.cost() - MOVE_GAIN * found.process.runs() as f64;
+            best = Some(found);
+        }
+    }
+    Ok(best)
+}
