@@ -2,6 +2,8 @@
 
 pub mod basis;
 pub mod bayes;
+pub mod completion;
+pub mod design;
 pub mod error;
 pub mod indices;
 pub mod lanes;
@@ -13,6 +15,8 @@ pub mod pool;
 pub mod process;
 pub mod projection;
 pub mod quadrature;
+pub mod ridge;
+pub mod selection;
 pub mod sequences;
 pub mod standardise;
 pub mod terms;

@@ -4,6 +4,8 @@ from typing import Self, TypeAlias, final
 import numpy as np
 from numpy.typing import NDArray
 
+from . import basis as _basis
+
 _Floats: TypeAlias = NDArray[np.float64]
 _Pairs: TypeAlias = tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.int32]]
 _Input: TypeAlias = tuple[float, float, float, int | None, Sequence[tuple[int, float]]]
@@ -17,16 +19,23 @@ __all__ = [
     "Hyperbolic",
     "Kernel",
     "Path",
+    "Regression",
+    "Ridge",
     "Standardiser",
+    "StepwiseSearch",
     "__version__",
+    "collinear",
     "first_occurrences",
     "gauss_rule",
     "graded_order",
     "halton",
     "higher_moments",
     "most_informative",
+    "low_rank",
     "nested_rule",
+    "rank_correlations",
     "sobol",
+    "stratified_start",
 ]
 
 __version__: str
@@ -122,3 +131,54 @@ class GridLayout:
     def write(
         self, coordinates: Sequence[_Floats], rules: Sequence[_Floats]
     ) -> tuple[_Floats, _Floats]: ...
+
+# Terms, their coefficients, and the plain and the corrected leave-one-out error.
+_Fit: TypeAlias = tuple[_basis.IndexSet, _Floats, float, float]
+
+@final
+class Regression:
+    def __new__(cls, basis: _basis.Basis, z: _Floats, y: _Floats) -> Self: ...
+    def errors(self, coefficients: _Floats, inverse: _Floats) -> tuple[float, float]: ...
+    def collocation(self) -> _Fit: ...
+    def sequential(self, tolerance: float | None) -> _Fit: ...
+    def cleaning(self, size: int, thresholds: Sequence[float]) -> _Fit: ...
+    def lasso(self, bound: float | None) -> _Fit: ...
+    def log_variance(self) -> _Fit: ...
+
+@final
+class StepwiseSearch:
+    def __new__(cls, start: Regression, rule: object, q: float, exhaustive: bool) -> Self: ...
+    def advance(self, stage: Regression) -> bool: ...
+    @property
+    def terms(self) -> _basis.IndexSet: ...
+    @property
+    def weights(self) -> _Floats: ...
+    @property
+    def best(self) -> _Fit: ...
+    @property
+    def best_stage(self) -> int: ...
+    @property
+    def most(self) -> int: ...
+
+@final
+class Ridge:
+    def __new__(
+        cls, left: _Floats, singular: _Floats, y: _Floats, penalties: Sequence[float]
+    ) -> Self: ...
+    @property
+    def coordinates(self) -> _Floats: ...
+    @property
+    def penalty(self) -> float: ...
+    @property
+    def noise(self) -> float: ...
+    @property
+    def loo(self) -> float: ...
+    @property
+    def corrected_loo(self) -> float: ...
+    @property
+    def freedom(self) -> float: ...
+
+def low_rank(values: _Floats, estimate: _Floats, loadings: _Floats) -> _Floats: ...
+def stratified_start(levels: _Floats) -> int: ...
+def rank_correlations(values: _Floats) -> _Floats: ...
+def collinear(z: _Floats, most: int) -> tuple[int, int] | None: ...

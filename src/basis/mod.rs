@@ -3,6 +3,7 @@
 //! Every kernel first fills a table with one row per (input, degree), points along the lanes. A term
 //! is then the product of a few rows, whatever the number of inputs.
 
+mod column;
 mod evaluate;
 mod matrix;
 mod single;

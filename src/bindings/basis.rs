@@ -19,7 +19,7 @@ type Matrix<'py> = Bound<'py, PyArray2<f64>>;
 type Vector<'py> = PyReadonlyArray1<'py, f64>;
 
 #[pyclass(frozen, name = "Basis", module = "sparsechaos._core")]
-struct PyBasis(Basis);
+pub struct PyBasis(pub Basis);
 
 #[pyclass(frozen, name = "Families", module = "sparsechaos._core")]
 pub struct PyFamilies(pub Arc<Families>);

@@ -2,10 +2,12 @@
 
 mod basis;
 mod bayes;
+mod design;
 mod indices;
 mod process;
 mod projection;
 mod quadrature;
+mod regression;
 mod sequences;
 mod standardise;
 mod variance_reduction;
@@ -89,10 +91,12 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     basis::register(module)?;
     bayes::register(module)?;
+    design::register(module)?;
     indices::register(module)?;
     process::register(module)?;
     projection::register(module)?;
     quadrature::register(module)?;
+    regression::register(module)?;
     sequences::register(module)?;
     standardise::register(module)?;
     variance_reduction::register(module)

@@ -129,7 +129,7 @@ pub fn flat(vector: ArrayView1<'_, f64>) -> &[f64] {
 }
 
 #[inline(always)]
-fn dot<const FUSED: bool>(left: &[f64], right: &[f64]) -> f64 {
+pub(crate) fn dot<const FUSED: bool>(left: &[f64], right: &[f64]) -> f64 {
     let (left, right) = (left.chunks_exact(16), right.chunks_exact(16));
     let rest: f64 = left.remainder().iter().zip(right.remainder()).map(|(a, b)| a * b).sum();
     let mut sums = [0.0; 16];
@@ -144,7 +144,7 @@ fn dot<const FUSED: bool>(left: &[f64], right: &[f64]) -> f64 {
 }
 
 #[inline(always)]
-fn add_scaled<const FUSED: bool>(target: &mut [f64], factor: f64, source: &[f64]) {
+pub(crate) fn add_scaled<const FUSED: bool>(target: &mut [f64], factor: f64, source: &[f64]) {
     for (target, &source) in target.iter_mut().zip(source) {
         *target = mul_add::<FUSED, _>(factor, source, *target);
     }
