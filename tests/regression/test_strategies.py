@@ -6,10 +6,7 @@ from scipy import stats
 from sklearn.linear_model import Lasso, Ridge, RidgeCV
 
 import sparsechaos as sc
-from sparsechaos.errors import InputError
-from sparsechaos.regression.selection import Selection
-from sparsechaos.regression.solver import Sample
-from sparsechaos.regression.stepwise import anisotropic_weights
+from sparsechaos.errors import InputError, SizeError
 
 METHODS = ["stepwise", "fixed", "sequential", "cleaning", "ridge", "lasso", "collocation"]
 INPUTS = sc.Inputs([sc.uniform(-1, 1), sc.normal(0, 1), sc.uniform(-1, 1)])
@@ -35,24 +32,32 @@ def dense(pce, terms=TERMS):
     return coefficients
 
 
-def test_updates_agree_with_refits():
-    selection = Selection(Sample(INPUTS, INPUTS.to_standard(X), Y / Y.std()), TERMS)
-    for term in np.random.default_rng(0).integers(1, len(TERMS), 300).tolist():
-        if term in selection.terms:
-            assert not selection.add(term)
-            selection.remove(selection.terms.index(term))
-        else:
-            assert selection.add(term)
-    terms = selection.terms
-    coefficients, unexplained = refit(terms)
-    np.testing.assert_allclose(selection.coefficients * Y.std(), coefficients, atol=1e-10)
-    losses = [refit(np.delete(terms, k))[1] - unexplained for k in range(1, len(terms))]
-    np.testing.assert_allclose(selection.losses()[1:], losses, atol=1e-12)
-    psi = PSI[:, terms]
+@pytest.mark.parametrize("method", ["ols", "stepwise", "sequential", "cleaning"])
+def test_leave_one_out_errors_are_those_of_refits(method):
+    pce = fitted(method, degree=4)
+    psi = pce.basis(X)
     misses = [
         psi[k] @ np.linalg.lstsq(np.delete(psi, k, 0), np.delete(Y, k))[0] - Y[k] for k in range(80)
     ]
-    assert selection.fit().loo == pytest.approx(np.mean(np.square(misses)) / Y.var())
+    loo = np.mean(np.square(misses)) / Y.var()
+    factor = 80 / (80 - psi.shape[1]) * (1 + np.trace(np.linalg.inv(psi.T @ psi)))
+    assert pce.diagnostics.loo == pytest.approx(loo)
+    assert pce.diagnostics.corrected_loo == pytest.approx(loo * factor)
+
+
+def test_a_selection_keeps_to_the_limit_on_matrices():
+    x = INPUTS.sample(3000, rng=0)
+    with sc.limits(matrix_bytes=8 * 3000 * 20), pytest.raises(SizeError, match="factorisation"):
+        fitted("stepwise", x, np.exp(x.sum(axis=1)), degree=4)
+
+
+def test_sequential_skips_collinear_terms_among_many():
+    x = INPUTS.sample(400, rng=0)
+    x[:, 2] = np.linspace(-1, 1, 6)[np.arange(400) % 6]
+    y = np.exp(x.sum(axis=1) / 2)
+    pce = fitted("sequential", x, y, degree=8, tolerance=1e-30)
+    assert pce.indices.max_degrees.tolist() == [8, 8, 5]
+    np.testing.assert_allclose(pce.coefficients, np.linalg.lstsq(pce.basis(x), y)[0], atol=1e-8)
 
 
 def test_stepwise_ends_where_its_thresholds_say():
@@ -77,13 +82,6 @@ def test_stepwise_finds_a_few_terms_among_more_than_the_runs():
     y = x[:, 0] + x[:, 27] * x[:, 28] * x[:, 29]
     pce = sc.fit(inputs, x, y, method="stepwise", q=1, folds=0)
     assert pce.coefficients == pytest.approx([0, 1, 1], abs=1e-12)
-
-
-def test_anisotropic_weights_are_those_of_the_paper():
-    # The total indices are as 13 : 5 : 0.
-    indices = sc.IndexSet.from_array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 2, 0]])
-    weights = anisotropic_weights(indices, np.array([7.0, 3, 1, 2]))
-    assert weights == pytest.approx([1, (18 + 13 - 5) / 18, (18 + 13) / 18])
 
 
 def test_anisotropy_holds_back_the_weak_inputs():

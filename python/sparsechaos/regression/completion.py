@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .. import _core
 from .._checks import Bools, Floats
-from .._threads import checkpoint
 
 # The rank rises through these for as long as the error at some hidden entries falls to this share.
 _RANKS = (1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36)
@@ -11,13 +11,11 @@ _PROGRESS = 0.9
 _HIDDEN_ONE_IN = 20
 # Ranks in a row that may bring nothing: a constant takes up one, and components may come in pairs.
 _PATIENCE = 2
-_SWEEPS = 10
-# The least ridge penalty, against a variance of one, which keeps the normal equations regular.
-_LEAST_PENALTY = 1e-12
 
 
 def completed(values: Floats) -> Floats:
     """`(N, K)` values with each NaN replaced, by alternating least squares on the others."""
+    values = np.ascontiguousarray(values)
     known = ~np.isnan(values)
     if known.all():
         return values
@@ -45,19 +43,4 @@ def _refined(values: Floats, known: Bools, estimate: Floats, rank: int) -> Float
     """A matrix of this rank that is near the known values, starting from an estimate."""
     _, singular, right = np.linalg.svd(np.where(known, values, estimate), full_matrices=False)
     loadings = right[:rank].T * singular[:rank] / np.sqrt(len(values))
-    for _ in range(_SWEEPS):
-        checkpoint()
-        # As in probabilistic principal components, the penalty is the residual variance.
-        penalty = np.mean((values - estimate)[known] ** 2) + _LEAST_PENALTY
-        scores = _regressed(values, known, loadings, penalty)
-        loadings = _regressed(values.T, known.T, scores, penalty)
-        estimate = scores @ loadings.T
-    return estimate
-
-
-def _regressed(values: Floats, known: Bools, factors: Floats, penalty: float) -> Floats:
-    """For each row of values, its ridge regression on the factors, at its known entries."""
-    rank = factors.shape[1]
-    grams = np.stack([known @ (factors * column[:, None]) for column in factors.T], axis=1)
-    matches = (values * known) @ factors
-    return np.linalg.solve(grams + penalty * np.eye(rank), matches[:, :, None])[:, :, 0]
+    return _core.low_rank(np.where(known, values, np.nan), estimate, loadings.copy("C"))

@@ -1,8 +1,11 @@
 """Faults of a design that cross-validation cannot reveal, since the held-out runs share them."""
 
+from itertools import compress
+
 import numpy as np
 
-from .._checks import Floats, Ints, listing
+from .. import _core
+from .._checks import Floats, listing
 from .._doubts import doubt
 from .._runs import among
 from ..inputs import Inputs
@@ -18,14 +21,13 @@ def check_confounding(inputs: Inputs, z: Floats) -> None:
     """Doubt a design in which the effect of an input cannot be found."""
     if len(z) < _FEW_RUNS:
         return
-    names = np.array(inputs.names)
     stuck = (np.ptp(z, axis=0) == 0) & (inputs.lower < inputs.upper)
     if stuck.any():
-        which = listing(map(repr, names[stuck].tolist()))
+        which = listing(map(repr, compress(inputs.names, stuck)))
         doubt(f"The runs never vary {which}, whose effect is therefore unknown.")
-    twins = _collinear(z)
-    if len(twins):
-        one, other = names[twins].tolist()
+    twins = _core.collinear(z, MOST_PAIRED)
+    if twins:
+        one, other = (inputs.names[i] for i in twins)
         doubt(
             f"In these runs {one!r} and {other!r} are collinear: their effects cannot be told "
             "apart."
@@ -51,23 +53,13 @@ def check_coverage(inputs: Inputs, x: Floats, z: Floats) -> None:
         doubt(f"The runs {gap}, and error does not count that. Add runs from inputs.sample.")
         return
     for finding in mismatches(inputs, x):
-        if len(_collinear(z)):  # Those columns have had their warning.
+        if _core.collinear(z, MOST_PAIRED):  # Those columns have had their warning.
             return
         doubt(
             f"{finding} Weights on the runs cannot fully make up for that. In part, error is that "
             "of the runs' distribution, while the statistics are for the declared one. Correct the "
             "inputs, or add runs from inputs.sample."
         )
-
-
-def _collinear(z: Floats) -> Ints:
-    """The first two columns that are collinear, or none."""
-    some = z[:: 1 + len(z) // 1000]
-    free = np.flatnonzero(np.ptp(some, axis=0) > 0)[:MOST_PAIRED]
-    if len(free) < 2:
-        return free[:0]
-    twins = np.argwhere(np.triu(np.abs(np.corrcoef(some[:, free].T)) > 1 - 1e-9, 1))
-    return free[twins[:1].ravel()]
 
 
 def _blind_spot(inputs: Inputs, x: Floats) -> str | None:

@@ -5,10 +5,12 @@ false alarm (Bonferroni), and report only a departure that is also large enough 
 """
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 from scipy.special import betainc, ndtr, ndtri
 
+from .. import _core
 from .._checks import Floats, Ints, listing
 from .._runs import keys_of
 from ..inputs import Inputs, Marginal, normal
@@ -30,14 +32,13 @@ _SCRAMBLES = 8
 # Sobol' columns that do not share their first digit are less correlated than this.
 _WITHOUT_FIRST_DIGIT = 0.6
 _NAMED = 4
-# Fewer points are often evenly spread by chance.
-_SHORTEST_START = 8
 
 
 def mismatches(inputs: Inputs, x: Floats) -> Iterator[str]:
     """A sentence for the marginals, and one for the dependence, if the points contradict them."""
     first_rows = np.sort(np.unique(keys_of(x), return_index=True)[1])
-    if not _repeats_by_chance(inputs, len(x)):
+    repeat_chance = np.prod([np.sum(marginal.atoms[1] ** 2) for marginal in inputs.marginals])
+    if len(x) * repeat_chance <= LEAST_SHARE:
         x = x[first_rows]
     elif len(first_rows) == len(x):
         # Points that were kept distinct favour the rare values, which does no harm.
@@ -63,40 +64,21 @@ def mismatches(inputs: Inputs, x: Floats) -> Iterator[str]:
 
 
 def stratified_start(inputs: Inputs, x: Floats) -> int:
-    """The most leading points that spread each continuous input more evenly than chance would.
-
-    In n of them, the count below any value is off by one at most in a Latin hypercube, and by a
-    third more for each doubling in a Sobol' design. A random sample's is off by about √n.
-    """
+    """The most leading points that spread each continuous input more evenly than chance would."""
     continuous = [not marginal.discrete for marginal in inputs.marginals]
     inside = ((inputs.lower <= x) & (x <= inputs.upper) & np.isfinite(x)).all(axis=1)
-    levels = ndtr(inputs.to_normal(x[np.logical_and.accumulate(inside)])[:, continuous])
-    if not levels.size:
-        return 0
-    sizes = np.arange(1, len(levels) + 1)
-    allowed = np.log2(2 * sizes) / 3
-    # The sum is off by no more than the counts are, which leaves few sizes to try.
-    possible = np.abs(np.cumsum(levels - 0.5, axis=0)).max(axis=1) <= allowed
-    for n in sizes[possible & (sizes >= _SHORTEST_START)][::-1]:
-        offsets = n * np.sort(levels[:n], axis=0) - (sizes[:n, None] - 0.5)
-        if np.abs(offsets).max() + 0.5 <= allowed[n - 1]:
-            return int(n)
-    return 0
-
-
-def _repeats_by_chance(inputs: Inputs, n: int) -> bool:
-    """Whether a noticeable share of a random sample would be repeated points."""
-    chances = [np.sum(marginal.atoms[1] ** 2) for marginal in inputs.marginals]
-    return bool(n * np.prod(chances) > LEAST_SHARE)
+    normals = inputs.to_normal(x[np.logical_and.accumulate(inside)])
+    return _core.stratified_start(ndtr(normals.compress(continuous, axis=1)))
 
 
 def _departure(marginal: Marginal, values: Floats, size: int, level: float) -> str | None:
     """Berk and Jones's test: the least likely count of values on either side of any one."""
     ordered = np.sort(values)
     shares = np.arange(1, len(values) + 1) / len(values)
+    ties = marginal.pdf(ordered) if marginal.discrete else 0.0
     sides = [
         ("most", ordered, marginal.cdf(ordered)),
-        ("least", ordered[::-1], _at_least(marginal, ordered[::-1])),
+        ("least", ordered[::-1], np.minimum(marginal.sf(ordered) + ties, 1)[::-1]),
     ]
     for side, bounds, expected in sides:
         rows = np.flatnonzero(shares - expected > LEAST_SHARE)
@@ -123,16 +105,11 @@ def _is_halton(inputs: Inputs, x: Floats, name: str) -> bool:
     return len(steps) > 1 and np.allclose(steps, np.maximum(steps.round(), 1))
 
 
-def _at_least(marginal: Marginal, values: Floats) -> Floats:
-    ties = marginal.pdf(values) if marginal.discrete else 0.0
-    return np.minimum(marginal.sf(values) + ties, 1)
-
-
 def _dependent_pairs(z: Floats, columns: Ints, size: int, level: float) -> list[list[int]]:
     """Spearman's test on the standard variables, which are independent if the copula is right."""
     if len(columns) < 2:
         return []
-    strengths = np.abs(np.triu(_rank_correlations(z[:, columns]), 1))
+    strengths = np.abs(np.triu(_core.rank_correlations(z.take(columns, axis=1)), 1))
     limit = max(-ndtri(level) / np.sqrt(size - 1), _LEAST_CORRELATION)
     if strengths.max() <= limit:
         return []
@@ -155,19 +132,8 @@ def _allowance(n: int, columns: Ints) -> Floats:
     scramble, and others share a first with a later one under some scrambles only.
     """
     strongest = np.zeros((len(columns), len(columns)))
-    for kind in ("sobol", "halton"):
-        for seed in range(_SCRAMBLES):
-            points = Design(kind, int(columns.max()) + 1, rng=seed).extend(n)
-            strongest = np.maximum(strongest, np.abs(_rank_correlations(points[:, columns])))
+    for kind, seed in product(("sobol", "halton"), range(_SCRAMBLES)):
+        points = Design(kind, int(columns.max()) + 1, rng=seed).extend(n).take(columns, axis=1)
+        strongest = np.maximum(strongest, np.abs(_core.rank_correlations(points)))
     allowance = _SEQUENCE_MARGIN * np.triu(strongest, 1)
     return np.maximum(allowance, min(allowance.max(), _WITHOUT_FIRST_DIGIT))
-
-
-def _rank_correlations(values: Floats) -> Floats:
-    """Spearman's matrix with no correction for ties, lest two rare values look correlated."""
-    n = len(values)
-    scores = np.empty((values.shape[1], n))
-    for row, column in zip(scores, values.T, strict=True):
-        _, positions, counts = np.unique(column, return_inverse=True, return_counts=True)
-        row[:] = (np.cumsum(counts) - (counts + n) / 2)[positions]
-    return 12 * (scores @ scores.T) / (n * (n * n - 1))

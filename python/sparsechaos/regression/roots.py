@@ -54,7 +54,8 @@ def root_design(
 
 def _ranked_roots(inputs: Inputs, i: int, degree: int) -> tuple[Floats, Floats]:
     """One input's standard values and their weights, heaviest first."""
-    law, family = inputs.marginals[i], inputs.families[i]
+    law = inputs.marginals[i]
+    family = inputs.families[i]
     if law.discrete and not inputs.correlated[i]:
         # Roots would be rounded to the nearest values, and two might meet.
         values, weights = law.atoms
