@@ -19,6 +19,7 @@ pub mod ridge;
 pub mod selection;
 pub mod sequences;
 pub mod standardise;
+pub mod statistics;
 pub mod terms;
 pub mod variance_reduction;
 

@@ -25,6 +25,7 @@ __all__ = [
     "StepwiseSearch",
     "__version__",
     "collinear",
+    "conditional_mean",
     "first_occurrences",
     "gauss_rule",
     "graded_order",
@@ -35,7 +36,9 @@ __all__ = [
     "nested_rule",
     "rank_correlations",
     "sobol",
+    "standard_errors",
     "stratified_start",
+    "with_errors",
 ]
 
 __version__: str
@@ -182,3 +185,10 @@ def low_rank(values: _Floats, estimate: _Floats, loadings: _Floats) -> _Floats: 
 def stratified_start(levels: _Floats) -> int: ...
 def rank_correlations(values: _Floats) -> _Floats: ...
 def collinear(z: _Floats, most: int) -> tuple[int, int] | None: ...
+def conditional_mean(pairs: _Pairs, coefficients: _Floats, loadings: _Floats) -> _Floats: ...
+def with_errors(
+    predictions: _Floats, stds: _Floats, scores: _Floats, variance: float
+) -> _Floats: ...
+def standard_errors(
+    values: _Floats, points: NDArray[np.int64], weights: _Floats | None
+) -> tuple[_Floats, NDArray[np.uintp]]: ...

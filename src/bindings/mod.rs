@@ -11,6 +11,7 @@ mod regression;
 mod sequences;
 mod standardise;
 mod variance_reduction;
+mod statistics;
 
 use ndarray::{ArrayView, Dimension};
 use numpy::{Element, PyArray2, PyArrayMethods, PyReadonlyArray, PyUntypedArrayMethods};
@@ -100,4 +101,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     sequences::register(module)?;
     standardise::register(module)?;
     variance_reduction::register(module)
+    statistics::register(module)?;
+    standardise::register(module)
 }

@@ -1,5 +1,6 @@
 """What the Emulator asks of each model that it stacks."""
 
+from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any, ClassVar, Protocol
 
@@ -9,6 +10,8 @@ from scipy.special import ndtri
 from .._checks import Floats, Seed
 from ..inputs import Inputs
 from ..sampling import Design
+
+_BLOCK_ENTRIES = 1 << 20
 
 
 class BaseModel(Protocol):
@@ -55,3 +58,10 @@ def sobol_points(inputs: Inputs, n: int, rng: Seed = 0) -> Floats:
     """The standard variables of `n` Sobol' points from the inputs' distribution."""
     design = Design("sobol", inputs.dim, expected=n, rng=rng)
     return inputs.standard_from_normal(ndtri(design.extend(n)))
+
+
+def sobol_blocks(inputs: Inputs, n: int, rng: Seed) -> Iterator[Floats]:
+    """The same for a large sample, a block of points at a time."""
+    design = Design("sobol", inputs.dim, expected=n, rng=rng)
+    for block in np.array_split(np.arange(n), 1 + n * inputs.dim // _BLOCK_ENTRIES):
+        yield inputs.standard_from_unit(design.extend(len(block)))

@@ -89,13 +89,11 @@ def _multiplier(scores: Floats, confidence: float) -> float:
 
 def _summarised(scores: Floats, weights: Floats | None, most: int) -> Floats:
     """Sorted scores that are equally likely. The last axis is that of the runs."""
-    if weights is not None:
-        rows = ~np.isnan(scores)
-        count = min(rows.sum(), most)
-        levels = (np.arange(count) + 0.5) / count
-        shares = np.broadcast_to(weights, scores.shape)[rows]
-        return np.quantile(scores[rows], levels, weights=shares, method="inverted_cdf")
-    known = np.sort(scores[~np.isnan(scores)])
-    if len(known) <= most:
-        return known
-    return known[np.arange(1, most + 1) * len(known) // (most + 1)]
+    rows = ~np.isnan(scores)
+    count = min(rows.sum(), most)
+    if weights is None:
+        known = np.sort(scores[rows])
+        return known[np.arange(1, count + 1) * len(known) // (count + 1)]
+    levels = (np.arange(count) + 0.5) / count
+    shares = np.broadcast_to(weights, scores.shape)[rows]
+    return np.quantile(scores[rows], levels, weights=shares, method="inverted_cdf")

@@ -1,7 +1,7 @@
 """`Emulator`: predictions, intervals and statistics of the simulator itself."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -21,7 +21,7 @@ Interval: TypeAlias = tuple[Floats, Floats]
 
 # A smaller share of the variance changes the output's distribution less than sampling it would.
 _NEGLIGIBLE = 1e-8
-_PRINTED_OUTPUTS = 6
+PRINTED_OUTPUTS = 6
 
 
 class Projection(Protocol):
@@ -90,7 +90,9 @@ class Emulator:
         self.diagnostics = projection.diagnostics
         self._projection = projection
         self._predictor = predictor
-        self._shape = np.shape(projection.mean)
+        self._shaped = partial(shaped, shape=np.shape(projection.mean))
+        # The predictor, unless the polynomial makes the same predictions.
+        self._own = predictor if predictor is not None and predictor.loss.any() else None
 
     def __call__(self, x: ArrayLike) -> Floats:
         """Predictions at `(N, M)` physical points: `(N,)` or `(N, K)`."""
@@ -157,7 +159,8 @@ class Emulator:
             raise InputError("Only an expansion from a regression (fit or adapt) has intervals.")
         centre = self(x)
         with computing_intervals():
-            half = self._shaped(self._predictor.half_width(self._standardised(x), confidence))
+            stds = np.sqrt(self._predictor.variances(self._standardised(x)))
+            half = self._shaped(stds * self._predictor.calibration.multiplier(confidence))
         return centre - half, centre + half
 
     @property
@@ -253,12 +256,6 @@ class Emulator:
         return self._projection.output(which).emulator
 
     @property
-    def _own(self) -> Predictor | None:
-        """The predictor, unless the polynomial makes the same predictions."""
-        differs = self._predictor is not None and self._predictor.loss.any()
-        return self._predictor if differs else None
-
-    @property
     def _added_variance(self) -> PerOutput:
         if self._predictor is None:
             return 0.0
@@ -309,9 +306,6 @@ class Emulator:
     def _standardised(self, x: ArrayLike) -> Floats:
         return self._projection.basis.standardised(self.inputs.as_points(x))
 
-    def _shaped(self, values: Floats) -> Any:
-        return shaped(values, self._shape)
-
     def _identity(self) -> dict[str, object]:
         """What a journal compares, of a model that calls this Emulator."""
         if self._own is None:
@@ -326,19 +320,21 @@ class Emulator:
         stacks = self._own.stacks if self._own else ()
         kinds = dict.fromkeys(model.kind for stack in stacks for model in stack.models)
         made_of = f"base models: {', '.join(kinds)}" if kinds else "its polynomial"
-        sizes = (
-            f"{counted(len(self.output_names), 'output')} of {counted(self.inputs.dim, 'input')}"
-        )
+        names = self.output_names
+        sizes = f"{counted(len(names), 'output')} of {counted(self.inputs.dim, 'input')}"
         lines = [f"Emulator: {sizes}; {made_of}"]
-        means = np.ravel(self.mean)
-        stds = np.ravel(self.std)
-        for k, name in enumerate(self.output_names[:_PRINTED_OUTPUTS]):
-            error = "" if self.error is None else f", error {np.ravel(self.error)[k]:.2g}"
-            lines.append(f"{name}  mean {means[k]:.6g}, std {stds[k]:.6g}{error}")
-        if len(means) > _PRINTED_OUTPUTS:
-            lines.append(f"and {len(means) - _PRINTED_OUTPUTS:,} more outputs")
-        lines += [f"warning: {text}" for text in self.diagnostics.warnings]
-        return "\n  ".join(lines)
+        for k, name in enumerate(names[:PRINTED_OUTPUTS]):
+            moments = f"mean {np.take(self.mean, k):.6g}, std {np.take(self.std, k):.6g}"
+            error = "" if self.error is None else f", error {np.take(self.error, k):.2g}"
+            lines.append(f"{name}  {moments}{error}")
+        return "\n  ".join(lines + footer(self))
+
+
+def footer(emulator: Emulator) -> list[str]:
+    """What a printed summary has after the lines of its first outputs."""
+    unprinted = len(emulator.output_names) - PRINTED_OUTPUTS
+    more = [f"and {unprinted:,} more outputs"] if unprinted > 0 else []
+    return more + [f"warning: {text}" for text in emulator.diagnostics.warnings]
 
 
 def shaped(values: Floats, shape: tuple[int, ...]) -> Any:

@@ -32,15 +32,14 @@ class ErrorModel:
     def __init__(self, emulator: Emulator) -> None:
         assert emulator._predictor is not None
         self._predictor = predictor = emulator._predictor
-        self._least = _ROUNDING * (float(emulator.std) or 1.0)
-        self.overall_std = max(float(np.sqrt(predictor.unexplained[0])), self._least)
+        self._mean = float(emulator.mean)
+        self._std = float(emulator.std) or 1.0
+        self.overall_std = max(float(np.sqrt(predictor.unexplained[0])), _ROUNDING * self._std)
         self.size = statistics.variance_sample_size(predictor, emulator.inputs)
         z = sobol_points(emulator.inputs, self.size)
         predictions = predictor(z)[:, 0]
         variances = self._posterior_variances(z)
 
-        self._mean = float(emulator.mean)
-        self._std = float(emulator.std) or 1.0
         self._range = (self._mean, self._mean)
         self._slope = 0.0
         self._bias = np.zeros(1)
@@ -69,7 +68,7 @@ class ErrorModel:
     def stds(self, z: Floats, predictions: Floats) -> Floats:
         """At these standard variables, which give these predictions."""
         variances = self._level * self._posterior_variances(z) * self._trend(predictions)
-        return np.maximum(np.sqrt(variances), self._least)
+        return np.maximum(np.sqrt(variances), _ROUNDING * self._std)
 
     def _posterior_variances(self, z: Floats) -> Floats:
         with computing_intervals():

@@ -53,10 +53,6 @@ class Predictor:
         self._check_size(len(z))
         return self.component_variances(z) @ self.mixing**2 + self.floor
 
-    def half_width(self, z: Floats, confidence: float) -> Floats:
-        """`(n, K)`: how far from the prediction a new run lies, at most, with this probability."""
-        return np.sqrt(self.variances(z)) * self.calibration.multiplier(confidence)
-
     def select(self, output: int) -> "Predictor":
         """The predictor of one output."""
         used = np.flatnonzero(self.mixing[:, output])

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import stdtrit
 
+from .. import _core
 from .._checks import Floats, Ints, Seed, as_generator
 from .._limits import check_matrix
 from .._threads import checkpoint
 from ..inputs import Inputs
-from ..sampling import Design
-from .base import sobol_points
+from .base import sobol_blocks, sobol_points
 from .calibration import normal_multiplier
 from .predictor import Predictor
 
@@ -22,7 +22,6 @@ _MODEL_VALUES = 1 << 19
 _OUTPUT_VALUES = 1 << 24
 # A variance costs about as much as this many predictions.
 _VARIANCE_COST = 64
-_BLOCK_ENTRIES = 1 << 20
 _CONFIDENCE = 0.95
 # The points at which errors are drawn jointly, and the draws. That costs their cube.
 _JOINT_POINTS = 512
@@ -50,27 +49,17 @@ def sampled(predictor: Predictor, inputs: Inputs, n: int, rng: Seed) -> Iterator
     """
     check_matrix(n, len(predictor.stacks), "The sample", "Lower n.")
     generator = as_generator(rng)
-    design = Design("sobol", inputs.dim, expected=n, rng=generator)
-    components = np.empty((n, len(predictor.stacks)))
-    few = variance_sample_size(predictor, inputs)
-    variances = None
-    for block in np.array_split(components, 1 + n * inputs.dim // _BLOCK_ENTRIES):
-        z = inputs.standard_from_unit(design.extend(len(block)))
-        block[:] = predictor.components(z)
-        if variances is None:
-            variances = predictor.component_variances(z[:few])
-    assert variances is not None
+    blocks = sobol_blocks(inputs, n, generator)
+    first = next(blocks)
+    variances = predictor.component_variances(first[: variance_sample_size(predictor, inputs)])
+    components = np.vstack([predictor.components(first), *map(predictor.components, blocks)])
     levels = (generator.permutation(n) + 0.5) / n
     for k, loadings in enumerate(predictor.mixing.T):
         checkpoint()
-        predictions = components @ loadings
         stds = np.sqrt(variances @ loadings**2 + predictor.floor[k])
-        errors = stds[_neighbours(predictions, len(stds))]
-        errors *= predictor.calibration.quantiles(k, levels)
-        errors -= errors.mean()
-        if errors.any():
-            errors *= np.sqrt(predictor.unexplained[k]) / errors.std()
-        yield predictor.offset[k] + (predictions + errors)
+        scores = predictor.calibration.quantiles(k, levels)
+        values = _core.with_errors(components @ loadings, stds, scores, predictor.unexplained[k])
+        yield predictor.offset[k] + values
 
 
 def skewness_and_kurtosis(values: Floats) -> tuple[float, float]:
@@ -88,20 +77,8 @@ def margin_of_error(influences: Floats, points: Ints, weights: Floats | None) ->
     `influences` are `(N, K)`, and NaN in gaps. Replicates share a number in `points`. They also
     share the error of their prediction, so each point counts as one observation.
     """
-    known = ~np.isnan(influences)
-    shares = known if weights is None else known * weights[:, None]
-    sums = np.zeros((points.max() + 1, influences.shape[1]))
-    np.add.at(sums, points, np.where(known, influences, 0) * shares)
-    seen = np.zeros(sums.shape, bool)
-    np.logical_or.at(seen, points, known)
-    student = stdtrit(np.maximum(seen.sum(axis=0) - 1, 1), (1 + _CONFIDENCE) / 2)
-    return student * np.hypot.reduce(sums, axis=0) / shares.sum(axis=0)
-
-
-def _neighbours(values: Floats, few: int) -> Ints:
-    """For each value, the position of the next larger among the first `few`, or of the largest."""
-    order = np.argsort(values[:few])
-    return order[np.minimum(np.searchsorted(values[order], values), few - 1)]
+    errors, counts = _core.standard_errors(influences, points, weights)
+    return errors * stdtrit(np.maximum(counts, 2) - 1, (1 + _CONFIDENCE) / 2)
 
 
 def posterior_margins(predictor: Predictor, inputs: Inputs) -> Floats:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._archive import Arrays
 from .._checks import Floats, as_floats, as_number
@@ -26,20 +25,14 @@ def flattened(description: Any, folder: str) -> tuple[Any, Arrays]:
     arrays: Arrays = {}
     names: dict[object, str] = {}
 
-    def named(array: NDArray[Any], path: str) -> str:
-        for name, known in arrays.items():
-            if known is array:
-                return name
-        digest = hashlib.sha256(np.ascontiguousarray(array).data).digest()
-        name = names.setdefault((array.shape, array.dtype, digest), path)
-        arrays.setdefault(name, array)
-        return name
-
     def visit(item: Any, path: str) -> Any:
         if isinstance(item, IndexSet):
             item = {name: getattr(item, name) for name in PAIRS}
         if isinstance(item, np.ndarray):
-            return named(item, path)
+            digest = hashlib.sha256(np.ascontiguousarray(item).data).digest()
+            name = names.setdefault((item.shape, item.dtype, digest), path)
+            arrays.setdefault(name, item)
+            return name
         if isinstance(item, Mapping):
             return {key: visit(value, f"{path}/{key}") for key, value in item.items()}
         if isinstance(item, list | tuple):
