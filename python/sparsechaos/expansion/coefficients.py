@@ -28,14 +28,14 @@ class Coefficients:
     """A `(P, K)` matrix: `left`, times `right` if there is one."""
 
     def __init__(self, left: Floats, right: Floats | None = None) -> None:
-        self.left, self.right = left, right
+        self.left = left
+        self.right = right
         self.outputs: int = (left if right is None else right).shape[1]
 
     def equals(self, other: "Coefficients") -> bool:
         """Whether both hold the same numbers in the same form."""
-        if self.right is None or other.right is None:
-            return self.right is other.right and np.array_equal(self.left, other.left)
-        return np.array_equal(self.left, other.left) and np.array_equal(self.right, other.right)
+        same_right = np.array_equal(self.right, other.right)  # type: ignore[arg-type]
+        return same_right and np.array_equal(self.left, other.left)
 
     def mix(self, values: Floats) -> Floats:
         """Per output, a linear function of the coefficients that was taken per column of `left`."""

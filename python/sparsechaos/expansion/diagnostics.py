@@ -1,6 +1,8 @@
 """How an expansion was made, and how well it fits its runs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,36 +78,42 @@ def as_diagnostics(given: Diagnostics, shape: tuple[int, ...], y: Floats | None)
     texts = given.warnings
     if not (isinstance(texts, tuple | list) and all(isinstance(text, str) for text in texts)):
         raise InputTypeError(f"warnings must be a list of strings, not {texts!r}.")
-    figures: dict[str, Any] = {n: v for n, v in vars(given).items() if v is not None}
-    figures["warnings"] = tuple(dict.fromkeys(texts))
-    for name in figures.keys() & {"degree", "q"}:
-        as_number(name, figures[name])
-    for name in figures.keys() & _PER_OUTPUT:
-        figures[name] = per_output(name, figures[name], shape)
-    for name in figures.keys() & {"n_runs", "iterations", "rank"} | {"n_failed"}:
-        figures[name] = as_count(name, figures.get(name))
-    if given.residual is not None:
-        figures["residual"] = per_output("residual", given.residual, ())
-    if given.target_met is not None:
-        figures["target_met"] = bool(given.target_met)
-    if given.target_met_by_output is not None:
-        figures["target_met_by_output"] = _as_verdicts(given.target_met_by_output, shape)
-    if given.out_of_fold is not None:
-        figures["out_of_fold"] = predictions = frozen(as_floats("out_of_fold", given.out_of_fold))
-        wanted = (*(predictions.shape[:1] or (1,)), *shape) if y is None else y.shape
-        if predictions.shape != wanted:
-            raise InputError(f"out_of_fold must have shape {wanted}, not {predictions.shape}.")
-    figures["history"] = tuple(
-        Step(as_count("n_runs", runs), as_count("n_terms", terms), float(error))
-        for runs, terms, error in given.history
+    present = {name: value for name, value in vars(given).items() if value is not None}
+    for name in present.keys() & {"degree", "q"}:
+        as_number(name, present[name])
+    checks: dict[str, Callable[[str, Any], Any]] = {
+        **dict.fromkeys(_PER_OUTPUT, partial(per_output, shape=shape)),
+        **dict.fromkeys(("n_runs", "iterations", "rank"), as_count),
+        "residual": partial(per_output, shape=()),
+        "target_met_by_output": partial(_as_verdicts, shape=shape),
+        "out_of_fold": partial(as_values, runs=None if y is None else len(y), shape=shape),
+    }
+    return replace(
+        given,
+        **{name: check(name, present[name]) for name, check in checks.items() if name in present},
+        n_failed=as_count("n_failed", given.n_failed),
+        target_met=None if given.target_met is None else bool(given.target_met),
+        history=tuple(
+            Step(as_count("n_runs", runs), as_count("n_terms", terms), float(error))
+            for runs, terms, error in given.history
+        ),
+        warnings=tuple(dict.fromkeys(texts)),
     )
-    return replace(given, **figures)
 
 
-def _as_verdicts(given: ArrayLike, shape: tuple[int, ...]) -> tuple[bool, ...]:
-    verdicts = as_floats("target_met_by_output", given)
+def as_values(name: str, given: ArrayLike, runs: int | None, shape: tuple[int, ...]) -> Floats:
+    """A value for each run and each output. If `runs` is None, there may be any number."""
+    values = frozen(as_floats(name, given))
+    wanted = ((values.shape or (1,))[0] if runs is None else runs, *shape)
+    if values.shape != wanted:
+        raise InputError(f"{name} must have shape {wanted}, not {values.shape}.")
+    return values
+
+
+def _as_verdicts(name: str, given: ArrayLike, shape: tuple[int, ...]) -> tuple[bool, ...]:
+    verdicts = as_floats(name, given)
     if verdicts.shape != (shape or (1,)) or not np.isin(verdicts, (0, 1)).all():
-        raise InputError("target_met_by_output must hold True or False for each output.")
+        raise InputError(f"{name} must hold True or False for each output.")
     return tuple(map(bool, verdicts))
 
 

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import gammaln
 
+from .. import _core
 from .._checks import Floats, Seed
-from ..basis import Basis, IndexSet, admissible, hyperbolic
+from ..basis import Basis, admissible, hyperbolic
 from ..basis.products import third_and_fourth_moments
+from ..emulator.base import sobol_blocks
 from ..inputs import Inputs, normal
-from ..sampling import Design
 from .coefficients import Coefficients
 from .partition import Partition
 
@@ -31,11 +31,9 @@ def sample_size(basis: Basis, coefficients: Coefficients) -> int:
 
 def sampled(basis: Basis, coefficients: Coefficients, n: int, rng: Seed) -> Iterator[Floats]:
     """Values at `n` Sobol' points, a block of outputs at a time."""
-    design = Design("sobol", basis.inputs.dim, expected=n, rng=rng)
-    values = np.empty((n, coefficients.left.shape[1]))
-    for block in np.array_split(values, 1 + n * basis.inputs.dim // (1 << 20)):
-        z = basis.inputs.standard_from_unit(design.extend(len(block)))
-        block[:] = basis.evaluate(z, coefficients.left)
+    values = np.vstack(
+        [basis.evaluate(z, coefficients.left) for z in sobol_blocks(basis.inputs, n, rng)]
+    )
     outputs = Coefficients(values, coefficients.right)
     return (outputs.columns(block) for block in outputs.blocks())
 
@@ -46,11 +44,12 @@ def skewness_and_kurtosis(basis: Basis, partition: Partition, *, fitted: bool) -
     The exact moments of a polynomial can stem from tails so remote that no sample reaches them. If
     it was `fitted`, those tails say nothing of the model, and the sampled moments are the truer.
     """
-    left, right = partition.coefficients.left, partition.coefficients.right
-    centred = left * (basis.indices.orders > 0)[:, None]
+    right = partition.coefficients.right
+    centred = partition.coefficients.left * (basis.indices.orders > 0)[:, None]
     std = np.where(partition.constant, 1, np.sqrt(partition.variance))
     scaled = Coefficients(centred / std) if right is None else Coefficients(centred, right / std)
-    moments, n = _exact_moments(basis, scaled), sample_size(basis, scaled)
+    moments = _exact_moments(basis, scaled)
+    n = sample_size(basis, scaled)
     if moments is None:
         moments = _sampled_moments(basis, scaled, n)
     elif fitted:
@@ -84,31 +83,17 @@ def _exact_moments(basis: Basis, coefficients: Coefficients) -> Floats | None:
 def main_effect(basis: Basis, coefficients: Floats, i: int) -> tuple[Inputs, Floats]:
     """Input `i` alone, and the coefficients of E[f | that input] by degree."""
     inputs = basis.inputs
-    name, law, tied = inputs.names[i], inputs.marginals[i], inputs.correlated[i]
+    law = inputs.marginals[i]
+    tied = inputs.correlated[i]
     loadings = inputs.factor[i] if tied else np.eye(1, inputs.dim, i)[0]
-    by_degree = _conditional_mean(basis.indices, coefficients, loadings)
+    by_degree = _core.conditional_mean(basis.indices._pairs, coefficients, loadings)
+    families = {inputs.names[i]: "hermite"} if tied and not law.discrete else {}
+    alone = Inputs({inputs.names[i]: law}, families=families)
     if not (tied and law.discrete):
-        return Inputs({name: law}, families={name: "hermite"} if tied else {}), by_degree
+        return alone, by_degree
     # A discrete law has no Hermite polynomials, so the effect is projected on its own.
     values, probabilities = law.atoms
     hermite = Basis(Inputs([normal(0, 1)]), hyperbolic(1, len(by_degree) - 1))
     effect = hermite.evaluate(law.to_normal(values)[:, None], by_degree)
-    alone = Inputs({name: law})
     own = Basis(alone, admissible(alone, _DISCRETE_DEGREE))
     return alone, own(values[:, None]).T @ (probabilities[:, None] * effect)
-
-
-def _conditional_mean(indices: IndexSet, coefficients: Floats, loadings: Floats) -> Floats:
-    """Coefficients of E[f | t] by degree, where t is the standard variables times `loadings`.
-
-    For Hermite polynomials and unit loadings l, E[ψ_α | t] = √(|α|! / α!) l^α p_|α|(t). An
-    independent input has one loading of 1, and the same formula picks its own terms.
-    """
-    degrees, owners, totals = indices.degrees, indices.owners, indices.total_degrees
-    factorials = gammaln(totals + 1) - np.bincount(owners, gammaln(degrees + 1), len(indices))
-    weights = np.exp(factorials / 2)
-    np.multiply.at(weights, owners, loadings[indices.inputs] ** degrees)
-    used = np.flatnonzero(weights)
-    by_degree = np.zeros((totals[used].max(initial=0) + 1, coefficients.shape[1]))
-    np.add.at(by_degree, totals[used], weights[used, None] * coefficients[used])
-    return by_degree

@@ -55,7 +55,10 @@ def check_result(pce: Expansion) -> None:
     if pce.y is not None:
         check_variation(pce.y)
     _check_error(pce)
-    _check_tails(pce)
+    heavy = heavy_tailed(pce.inputs)
+    if len(heavy):
+        shares = pce._partition.shares(members(pce.indices, list(heavy[:, None])).sign())
+        doubt_variance(pce.inputs, heavy[(shares > _NO_SHARE).any(axis=1)])
 
 
 def check_variation(y: Floats) -> None:
@@ -68,9 +71,7 @@ def check_variation(y: Floats) -> None:
 
 
 def _check_error(pce: Expansion) -> None:
-    if pce.error is None:
-        return
-    errors = np.ravel(pce.error)
+    errors = np.ravel(0 if pce.error is None else pce.error)
     poor = np.flatnonzero(errors > POOR)
     if len(poor):
         names = listing((repr(pce.output_names[k]) for k in poor), 4)
@@ -80,13 +81,6 @@ def _check_error(pce: Expansion) -> None:
             "misses more than it explains. Add runs, unless the output is noisy or depends on "
             "something that is not among the inputs."
         )
-
-
-def _check_tails(pce: Expansion) -> None:
-    heavy = heavy_tailed(pce.inputs)
-    if len(heavy):
-        shares = pce._partition.shares(members(pce.indices, list(heavy[:, None])).sign())
-        doubt_variance(pce.inputs, heavy[(shares > _NO_SHARE).any(axis=1)])
 
 
 def heavy_tailed(inputs: Inputs) -> Ints:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._archive import PathLike, reading
-from .._checks import Floats, Seed, as_choice, as_count, as_floats, as_number, frozen, listing
+from .._archive import PathLike, read_archive, reading
+from .._checks import Floats, Seed, as_choice, as_count, as_number, frozen, listing
 from .._doubts import doubt
 from .._labels import aligned, row_labels
 from .._limits import check_matrix
@@ -21,7 +21,7 @@ from ..errors import InputError, InputTypeError
 from ..inputs import Inputs
 from . import departures, distribution, storage
 from .coefficients import Coefficients, LowRank, as_coefficients
-from .diagnostics import Diagnostics, as_diagnostics, of_output, per_output
+from .diagnostics import Diagnostics, as_diagnostics, as_values, of_output, per_output
 from .partition import Partition, column, singles
 from .shapley import ShapleyEffects
 from .sobol import ChaosIndices, SobolIndices
@@ -68,15 +68,18 @@ class Expansion:
         uncertainty: Predictor | None = None,
     ) -> None:
         self.basis = Basis(inputs, indices)
-        self.inputs, self.indices = inputs, self.basis.indices
+        self.inputs = inputs
+        self.indices = self.basis.indices
         self.indices._check_distinct()
         self._given = given = as_coefficients(coefficients, len(self.indices))
         factors = given if isinstance(given, LowRank) else [given.reshape(len(given), -1)]
         self._coefficients = Coefficients(*factors)
         self._shape = (given.right if isinstance(given, LowRank) else given).shape[1:]
+        self._shaped = partial(shaped, shape=self._shape)
         self.x = None if x is None else frozen(inputs.as_points(x))
         y = None if y is None else aligned("y", y, row_labels(x, inputs.names))
-        self.y = None if y is None else _as_values(y, self.x, self._shape)
+        runs = None if self.x is None else len(self.x)
+        self.y = None if y is None else as_values("y", y, runs, self._shape)
         self.error = None if error is None else per_output("error", error, self._shape)
         if self.error is not None and np.any(self.error < 0):
             raise InputError(f"error is a mean square, and cannot be negative: got {self.error}.")
@@ -144,9 +147,10 @@ class Expansion:
         if not self._shape:
             return self.variance
         check_matrix(self._shape[0], self._shape[0], "The covariance", "Take fewer outputs.")
-        varying, mix = self._coefficients.left[self.indices.orders > 0], self._coefficients.mix
-        covariance, constant = mix(mix(varying.T @ varying).T), self._partition.constant
-        covariance[constant] = covariance[:, constant] = 0
+        varying = self._coefficients.left[self.indices.orders > 0]
+        mix = self._coefficients.mix
+        covariance = mix(mix(varying.T @ varying).T)
+        covariance[self._partition.constant] = covariance[:, self._partition.constant] = 0
         return covariance
 
     @property
@@ -188,10 +192,9 @@ class Expansion:
         """
         i = column(self.inputs, name)
         alone, left = distribution.main_effect(self.basis, self._coefficients.left, i)
-        indices = hyperbolic(1, len(left) - 1)
         return Expansion(
             alone,
-            indices,
+            hyperbolic(1, len(left) - 1),
             self._mixed(left),
             diagnostics=Diagnostics(warnings=self.diagnostics.warnings),
             output_names=self.output_names,
@@ -271,7 +274,11 @@ class Expansion:
             )
             doubt(message)
             warnings += (message,)
-        if moved or not self._has_terms_of(bare):
+        if (
+            moved
+            or self.indices != bare.indices
+            or not self._coefficients.equals(bare._coefficients)
+        ):
             parts = function | {"diagnostics": Diagnostics(warnings=warnings)}
             parts["x"] = None if changes.get("y") is None else self.x
             if len(bare.output_names) == len(self.output_names):
@@ -284,16 +291,8 @@ class Expansion:
 
     def _identity(self) -> dict[str, object]:
         """What a journal compares, of a model that calls this expansion."""
-        parts = (
-            self.inputs.to_dict(),
-            self.indices,
-            self._coefficients.left,
-            self._coefficients.right,
-        )
-        return {"the expansion": parts}
-
-    def _has_terms_of(self, other: "Expansion") -> bool:
-        return self.indices == other.indices and self._coefficients.equals(other._coefficients)
+        factors = self._coefficients
+        return {"the expansion": (self.inputs.to_dict(), self.indices, factors.left, factors.right)}
 
     def _parts(self) -> dict[str, Any]:
         public = ("inputs", "indices", "x", "y", "error", "diagnostics", "output_names")
@@ -302,8 +301,9 @@ class Expansion:
 
     @cached_property
     def _partition(self) -> Partition:
-        outputs = self.output_names, self._shape
-        return Partition(self.inputs, self.indices, self._coefficients, *outputs)
+        return Partition(
+            self.inputs, self.indices, self._coefficients, self.output_names, self._shape
+        )
 
     @cached_property
     def _skewness_and_kurtosis(self) -> Floats:
@@ -315,9 +315,6 @@ class Expansion:
             rows = values.size // values.shape[-1]
             check_matrix(rows, self._shape[0], "The result", "Take fewer points at a time.")
         return self._shaped(self._coefficients.mix(values))
-
-    def _shaped(self, values: Floats) -> Any:
-        return shaped(values, self._shape)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Expansion, **self._parts()), ()
@@ -333,12 +330,12 @@ class Expansion:
 
     def _summary(self) -> Summary:
         polynomial = {"std": self.variance**0.5, "error": self.error}
-        return Summary(self.indices, self.diagnostics, self.emulator, polynomial)
+        return Summary(self.indices, self.emulator, polynomial)
 
 
 def load(path: PathLike) -> Expansion:
     """Read what `Expansion.save` wrote. No content of a file can run code."""
-    contents = storage.read(path)
+    contents = read_archive(path, storage.KIND, storage.VERSION)
     with reading(path, storage.KIND):
         return Expansion(**storage.decoded(*contents))
 
@@ -370,11 +367,3 @@ def changed_distributions(old: Inputs, new: Inputs) -> list[str]:
     if not (old.independent and new.independent):
         changed |= ~np.isclose(old.factor, new.factor, rtol=0, atol=1e-12).all(axis=1)
     return [name for name, differs in zip(new.names, changed, strict=True) if differs]
-
-
-def _as_values(y: ArrayLike, x: Floats | None, shape: tuple[int, ...]) -> Floats:
-    values = frozen(as_floats("y", y))
-    wanted = (*((values.shape or (1,)) if x is None else x.shape)[:1], *shape)
-    if values.shape != wanted:
-        raise InputError(f"y must have shape {wanted}, not {values.shape}.")
-    return values

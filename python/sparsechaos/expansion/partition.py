@@ -33,8 +33,11 @@ class Partition:
         names: tuple[str, ...] = (),
         shape: tuple[int, ...] = (),
     ) -> None:
-        self.inputs, self.indices, self.coefficients = inputs, indices, coefficients
-        self.names, self.shape = names, shape
+        self.inputs = inputs
+        self.indices = indices
+        self.coefficients = coefficients
+        self.names = names
+        self.shape = shape
         varying = indices.orders > 0
         self.mean: Floats = coefficients.mix(coefficients.left[~varying].sum(axis=0))
         self.variance: Floats = coefficients.sum_squares(varying[None] * 1.0)[0]
@@ -59,10 +62,8 @@ def parties(inputs: Inputs, groups: Groups | None) -> dict[str, Ints]:
     groups = inputs.groups if groups is None else groups
     if not isinstance(groups, Mapping):
         raise InputTypeError(f"groups must be a dict of lists of names, not {groups!r}.")
-    if not groups:
-        return singles(inputs)
     found = {str(label): columns(inputs, names) for label, names in groups.items()}
-    for i in np.setdiff1d(np.arange(inputs.dim), np.concatenate(list(found.values()))):
+    for i in sorted(set(range(inputs.dim)).difference(*found.values())):
         if inputs.names[i] in found:
             raise InputError(f"{inputs.names[i]!r} names both a group and an input outside it.")
         found[inputs.names[i]] = np.array([i])

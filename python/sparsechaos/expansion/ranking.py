@@ -3,7 +3,7 @@
 import html
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,12 +14,8 @@ _ROWS = 12
 _TABLES = 4
 _BAR = '<div style="width:{:.1f}px;height:0.8em;background:#3f7fb5"></div>'
 
-
-class _Table(NamedTuple):
-    title: str
-    rows: list[Sequence[str]]
-    lengths: Floats
-    rest: list[str]
+# A title, rows of text, the length of each row's bar, and a line on the rows left out, if any.
+_Table: TypeAlias = tuple[str, list[Sequence[str]], Floats, list[str]]
 
 
 class Ranking:
@@ -46,7 +42,8 @@ class Ranking:
     def _tables(self) -> list[_Table]:
         title, figures = self._figures()
         values = np.stack([np.reshape(f, (len(self.names), -1)) for f in figures.values()], axis=1)
-        count, header = values.shape[2], ("", *figures)
+        count = values.shape[2]
+        header = ("", *figures)
         if count <= _TABLES:
             outputs = self._outputs or [f"output {k}" for k in range(count)]
             titles = [f"{title} of {name}" for name in outputs] if count > 1 else [title]
@@ -57,10 +54,10 @@ class Ranking:
 
     def _table(self, title: str, header: Sequence[str], values: Floats) -> _Table:
         order = np.argsort(-values[:, -1], kind="stable")
-        shown, rest = order[:_ROWS], order[_ROWS:]
+        shown, rest = np.split(order, [_ROWS])
         rows = [(self.names[i], *(f"{value:.4f}" for value in values[i])) for i in shown]
         more = [f"and {len(rest):,} more, each {values[i, -1]:.2g} or less" for i in rest[:1]]
-        return _Table(title, [header, *rows], np.nan_to_num(values[shown, -1]).clip(0, 1), more)
+        return title, [header, *rows], np.nan_to_num(values[shown, -1]).clip(0, 1), more
 
     def __repr__(self) -> str:
         lines = []

@@ -2,11 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve
 from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtri
 
@@ -42,22 +41,22 @@ class ShapleyEffects(Ranking):
     """
 
     def __init__(self, partition: Partition, players: Mapping[str, Ints], rng: Seed) -> None:
-        self.names, self._outputs = tuple(players), partition.names
-        self._partition, self._players = partition, list(players.values())
+        self.names = tuple(players)
+        self._outputs = partition.names
+        self._partition = partition
+        self._players = list(players.values())
         self._seed = int(as_generator(rng).integers(2**63))
 
     @cached_property
     def values(self) -> Floats:
         """The effects, in the order of `names`."""
-        partition = self._partition
-        parts = _variance_parts(partition, self._players, np.random.default_rng(self._seed))
-        return frozen(partition.relative(parts).reshape(len(self.names), *partition.shape))
+        parts = _variance_parts(self._partition, self._players, np.random.default_rng(self._seed))
+        return frozen(self._partition.relative(parts).reshape(-1, *self._partition.shape))
 
     def by_group(self, groups: Groups | None = None) -> "ShapleyEffects":
         """Effects with each group as one player. An input in no group stands alone."""
-        inputs = self._partition.inputs
-        players = parties(inputs, groups)
-        if sum(map(len, players.values())) != inputs.dim:
+        players = parties(self._partition.inputs, groups)
+        if sum(map(len, players.values())) != self._partition.inputs.dim:
             raise InputError("Shapley effects need groups that share no input.")
         return ShapleyEffects(self._partition, players, self._seed)
 
@@ -76,18 +75,21 @@ def _variance_parts(
     Terms without a correlated input, linear terms with one, and all other terms stay orthogonal
     when some inputs are held, so their parts add up. Only the last kind needs sampling.
     """
-    inputs, indices, coefficients = partition.inputs, partition.indices, partition.coefficients
+    inputs = partition.inputs
+    indices = partition.indices
+    coefficients = partition.coefficients
     check_matrix(len(players), coefficients.outputs, "The effects", "Take fewer outputs.")
     tied = np.bincount(indices.owners, inputs.correlated[indices.inputs], len(indices)) > 0
     touching = members(indices, players).sign()
     parts = coefficients.sum_squares(touching * (~tied / np.maximum(touching.sum(axis=0), 1)))
     tied &= coefficients.left.any(axis=1)
-    if (linear := tied & (indices.total_degrees == 1)).any():
+    linear = tied & (indices.total_degrees == 1)
+    if linear.any():
         slopes = np.zeros((inputs.dim, coefficients.left.shape[1]))
         slopes[indices[linear].inputs] = coefficients.left[linear]
-        in_scores = coefficients.mix(solve(inputs.factor.T, slopes))
-        parts += _linear_parts(inputs, in_scores, players, generator)
-    if (curved := tied & ~linear).any():
+        parts += _linear_parts(inputs, coefficients.mix(slopes), players, generator)
+    curved = tied & ~linear
+    if curved.any():
         rest = Coefficients(coefficients.left[curved], coefficients.right)
         parts += _sampled_parts(Basis(inputs, indices[curved]), rest, players, generator)
     return parts
@@ -96,21 +98,21 @@ def _variance_parts(
 def _linear_parts(
     inputs: Inputs, slopes: Floats, players: Sequence[Ints], generator: np.random.Generator
 ) -> Floats:
-    """For a linear function of the normal scores, an order's parts follow from a factorisation."""
+    """For a linear function, the parts in each order follow from a factorisation."""
     parts = np.zeros((len(players), slopes.shape[1]))
-    seats, players = _restricted(players, inputs.correlated)
-    count, blocks = connected_components(ties(inputs.copula, players), directed=False)
-    for block in (np.flatnonzero(blocks == b) for b in range(count)):
-        columns = np.sort(np.concatenate([players[p] for p in block]))
-        root = np.linalg.cholesky(inputs.copula[np.ix_(columns, columns)])
-        local = [np.searchsorted(columns, players[p]) for p in block]
-        independent = root.T @ slopes[columns]
-        per_order = len(columns) ** 2 * (len(columns) + slopes.shape[1]) + 3e5
-        orders = list(_orders(len(block), _LINEAR_WORK / (count * per_order), generator))
+    tied = _restricted(players, inputs.correlated)
+    count, blocks = connected_components(ties(inputs.copula, list(tied.values())), directed=False)
+    for block in range(count):
+        linked = {seat: tied[seat] for seat in itertools.compress(tied, blocks == block)}
+        # The standard variables that these players' scores are made from.
+        sources = np.flatnonzero(inputs.factor[np.concatenate(list(linked.values()))].any(axis=0))
+        per_order = len(sources) ** 2 * (len(sources) + slopes.shape[1]) + 3e5
+        orders = _orders(list(linked), _LINEAR_WORK / (count * per_order), generator)
         for order in orders:
-            rotation, starts = _rotation(root, local, order)
-            added = np.add.reduceat((rotation.T @ independent) ** 2, starts[:-1])
-            parts[seats[block[order]]] += added / len(orders)
+            columns, starts = _lined_up(linked, order)
+            axes = np.linalg.qr(inputs.factor[np.ix_(columns, sources)].T)[0].T
+            added = np.add.reduceat((axes @ slopes[sources]) ** 2, starts[:-1])
+            parts[order] += added / len(orders)
     return parts
 
 
@@ -121,55 +123,53 @@ def _sampled_parts(
     generator: np.random.Generator,
 ) -> Floats:
     """Sampled parts of non-constant terms, scaled so that they add up to the exact variance."""
-    inputs, outputs = basis.inputs, coefficients.outputs
+    inputs = basis.inputs
+    outputs = coefficients.outputs
     parts = np.zeros((len(players), outputs))
-    seats, players = _restricted(players, inputs.correlated | (basis.indices.max_degrees > 0))
+    active = _restricted(players, inputs.correlated | (basis.indices.max_degrees > 0))
 
     def values(u: Floats) -> Floats:
         return coefficients.mix(basis.evaluate(inputs.standard_from_normal(u), coefficients.left))
 
     per_point = len(basis) * coefficients.left.shape[1] + 20 * inputs.dim + 10 * outputs
-    budget, dim = _SAMPLING_WORK / (per_point * (len(players) + 1)), sum(map(len, players))
-    orders = list(_orders(len(players), min(budget / 256, 512), generator))
+    budget = _SAMPLING_WORK / (per_point * (len(active) + 1))
+    orders = _orders(list(active), min(budget / 256, 512), generator)
     most = min(1 << 16, (1 << 22) // max(outputs, 2 * inputs.dim))
     n = 1 << int(math.log2(max(64, min(budget / len(orders), most))))
     for order in orders:
-        rotation, starts = _rotation(inputs.factor, players, order)
-        kept, redrawn = np.hsplit(ndtri(sobol(n, 2 * dim, rng=generator)), 2)
-        y = values(kept @ rotation.T)
+        columns, starts = _lined_up(active, order)
+        # Orthogonal axes, whose first ones fix the first players.
+        axes = np.linalg.qr(inputs.factor[columns].T)[0].T
+        kept, redrawn = np.hsplit(ndtri(sobol(n, 2 * len(columns), rng=generator)), 2)
+        y = values(kept @ axes)
+        # Points that share no player with those of y, then the first, then two, and so on.
+        moves = (
+            (kept[:, a:b] - redrawn[:, a:b]) @ axes[a:b] for a, b in itertools.pairwise(starts[:-1])
+        )
+        walk = itertools.accumulate(moves, initial=redrawn @ axes)
         # The mean squared change is twice the variance that the players so far leave unexplained.
-        walk = _walk(redrawn @ rotation.T, kept - redrawn, rotation, starts)
         left = [np.mean((values(u) - y) ** 2, axis=0) for u in walk]
-        parts[seats[order]] -= np.diff(left, axis=0, append=0)
+        parts[order] -= np.diff(left, axis=0, append=0)
     parts = np.maximum(parts, 0)
-    variance, total = coefficients.sum_squares(np.ones((1, len(basis))))[0], parts.sum(axis=0)
+    total = parts.sum(axis=0)
+    variance = coefficients.sum_squares(np.ones((1, len(basis))))
     return parts / np.where(total > 0, total, 1) * variance
 
 
-def _restricted(players: Sequence[Ints], active: Bools) -> tuple[Ints, list[Ints]]:
-    """The positions of the players that have active inputs, and those inputs."""
-    seats = np.flatnonzero([active[player].any() for player in players])
-    return seats, [players[p][active[players[p]]] for p in seats.tolist()]
+def _restricted(players: Sequence[Ints], active: Bools) -> dict[int, Ints]:
+    """The active inputs of each player that has some, by the player's position."""
+    return {seat: own[active[own]] for seat, own in enumerate(players) if active[own].any()}
 
 
-def _walk(u: Floats, change: Floats, rotation: Floats, starts: Ints) -> Iterator[Floats]:
-    """Points that share no player with the reference, then the first, then two, and so on."""
-    for start, end in itertools.pairwise(starts):
-        yield u
-        u = u + change[:, start:end] @ rotation[:, start:end].T
+def _lined_up(players: Mapping[int, Ints], order: Ints) -> tuple[Ints, Ints]:
+    """The inputs of the players in this order, and where each player's start."""
+    columns = [players[seat] for seat in order]
+    return np.concatenate(columns), np.cumsum([0, *map(len, columns)])
 
 
-def _rotation(factor: Floats, players: Sequence[Ints], order: Ints) -> tuple[Floats, Ints]:
-    """Orthogonal axes whose first ones fix the first players, and where each player's start."""
-    lined_up = [players[player] for player in order]
-    return np.linalg.qr(factor[np.concatenate(lined_up)].T)[0], np.cumsum([0, *map(len, lined_up)])
-
-
-def _orders(count: int, most: float, generator: np.random.Generator) -> Iterator[Ints]:
-    """All orders if they are few, or else random ones, each with its reverse."""
-    if count < 10 and math.factorial(count) <= max(most, _ALL_ORDERS):
-        yield from map(np.array, itertools.permutations(range(count)))
-        return
-    for _ in range(max(8, int(most / 2))):
-        order = generator.permutation(count)
-        yield from (order, order[::-1])
+def _orders(seats: list[int], most: float, generator: np.random.Generator) -> Ints:
+    """As rows, all orders if they are few, or else random ones, each with its reverse."""
+    if len(seats) < 10 and math.factorial(len(seats)) <= max(most, _ALL_ORDERS):
+        return np.array(list(itertools.permutations(seats)))
+    drawn = [generator.permutation(seats) for _ in range(max(8, int(most / 2)))]
+    return np.array([each for order in drawn for each in (order, order[::-1])])

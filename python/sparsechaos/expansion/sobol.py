@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import Floats, Ints, frozen
 from ..emulator.emulator import Interval, PerOutput
-from ..emulator.predictor import Predictor, computing_intervals
+from ..emulator.predictor import Predictor
 from ..errors import InputError
 from ..inputs import Inputs
 from .partition import Groups, Partition, as_list, columns, first_and_total, members, parties, ties
@@ -50,7 +50,9 @@ class SobolIndices(Ranking):
         first_interval: Interval | None = None,
         total_interval: Interval | None = None,
     ) -> None:
-        self.names, self.first, self.total = tuple(names), frozen(first), frozen(total)
+        self.names = tuple(names)
+        self.first = frozen(first)
+        self.total = frozen(total)
         self._given = first_interval, total_interval
 
     @property
@@ -96,8 +98,11 @@ class ChaosIndices(SobolIndices):
         predictor: Predictor | None,
         confidence: float,
     ) -> None:
-        self._partition, self._groups, self._outputs = partition, groups, partition.names
-        self._predictor, self._confidence = predictor, confidence
+        self._partition = partition
+        self._groups = groups
+        self._outputs = partition.names
+        self._predictor = predictor
+        self._confidence = confidence
         shares = partition.shares(first_and_total(partition.indices, list(groups.values())))
         super().__init__(list(groups), *shares.reshape(2, len(groups), *partition.shape))
         self.note = _DECORRELATED if _splits_a_tie(partition.inputs, groups) else None
@@ -106,11 +111,11 @@ class ChaosIndices(SobolIndices):
     def _intervals(self) -> tuple[Interval | None, Interval | None]:
         if self._predictor is None:
             return None, None
-        groups, estimates = list(self._groups.values()), np.stack([self.first, self.total])
-        with computing_intervals():
-            ends = share_interval(self._predictor, self._partition, groups, self._confidence)
-        low, high = ends.reshape(2, *estimates.shape)
-        low, high = np.minimum(low, estimates), np.maximum(high, estimates)
+        estimates = np.stack([self.first, self.total])
+        groups = list(self._groups.values())
+        ends = share_interval(self._predictor, self._partition, groups, self._confidence)
+        low = np.minimum(ends[0].reshape(estimates.shape), estimates)
+        high = np.maximum(ends[1].reshape(estimates.shape), estimates)
         return (low[0], high[0]), (low[1], high[1])
 
     def interaction(self, names: Sequence[str]) -> PerOutput:

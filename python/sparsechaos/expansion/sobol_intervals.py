@@ -9,7 +9,7 @@ from .._threads import serial_blas
 from ..basis import Basis, IndexSet
 from ..emulator.base import sobol_points
 from ..emulator.calibration import normal_multiplier
-from ..emulator.predictor import Predictor
+from ..emulator.predictor import Predictor, computing_intervals
 from ..emulator.stack import Stack
 from ..inputs import Inputs
 from .coefficients import Coefficients
@@ -25,6 +25,7 @@ _FREEDOM = 7
 
 
 @serial_blas()
+@computing_intervals()
 def share_interval(
     predictor: Predictor, partition: Partition, groups: Sequence[Ints], confidence: float
 ) -> Floats:

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._archive import Arrays, PathLike, read_archive, write_archive
+from .._archive import Arrays, PathLike, write_archive
 from ..basis import IndexSet
-from ..basis.basis import as_indices
 from ..emulator.predictor import Predictor
 from ..emulator.stored import PAIRS, Stored, flattened
 from ..inputs import Inputs
@@ -18,7 +17,7 @@ from .diagnostics import Diagnostics, Step
 from .migration import old_predictor
 
 KIND = "expansion"
-_VERSION = 3
+VERSION = 3
 
 
 def write(path: PathLike, parts: Mapping[str, Any]) -> None:
@@ -27,7 +26,7 @@ def write(path: PathLike, parts: Mapping[str, Any]) -> None:
     predictor = parts["uncertainty"]
     emulator, its_arrays = flattened(None if predictor is None else predictor.stored(), "emulator")
     arrays = {"x": parts["x"], "y": parts["y"], "out_of_fold": figures.pop("out_of_fold")}
-    arrays |= _index_arrays("indices", parts["indices"])
+    arrays |= {f"indices/{name}": getattr(parts["indices"], name) for name in PAIRS}
     if isinstance(coefficients, LowRank):
         arrays |= {"coefficients/left": coefficients.left, "coefficients/right": coefficients.right}
     else:
@@ -40,11 +39,7 @@ def write(path: PathLike, parts: Mapping[str, Any]) -> None:
         "emulator": emulator,
     }
     present = {name: array for name, array in arrays.items() if array is not None}
-    write_archive(path, KIND, _VERSION, header, present | its_arrays)
-
-
-def read(path: PathLike) -> tuple[dict[str, Any], Arrays]:
-    return read_archive(path, KIND, _VERSION)
+    write_archive(path, KIND, VERSION, header, present | its_arrays)
 
 
 def decoded(header: Mapping[str, Any], arrays: Arrays) -> dict[str, Any]:
@@ -57,7 +52,7 @@ def decoded(header: Mapping[str, Any], arrays: Arrays) -> dict[str, Any]:
     factors = [arrays.get(f"coefficients/{side}") for side in LowRank._fields]
     return {
         "inputs": inputs,
-        "indices": _index_set("indices", arrays, inputs),
+        "indices": IndexSet.from_pairs(inputs.dim, *(arrays[f"indices/{name}"] for name in PAIRS)),
         "coefficients": arrays["coefficients"] if factors[0] is None else LowRank._make(factors),
         "x": arrays.get("x"),
         "y": arrays.get("y"),
@@ -76,15 +71,6 @@ def _predictor(header: Mapping[str, Any], arrays: Arrays, inputs: Inputs) -> Pre
     else:
         entries, arrays = flattened(old_predictor(header, arrays), "uncertainty")
     return None if entries is None else Predictor.restored(Stored(entries, arrays, inputs))
-
-
-def _index_arrays(folder: str, indices: IndexSet) -> Arrays:
-    return {f"{folder}/{name}": getattr(indices, name) for name in PAIRS}
-
-
-def _index_set(folder: str, arrays: Arrays, inputs: Inputs) -> IndexSet:
-    pairs = (arrays[f"{folder}/{name}"] for name in PAIRS)
-    return as_indices(IndexSet.from_pairs(inputs.dim, *pairs), inputs)
 
 
 def _plain(value: Any) -> Any:

@@ -1,18 +1,18 @@
 """An expansion in a few lines of text, or of HTML."""
 
 import html
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from .._checks import counted
 from ..basis import IndexSet
 from ..emulator import Emulator
-from ..emulator.emulator import PerOutput
+from ..emulator.emulator import PRINTED_OUTPUTS, PerOutput, footer
 from .diagnostics import Diagnostics
 from .ranking import html_table
 
-_OUTPUTS = 6
 # The polynomial gets figures of its own if they differ from the Emulator's by this share.
 _NOTICEABLE = {"std": 1e-3, "error": 0.05}
 
@@ -21,35 +21,26 @@ class Summary:
     """The Emulator's figures, and beside them those of the `polynomial` that differ."""
 
     def __init__(
-        self,
-        indices: IndexSet,
-        diagnostics: Diagnostics,
-        emulator: Emulator,
-        polynomial: Mapping[str, PerOutput | None],
+        self, indices: IndexSet, emulator: Emulator, polynomial: Mapping[str, PerOutput | None]
     ) -> None:
-        self._heading = [
+        size = (
             f"Expansion: {counted(len(indices), 'term')} in {counted(indices.dim, 'input')}, "
             f"degree up to {indices.total_degrees.max()}"
-        ]
-        origin = [f"by {diagnostics.method}"] if diagnostics.method else []
-        origin += [f"from {diagnostics.n_runs:,} runs"] if diagnostics.n_runs else []
-        origin += [f"({diagnostics.n_failed:,} more failed)"] if diagnostics.n_failed else []
-        if diagnostics.residual is not None:
-            rank, iterations = diagnostics.rank, diagnostics.iterations
-            origin += [f"in {iterations} iterations" if rank is None else f"at rank {rank}"]
-            origin += [f"(residual {diagnostics.residual:.2g})"]
-        met = {None: "", True: "; target met", False: "; target NOT met"}[diagnostics.target_met]
-        self._heading += [" ".join(origin) + met] if origin else []
-        names = emulator.output_names
-        figures = _figures(emulator, polynomial)
-        known = {label: np.ravel(values) for label, values in figures.items() if values is not None}
-        self._labels = list(known)
+        )
+        self._heading = [size, *_origin(emulator.diagnostics)]
+        figures = dict(_figures(emulator, polynomial))
+        self._labels = list(figures)
         self._rows = [
-            [name, *(f"{v[k]:.{2 if 'error' in label else 6}g}" for label, v in known.items())]
-            for k, name in enumerate(names[:_OUTPUTS])
+            [
+                name,
+                *(
+                    f"{np.take(v, k):.{2 if 'error' in label else 6}g}"
+                    for label, v in figures.items()
+                ),
+            ]
+            for k, name in enumerate(emulator.output_names[:PRINTED_OUTPUTS])
         ]
-        self._rest = [f"and {len(names) - _OUTPUTS:,} more outputs"] * (len(names) > _OUTPUTS)
-        self._rest += [f"warning: {text}" for text in diagnostics.warnings]
+        self._rest = footer(emulator)
 
     def text(self) -> str:
         width = max(len(row[0]) for row in self._rows)
@@ -65,18 +56,29 @@ class Summary:
         return table + "".join(f"<p>{html.escape(line)}</p>" for line in self._rest)
 
 
+def _origin(made: Diagnostics) -> list[str]:
+    """A line on how the expansion was made, if that is known."""
+    words = [f"by {made.method}"] if made.method else []
+    words += [f"from {made.n_runs:,} runs"] if made.n_runs else []
+    words += [f"({made.n_failed:,} more failed)"] if made.n_failed else []
+    if made.residual is not None:
+        effort = f"in {made.iterations} iterations" if made.rank is None else f"at rank {made.rank}"
+        words += [f"{effort} (residual {made.residual:.2g})"]
+    met = {None: "", True: "; target met", False: "; target NOT met"}[made.target_met]
+    return [" ".join(words) + met] if words else []
+
+
 def _figures(
     emulator: Emulator, polynomial: Mapping[str, PerOutput | None]
-) -> dict[str, PerOutput | None]:
-    figures: dict[str, PerOutput | None] = {"mean": emulator.mean}
+) -> Iterator[tuple[str, Any]]:
+    yield "mean", emulator.mean
     for label, own in polynomial.items():
         best = getattr(emulator, label)
         if differ(label, own, best):
-            figures[f"emulator's {label}"] = best
-            figures[f"polynomial's {label}"] = own
-        else:
-            figures[label] = best
-    return figures
+            yield f"emulator's {label}", best
+            yield f"polynomial's {label}", own
+        elif best is not None:
+            yield label, best
 
 
 def differ(figure: str, polynomial: PerOutput | None, emulator: PerOutput | None) -> bool:
