@@ -70,11 +70,12 @@ impl Problem<'_> {
     }
 }
 
-/// A candidate's values, less their `shares` along the first rows of Q.
+/// A candidate's values, less their projection on the first terms of a selection.
 struct Column {
     term: usize,
     rest: Vec<f64>,
-    shares: Vec<f64>,
+    /// The projection's coefficients, one for each of those terms.
+    coefficients: Vec<f64>,
     /// The length of the values themselves.
     whole: f64,
 }
@@ -147,10 +148,11 @@ impl<'a> Selection<'a> {
 
     fn column(&self, term: usize) -> Result<Column> {
         let rest = self.problem.basis.column(self.problem.points, term)?;
-        Ok(Column { term, whole: dot(&rest, &rest).sqrt(), rest, shares: Vec::new() })
+        Ok(Column { term, whole: dot(&rest, &rest).sqrt(), rest, coefficients: Vec::new() })
     }
 
-    /// Several columns, orthogonalised at once by matrix products. A removal makes them stale.
+    /// Several columns, orthogonalised at once by matrix products. W must be triangular, as it is
+    /// until a term is removed.
     fn columns(&self, terms: Range<usize>) -> Result<Vec<Column>> {
         let job = self.problem.job;
         let n = self.problem.runs();
@@ -171,23 +173,26 @@ impl<'a> Selection<'a> {
             )?;
             shares += &found;
         }
+        let w: Vec<(&[f64], f64)> = self.w.iter().map(|row| (&row[..], 1.0)).collect();
+        let w = Double::of_scaled(&w, self.len());
+        let coefficients = Double::of(shares.t()).transposed_times(job, &w, Zeros::LowerRight)?;
         for (k, column) in columns.iter_mut().enumerate() {
             column.rest = rests.row(k).to_vec();
-            column.shares = shares.row(k).to_vec();
+            column.coefficients = coefficients.row(k).to_vec();
         }
         Ok(columns)
     }
 
     fn accept(&mut self, column: Column) -> Result<bool> {
         self.problem.job.check()?;
-        let Column { term, rest: mut column, mut shares, whole } = column;
-        let done = shares.len();
-        shares.resize(self.len(), 0.0);
+        let Column { term, rest: mut column, coefficients: mut row, whole } = column;
+        let done = row.len();
+        row.resize(self.len(), 0.0);
         let before = dot(&column, &column).sqrt();
-        let mut length = orthogonalise(&self.q[done..], &mut column, &mut shares[done..]);
+        let mut length = self.orthogonalise(done, &mut column, &mut row);
         // Gram-Schmidt loses orthogonality when most of a column cancels; a second pass restores it.
         if length < 0.5 * before {
-            length = orthogonalise(&self.q, &mut column, &mut shares);
+            length = self.orthogonalise(0, &mut column, &mut row);
         }
         let is_new = length > COLLINEAR * whole && self.len() < self.problem.runs();
         if !is_new {
@@ -196,7 +201,6 @@ impl<'a> Selection<'a> {
         if self.len() >= self.problem.most_terms {
             return Err(Error::TooLarge(OVER_LIMIT.into()));
         }
-        let mut row = combination(&shares, &self.w);
         row.push(-1.0);
         row.iter_mut().for_each(|entry| *entry /= -length);
         self.w.iter_mut().for_each(|row| row.push(0.0));
@@ -211,6 +215,17 @@ impl<'a> Selection<'a> {
         self.q.push(column);
         self.terms.push(term);
         Ok(true)
+    }
+
+    /// Moves the column's projection on Q, from row `first` on, into the coefficients of the terms.
+    /// Returns the length that is left.
+    fn orthogonalise(&self, first: usize, column: &mut [f64], coefficients: &mut [f64]) -> f64 {
+        for (q, w) in self.q.iter().zip(&self.w).skip(first) {
+            let share = dot(q, column);
+            add_scaled(column, -share, q);
+            add_scaled(coefficients, share, w);
+        }
+        dot(column, column).sqrt()
     }
 
     /// Takes out `terms[position]`, after a reflection that leaves it in the last row alone.
@@ -272,16 +287,6 @@ fn mean_squared_miss(residual: &[f64], leverages: &[f64]) -> f64 {
 pub fn least(values: impl IntoIterator<Item = f64>) -> (usize, f64) {
     let lesser = |best: (usize, f64), next: (usize, f64)| if next.1 < best.1 { next } else { best };
     values.into_iter().enumerate().fold((0, f64::INFINITY), lesser)
-}
-
-/// Moves the column's components along the rows into `shares`, and returns the length that is left.
-fn orthogonalise(rows: &[Vec<f64>], column: &mut [f64], shares: &mut [f64]) -> f64 {
-    for (row, share) in rows.iter().zip(shares) {
-        let component = dot(row, column);
-        add_scaled(column, -component, row);
-        *share += component;
-    }
-    dot(column, column).sqrt()
 }
 
 /// Multiplies the rows by I - mmᵀ.

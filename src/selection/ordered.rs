@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{EXACT, Problem, Selection, correction, least, mean_squared_miss};
+use super::{EXACT, Problem, Selection, combination, correction, least, mean_squared_miss};
 use crate::error::Result;
 use crate::path::Selected;
 use crate::require;
@@ -70,7 +70,7 @@ pub fn sequential(problem: Problem<'_>, tolerance: Option<f64>) -> Result<Select
         }
     };
     let mut selection = Selection::new(problem)?;
-    let mut best = selection.fit();
+    let mut best = selection.scored(Vec::new(), &selection.residual);
     let mut record = score(&selection);
     for start in (1..problem.basis.len()).step_by(BATCH) {
         if record <= tolerance.unwrap_or(0.0) {
@@ -79,10 +79,14 @@ pub fn sequential(problem: Problem<'_>, tolerance: Option<f64>) -> Result<Select
         for column in selection.columns(start..problem.basis.len().min(start + BATCH))? {
             if selection.accept(column)? && score(&selection) < record {
                 record = score(&selection);
-                best = selection.fit();
+                best = selection.scored(Vec::new(), &selection.residual);
             }
         }
     }
+    // The first rows of the factorisation are the factorisation of the first terms.
+    let size = best.terms.len();
+    best.coefficients = combination(&selection.projections[..size], &selection.w);
+    best.coefficients.truncate(size);
     Ok(best)
 }
 
