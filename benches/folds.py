@@ -11,7 +11,8 @@ import numpy as np
 import rough
 
 from sparsechaos.regression.bayes import bayes
-from sparsechaos.regression.process import learned_processes, refitted
+from sparsechaos.regression.error_estimate import Probes
+from sparsechaos.regression.processes import ProcessSearch
 from sparsechaos.regression.solver import Sample, Truncation
 
 CASES = [(rough.waves, 100), (rough.epidemic, 120), (rough.overtopping, 150), (rough.weakest, 200)]
@@ -21,7 +22,7 @@ STEPS = 8
 
 def best_process(sample):
     polynomial = bayes(sample, Truncation()).model(sample)
-    return min(learned_processes(sample, polynomial, np.inf), key=lambda pair: pair[0])[1]
+    return ProcessSearch(sample, polynomial, Probes(sample.inputs)).found(np.inf)[0][1]
 
 
 def ratios(problem, n, seed):
@@ -34,7 +35,7 @@ def ratios(problem, n, seed):
     for fold in range(FOLDS):
         held = np.arange(n) % FOLDS == fold
         rest = sample.take(np.flatnonzero(~held))
-        processes = refitted(whole, rest.z, rest.y, STEPS), best_process(rest)
+        processes = whole.refitted(rest.z, rest.y, STEPS), best_process(rest)
         misses.append([process(sample.z[held]) - sample.y[held] for process in processes])
     fresh = inputs.sample(20_000, design="random", rng=0)
     truth = (problem(fresh) - sample.offset) / sample.scale

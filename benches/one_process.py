@@ -34,7 +34,9 @@ def ours(u, y, start):
     inputs = sc.Inputs([sc.normal(0, 1)] * dim)
     linear = sc.hyperbolic(dim, 1)[1:]
     log_scales = -np.log(start.lengths)
-    prior = axes_prior(linear, np.ones(dim), np.arange(dim), "matern52", log_scales, np.log(start.nugget))
+    prior = axes_prior(
+        linear, np.ones(dim), np.arange(dim), "matern52", log_scales, np.log(start.nugget)
+    )
     first = Process.of(inputs, u, y, prior | {"log_trend": np.log(start.trend)})
     latent = first.refitted(u, y, _core.MOST_STEPS).latent
     found = latent.parameters()

@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import Self, TypeAlias, final
+from typing import Any, Self, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,28 +12,37 @@ _Input: TypeAlias = tuple[float, float, float, int | None, Sequence[tuple[int, f
 _Branch: TypeAlias = tuple[float, float, int, _Floats]
 
 __all__ = [
+    "BAYES_DEGREE",
+    "DIRECTION_DEGREE",
+    "MOST_STEPS",
     "PIECE_BITS",
     "PIECE_ORDER",
     "Basis",
+    "Estimate",
+    "Exact",
+    "Families",
     "GridLayout",
     "Hyperbolic",
-    "Kernel",
-    "Path",
+    "Process",
     "Regression",
     "Ridge",
     "Standardiser",
     "StepwiseSearch",
     "__version__",
+    "bayes",
     "collinear",
     "conditional_mean",
     "first_occurrences",
+    "further_terms",
     "gauss_rule",
     "graded_order",
     "halton",
     "higher_moments",
-    "most_informative",
+    "induced_scores",
     "low_rank",
+    "most_informative",
     "nested_rule",
+    "projection_fit",
     "rank_correlations",
     "sobol",
     "standard_errors",
@@ -42,6 +51,9 @@ __all__ = [
 ]
 
 __version__: str
+BAYES_DEGREE: int
+DIRECTION_DEGREE: int
+MOST_STEPS: int
 PIECE_ORDER: int
 PIECE_BITS: int
 
@@ -71,30 +83,88 @@ def higher_moments(
 ) -> tuple[float, float] | None: ...
 
 @final
-class Kernel:
-    def __new__(cls, correlation: str, runs: _Floats) -> Self: ...
-    def matrix(self, points: _Floats) -> _Floats: ...
-    def evaluate(self, points: _Floats, weights: _Floats) -> _Floats: ...
-    def gradient(self, points: _Floats, weights: _Floats) -> _Floats: ...
-    def stretch(self, points: _Floats, weights: _Floats) -> _Floats: ...
-    def contract(self, points: _Floats, weights: _Floats) -> _Floats: ...
+class Families:
+    def __new__(cls, recurrences: Sequence[tuple[_Floats, _Floats]]) -> Self: ...
+
+# Latent values, and the sum of the logarithms of a link's slopes if there is one.
+_Response: TypeAlias = tuple[_Floats, float | None]
 
 @final
-class Path:
+class Process:
+    def __new__(
+        cls, families: Families, z: _Floats, values: _Response, parameters: dict[str, Any]
+    ) -> Self: ...
+    def parameters(self) -> dict[str, Any]: ...
     @property
-    def terms(self) -> list[int]: ...
+    def linked(self) -> bool: ...
     @property
-    def r_transposed(self) -> _Floats: ...
+    def cost(self) -> float: ...
     @property
-    def projections(self) -> list[float]: ...
+    def nugget(self) -> float: ...
     @property
-    def loo(self) -> list[float]: ...
-    @property
-    def corrected_loo(self) -> list[float]: ...
+    def left_out(self) -> _Floats: ...
+    def mean(self, z: _Floats) -> _Floats: ...
+    def variance(self, z: _Floats) -> _Floats: ...
+    def gradient(self, z: _Floats) -> _Floats: ...
+    def covariance(self, z: _Floats) -> _Floats: ...
+    def refitted(self, z: _Floats, values: _Response, steps: int) -> Process: ...
+    def on_axes(self, linked: _Response | None) -> list[Process]: ...
+    def with_directions(
+        self, plain: Process, smooth: Process, hints: _Floats, scores: _Floats, placed: bool
+    ) -> list[list[Process]]: ...
+
+@final
+class Exact:
+    indices: _basis.IndexSet
+    coefficients: _Floats
+    loo: float
+    corrected_loo: float
+
+@final
+class Estimate:
+    indices: _basis.IndexSet
+    coefficients: _Floats
+    variances: _Floats
+    noise: float
+    curvature: float | None
+    left_out: _Floats
+    freedom: float
+
+def bayes(
+    families: Families,
+    z: _Floats,
+    y: _Floats,
+    folds: Sequence[Sequence[int]],
+    bounds: tuple[_basis.IndexSet | None, float | None, int | None],
+    link: bool,
+) -> list[Exact | Estimate]: ...
+
+# Points, their weights, and a function's values.
+_Sample: TypeAlias = tuple[_Floats, _Floats, _Floats]
+
+def induced_scores(
+    families: Families, pairs: _Pairs, grid: _Floats, reach: float, points: _Floats
+) -> _Floats: ...
+def projection_fit(
+    families: Families,
+    terms: _basis.IndexSet,
+    guess: _Floats,
+    sample: _Sample,
+    fresh: _Sample,
+    tolerance: float,
+) -> tuple[_basis.IndexSet, _Floats, float]: ...
+def further_terms(
+    families: Families,
+    terms: _basis.IndexSet,
+    coefficients: _Floats,
+    sample: _Sample,
+    tolerance: float,
+    affordable: int,
+) -> tuple[_basis.IndexSet, _Floats]: ...
 
 @final
 class Basis:
-    def __new__(cls, pairs: _Pairs, recurrences: Sequence[tuple[_Floats, _Floats]]) -> Self: ...
+    def __new__(cls, pairs: _Pairs, families: Families) -> Self: ...
     def transposed(self, z: _Floats) -> _Floats: ...
     def evaluate(
         self, points: _Floats, coefficients: _Floats, standardiser: Standardiser | None
@@ -102,8 +172,8 @@ class Basis:
     def gradient(self, z: _Floats, coefficients: _Floats) -> _Floats: ...
     def correlate(self, z: _Floats, r: _Floats) -> _Floats: ...
     def path(
-        self, z: _Floats, y: _Floats, least_angle: bool, max_steps: int, patience: int
-    ) -> Path: ...
+        self, z: _Floats, y: _Floats, least_angle: bool, max_steps: int
+    ) -> tuple[list[int], list[float], float, float]: ...
 
 def sobol(n: int, dim: int, start: int, seed: int | None) -> _Floats: ...
 def halton(n: int, dim: int, start: int, seed: int | None) -> _Floats: ...

@@ -86,7 +86,7 @@ pub fn lowest_terms(candidates: &Candidates, runs: usize) -> Vec<Term> {
     };
     let mut ranked: Vec<usize> = (1..lowest.len()).collect();
     ranked.sort_by_cached_key(|&term| rank(term));
-    let most = runs.saturating_sub(tuning::SPARE_RUNS).min(tuning::MOST_EXACT_TERMS).max(1);
+    let most = runs.saturating_sub(tuning::SPARE_RUNS).clamp(1, tuning::MOST_EXACT_TERMS);
     let beyond = ranked.get(most - 1).map(|&term| rank(term));
     ranked.truncate(ranked.partition_point(|&term| beyond.is_none_or(|last| rank(term) < last)));
     candidates.terms(&ranked)

@@ -10,8 +10,8 @@ mod quadrature;
 mod regression;
 mod sequences;
 mod standardise;
-mod variance_reduction;
 mod statistics;
+mod variance_reduction;
 
 use ndarray::{ArrayView, Dimension};
 use numpy::{Element, PyArray2, PyArrayMethods, PyReadonlyArray, PyUntypedArrayMethods};
@@ -100,7 +100,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     regression::register(module)?;
     sequences::register(module)?;
     standardise::register(module)?;
-    variance_reduction::register(module)
     statistics::register(module)?;
-    standardise::register(module)
+    variance_reduction::register(module)
 }

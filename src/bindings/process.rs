@@ -238,24 +238,8 @@ impl PyProcess {
     }
 }
 
-/// L⁻¹, where LLᵀ is a covariance plus the noise.
-#[pyfunction]
-fn inverse_factor<'py>(
-    covariance: PyReadonlyArray2<'py, f64>,
-    noise: f64,
-) -> PyResult<Matrix<'py>> {
-    let (py, covariance) = (covariance.py(), row_major(&covariance)?);
-    let noise = Array1::from_elem(covariance.nrows(), noise);
-    let factor = |job: &Job| {
-        require!(covariance.is_square(), "a covariance must be square");
-        crate::linalg::inverse_factor(job, &covariance.to_owned(), &noise)
-    };
-    Ok(detached(py, noise.len().saturating_pow(3) / 16, factor)?.into_pyarray(py))
-}
-
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("DIRECTION_DEGREE", process::MOST_DEGREE)?;
     module.add("MOST_STEPS", process::MOST_STEPS)?;
-    module.add_function(wrap_pyfunction!(inverse_factor, module)?)?;
     module.add_class::<PyProcess>()
 }

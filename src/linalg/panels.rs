@@ -61,11 +61,11 @@ impl<T: NdFloat, const W: usize> Panels<T, W> {
         )
     }
 
-    pub fn of_columns(columns: &[&[f64]], rows: usize) -> Self {
+    pub fn of_columns(columns: &[impl AsRef<[f64]>], rows: usize) -> Self {
         let (mut lines, padding) = (Self::room(rows, columns.len()), vec![0.0; rows]);
         for panel in columns.chunks(W) {
-            let panel: [&[f64]; W] =
-                from_fn(|lane| &panel.get(lane).unwrap_or(&&padding[..])[..rows]);
+            let column = |lane: usize| panel.get(lane).map_or(&padding[..], AsRef::as_ref);
+            let panel: [&[f64]; W] = from_fn(|lane| &column(lane)[..rows]);
             lines.extend((0..rows).map(|row| Line(from_fn(|lane| converted(panel[lane][row])))));
         }
         Self { rows, columns: columns.len(), lines }

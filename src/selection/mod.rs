@@ -9,7 +9,7 @@ pub mod stepwise;
 
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayView2, Axis, aview1};
+use ndarray::{Array2, ArrayView2, Axis};
 
 use crate::basis::Basis;
 use crate::error::{Error, Result};
@@ -161,7 +161,7 @@ impl<'a> Selection<'a> {
         let mut shares = Array2::<f64>::zeros((columns.len(), self.len()));
         let rows: Vec<(&[f64], f64)> = self.q.iter().map(|row| (&row[..], 1.0)).collect();
         let q = Double::of_scaled(&rows, n);
-        let q_transposed = Double::of_columns(self.q.iter().map(|row| aview1(row)), n);
+        let q_transposed = Double::of_columns(&self.q, n);
         for _ in 0..2 {
             let found = Double::of(rests.t()).transposed_times(job, &q_transposed, Zeros::None)?;
             Double::of(found.t()).add_transposed_times(

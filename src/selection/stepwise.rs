@@ -1,7 +1,6 @@
 //! The stepwise selection of Blatman and Sudret (2009): stages of rising degree, each of which adds
 //! the terms that raise R² enough and then drops those that it does not need.
 
-use ndarray::aview1;
 use rustc_hash::FxHashMap;
 
 use super::{BLOCK_ENTRIES, COLLINEAR, EXACT, Problem, Selection, add_scaled, add_squares, least};
@@ -197,7 +196,7 @@ impl Gains {
     fn new(selection: &Selection<'_>, candidates: &[Term]) -> Result<Self> {
         let Problem { job, basis, points, .. } = selection.problem;
         let n = points.nrows();
-        let q = Double::of_columns(selection.q.iter().map(|row| aview1(row)), n);
+        let q = Double::of_columns(&selection.q, n);
         let families = basis.families()?;
         let blocks = job.map(candidates.chunks(BLOCK_ENTRIES.div_ceil(n)), |terms| {
             let psi = families.basis(terms)?.rows(job, points)?;

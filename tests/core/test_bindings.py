@@ -5,11 +5,13 @@ sound, so that the odd ones get past the first check.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
 
-from sparsechaos import _core
+from sparsechaos import IndexSet, _core
+from sparsechaos import hyperbolic as hyperbolic_set
 from sparsechaos.errors import InputError
 
 ODD_NUMBERS = [0.0, -1.0, 5e-324, 1e308, -1e308, math.inf, -math.inf, math.nan]
@@ -78,7 +80,10 @@ def standardiser(source, dim):
 def basis(source):
     n, terms, dim, outputs = source.size(70), source.size(40), source.size(4, 1), source.size(3, 1)
     recurrences = source.items([(source.floats(3), source.floats(3)) for _ in range(dim)])
-    kernel, z = _core.Basis(source.pairs(terms, dim), recurrences), source.floats(n, dim)
+    kernel, z = (
+        _core.Basis(source.pairs(terms, dim), _core.Families(recurrences)),
+        source.floats(n, dim),
+    )
     r, c = source.floats(n), source.floats(outputs, terms)
     calls = [
         lambda: kernel.transposed(z),
@@ -86,7 +91,71 @@ def basis(source):
         lambda: kernel.evaluate(z, c, standardiser(source, dim)),
         lambda: kernel.gradient(z, c),
         lambda: kernel.correlate(z, r),
-        lambda: kernel.path(z, r, source.pick([True, False]), source.count(9), source.count(9)),
+        lambda: kernel.path(z, r, source.pick([True, False]), source.count(9)),
+    ]
+    return source.pick(calls)()
+
+
+def families(source, dim):
+    return _core.Families(source.items([(source.floats(4), source.floats(4))] * dim))
+
+
+def index_set(source, terms, dim):
+    return IndexSet(dim, *source.pairs(terms, dim))
+
+
+def bayes(source):
+    n, dim = source.size(9), source.size(3, 1)
+    folds = source.items([[], [source.count(0)]])
+    imposed = index_set(source, 4, dim) if source.odd() else None
+    bounds = imposed, source.number(0.7), source.count(2)
+    z, y = source.floats(n, dim), source.floats(n) - 1
+    return _core.bayes(families(source, dim), z, y, folds, bounds, True)
+
+
+def process(source):
+    n, dim = source.size(9), source.size(3, 1)
+    linear = hyperbolic_set(dim, 1)[1:]
+
+    def kernel(basis, scales):
+        kind = source.pick(["gaussian", "matern32", "matern52", "hinge", "step"])
+        logs = {"log_variance": source.number(0.0), "log_scales": source.floats(scales)}
+        return {"kind": kind, "basis": basis, **logs}
+
+    directed = kernel(index_set(source, 3, dim), 2)
+    directed |= {"directions": source.floats(3, 2), "variances": source.floats(3, 2)}
+    parameters = {
+        "trend": {"indices": linear, "variances": source.floats(dim)},
+        "log_trend": source.number(0.0),
+        "log_nugget": source.number(-3.0),
+        "axes": kernel(linear, dim),
+        "directed": source.pick([None, directed]),
+    }
+    z, values = source.floats(n, dim), (source.floats(n), None)
+    made = _core.Process(families(source, dim), z, values, parameters)
+    points = source.floats(source.size(4), dim)
+    calls = [
+        *(
+            partial(call, points)
+            for call in (made.mean, made.variance, made.gradient, made.covariance)
+        ),
+        lambda: made.refitted(points, (source.floats(len(points)), None), 2),
+        lambda: made.on_axes((source.floats(n), source.number(0.0))),
+        lambda: made.with_directions(made, made, source.floats(n, dim), source.floats(n), True),
+    ]
+    return source.pick(calls)()
+
+
+def projection(source):
+    n, terms, dim = source.size(40), source.size(5), source.size(3, 1)
+    polynomials, indices = families(source, dim), index_set(source, terms, dim)
+    sample = source.floats(n, dim), source.floats(n), source.floats(n)
+    c, small = source.floats(terms), source.number(1e-3)
+    grid, points = source.floats(5, dim), source.floats(n, dim) / 2
+    calls = [
+        lambda: _core.induced_scores(polynomials, indices._pairs, grid, source.number(4.0), points),
+        lambda: _core.projection_fit(polynomials, indices, c, sample, sample, small),
+        lambda: _core.further_terms(polynomials, indices, c, sample, small, source.count(3)),
     ]
     return source.pick(calls)()
 
@@ -151,7 +220,9 @@ def answer(call, source):
     return None
 
 
-@pytest.mark.parametrize("call", [basis, terms, hyperbolic, sequences, rules, grids])
+@pytest.mark.parametrize(
+    "call", [basis, bayes, process, projection, terms, hyperbolic, sequences, rules, grids]
+)
 def test_no_argument_reaches_a_panic(call):
     source = Source(0)
     errors = [answer(call, source) for _ in range(TRIES)]

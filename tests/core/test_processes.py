@@ -111,7 +111,7 @@ def endless(name):
     basis = sc.Basis(normals(4), sc.hyperbolic(4, 70))
     z = np.random.default_rng(0).normal(size=(2_000_000, 4))
     if name == "path":
-        return basis._kernel.path, z[:20_000], z[:20_000, 0] ** -1, True, 10_000, 10_000
+        return basis._kernel.path, z[:20_000], z[:20_000, 0] ** -1, True, 10_000
     return getattr(basis, name), z, np.ones(len(z) if name == "correlate" else len(basis))
 
 

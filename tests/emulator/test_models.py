@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import sparsechaos as sc
 from sparsechaos.emulator.link import Link
 from sparsechaos.emulator.polynomial import Polynomial
-from sparsechaos.emulator.posterior import Prior, RunsPosterior, normal_draws
+from sparsechaos.emulator.posterior import Prior, normal_draws
 from sparsechaos.emulator.stack import Stack
 from sparsechaos.emulator.stored import Stored, flattened
 
@@ -23,20 +23,12 @@ def polynomial(runs, link=None):
     return Polynomial(INPUTS, INPUTS.sample(runs, rng=0), TERMS, 0.3 ** np.arange(10), prior, link)
 
 
-def test_the_posterior_of_a_process():
+def test_draws_have_a_covariance_that_is_singular():
     generator = np.random.default_rng(0)
-    t = generator.uniform(0, 3, 12)
-    y = np.sin(t[:8])
-    kernel = np.exp(-((t[:, None] - t) ** 2))
-    noisy = kernel[:8, :8] + 0.1 * np.eye(8)
-    cross = kernel[:8, 8:]
-    covariance = kernel[8:, 8:] - cross.T @ np.linalg.solve(noisy, cross)
-    posterior = RunsPosterior(kernel[:8, :8].copy(), 0.1)
-    assert_allclose(posterior.variance(cross, 1.0), covariance.diagonal())
+    root = generator.standard_normal((5, 3))
+    covariance = root @ root.T
     draws = normal_draws(covariance, 50_000, generator)
     assert_allclose(np.cov(draws), covariance, atol=0.02 * covariance.max())
-    without_first = noisy[0, 1:] @ np.linalg.solve(noisy[1:, 1:], y[1:])
-    assert_allclose(posterior.left_out(y)[0], y[0] - without_first)
 
 
 @pytest.mark.parametrize("runs", [7, 30])

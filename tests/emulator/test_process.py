@@ -15,18 +15,15 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, DotProduct, Matern, WhiteKernel
 
 import sparsechaos as sc
-from sparsechaos import _core
-from sparsechaos.emulator.kernels import DirectedKernel, Kernel
 from sparsechaos.emulator.link import Link
-from sparsechaos.emulator.process import Process, Trend
+from sparsechaos.emulator.process import Process, axes_prior
 from sparsechaos.emulator.stack import Stack
 from sparsechaos.errors import ChaosWarning, FormatError, InputError
-from sparsechaos.regression.process.likelihood import Trial
 
 # The linear terms of standard normal inputs are the inputs themselves.
 INPUTS = sc.Inputs([sc.normal(0, 1)] * 2)
-AFFINE = sc.Basis(INPUTS, [[0, 0], [1, 0], [0, 1]])
-LINEAR = sc.Basis(INPUTS, [[1, 0], [0, 1]])
+AFFINE = sc.hyperbolic(2, 1)
+LINEAR = AFFINE[1:]
 Z = INPUTS.sample(25, rng=0)
 Y = np.sin(Z[:, 0]) + np.abs(Z[:, 1])
 FRESH = INPUTS.sample(7, rng=1)
@@ -38,15 +35,22 @@ REFERENCES = {
 }
 
 
-def plain(kind="matern52", y=Y):
-    axes = Kernel(kind, LINEAR, Z, np.log(1.7), -np.log(LENGTHS))
-    return Process(y, Trend(LINEAR, np.ones(2), Z), np.log(0.3), np.log(0.01), axes)
+def plain(kind="matern52", y=Y, link=None, directed=None):
+    prior = axes_prior(LINEAR, np.ones(2), [0, 1], kind, -np.log(LENGTHS), np.log(0.01))
+    prior["axes"]["log_variance"] = np.log(1.7)
+    return Process.of(INPUTS, Z, y, prior | {"log_trend": np.log(0.3), "directed": directed}, link)
 
 
 def directed(kind, link=None):
-    directions = np.array([[0.6, 0], [0.8, 0.6], [0, -0.8]])
-    kernel = DirectedKernel(kind, AFFINE, Z, 0.0, np.log([3, 2]), directions, np.full((3, 2), 0.2))
-    return replace(plain(), directed=kernel, link=link)
+    kernel = {
+        "kind": kind,
+        "basis": AFFINE,
+        "log_variance": 0.0,
+        "log_scales": np.log([3, 2]),
+        "directions": np.array([[0.6, 0], [0.8, 0.6], [0, -0.8]]),
+        "variances": np.full((3, 2), 0.2),
+    }
+    return plain(link=link, directed=kernel)
 
 
 def reference(kind, y=Y):
@@ -68,7 +72,7 @@ def test_the_posterior_is_scikit_learns(kind):
 def test_the_cost_is_scikit_learns_likelihood_but_for_a_constant():
     """The constant is the parameters' prior, which is the same for all of these."""
     sums = [
-        Trial(plain(kind, y)).cost + reference(kind, y).log_marginal_likelihood_value_
+        plain(kind, y).latent.cost + reference(kind, y).log_marginal_likelihood_value_
         for kind in REFERENCES
         for y in (Y, Y**2)
     ]
@@ -78,8 +82,8 @@ def test_the_cost_is_scikit_learns_likelihood_but_for_a_constant():
 def test_under_a_link_the_cost_is_a_density_of_the_output():
     link = Link.for_values(Y, 0.4)
     slopes = (link.latent(Y + 1e-6) - link.latent(Y - 1e-6)) / 2e-6
-    expected = Trial(plain(y=link.latent(Y))).cost - np.log(slopes).sum()
-    assert_allclose(Trial(replace(plain(), link=link)).cost, expected, rtol=1e-7)
+    expected = plain(y=link.latent(Y)).latent.cost - np.log(slopes).sum()
+    assert_allclose(plain(link=link).latent.cost, expected, rtol=1e-7)
 
 
 @pytest.mark.parametrize("link", [None, Link.for_values(Y, 0.4)], ids=["plain", "linked"])
@@ -90,22 +94,10 @@ def test_the_gradient_is_the_limit_of_differences(kind, link):
     assert_allclose(process.gradient(FRESH), np.transpose(differences), atol=1e-6)
 
 
-def test_the_compiled_kernel_refuses_wrong_shapes():
-    kernel = _core.Kernel("gaussian", Z)
-    wide = np.zeros((7, 3))
-    calls = [
-        lambda: _core.Kernel("cubic", Z),
-        lambda: kernel.matrix(wide),
-        lambda: kernel.contract(wide, np.ones((7, 25))),
-        lambda: kernel.contract(FRESH, np.ones((7, 24))),
-    ]
-    for call in calls:
-        with pytest.raises(ValueError, match=r"\w"):
-            call()
-    for method in kernel.evaluate, kernel.gradient, kernel.stretch:
-        for points, weights in (wide, Y), (FRESH, Y[1:]):
-            with pytest.raises(ValueError, match=r"\w"):
-                method(points, weights)
+@pytest.mark.parametrize("kind", ["gaussian", "hinge"])
+def test_the_variance_is_the_diagonal_of_the_covariance(kind):
+    process = directed(kind)
+    assert_allclose(process.variance(FRESH), process.error_covariance(FRESH).diagonal() + 0.01)
 
 
 @pytest.fixture(scope="module")

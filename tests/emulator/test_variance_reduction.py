@@ -8,10 +8,9 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 import sparsechaos as sc
-from sparsechaos.emulator.kernels import Kernel
 from sparsechaos.emulator.polynomial import Polynomial
 from sparsechaos.emulator.posterior import Prior
-from sparsechaos.emulator.process import Process, Trend
+from sparsechaos.emulator.process import Process, axes_prior
 from sparsechaos.emulator.stack import Stack
 from sparsechaos.emulator.variance_reduction import Uncertainty, most_informative, systematic_sample
 
@@ -23,9 +22,10 @@ NOISE = 0.01
 
 
 def process(z):
-    linear = sc.Basis(INPUTS, sc.hyperbolic(2, 1)[1:])
-    axes = Kernel("matern52", linear, z, np.log(2), np.log([0.5, 1.5]))
-    return Process(np.zeros(len(z)), Trend(linear, np.ones(2), z), 0.0, np.log(NOISE), axes)
+    linear = sc.hyperbolic(2, 1)[1:]
+    prior = axes_prior(linear, np.ones(2), [0, 1], "matern52", np.log([0.5, 1.5]), np.log(NOISE))
+    prior["axes"]["log_variance"] = np.log(2)
+    return Process.of(INPUTS, z, np.zeros(len(z)), prior | {"log_trend": 0.0})
 
 
 def process_prior(a, b):

@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import sparsechaos as sc
-from sparsechaos.regression.bayes.evidence import tall, wide
 
 
 def fitted(problem, n, seed=0, **options):
@@ -17,17 +16,6 @@ def fitted(problem, n, seed=0, **options):
 def error_on_fresh_points(pce, model):
     x = pce.inputs.sample(5000, design="random", rng=99)
     return np.mean((pce(x) - model(x)) ** 2, axis=0).sum() / model(x).var(axis=0).sum()
-
-
-@pytest.mark.parametrize("form", [wide, tall])
-def test_both_forms_of_the_algebra_solve_the_ridge_problem(form):
-    inputs, generator = sc.Inputs([sc.normal(0, 1)] * 3), np.random.default_rng(0)
-    z, y = generator.standard_normal((40, 3)), generator.standard_normal(40)
-    basis, variances = sc.Basis(inputs, sc.hyperbolic(3, 3)[1:]), generator.uniform(0.1, 1, 19)
-    evidence = form(basis, z)(variances, np.full(40, 0.3))
-    psi = np.c_[np.ones(40), basis(z)]
-    expected = np.linalg.solve(psi.T @ psi + np.diag(0.3 / np.r_[1, variances]), psi.T @ y)
-    assert_allclose(evidence.solve(y).coefficients, expected, atol=1e-8)
 
 
 @pytest.mark.parametrize(("name", "n"), [("wing", 100), ("truss", 70), ("borehole", 50)])

@@ -1,28 +1,27 @@
 """Processes learn their lengths and directions, and make the default fit accurate when rough."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import sparsechaos as sc
 from sparsechaos._doubts import gathering
-from sparsechaos.emulator.kernels import DirectedKernel, Kernel
-from sparsechaos.emulator.process import Process, Trend
-from sparsechaos.regression.process.likelihood import Trial
-from sparsechaos.regression.process.search import improved
+from sparsechaos.emulator.process import Process, axes_prior
 
 
 def normals(dim):
     return sc.Inputs([sc.normal(0, 1)] * dim)
 
 
-def start(z, y):
+def start(z, y, directed=None):
     """A process that knows nothing of the values yet."""
     dim = z.shape[1]
-    linear = sc.Basis(normals(dim), np.eye(dim, dtype=int))
-    axes = Kernel("matern52", linear, z, 0.0, np.full(dim, -1.0))
-    return Process(y, Trend(linear, np.ones(dim), z), -2.0, -4.0, axes)
+    prior = axes_prior(sc.hyperbolic(dim, 1)[1:], np.ones(dim), np.arange(dim), "matern52", -1, -4)
+    prior["axes"]["log_variance"] = -3.0 if directed else 0.0
+    return Process.of(normals(dim), z, y, prior | {"directed": directed})
+
+
+def improved(process):
+    return process.refitted(process.z, process.y, 30).latent
 
 
 def test_the_parameters_of_a_drawn_process_are_recovered():
@@ -31,23 +30,29 @@ def test_the_parameters_of_a_drawn_process_are_recovered():
     distances = np.sqrt(5) * np.linalg.norm((z[:, None] - z) / lengths, axis=2)
     covariance = (1 + distances + distances**2 / 3) * np.exp(-distances) + 0.003 * np.eye(300)
     y = np.linalg.cholesky(covariance) @ np.random.default_rng(0).standard_normal(300)
-    trial = improved(start(z, y))
-    assert trial.cost < Trial(start(z, y)).cost
-    assert np.exp(-trial.process.axes.log_scales) == pytest.approx(lengths, rel=0.3)
-    assert trial.process.nugget == pytest.approx(0.003, rel=0.3)
+    found = improved(start(z, y))
+    assert found.cost < start(z, y).latent.cost
+    assert np.exp(-found.parameters()["axes"]["log_scales"]) == pytest.approx(lengths, rel=0.3)
+    assert found.nugget == pytest.approx(0.003, rel=0.3)
 
 
 @pytest.mark.parametrize(("kind", "ridge"), [("matern52", np.tanh), ("hinge", np.abs)])
 def test_a_direction_is_recovered(kind, ridge):
     z = normals(6).sample(100, rng=0)
     truth = np.array([4, -2, 2, 1, 0, 0]) / 5
-    plain = start(z, ridge(z @ truth))
-    # Thirty-five degrees off.
-    guess = np.array([[1], [-1], [1], [0], [0], [1]]) / 2
-    kernel = DirectedKernel(kind, plain.axes.basis, z, 0.0, np.zeros(1), guess, np.ones((6, 1)) / 6)
-    trial = improved(replace(plain, axes=replace(plain.axes, log_variance=-3.0), directed=kernel))
-    assert trial.process.directed.directions[:, 0] == pytest.approx(truth, abs=0.01)
-    assert trial.cost < improved(plain).cost
+    y = ridge(z @ truth)
+    kernel = {
+        "kind": kind,
+        "basis": sc.hyperbolic(6, 1)[1:],
+        "log_variance": 0.0,
+        "log_scales": np.zeros(1),
+        # Thirty-five degrees off.
+        "directions": np.array([[1], [-1], [1], [0], [0], [1]]) / 2,
+        "variances": np.ones((6, 1)) / 6,
+    }
+    found = improved(start(z, y, kernel))
+    assert found.parameters()["directed"]["directions"][:, 0] == pytest.approx(truth, abs=0.01)
+    assert found.cost < improved(start(z, y)).cost
 
 
 def weakest(x):

@@ -18,7 +18,6 @@ def test_where_the_bar_is_drawn(terminal, nested, drawn, monkeypatch, capsys):
     monkeypatch.setattr(progress, "_DELAY", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     with progress_bar(1, shown=nested), progress.fit_progress():
-        progress.expect(8)
-        progress.advance()
+        progress.side_by_side([list, list])
         time.sleep(0.1)
-    assert ("1/9" in capsys.readouterr().err) == drawn
+    assert ("2/3" in capsys.readouterr().err) == drawn

@@ -12,8 +12,8 @@ from .._runs import among
 from .._threads import serial_blas
 from ..basis import admissible
 from ..emulator.base import BaseModel
-from ..emulator.variance_reduction import Uncertainty, most_informative, systematic_sample
 from ..emulator.process import Process, axes_prior
+from ..emulator.variance_reduction import Uncertainty, most_informative, systematic_sample
 from ..inputs import Inputs
 from ..regression.components import FEW_OUTPUTS
 from ..regression.error_estimate import widened_sample

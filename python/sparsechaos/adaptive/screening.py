@@ -35,7 +35,8 @@ from ..regression.design_checks import check_coverage
 from ..regression.learning import Learned, learn
 from ..regression.methods import KEEP_REPEATS, solver_named
 from ..regression.progress import fit_progress
-from ..regression.result import Projection, as_expansion, combined, warn_if_unvalidated
+from ..regression.reexpansion import Projection
+from ..regression.result import as_expansion, combined, warn_if_unvalidated
 from ..regression.runs import TrainingSet, as_folds, labels
 from ..regression.solver import Fit, Sample, Solver, Truncation
 

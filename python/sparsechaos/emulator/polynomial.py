@@ -131,7 +131,7 @@ class Polynomial(PickledByFields):
 
     @property
     def _posterior(self) -> WidePosterior | TallPosterior:
-        """Kept by hand: Python 3.11's `cached_property` would make the folds wait for each other."""
+        """Kept by hand: Python 3.11's `cached_property` would make the folds take turns."""
         if "posterior" not in vars(self):
             form = WidePosterior if len(self.z) < len(self.prior.indices) else TallPosterior
             vars(self)["posterior"] = form(self._prior_basis, self.z, self.prior)

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpstrf
 
-from .. import _core
 from .._checks import Floats
 from .._threads import interruptible
 from ..basis import Basis, IndexSet
@@ -39,24 +38,22 @@ class WidePosterior:
     """A polynomial's coefficients given fewer runs than terms, at `z`."""
 
     def __init__(self, basis: Basis, z: Floats, prior: Prior) -> None:
-        self._variances = prior.variances
-        self._psi = basis.matrix(z)
-        features = self._psi * np.sqrt(prior.variances)
-        covariance = features @ features.T
+        self._spread = np.sqrt(prior.variances)
+        self._features = basis.matrix(z) * self._spread
+        covariance = self._features @ self._features.T
         self.noise = max(prior.noise, _JITTER * np.trace(covariance))
-        self._whitener = _core.inverse_factor(covariance, self.noise)
-        self._cross = self._psi * prior.variances
+        self._factor = np.linalg.cholesky(covariance + self.noise * np.eye(len(z)))
 
     def variance(self, psi: Floats) -> Floats:
-        """The variance of the polynomial at each row of Ψ, without the noise."""
-        explained = self._whitener @ (self._cross @ psi.T)
-        prior = np.einsum("ij,ij,j->i", psi, psi, self._variances)
-        return np.maximum(prior - np.einsum("ij,ij->j", explained, explained), 0)
+        """The variance of the polynomial at each row of Ψ, without the noise. Ψ is overwritten."""
+        psi *= self._spread
+        explained = _solve(self._factor, self._features @ psi.T)
+        return np.maximum(np.sum(np.square(psi, out=psi), axis=1) - np.sum(explained**2, axis=0), 0)
 
     def covariance(self, psi: Floats) -> Floats:
         """The covariance of the polynomial at the rows of Ψ."""
-        explained = self._whitener @ (self._cross @ psi.T)
-        features = psi * np.sqrt(self._variances)
+        features = psi * self._spread
+        explained = _solve(self._factor, self._features @ features.T)
         return features @ features.T - explained.T @ explained
 
     def errors(self, n: int, generator: np.random.Generator) -> Floats:
@@ -64,9 +61,10 @@ class WidePosterior:
 
         Each is a draw from the prior, less the fit to the runs that it would have given.
         """
-        draws = np.sqrt(self._variances)[:, None] * generator.standard_normal((len(self._variances), n))
-        runs = self._psi @ draws + np.sqrt(self.noise) * generator.standard_normal((len(self._psi), n))
-        return draws - self._cross.T @ (self._whitener.T @ (self._whitener @ runs))
+        draws = generator.standard_normal((len(self._spread), n))
+        noise = np.sqrt(self.noise) * generator.standard_normal((len(self._factor), n))
+        duals = _solve(self._factor, _solve(self._factor, self._features @ draws + noise), "T")
+        return self._spread[:, None] * (draws - self._features.T @ duals)
 
 
 class TallPosterior:

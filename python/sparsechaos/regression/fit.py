@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -111,7 +110,7 @@ class Regression:
     """A fit's checked options, and its two stages. By default it is the default fit."""
 
     method: str = "auto"
-    solver: Solver = partial(bayes)
+    solver: Solver = bayes
     truncation: Truncation = field(default_factory=Truncation)
     folds: int = 8
 

@@ -48,8 +48,9 @@ def solver_named(method: str, options: Mapping[str, Any]) -> Solver:
 
 def fitter_of(solver: Solver, truncation: Truncation) -> Fitter:
     """A solver from `solver_named`, as it is applied to all the runs and to each fold."""
-    if isinstance(solver, partial) and solver.func is bayes:
-        return Bayes(truncation, **solver.keywords)
+    bound = partial(solver)
+    if bound.func is bayes:
+        return Bayes(truncation, **bound.keywords)
     return lambda sample, _: solver(sample, truncation)
 
 

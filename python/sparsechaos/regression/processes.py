@@ -1,6 +1,7 @@
 """The Gaussian processes that may join a polynomial: where their search starts, and its results."""
 
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 from scipy.special import ndtri
@@ -25,6 +26,7 @@ _LOG_SCALE = -0.35
 _LOG_NUGGET = -4.0
 # A fit to values of which a greater share are tied has no density to judge a link by.
 _TIED = 0.1
+_RISK = itemgetter(0)
 
 
 class ProcessSearch:
@@ -35,10 +37,11 @@ class ProcessSearch:
         self._polynomial = polynomial
         self._probes = probes
         self._start = starting_process(sample, polynomial)
-        self._link = None
+        self._link = linked = None
         if polynomial.link and len(np.unique(sample.y)) > (1 - _TIED) * len(sample):
             self._link = Link.for_values(sample.y, polynomial.link.curvature)
-        self._on_axes = self._start.latent.on_axes(self._link and response(sample.y, self._link))
+            linked = response(sample.y, self._link)
+        self._on_axes = self._start.latent.on_axes(linked)
         self._first = self._best_of(self._on_axes)
         self._others: list[tuple[float, Process]] | None = None
 
@@ -53,26 +56,29 @@ class ProcessSearch:
             sample = self._sample
             plain, _, smooth = self._on_axes
             hints = self._polynomial.gradient(sample.z)
-            scores = ndtri(_ranks(sample.y) / (len(sample) + 1))
+            rising = np.sort(sample.y)
+            ranks = np.searchsorted(rising, sample.y) + np.searchsorted(rising, sample.y, "right")
+            scores = ndtri((ranks + 1) / 2 / (len(sample) + 1))
             placed = sample.weights is not None
             lines = self._start.latent.with_directions(plain, smooth, hints, scores, placed)
             self._others = [self._best_of(line) for line in lines]
-        return sorted([self._first, *self._others], key=lambda pair: pair[0])
+        return sorted([self._first, *self._others], key=_RISK)
 
     def _best_of(self, line: list[_core.Process]) -> tuple[float, Process]:
-        """The density does not see what a process does beyond the runs, so the choice goes by the
-        leave-one-out error plus the mean variance over the inputs' distribution."""
+        """The one with the least leave-one-out error plus mean variance over the distribution.
+
+        The posterior density does not see what a process does beyond the runs.
+        """
         weights = self._sample.weights if self._probes.focused else None
-        risks = []
+        best = (np.inf, self._start)
         for latent in line:
             process = replace(
                 self._start, link=self._link if latent.linked else None, latent=latent
             )
-            left_out = float(np.average(process.left_out**2, weights=weights))
-            if not risks or left_out < min(risks)[0]:
-                risks.append((left_out + self._probes.expected_error(process), len(risks), process))
-        risk, _, process = min(risks)
-        return risk, process
+            risk = float(np.average(process.left_out**2, weights=weights))
+            if risk < best[0]:
+                best = min(best, (risk + self._probes.expected_error(process), process), key=_RISK)
+        return best
 
 
 def starting_process(
@@ -92,9 +98,3 @@ def starting_process(
     axes = np.sort(np.argsort(-activity[used], kind="stable")[:_MOST_AXES])
     prior = axes_prior(terms[used], activity[used], axes, kind, _LOG_SCALE, _LOG_NUGGET)
     return Process.of(sample.inputs, sample.z, sample.y, prior, link, sample.degree_caps)
-
-
-def _ranks(values: np.ndarray) -> np.ndarray:
-    """From 1. Tied values share the mean of theirs."""
-    rising = np.sort(values)
-    return (np.searchsorted(rising, values) + np.searchsorted(rising, values, "right") + 1) / 2

@@ -100,7 +100,9 @@ def projected(
         fresh = drawn(terms, max(n // _POINTS_PER_TERM, _LEAST_POINTS))
         guess = np.zeros(len(terms))
         guess[terms.positions(best.indices)] = best.coefficients
-        found = Projection(*_core.projection_fit(polynomials, terms, guess, sample, fresh, tolerance))
+        found = Projection(
+            *_core.projection_fit(polynomials, terms, guess, sample, fresh, tolerance)
+        )
         best = min(best, found, key=lambda projection: projection.loss)
         if best.loss <= tolerance or n >= most_points:
             return best

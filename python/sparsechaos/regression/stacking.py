@@ -62,7 +62,7 @@ class Stacker:
         return error > self._near_exact
 
     def look_ahead(self, fit: Fit, model: Polynomial) -> None:
-        """While the folds keep other threads busy, start the search that they will likely ask for."""
+        """While other threads fit the folds, start the search that those will likely ask for."""
         error = np.sqrt(fit.loo * self._probes.expected_error(model))
         if thread_count() > 1 and self.is_worthwhile(error):
             self._candidates(model, error)
@@ -73,7 +73,7 @@ class Stacker:
         assert isinstance(polynomial.model, Polynomial)
         if not self.is_worthwhile(self._error(polynomial, capped=True)):
             return polynomial
-        # Runs in the tails hold a polynomial in as far as the cap, and so would hide that it strays.
+        # Runs in the tails hold a polynomial in as far as the cap, which would hide its straying.
         error = partial(self._error, capped=sample.weights is None)
         members = [polynomial]
         for process in self._candidates(polynomial.model, error(polynomial)):

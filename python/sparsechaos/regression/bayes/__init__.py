@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import _core
-from .._checks import Floats, Ints, as_flag
-from ..basis.basis import families
-from ..emulator.link import Link
-from ..emulator.posterior import Prior
-from .solver import Fit, Sample, Truncation
-from .sweep import imposed
+from ... import _core
+from ..._checks import Floats, Ints, as_flag
+from ...basis.basis import families
+from ...emulator.link import Link
+from ...emulator.posterior import Prior
+from ..solver import Fit, Sample, Truncation
+from ..sweep import imposed
+
+__all__ = ["bayes"]
 
 # The prior was tuned to these very runs, and would be too sure of itself if its noise were less
 # than this share of the leave-one-out error.
