@@ -1,35 +1,100 @@
 //! A matrix of low rank through the known entries of a table, by alternating least squares.
 
-use ndarray::{Array2, ArrayView1, ArrayView2, Axis, Zip};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, Zip};
 
 use crate::error::Result;
 use crate::linalg::{self, Zeros};
 use crate::pool::Job;
 use crate::require;
+use crate::sequences::random_bits;
+use crate::statistics::{mean, range};
 
+/// The rank rises through these while the error at some hidden entries falls to this share.
+const RANKS: [usize; 11] = [1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36];
+const PROGRESS: f64 = 0.9;
+const HIDDEN_ONE_IN: u64 = 20;
+/// Ranks in a row that may bring nothing: a constant takes up one, and components may come in pairs.
+const PATIENCE: usize = 2;
+/// Enough for singular vectors that only start the sweeps.
+const POWER_ITERATIONS: usize = 6;
 const SWEEPS: usize = 10;
 /// The least ridge penalty, against a variance of one, which keeps the normal equations regular.
 const LEAST_PENALTY: f64 = 1e-12;
 /// The rows of a piece of work.
 const PIECE: usize = 512;
 
-/// A better estimate of `values`, which are NaN where unknown. It has the rank of the `loadings`,
-/// from which the sweeps start: a row for each column of the table.
-pub fn refined(
+/// The table with each NaN replaced. Its rank is chosen by how well it predicts hidden entries.
+pub fn completed(job: &Job, values: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
+    if !values.is_any_nan() {
+        return Ok(values.to_owned());
+    }
+    let mut means = Array1::zeros(values.ncols());
+    let mut stds = Array1::zeros(values.ncols());
+    for (k, column) in values.columns().into_iter().enumerate() {
+        let known = Array1::from_iter(column.iter().copied().filter(|value| !value.is_nan()));
+        require!(!known.is_empty(), "each column needs a value");
+        let (low, high) = range(&known);
+        means[k] = mean(&known);
+        stds[k] = if low < high { known.std(0.0) } else { 0.0 };
+    }
+    let scaled = (&values - &means) * stds.mapv(|std| if std > 0.0 { 1.0 / std } else { 0.0 });
+    let mut shown = scaled.clone();
+    let hidden =
+        shown.iter_mut().zip(0..).filter(|entry| random_bits(0, entry.1) % HIDDEN_ONE_IN == 0);
+    hidden.for_each(|(value, _)| *value = f64::NAN);
+
+    let mut estimate = Array2::zeros(values.dim());
+    let mut best = (0, estimate.clone());
+    let mut least = f64::INFINITY;
+    for (step, rank) in RANKS.into_iter().enumerate() {
+        estimate = refined(job, shown.view(), estimate, rank)?;
+        let error =
+            Zip::from(&scaled).and(&shown).and(&estimate).fold(0.0, |sum, value, shown, own| {
+                if shown.is_nan() && !value.is_nan() { sum + (value - own).powi(2) } else { sum }
+            });
+        if error < PROGRESS * least {
+            least = error;
+            best = (step, estimate.clone());
+        }
+        if step - best.0 == PATIENCE || rank >= values.nrows().min(values.ncols()) / 2 {
+            break;
+        }
+    }
+    let estimate = refined(job, scaled.view(), best.1, RANKS[best.0])? * stds + means;
+    Ok(filled_in(values, &estimate))
+}
+
+fn filled_in(values: ArrayView2<'_, f64>, estimate: &Array2<f64>) -> Array2<f64> {
+    Zip::from(values)
+        .and(estimate)
+        .map_collect(|&value, &own| if value.is_nan() { own } else { value })
+}
+
+/// The leading right singular vectors as columns, each times its component's standard deviation.
+fn principal_loadings(job: &Job, table: &Array2<f64>, rank: usize) -> Result<Array2<f64>> {
+    let images = |matrix: ArrayView2<'_, f64>, mut vectors: Array2<f64>| {
+        let units = linalg::orthonormal(vectors.columns().into_iter().map(|own| own.to_owned()));
+        vectors.columns_mut().into_iter().zip(&units).for_each(|(mut own, unit)| own.assign(unit));
+        linalg::product(job, matrix, vectors.view(), Zeros::None)
+    };
+    let random = |(i, j): (usize, usize)| random_bits(j as u64, i as u64) as i64 as f64;
+    let mut loadings = Array2::from_shape_fn((table.ncols(), rank), random);
+    for _ in 0..POWER_ITERATIONS {
+        loadings = images(table.t(), images(table.view(), loadings)?)?;
+    }
+    Ok(loadings / (table.nrows() as f64).sqrt())
+}
+
+/// A better estimate of this rank for `values`, which are NaN where unknown.
+fn refined(
     job: &Job,
     values: ArrayView2<'_, f64>,
-    estimate: ArrayView2<'_, f64>,
-    loadings: ArrayView2<'_, f64>,
+    mut estimate: Array2<f64>,
+    rank: usize,
 ) -> Result<Array2<f64>> {
-    require!(
-        estimate.dim() == values.dim() && loadings.nrows() == values.ncols(),
-        "the estimate and the loadings must be of this table"
-    );
-    require!(!values.is_empty() && !loadings.is_empty(), "the table and the rank cannot be empty");
+    let mut loadings = principal_loadings(job, &filled_in(values, &estimate), rank)?;
     let known = values.mapv(|value| f64::from(!value.is_nan()));
     let values = values.mapv(|value| if value.is_nan() { 0.0 } else { value });
-    let mut estimate = estimate.to_owned();
-    let mut loadings = loadings.to_owned();
     for _ in 0..SWEEPS {
         // As in probabilistic principal components, the penalty is the residual variance.
         let entries = Zip::from(&values).and(&estimate).and(&known);
@@ -111,9 +176,7 @@ mod tests {
         let gaps =
             |(i, j): (usize, usize)| if (7 * i + j) % 11 == 0 { f64::NAN } else { entry((i, j)) };
         let values = Array2::from_shape_fn(truth.dim(), gaps);
-        let loadings = Array2::from_shape_fn((30, 2), |(j, k)| entry((k, j)) + 0.1);
-        let start = Array2::zeros(truth.dim());
-        let found = refined(&Job::serial(), values.view(), start.view(), loadings.view()).unwrap();
+        let found = completed(&Job::serial(), values.view()).unwrap();
         assert!((found - truth).iter().all(|miss| miss.abs() < 1e-6));
     }
 }

@@ -1,14 +1,19 @@
 //! Kernels for polynomial chaos: arrays in, arrays out. Every choice is made by the caller.
 
+pub mod active;
 pub mod basis;
 pub mod bayes;
 pub mod completion;
 pub mod design;
 pub mod error;
+pub mod grouping;
+pub mod held_out;
 pub mod indices;
 pub mod lanes;
 pub mod linalg;
+pub mod link;
 pub mod moments;
+pub mod normal;
 pub mod path;
 pub mod polynomials;
 pub mod pool;
@@ -18,10 +23,12 @@ pub mod quadrature;
 pub mod ridge;
 pub mod selection;
 pub mod sequences;
+pub mod shapley;
 pub mod standardise;
 pub mod statistics;
 pub mod terms;
 pub mod variance_reduction;
+pub mod weights;
 
 #[cfg(feature = "python")]
 mod bindings;

@@ -7,6 +7,71 @@ use crate::indices::Terms;
 use crate::pool::Job;
 use crate::require;
 
+pub fn mean(values: &Array1<f64>) -> f64 {
+    values.sum() / values.len() as f64
+}
+
+/// The least and the greatest of the values that are not NaN.
+pub fn range<'a>(values: impl IntoIterator<Item = &'a f64>) -> (f64, f64) {
+    let widened = |(low, high): (f64, f64), &value: &f64| (low.min(value), high.max(value));
+    values.into_iter().fold((f64::INFINITY, f64::NEG_INFINITY), widened)
+}
+
+pub fn sorted(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    values.sort_unstable_by(f64::total_cmp);
+    values
+}
+
+/// The value at a fractional position, or at the nearer end. It is NaN if there are none.
+pub fn interpolated(values: &[f64], position: f64) -> f64 {
+    let position = position.max(0.0);
+    match values.get(position as usize..) {
+        Some([low, high, ..]) => low + (high - low) * position.fract(),
+        _ => values.last().copied().unwrap_or(f64::NAN),
+    }
+}
+
+pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let values = sorted(values);
+    Some(interpolated(&values, values.len().checked_sub(1)? as f64 / 2.0))
+}
+
+/// Up to `n` rows, drawn in proportion to their `chances`, and how many each stands for. `offset`
+/// is uniform on [0, 1).
+pub fn systematic_sample(
+    chances: ArrayView1<'_, f64>,
+    n: usize,
+    offset: f64,
+) -> Result<Vec<(usize, f64)>> {
+    require!(!chances.is_empty(), "a sample needs rows");
+    let total = chances.sum();
+    let mut counts = vec![0_u32; chances.len()];
+    let mut row = 0;
+    let mut passed = chances[0];
+    for mark in (0..n).map(|k| (k as f64 + offset) / n as f64 * total) {
+        while passed < mark && row + 1 < chances.len() {
+            row += 1;
+            passed += chances[row];
+        }
+        counts[row] = counts[row].saturating_add(1);
+    }
+    let drawn = counts.into_iter().enumerate().filter(|&(_, count)| count > 0);
+    Ok(drawn
+        .map(|(row, count)| (row, f64::from(count) * total / (n as f64 * chances[row])))
+        .collect())
+}
+
+/// The skewness and the excess kurtosis of a sample; NaN if it is constant.
+pub fn skewness_and_kurtosis(values: ArrayView1<'_, f64>) -> (f64, f64) {
+    let (low, high) = range(values);
+    if low >= high {
+        return (f64::NAN, f64::NAN);
+    }
+    let scaled = (&values - values.sum() / values.len() as f64) / values.std(0.0);
+    (mean(&scaled.powi(3)), mean(&scaled.powi(4)) - 3.0)
+}
+
 /// Coefficients of E[f | t] by degree, where t is the standard variables times `loadings`.
 ///
 /// For Hermite polynomials and unit loadings l, E[ψ_α | t] = √(|α|! / α!) l^α p_|α|(t). An

@@ -1,9 +1,12 @@
 //! The `sparsechaos._core` module. Bindings only convert; the work is in the kernels.
 
+mod active;
 mod basis;
 mod bayes;
 mod design;
+mod held_out;
 mod indices;
+mod link;
 mod process;
 mod projection;
 mod quadrature;
@@ -13,8 +16,13 @@ mod standardise;
 mod statistics;
 mod variance_reduction;
 
-use ndarray::{ArrayView, Dimension};
-use numpy::{Element, PyArray2, PyArrayMethods, PyReadonlyArray, PyUntypedArrayMethods};
+use std::ops::Deref;
+
+use ndarray::{ArrayView, Dimension, Ix1, Ix2, IxDyn};
+use numpy::{
+    Element, IntoPyArray, PyArray, PyArray2, PyArrayDyn, PyArrayMethods, PyReadonlyArray,
+    PyUntypedArrayMethods,
+};
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
@@ -24,6 +32,38 @@ use crate::pool::{self, Job};
 
 pyo3::import_exception!(sparsechaos.errors, InputError);
 pyo3::import_exception!(sparsechaos.errors, SizeError);
+
+/// An argument of any layout, which NumPy turns into aligned doubles if need be.
+struct Doubles<'py, D: Dimension>(PyReadonlyArray<'py, f64, D>);
+
+impl<'py, D: Dimension> FromPyObject<'_, 'py> for Doubles<'py, D> {
+    type Error = PyErr;
+
+    fn extract(given: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        static REQUIRE: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+        let array = REQUIRE.import(given.py(), "numpy", "require")?.call1((given, "f8", "A"))?;
+        Ok(Self(array.cast_into::<PyArray<f64, D>>()?.try_readonly()?))
+    }
+}
+
+impl<'py, D: Dimension> Deref for Doubles<'py, D> {
+    type Target = PyReadonlyArray<'py, f64, D>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+type Vector<'py> = Doubles<'py, Ix1>;
+type Matrix<'py> = Doubles<'py, Ix2>;
+type AnyShape<'py> = Doubles<'py, IxDyn>;
+type Mapped<'py> = Bound<'py, PyArrayDyn<f64>>;
+
+/// A function of each entry, computed apart from the interpreter.
+fn mapped<'py>(values: &AnyShape<'py>, function: impl Fn(f64) -> f64 + Send) -> Mapped<'py> {
+    let entries = values.as_array();
+    values.py().detach(move || entries.mapv(function)).into_pyarray(values.py())
+}
 
 impl From<Error> for PyErr {
     fn from(error: Error) -> Self {
@@ -90,10 +130,13 @@ fn computed_matrix<'py>(
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    active::register(module)?;
     basis::register(module)?;
     bayes::register(module)?;
     design::register(module)?;
+    held_out::register(module)?;
     indices::register(module)?;
+    link::register(module)?;
     process::register(module)?;
     projection::register(module)?;
     quadrature::register(module)?;

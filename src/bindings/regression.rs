@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 
 use super::basis::PyBasis;
 use super::indices::{Indices, index_set};
-use super::{detached, row_major};
+use super::{Matrix, detached, row_major};
 use crate::error::{Error, Result};
 use crate::path::Selected;
 use crate::selection::stepwise::{Rule, Search};
@@ -203,24 +203,16 @@ impl Ridge {
     }
 }
 
-/// Alternating least squares on the values that are not NaN.
+/// A table of many outputs, with its gaps filled from its low rank.
 #[pyfunction]
-fn low_rank<'py>(
-    py: Python<'py>,
-    values: PyReadonlyArray2<f64>,
-    estimate: PyReadonlyArray2<f64>,
-    loadings: PyReadonlyArray2<f64>,
-) -> PyResult<Bound<'py, PyArray2<f64>>> {
-    let (values, estimate) = (row_major(&values)?, row_major(&estimate)?);
-    let loadings = row_major(&loadings)?;
-    let refined =
-        detached(py, usize::MAX, |job| completion::refined(job, values, estimate, loadings));
-    Ok(refined?.into_pyarray(py))
+fn completed<'py>(py: Python<'py>, values: Matrix<'py>) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let values = values.as_array();
+    Ok(detached(py, usize::MAX, |job| completion::completed(job, values))?.into_pyarray(py))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Regression>()?;
     module.add_class::<Ridge>()?;
     module.add_class::<StepwiseSearch>()?;
-    module.add_function(wrap_pyfunction!(low_rank, module)?)
+    module.add_function(wrap_pyfunction!(completed, module)?)
 }

@@ -1,11 +1,15 @@
 //! Bindings of the statistics of expansions and emulators.
 
-use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{
+    IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3,
+};
 use pyo3::prelude::*;
 
+use super::basis::PyBasis;
 use super::indices::Pairs;
-use super::{detached, row_major};
-use crate::statistics;
+use super::{Matrix, detached, row_major};
+use crate::shapley::Game;
+use crate::{grouping, statistics};
 
 type Vector<'py, T = f64> = Bound<'py, PyArray1<T>>;
 
@@ -55,7 +59,105 @@ fn standard_errors<'py>(
     Ok((errors.into_pyarray(py), counts.into_pyarray(py)))
 }
 
+#[pyfunction]
+fn skewness_and_kurtosis(values: super::Vector<'_>) -> (f64, f64) {
+    statistics::skewness_and_kurtosis(values.as_array())
+}
+
+#[pyfunction]
+fn systematic_sample<'py>(
+    chances: super::Vector<'py>,
+    n: u32,
+    offset: f64,
+) -> PyResult<(Vector<'py, isize>, Vector<'py>)> {
+    let drawn = statistics::systematic_sample(chances.as_array(), n as usize, offset)?;
+    let rows = PyArray1::from_iter(chances.py(), drawn.iter().map(|own| own.0 as isize));
+    Ok((rows, PyArray1::from_iter(chances.py(), drawn.iter().map(|own| own.1))))
+}
+
+/// Which terms each group of inputs takes part in.
+#[pyclass(frozen, module = "sparsechaos._core")]
+struct Grouping(grouping::Grouping);
+
+#[pymethods]
+impl Grouping {
+    #[new]
+    fn new(py: Python<'_>, pairs: Pairs<'_>, groups: Vec<Vec<usize>>) -> PyResult<Self> {
+        let terms = pairs.terms()?;
+        detached(py, terms.len(), |job| grouping::Grouping::new(job, terms, &groups)).map(Self)
+    }
+
+    #[getter]
+    fn joint<'py>(&self, py: Python<'py>) -> Vector<'py> {
+        PyArray1::from_array(py, &self.0.joint)
+    }
+
+    fn first_and_total<'py>(&self, squares: Matrix<'py>) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        Ok(self.0.first_and_total(squares.as_array())?.into_pyarray(squares.py()))
+    }
+
+    fn split_equally<'py>(&self, squares: Matrix<'py>) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        Ok(self.0.split_equally(squares.as_array())?.into_pyarray(squares.py()))
+    }
+
+    fn intervals<'py>(
+        &self,
+        py: Python<'py>,
+        coefficients: Matrix<'py>,
+        errors: PyReadonlyArray3<f64>,
+        mixing: Matrix<'py>,
+        confidence: f64,
+    ) -> PyResult<Bound<'py, PyArray3<f64>>> {
+        let coefficients = coefficients.as_array();
+        let errors = row_major(&errors)?;
+        let mixing = mixing.as_array();
+        let ends = detached(py, errors.len().saturating_mul(mixing.ncols()), |job| {
+            self.0.intervals(job, coefficients, errors, mixing, confidence)
+        })?;
+        Ok(ends.into_pyarray(py))
+    }
+}
+
+/// Players that each hold some inputs, among which Shapley effects divide a variance.
+#[pyclass(frozen, module = "sparsechaos._core")]
+struct ShapleyGame(Game);
+
+#[pymethods]
+impl ShapleyGame {
+    #[new]
+    fn new(factor: Matrix<'_>, players: Vec<Vec<usize>>, seed: u64) -> PyResult<Self> {
+        let owned = factor.as_array().to_owned();
+        detached(factor.py(), owned.len(), |job| Game::new(job, owned, players, seed)).map(Self)
+    }
+
+    fn linear_parts<'py>(&self, slopes: Matrix<'py>) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let view = slopes.as_array();
+        let parts = detached(slopes.py(), usize::MAX, |job| self.0.linear_parts(job, view))?;
+        Ok(parts.into_pyarray(slopes.py()))
+    }
+
+    fn sampled_shares<'py>(
+        &self,
+        basis: &PyBasis,
+        left: Matrix<'py>,
+        right: Option<Matrix<'py>>,
+        kept: Matrix<'py>,
+        redrawn: Matrix<'py>,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let factors = (left.as_array(), right.as_ref().map(|right| right.as_array()));
+        let samples = (kept.as_array(), redrawn.as_array());
+        let shares = detached(left.py(), usize::MAX, |job| {
+            self.0.sampled_shares(job, &basis.0, factors, samples)
+        })?;
+        Ok(shares.into_pyarray(left.py()))
+    }
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Grouping>()?;
+    module.add_class::<ShapleyGame>()?;
+    module.add_function(wrap_pyfunction!(skewness_and_kurtosis, module)?)?;
+    module.add_function(wrap_pyfunction!(systematic_sample, module)?)?;
     module.add_function(wrap_pyfunction!(conditional_mean, module)?)?;
     module.add_function(wrap_pyfunction!(with_errors, module)?)?;
     module.add_function(wrap_pyfunction!(standard_errors, module)?)

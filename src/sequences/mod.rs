@@ -54,6 +54,13 @@ pub fn random_bits(key: u64, counter: u64) -> u64 {
     bits ^ (bits >> 31)
 }
 
+/// The numbers below `len`, in an order that depends only on the key.
+pub fn random_order(key: u64, len: usize) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..len).collect();
+    order.sort_by_cached_key(|&place| random_bits(key, place as u64));
+    order
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 import sparsechaos as sc
-from sparsechaos.adaptive.reliability.exploration import Exploration
+from sparsechaos.adaptive.reliability.exploration import exploration_of
 from sparsechaos.errors import ChaosWarning, Interrupted, ModelError
 from sparsechaos.reliability.events import Event
 from sparsechaos.reliability.limit_state import LimitState
@@ -270,7 +270,7 @@ def test_a_finished_study_goes_on_with_no_run():
 @pytest.mark.parametrize(("dim", "cost"), [(5, 18), (40, 20), (300, 120)])
 def test_exploration_takes_every_input_to_both_extremes(dim, cost):
     inputs = sc.Inputs([sc.normal(0, 1)] * dim, correlation={("x1", "x2"): -0.4})
-    exploration = Exploration(inputs, np.random.default_rng(0))
+    exploration = exploration_of(inputs, np.random.default_rng(0))
     origin = np.zeros((1, dim))
     rows = exploration.unexplored(origin, 4)
     x = inputs.from_normal(exploration.points(rows, 4))

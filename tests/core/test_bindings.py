@@ -212,6 +212,69 @@ def grids(source):
     return layout.write(coordinates, [source.floats(sum(sizes))])
 
 
+def vector(source, n):
+    return source.array(source.rng.normal(size=n))
+
+
+def groups(source, dim):
+    return source.items([source.items([source.count(i)]) for i in range(dim)])
+
+
+def links(source):
+    link = _core.Link.for_values(source.floats(source.size(4)), source.number(0.5))
+    link = link.allowing_for(source.number(0.1), source.floats(3))
+    return link.magnification(link.output(link.latent(source.floats(2, 2))), source.floats(3))
+
+
+def held_out(source):
+    n = source.size(6)
+    weights = source.pick([None, source.floats(n)])
+    _core.held_out_scores(source.floats(n, 2), source.floats(n, 2), weights, source.odd())
+    _core.score_multiplier(vector(source, n), source.number(0.9))
+    _core.skewness_and_kurtosis(vector(source, n))
+    trend = _core.ErrorTrend.fitted(*(source.floats(n) for _ in range(4)))
+    if source.odd():
+        _core.ScoreDistribution.fitted(trend.scores).below(trend.biases(source.floats(2)))
+
+
+def designs(source):
+    n = source.size(9)
+    _core.largest_excess(source.array(source.rng.random(n)), source.count(n), source.number(0.1))
+    columns = source.items([0, source.count(1)])
+    _core.dependent_pairs(source.floats(n, 2), columns, source.count(n), source.number(0.3))
+    _core.balanced(source.floats(n, 2), source.number(1.0))
+    _core.completed(source.array(np.where(np.eye(n, 3), np.nan, source.rng.random((n, 3)))))
+
+
+def sensitivities(source):
+    dim = source.size(4, 1)
+    grouping = _core.Grouping(source.pairs(4, dim), groups(source, dim))
+    grouping.split_equally(source.floats(4, 2))
+    errors = source.floats(1, 4, source.size(4))
+    grouping.intervals(source.floats(4, 2), errors, source.floats(1, 2), source.number(0.9))
+    game = _core.ShapleyGame(source.floats(dim, dim), groups(source, dim), source.count(0))
+    game.linear_parts(source.floats(dim, 2))
+    kernel = _core.Basis(source.pairs(4, dim), families(source, dim))
+    right = source.pick([None, source.floats(2, 3)])
+    game.sampled_shares(kernel, source.floats(4, 2), right, *(source.floats(9, dim) for _ in "ab"))
+
+
+def limit_states(source):
+    n = source.size(9)
+    _core.Clearances(source.array(source.rng.integers(-1, 2, (n, 2)) * 1.0), source.floats(n, 2))
+    calibration = _core.Calibration(vector(source, n), source.count(n))
+    weights = source.floats(n)
+    scored = _core.ScoredPopulation(
+        weights, vector(source, n), False, calibration, 8, source.number(0.5)
+    )
+    k = len(scored.doubtful)
+    draws = scored.probabilities(source.floats(k, 3), source.floats(k), source.floats(k + 2, 3))
+    scored.assessed(source.items(draws), source.number(0.9), None, vector(source, n))
+    exploration = _core.Exploration(source.floats(2, 3), source.floats(source.size(3), 2))
+    directions = exploration.unexplored(source.floats(n, 3), source.number(4.0))
+    exploration.points(source.items([*directions, source.count(0)]), source.number(4.0))
+
+
 def answer(call, source):
     try:
         call(source)
@@ -221,7 +284,23 @@ def answer(call, source):
 
 
 @pytest.mark.parametrize(
-    "call", [basis, bayes, process, projection, terms, hyperbolic, sequences, rules, grids]
+    "call",
+    [
+        basis,
+        bayes,
+        process,
+        projection,
+        terms,
+        hyperbolic,
+        sequences,
+        rules,
+        grids,
+        links,
+        held_out,
+        designs,
+        sensitivities,
+        limit_states,
+    ],
 )
 def test_no_argument_reaches_a_panic(call):
     source = Source(0)

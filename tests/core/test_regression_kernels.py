@@ -42,8 +42,8 @@ def test_a_search_ends_on_degenerate_values(search, value, runs):
         lambda: _core.Regression(BASIS, Z, np.ones(30)).errors(np.ones(9), np.eye(10)),
         lambda: _core.Ridge(Z, np.ones(3), np.ones(30), [1.0]),
         lambda: _core.Ridge(Z, np.ones(2), np.ones(30), []),
-        lambda: _core.low_rank(Z, Z, np.ones((3, 1))),
-        lambda: _core.low_rank(Z, Z, np.ones((2, 0))),
+        lambda: _core.completed(np.full((3, 2), np.nan)),
+        lambda: _core.dependent_pairs(Z, [0, 99], 3, 0.1),
         lambda: _core.conditional_mean(BASIS.indices._pairs, np.ones((10, 1)), np.ones(1)),
         lambda: _core.with_errors(np.ones(3), np.ones(0), np.ones(3), 1.0),
         lambda: _core.standard_errors(Z, np.arange(30) - 1, None),
@@ -58,4 +58,4 @@ def test_sizes_that_do_not_agree_are_refused(call):
 def test_an_empty_design_has_no_pattern(shape):
     assert _core.stratified_start(np.ones(shape)) == 0
     assert _core.collinear(np.ones(shape), 5) is None
-    assert _core.rank_correlations(np.ones(shape)).shape == (shape[1], shape[1])
+    assert not _core.dependent_pairs(np.ones(shape), range(shape[1]), shape[0], 0.1)

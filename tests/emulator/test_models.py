@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sparsechaos as sc
-from sparsechaos.emulator.link import Link
+from sparsechaos._core import Link
 from sparsechaos.emulator.polynomial import Polynomial
 from sparsechaos.emulator.posterior import Prior, normal_draws
 from sparsechaos.emulator.stack import Stack

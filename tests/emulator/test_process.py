@@ -15,7 +15,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, DotProduct, Matern, WhiteKernel
 
 import sparsechaos as sc
-from sparsechaos.emulator.link import Link
+from sparsechaos._core import Link
 from sparsechaos.emulator.process import Process, axes_prior
 from sparsechaos.emulator.stack import Stack
 from sparsechaos.errors import ChaosWarning, FormatError, InputError

@@ -8,11 +8,12 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 import sparsechaos as sc
+from sparsechaos._core import systematic_sample
 from sparsechaos.emulator.polynomial import Polynomial
 from sparsechaos.emulator.posterior import Prior
 from sparsechaos.emulator.process import Process, axes_prior
 from sparsechaos.emulator.stack import Stack
-from sparsechaos.emulator.variance_reduction import Uncertainty, most_informative, systematic_sample
+from sparsechaos.emulator.variance_reduction import Uncertainty, most_informative
 
 INPUTS = sc.Inputs([sc.normal(0, 1)] * 2)
 RUNS = INPUTS.sample(12, rng=0)
@@ -94,7 +95,7 @@ def test_a_systematic_sample_gives_unbiased_sums():
     rng = np.random.default_rng(0)
     chances = rng.random(50) ** 3 + 0.01
     values = rng.random(50)
-    samples = [systematic_sample(chances, 20, rng) for _ in range(2000)]
+    samples = [systematic_sample(chances, 20, rng.random()) for _ in range(2000)]
     sums = [values[rows] @ factors for rows, factors in samples]
     assert np.mean(sums) == pytest.approx(values.sum(), abs=4 * np.std(sums) / np.sqrt(2000))
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import sparsechaos as sc
-from sparsechaos.emulator.scores import ScoreDistribution
+from sparsechaos._core import ScoreDistribution
 from sparsechaos.errors import ChaosWarning
 
 INPUTS = sc.Inputs({"load": sc.normal(10, 4), "idle": sc.normal(0, 1)})

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Model, Seed, as_choice, as_count, as_generator, as_number, check_options
+from .._checks import Model, Seed, as_choice, as_generator
 from .._runs import spends_runs
 from ..emulator import Emulator
 from ..errors import InputTypeError
@@ -20,7 +20,7 @@ from ..reliability.emulated import emulated_curve
 from ..reliability.events import Event
 from ..reliability.limit_state import LimitState
 from ..reliability.result import Estimate
-from .failure import inputs_of, options_of
+from .failure import checked_settings, inputs_of
 from .reliability.results import active_curve
 from .surrogate_checks import with_its_doubts
 
@@ -85,18 +85,16 @@ def exceedance(
     joint = inputs_of(model, given)
     levels = Thresholds.checked(thresholds, side)
     output = Event.checked(model, 0.0, None, output).output
-    n = None if n is None else as_count("n", n, least=1)
-    max_runs = None if max_runs is None else as_count("max_runs", max_runs, least=1)
-    confidence = as_number("confidence", confidence, above=0, below=1)
+    n, max_runs, confidence = checked_settings(method, n, max_runs, confidence, options)
     generator = as_generator(rng)
-    check_options(method, options, options_of(method))
     settings = {"max_runs": max_runs or math.inf, **options}
     event = levels.event(-1, output)
 
     def analysed() -> Exceedance:
         if method == "active":
-            arguments = model, joint, levels, output, n, max_runs, confidence, generator
-            return active_curve(*arguments, **options)
+            return active_curve(
+                model, joint, levels, output, n, max_runs, confidence, generator, **options
+            )
         if isinstance(model, Emulator) and model._predictor is not None:
             one = model.output(event.column(len(model.output_names)))
             curve = emulated_curve(one, joint, levels, method, n, confidence, generator, **settings)

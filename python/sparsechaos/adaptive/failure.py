@@ -118,16 +118,14 @@ def failure_probability(
     method = as_choice("method", method, (*METHODS, "active"))
     inputs = inputs_of(model, inputs)
     event = failure_event(model, above, below, output, system)
-    n = None if n is None else as_count("n", n, least=1)
-    max_runs = None if max_runs is None else as_count("max_runs", max_runs, least=1)
-    confidence = as_number("confidence", confidence, above=0, below=1)
+    n, max_runs, confidence = checked_settings(method, n, max_runs, confidence, options)
     generator = as_generator(rng)
-    check_options(method, options, options_of(method))
 
     def analysed() -> Reliability:
         if method == "active":
-            arguments = model, inputs, event, n, max_runs, confidence, generator
-            return active_reliability(*arguments, **options)
+            return active_reliability(
+                model, inputs, event, n, max_runs, confidence, generator, **options
+            )
         settings = {"max_runs": max_runs or math.inf, **options}
         if isinstance(model, Emulator) and model._predictor is not None:
             return emulated(model, inputs, event, method, n, confidence, generator, **settings)
@@ -142,8 +140,18 @@ def failure_probability(
     return with_its_doubts(model, inputs, analysed, checked_part)
 
 
-def options_of(method: str) -> tuple[str, ...]:
-    return Refinement.OPTIONS if method == "active" else LIMIT_STATE_OPTIONS
+def checked_settings(
+    method: str, n: int | None, max_runs: int | None, confidence: float, options: dict[str, Any]
+) -> tuple[int | None, int | None, float]:
+    """`n`, `max_runs` and `confidence`, once the options are known to suit the method."""
+    check_options(
+        method, options, Refinement.OPTIONS if method == "active" else LIMIT_STATE_OPTIONS
+    )
+    return (
+        None if n is None else as_count("n", n, least=1),
+        None if max_runs is None else as_count("max_runs", max_runs, least=1),
+        as_number("confidence", confidence, above=0, below=1),
+    )
 
 
 def inputs_of(model: Model, inputs: Inputs | None) -> Inputs:

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Floats
+from .._core import systematic_sample
 from .._limits import check_matrix
 from .._runs import among
 from .._threads import serial_blas
 from ..basis import admissible
 from ..emulator.base import BaseModel
 from ..emulator.process import Process, axes_prior
-from ..emulator.variance_reduction import Uncertainty, most_informative, systematic_sample
+from ..emulator.variance_reduction import Uncertainty, most_informative
 from ..inputs import Inputs
 from ..regression.components import FEW_OUTPUTS
 from ..regression.error_estimate import widened_sample
@@ -98,7 +99,7 @@ def _picked(
     variances = np.array([target.variances(z) for target in targets])
     totals = [target.importance for target in targets] @ variances[:, :_POINTS]
     chances = np.sqrt(weights * totals) + np.finfo(float).tiny
-    drawn, factors = systematic_sample(chances, _CANDIDATES, generator)
+    drawn, factors = systematic_sample(chances, _CANDIDATES, generator.random())
 
     # The given points come first, and have no weight in the sum.
     rows = np.append(np.arange(_POINTS, len(z)), drawn)

@@ -28,7 +28,7 @@ from ..expansion import Expansion, SobolIndices
 from ..expansion.coefficients import Coefficients
 from ..expansion.doubts import POOR, check_result, with_doubts
 from ..expansion.expansion import as_output_names
-from ..expansion.partition import Partition, first_and_total, singles
+from ..expansion.partition import Partition, singles
 from ..inputs import Inputs, as_inputs, normal
 from ..regression.components import FEW_OUTPUTS
 from ..regression.design_checks import check_coverage
@@ -178,8 +178,7 @@ def _chosen(pilot: Learned, fold: int | None, threshold: float, by: str) -> Bool
     inputs = pilot.runs.inputs
     union, factors = combined(series, pilot)
     partition = Partition(inputs, union, Coefficients(*factors))
-    terms = first_and_total(union, list(singles(inputs).values()))
-    first, total = np.split(partition.shares(terms), 2)
+    first, total = partition.first_and_total(singles(inputs).values())
     indices = total if by == "total" else np.where(first.max(axis=0) > _ROUNDING, first, total)
     return (indices >= threshold * indices.max(axis=0)).any(axis=1)
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import bdtr, bdtrc
 
 from .._checks import Bools, Floats, Model, listing
+from .._core import LEAST_SHARE
 from .._doubts import doubt, gathering
 from .._runs import keys_of
 from ..emulator import Emulator
@@ -16,7 +17,7 @@ from ..expansion import Expansion
 from ..expansion.doubts import inherit_doubts, with_doubts
 from ..expansion.expansion import changed_distributions, polynomial_of
 from ..inputs import Inputs
-from ..regression.goodness_of_fit import FALSE_ALARM, LEAST_SHARE, mismatches, stratified_start
+from ..regression.goodness_of_fit import FALSE_ALARM, mismatches, stratified_start
 from ..reliability import Exceedance, Reliability
 from ..reliability.emulated import emulated
 from ..reliability.events import Event, Failure
@@ -49,10 +50,11 @@ def with_its_doubts(
     gives the one event and probability of a result that its Emulator and its runs are asked about.
     """
     with gathering() as doubts:
-        if isinstance(model, Expansion | Emulator):
-            result = _on_surrogate(model, inputs, analysed, checked_part)
-        else:
-            result = analysed()
+        result = (
+            _on_surrogate(model, inputs, analysed, checked_part)
+            if isinstance(model, Expansion | Emulator)
+            else analysed()
+        )
     expansion = None if result.expansion is None else with_doubts(result.expansion, doubts)
     return replace(result, message=" ".join(doubts) or None, expansion=expansion)
 

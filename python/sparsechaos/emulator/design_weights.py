@@ -1,9 +1,9 @@
 """Weights under which runs that were placed on purpose stand for the inputs' distribution."""
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import chdtri, logsumexp, ndtri, softmax
+from scipy.special import chdtri, ndtri
 
+from .. import _core
 from .._checks import Bools, Floats
 from .._runs import keys_of
 from ..basis import Basis, admissible
@@ -33,7 +33,7 @@ def design_weights(inputs: Inputs, x: Floats) -> Floats | None:
     shifted = distinct * np.sum(features.mean(axis=0) ** 2) > chdtri(len(squares), _NEEDLESS)
     if not wide and not shifted:
         return None
-    return len(x) * _balanced(np.column_stack([spread, features]), _PRIOR_RUNS / distinct)
+    return len(x) * _core.balanced(np.column_stack([spread, features]), _PRIOR_RUNS / distinct)
 
 
 def _features(inputs: Inputs, x: Floats) -> tuple[Floats, Bools]:
@@ -48,15 +48,3 @@ def _features(inputs: Inputs, x: Floats) -> tuple[Floats, Bools]:
     own = Basis(inputs, terms).matrix(inputs.to_standard(x))[:, 1:]
     features = np.hstack([(scores**2 - 1) / np.sqrt(2), scores, own])
     return features, np.arange(features.shape[1]) < scores.shape[1]
-
-
-def _balanced(features: Floats, ridge: float) -> Floats:
-    """Shares in proportion to exp(features @ tilts), where the tilts solve the dual problem."""
-
-    def dual(tilts: Floats) -> tuple[float, Floats]:
-        exponents = features @ tilts
-        gradient = softmax(exponents) @ features + ridge * tilts
-        return logsumexp(exponents) + ridge * tilts @ tilts / 2, gradient
-
-    tilts = minimize(dual, np.zeros(features.shape[1]), jac=True, method="L-BFGS-B").x
-    return np.asarray(softmax(features @ tilts))

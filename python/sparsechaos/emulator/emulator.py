@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator
 from functools import cached_property, partial
-from typing import Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _core
 from .._checks import Floats, Seed, as_count, as_floats, as_number, counted
 from .._runs import Runs
-from ..basis import Basis
 from ..errors import InputError
 from . import statistics
 from .design_weights import design_weights
 from .predictor import Predictor, computing_intervals
+
+if TYPE_CHECKING:
+    from ..expansion import Expansion
 
 # A number for one output, a `(K,)` array for several.
 PerOutput: TypeAlias = float | Floats
@@ -22,33 +25,6 @@ Interval: TypeAlias = tuple[Floats, Floats]
 # A smaller share of the variance changes the output's distribution less than sampling it would.
 _NEGLIGIBLE = 1e-8
 PRINTED_OUTPUTS = 6
-
-
-class Projection(Protocol):
-    """What an Emulator reads of its Expansion, which belongs to the layer above."""
-
-    basis: Basis
-    output_names: tuple[str, ...]
-    x: Floats | None
-    y: Floats | None
-    error: PerOutput | None
-    diagnostics: Any
-
-    @property
-    def emulator(self) -> "Emulator": ...
-    @property
-    def mean(self) -> PerOutput: ...
-    @property
-    def variance(self) -> PerOutput: ...
-    @property
-    def skewness(self) -> PerOutput: ...
-    @property
-    def kurtosis(self) -> PerOutput: ...
-    def __call__(self, x: ArrayLike) -> Floats: ...
-    def gradient(self, x: ArrayLike) -> Floats: ...
-    def quantile(self, p: ArrayLike, *, n: int | None, rng: Seed) -> PerOutput: ...
-    def output(self, which: int | str) -> "Projection": ...
-    def _identity(self) -> dict[str, object]: ...
 
 
 class Emulator:
@@ -84,7 +60,7 @@ class Emulator:
     (4, 5)
     """
 
-    def __init__(self, projection: Projection, predictor: Predictor | None) -> None:
+    def __init__(self, projection: "Expansion", predictor: Predictor | None) -> None:
         self.inputs = projection.basis.inputs
         self.output_names = projection.output_names
         self.diagnostics = projection.diagnostics
@@ -274,7 +250,7 @@ class Emulator:
     @cached_property
     def _skewness_and_kurtosis(self) -> Floats:
         with computing_intervals():
-            return np.transpose([*map(statistics.skewness_and_kurtosis, self._samples())])
+            return np.transpose([*map(_core.skewness_and_kurtosis, self._samples())])
 
     @cached_property
     def _margins(self) -> tuple[PerOutput, PerOutput] | None:

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._checks import Floats, Ints
+from .._core import Link
 from ..basis import Basis, IndexSet
 from ..inputs import Inputs
 from .base import PickledByFields, sobol_points
-from .link import Link
 from .posterior import Prior, TallPosterior, WidePosterior
 from .stored import Stored
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from .. import _core
 from .._checks import Floats, Ints, as_floats
+from .._core import Link
 from .._limits import check_matrix
 from ..basis import IndexSet
 from ..basis.basis import families
 from ..basis.truncation import degree_caps
 from ..inputs import Inputs
-from .link import Link
 from .posterior import normal_draws
 from .stored import Stored
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
+from operator import iadd
 from typing import Any, ClassVar
 
 import numpy as np
@@ -60,24 +62,17 @@ class Stack:
 
     def error_covariance(self, z: Floats) -> Floats:
         """The correlations are those of independent models, and the standard deviations add."""
-        covariance = np.zeros((len(z), len(z)))
-        stds = np.zeros(len(z))
-        for weight, model in zip(self.weights, self.models, strict=True):
-            own = weight**2 * model.error_covariance(z)
-            np.fill_diagonal(own, np.maximum(own.diagonal(), 0))
-            covariance += own
-            stds += np.sqrt(own.diagonal())
-        apart = np.sqrt(covariance.diagonal())
-        widening = np.divide(stds, apart, out=np.ones(len(z)), where=apart > 0)
-        return covariance * np.outer(widening, widening)
+        each = [model.error_covariance(z) for model in self.models]
+        stds = np.sqrt([np.maximum(own.diagonal(), 0) for own in each])
+        widening = self._widening(stds)
+        covariance = np.tensordot(self.weights**2, each, 1) * np.outer(widening, widening)
+        np.fill_diagonal(covariance, (self.weights @ stds) ** 2)
+        return covariance
 
     def errors(self, z: Floats, n: int, generator: np.random.Generator) -> Floats:
         draws = np.array([model.errors(z, n, generator) for model in self.models])
-        stds = self.weights[:, None] * np.sqrt(np.mean(draws**2, axis=2))
-        # The draws are independent, so their sum is widened to the sum of the standard deviations.
-        apart = np.linalg.norm(stds, axis=0)
-        widening = np.divide(stds.sum(axis=0), apart, out=np.ones(len(z)), where=apart > 0)
-        return np.tensordot(self.weights, draws, 1) * widening[:, None]
+        stds = np.sqrt(np.mean(draws**2, axis=2))
+        return np.tensordot(self.weights, draws, 1) * self._widening(stds)[:, None]
 
     def stored(self) -> dict[str, Any]:
         return {
@@ -98,7 +93,9 @@ class Stack:
         return cls(models, stored.array("weights", len(models), low=0), noise)
 
     def _summed(self, part: Callable[[BaseModel], Floats]) -> Floats:
-        total = self.weights[0] * part(self.models[0])
-        for weight, model in zip(self.weights[1:], self.models[1:], strict=True):
-            total += weight * part(model)
-        return total
+        return reduce(iadd, map(np.multiply, self.weights, map(part, self.models)))
+
+    def _widening(self, stds: Floats) -> Floats:
+        """The factor on a sum of independent errors that makes the models' `stds` add."""
+        apart = np.sqrt(self.weights**2 @ stds**2)
+        return np.divide(self.weights @ stds, apart, out=np.ones(len(apart)), where=apart > 0)

@@ -62,15 +62,6 @@ def sampled(predictor: Predictor, inputs: Inputs, n: int, rng: Seed) -> Iterator
         yield predictor.offset[k] + values
 
 
-def skewness_and_kurtosis(values: Floats) -> tuple[float, float]:
-    """Of a sample; NaN if it is constant. The kurtosis is the excess."""
-    if not np.ptp(values):
-        return np.nan, np.nan
-    scaled = (values - values.mean()) / values.std()
-    squares = scaled**2
-    return float(np.mean(squares * scaled)), float(np.mean(squares**2) - 3)
-
-
 def margin_of_error(influences: Floats, points: Ints, weights: Floats | None) -> Floats:
     """The half width of a 95% interval for each column's mean, which should be near zero.
 

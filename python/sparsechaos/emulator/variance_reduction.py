@@ -21,15 +21,6 @@ class Uncertainty(NamedTuple):
     weights: Floats
 
 
-def systematic_sample(
-    chances: Floats, n: int, generator: np.random.Generator
-) -> tuple[Ints, Floats]:
-    """Up to `n` rows, drawn in proportion to their `chances`, and how many each stands for."""
-    marks = (np.arange(n) + generator.random()) / n * chances.sum()
-    rows, counts = np.unique(np.searchsorted(np.cumsum(chances)[:-1], marks), return_counts=True)
-    return rows, counts * chances.sum() / (n * chances[rows])
-
-
 def most_informative(
     outputs: Sequence[Uncertainty], n: int, allowed: Bools, *, given: int = 0
 ) -> Ints:

@@ -1,7 +1,7 @@
 """The coefficients of several outputs, held whole or as a product of two thin matrices."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,14 +44,14 @@ class Coefficients:
     def columns(self, outputs: slice | Ints) -> Floats:
         return self.left[:, outputs] if self.right is None else self.left @ self.right[:, outputs]
 
-    def blocks(self, rows: int = 0) -> Iterator[slice]:
-        """Slices of the outputs, within which the coefficients, or `rows` values, are few."""
-        size = max(1, _BLOCK_ENTRIES // max(len(self.left), rows))
+    def blocks(self) -> Iterator[slice]:
+        """Slices of the outputs, within which the coefficients are few."""
+        size = max(1, _BLOCK_ENTRIES // len(self.left))
         return (slice(start, start + size) for start in range(0, self.outputs, size))
 
-    def sum_squares(self, weights: Any) -> Floats:
-        """`weights @ coefficients**2`, for a dense or sparse matrix of weights."""
-        return np.hstack([weights @ self.columns(block) ** 2 for block in self.blocks()])
+    def of_squares(self, sums: Callable[[Floats], Floats]) -> Floats:
+        """`sums(coefficients**2)`, for a function that takes each output by itself."""
+        return np.hstack([sums(self.columns(block) ** 2) for block in self.blocks()])
 
 
 def as_coefficients(coefficients: ArrayLike | LowRank, terms: int) -> Floats | LowRank:

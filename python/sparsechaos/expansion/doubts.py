@@ -12,7 +12,6 @@ from .._doubts import doubt, gathering
 from ..emulator import Emulator
 from ..inputs import Inputs
 from .expansion import Expansion
-from .partition import members
 
 _Arguments = ParamSpec("_Arguments")
 
@@ -57,7 +56,7 @@ def check_result(pce: Expansion) -> None:
     _check_error(pce)
     heavy = heavy_tailed(pce.inputs)
     if len(heavy):
-        shares = pce._partition.shares(members(pce.indices, list(heavy[:, None])).sign())
+        shares = pce._partition.first_and_total(heavy[:, None])[1]
         doubt_variance(pce.inputs, heavy[(shares > _NO_SHARE).any(axis=1)])
 
 

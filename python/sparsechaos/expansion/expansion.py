@@ -19,13 +19,12 @@ from ..emulator.emulator import Interval, PerOutput, as_levels, shaped
 from ..emulator.predictor import Predictor
 from ..errors import InputError, InputTypeError
 from ..inputs import Inputs
-from . import departures, distribution, storage
+from . import departures, distribution, storage, summary
 from .coefficients import Coefficients, LowRank, as_coefficients
 from .diagnostics import Diagnostics, as_diagnostics, as_values, of_output, per_output
 from .partition import Partition, column, singles
 from .shapley import ShapleyEffects
 from .sobol import ChaosIndices, SobolIndices
-from .summary import Summary
 
 # A regression with no more error than this has found the model itself.
 _ROUNDING = 1e-20
@@ -320,17 +319,16 @@ class Expansion:
         return partial(Expansion, **self._parts()), ()
 
     def __repr__(self) -> str:
-        return self._summary().text()
+        return summary.as_text(self.indices, self.emulator, self._figures())
 
     def _repr_html_(self) -> str:
+        page = summary.as_html(self.indices, self.emulator, self._figures())
         if self._partition.constant.all():
-            return self._summary().html()
-        sobol = ChaosIndices(self._partition, singles(self.inputs), None, 0.95)
-        return self._summary().html() + sobol._repr_html_()
+            return page
+        return page + ChaosIndices(self._partition, singles(self.inputs), None, 0.95)._repr_html_()
 
-    def _summary(self) -> Summary:
-        polynomial = {"std": self.variance**0.5, "error": self.error}
-        return Summary(self.indices, self.emulator, polynomial)
+    def _figures(self) -> dict[str, PerOutput | None]:
+        return {"std": self.variance**0.5, "error": self.error}
 
 
 def load(path: PathLike) -> Expansion:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._archive import Arrays
-from ..emulator.link import Link
+from .._core import Link
 from ..emulator.stored import PAIRS
 
 # Those versions kept the logarithm of a link's slope as a polynomial. Under this link, that

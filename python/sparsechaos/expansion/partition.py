@@ -1,13 +1,13 @@
 """How an expansion's variance divides among its inputs, or among groups of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import TypeAlias
 
 import numpy as np
-from scipy import sparse
 
-from .._checks import Bools, Floats, Ints, listing
+from .._checks import Floats, Ints, listing
+from .._core import Grouping
 from .._doubts import doubt
 from ..basis import IndexSet
 from ..errors import InputError, InputTypeError
@@ -15,8 +15,6 @@ from ..inputs import Inputs
 from .coefficients import Coefficients, is_constant
 
 Groups: TypeAlias = Mapping[str, Sequence[str]]
-# Parties by terms: 1 where an input, or a group, appears in a term.
-Incidence: TypeAlias = sparse.csr_array
 
 
 class Partition:
@@ -40,12 +38,14 @@ class Partition:
         self.shape = shape
         varying = indices.orders > 0
         self.mean: Floats = coefficients.mix(coefficients.left[~varying].sum(axis=0))
-        self.variance: Floats = coefficients.sum_squares(varying[None] * 1.0)[0]
+        self.variance: Floats = coefficients.of_squares((varying * 1.0).dot)
         self.constant = is_constant(self.mean, self.variance)
 
-    def shares(self, weights: Floats | Incidence) -> Floats:
-        """For each row of weights on the terms, its share of each output's variance."""
-        return self.relative(self.coefficients.sum_squares(weights))
+    def first_and_total(self, groups: Iterable[Ints]) -> Floats:
+        """The `(2, G, K)` first-order and total indices of groups of inputs."""
+        grouping = Grouping(self.indices._pairs, list(groups))
+        parts = self.coefficients.of_squares(grouping.first_and_total)
+        return self.relative(parts).reshape(2, -1, self.coefficients.outputs)
 
     def relative(self, parts: Floats) -> Floats:
         """Parts of each output's variance as shares of it; NaN for a constant output."""
@@ -92,30 +92,3 @@ def as_list(names: str | int | Sequence[str | int]) -> list[str | int]:
 
 def columns(inputs: Inputs, names: str | int | Sequence[str | int]) -> Ints:
     return np.unique([column(inputs, name) for name in as_list(names)])
-
-
-def ties(matrix: Floats, groups: Sequence[Ints]) -> Bools:
-    """Groups by groups: whether an `(M, M)` matrix has an entry between their inputs."""
-    belongs = _belonging(groups, len(matrix))
-    return belongs @ (belongs @ np.abs(matrix)).T > 0
-
-
-def _belonging(groups: Sequence[Ints], dim: int) -> Incidence:
-    sizes = np.cumsum([0, *map(len, groups)])
-    pairs = (np.ones(sizes[-1]), np.concatenate(groups), sizes)
-    return sparse.csr_array(pairs, shape=(len(groups), dim))
-
-
-def members(indices: IndexSet, groups: Sequence[Ints]) -> Incidence:
-    """Groups by terms: how many of the group's inputs the term has."""
-    involves = (np.ones(len(indices.inputs)), indices.inputs.copy(), indices.offsets.copy())
-    by_input = sparse.csc_array(involves, shape=(indices.dim, len(indices)))
-    return sparse.csr_array(_belonging(groups, indices.dim) @ by_input)
-
-
-def first_and_total(indices: IndexSet, groups: Sequence[Ints]) -> Incidence:
-    """Rows for the terms wholly within each group, then rows for the terms that touch each."""
-    within = members(indices, groups)
-    touching = within.sign()
-    within.data = (within.data == indices.orders[within.indices]) * 1.0
-    return sparse.vstack([within, touching], format="csr")

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Floats, Ints, frozen
+from .._core import Grouping
 from ..emulator.emulator import Interval, PerOutput
 from ..emulator.predictor import Predictor
 from ..errors import InputError
 from ..inputs import Inputs
-from .partition import Groups, Partition, as_list, columns, first_and_total, members, parties, ties
+from .partition import Groups, Partition, as_list, columns, parties
 from .ranking import Ranking
 from .sobol_intervals import share_interval
 
@@ -103,7 +104,7 @@ class ChaosIndices(SobolIndices):
         self._outputs = partition.names
         self._predictor = predictor
         self._confidence = confidence
-        shares = partition.shares(first_and_total(partition.indices, list(groups.values())))
+        shares = partition.first_and_total(groups.values())
         super().__init__(list(groups), *shares.reshape(2, len(groups), *partition.shape))
         self.note = _DECORRELATED if _splits_a_tie(partition.inputs, groups) else None
 
@@ -119,21 +120,21 @@ class ChaosIndices(SobolIndices):
         return (low[0], high[0]), (low[1], high[1])
 
     def interaction(self, names: Sequence[str]) -> PerOutput:
-        return self._share_within(names, whole=True)
+        return self._joint_share(list(map(self._columns, as_list(names))))
 
     def closed(self, names: Sequence[str]) -> PerOutput:
-        return self._share_within(names, whole=False)
+        return self._joint_share([np.hstack(list(map(self._columns, as_list(names))))])
 
     def by_group(self, groups: Groups | None = None) -> SobolIndices:
         found = parties(self._partition.inputs, groups)
         return ChaosIndices(self._partition, found, self._predictor, self._confidence)
 
-    def _share_within(self, names: Sequence[str], *, whole: bool) -> PerOutput:
-        indices = self._partition.indices
-        chosen = [self._columns(name) for name in as_list(names)]
-        counts = members(indices, [np.unique(np.concatenate(chosen)), *chosen]).toarray()
-        terms = (counts[0] == indices.orders) & (counts[1:].all(axis=0) if whole else counts[0] > 0)
-        return self._partition.shares(terms[None] * 1.0).reshape(self._partition.shape)[()]
+    def _joint_share(self, groups: Sequence[Ints]) -> PerOutput:
+        """That of the terms with an input of every group, and none outside them."""
+        partition = self._partition
+        terms = Grouping(partition.indices._pairs, groups).joint
+        shares = partition.relative(partition.coefficients.of_squares(terms.dot))
+        return shares.reshape(partition.shape)[()]
 
     def _columns(self, name: str | int) -> Ints:
         """The columns of one of `names`, or else of an input, or else of a group of the inputs."""
@@ -146,7 +147,5 @@ class ChaosIndices(SobolIndices):
 
 def _splits_a_tie(inputs: Inputs, groups: Mapping[str, Ints]) -> bool:
     """Whether a group's decorrelated variables are made from any input outside it."""
-    if inputs.independent:
-        return False
-    linked = ties(inputs.factor, list(groups.values()))
-    return bool(linked.sum() > linked.trace())
+    outside = (np.delete(inputs.factor[own], own, axis=1) for own in groups.values())
+    return not inputs.independent and any(map(np.any, outside))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._checks import Floats, Ints
+from .._core import Grouping
 from .._threads import serial_blas
 from ..basis import Basis, IndexSet
 from ..emulator.base import sobol_points
@@ -13,7 +14,7 @@ from ..emulator.predictor import Predictor, computing_intervals
 from ..emulator.stack import Stack
 from ..inputs import Inputs
 from .coefficients import Coefficients
-from .partition import Partition, first_and_total
+from .partition import Partition
 
 _DRAWS = 1000
 _DRAWN_VALUES = 1 << 24
@@ -42,19 +43,16 @@ def share_interval(
     generator = np.random.default_rng(0)
     sizes = np.sum(left**2 / (np.sum(left**2, axis=0) + 1e-300), axis=1)
     leading = np.argsort(-sizes)[:_LEADING]
-    errors = np.zeros((len(indices), n, len(predictor.stacks)))
+    errors = np.zeros((len(predictor.stacks), len(indices), n))
     for r, stack in enumerate(predictor.stacks):
-        errors[:, :, r] = _errors(stack, partition.inputs, indices, leading, n, generator)
-    errors /= np.sqrt(generator.chisquare(_FREEDOM, (n, 1)) / _FREEDOM)
+        errors[r] = _errors(stack, partition.inputs, indices, leading, n, generator)
+    errors /= np.sqrt(generator.chisquare(_FREEDOM, n) / _FREEDOM)
 
-    weights = first_and_total(indices, groups)
-    varying = indices.orders > 0
-    ends = []
-    for block in centre.blocks(n * len(indices)):
-        squares = (centre.columns(block)[:, None] + errors @ mixing[:, block]) ** 2
-        variances = np.where(partition.constant[block], np.nan, squares[varying].sum(axis=0))
-        parts = (weights @ squares.reshape(len(indices), -1)).reshape(-1, *variances.shape)
-        ends.append(np.quantile(parts / variances, 0.5 + np.array([-0.5, 0.5]) * confidence, 1))
+    grouping = Grouping(indices._pairs, groups)
+    ends = [
+        grouping.intervals(centre.columns(block), errors, mixing[:, block], confidence)
+        for block in centre.blocks()
+    ]
     return np.concatenate(ends, axis=2)
 
 

@@ -1,8 +1,8 @@
 """An expansion in a few lines of text, or of HTML."""
 
 import html
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,51 +13,35 @@ from ..emulator.emulator import PRINTED_OUTPUTS, PerOutput, footer
 from .diagnostics import Diagnostics
 from .ranking import html_table
 
+_Figures: TypeAlias = Mapping[str, PerOutput | None]
+
 # The polynomial gets figures of its own if they differ from the Emulator's by this share.
 _NOTICEABLE = {"std": 1e-3, "error": 0.05}
 
 
-class Summary:
+def as_text(indices: IndexSet, emulator: Emulator, polynomial: _Figures) -> str:
     """The Emulator's figures, and beside them those of the `polynomial` that differ."""
-
-    def __init__(
-        self, indices: IndexSet, emulator: Emulator, polynomial: Mapping[str, PerOutput | None]
-    ) -> None:
-        size = (
-            f"Expansion: {counted(len(indices), 'term')} in {counted(indices.dim, 'input')}, "
-            f"degree up to {indices.total_degrees.max()}"
-        )
-        self._heading = [size, *_origin(emulator.diagnostics)]
-        figures = dict(_figures(emulator, polynomial))
-        self._labels = list(figures)
-        self._rows = [
-            [
-                name,
-                *(
-                    f"{np.take(v, k):.{2 if 'error' in label else 6}g}"
-                    for label, v in figures.items()
-                ),
-            ]
-            for k, name in enumerate(emulator.output_names[:PRINTED_OUTPUTS])
-        ]
-        self._rest = footer(emulator)
-
-    def text(self) -> str:
-        width = max(len(row[0]) for row in self._rows)
-        lines = [
-            f"{name:<{width}}  {', '.join(map(' '.join, zip(self._labels, cells, strict=True)))}"
-            for name, *cells in self._rows
-        ]
-        return "\n  ".join([*self._heading, *lines, *self._rest])
-
-    def html(self) -> str:
-        heading = f"<p>{html.escape(', '.join(self._heading))}</p>"
-        table = heading + html_table("", [["", *self._labels], *self._rows])
-        return table + "".join(f"<p>{html.escape(line)}</p>" for line in self._rest)
+    (_, *labels), *rows = _table(emulator, polynomial)
+    width = max(len(row[0]) for row in rows)
+    lines = [
+        f"{name:<{width}}  {', '.join(map(' '.join, zip(labels, cells, strict=True)))}"
+        for name, *cells in rows
+    ]
+    return "\n  ".join([*_heading(indices, emulator.diagnostics), *lines, *footer(emulator)])
 
 
-def _origin(made: Diagnostics) -> list[str]:
-    """A line on how the expansion was made, if that is known."""
+def as_html(indices: IndexSet, emulator: Emulator, polynomial: _Figures) -> str:
+    heading = html.escape(", ".join(_heading(indices, emulator.diagnostics)))
+    rest = "".join(f"<p>{html.escape(line)}</p>" for line in footer(emulator))
+    return f"<p>{heading}</p>{html_table('', _table(emulator, polynomial))}{rest}"
+
+
+def _heading(indices: IndexSet, made: Diagnostics) -> list[str]:
+    """A line on the expansion's size, and one on how it was made if that is known."""
+    size = (
+        f"Expansion: {counted(len(indices), 'term')} in {counted(indices.dim, 'input')}, "
+        f"degree up to {indices.total_degrees.max()}"
+    )
     words = [f"by {made.method}"] if made.method else []
     words += [f"from {made.n_runs:,} runs"] if made.n_runs else []
     words += [f"({made.n_failed:,} more failed)"] if made.n_failed else []
@@ -65,20 +49,26 @@ def _origin(made: Diagnostics) -> list[str]:
         effort = f"in {made.iterations} iterations" if made.rank is None else f"at rank {made.rank}"
         words += [f"{effort} (residual {made.residual:.2g})"]
     met = {None: "", True: "; target met", False: "; target NOT met"}[made.target_met]
-    return [" ".join(words) + met] if words else []
+    return [size, " ".join(words) + met] if words else [size]
 
 
-def _figures(
-    emulator: Emulator, polynomial: Mapping[str, PerOutput | None]
-) -> Iterator[tuple[str, Any]]:
-    yield "mean", emulator.mean
+def _table(emulator: Emulator, polynomial: _Figures) -> list[Sequence[str]]:
+    """A row of labels, and a row for each of the first outputs."""
+    figures = {"mean": emulator.mean}
     for label, own in polynomial.items():
         best = getattr(emulator, label)
-        if differ(label, own, best):
-            yield f"emulator's {label}", best
-            yield f"polynomial's {label}", own
+        if own is not None and differ(label, own, best):
+            figures |= {f"emulator's {label}": best, f"polynomial's {label}": own}
         elif best is not None:
-            yield label, best
+            figures[label] = best
+    columns = [
+        [
+            label,
+            *(f"{v:.{2 if 'error' in label else 6}g}" for v in np.ravel(values)[:PRINTED_OUTPUTS]),
+        ]
+        for label, values in figures.items()
+    ]
+    return list(zip(["", *emulator.output_names[:PRINTED_OUTPUTS]], *columns, strict=True))
 
 
 def differ(figure: str, polynomial: PerOutput | None, emulator: PerOutput | None) -> bool:

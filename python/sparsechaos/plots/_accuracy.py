@@ -90,7 +90,7 @@ def spectrum(
         raise InputError("The output has no variance to share out.")
     totals = pce.indices.total_degrees
     degrees = np.unique(totals[totals > 0])
-    variances = pce._coefficients.sum_squares((totals == degrees[:, None]) * 1.0).sum(axis=1)
+    variances = pce._coefficients.of_squares((totals == degrees[:, None]).dot).sum(axis=1)
     shares, ax = variances / variances.sum(), axes(ax)
     shown = shares > _NEGLIGIBLE
     ax.bar(degrees[shown], shares[shown], 0.7, color=DARK)

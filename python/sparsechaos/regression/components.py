@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from .._checks import Floats, Ints
+from .._core import completed
 from .._runs import Runs
 from .._threads import interruptible
 from ..expansion.coefficients import is_constant
-from .completion import completed
 from .runs import TrainingSet
 from .solver import Sample
 

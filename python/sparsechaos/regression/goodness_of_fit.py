@@ -5,32 +5,21 @@ false alarm (Bonferroni), and report only a departure that is also large enough 
 """
 
 from collections.abc import Iterator
-from itertools import product
 
 import numpy as np
-from scipy.special import betainc, ndtr, ndtri
+from scipy.special import ndtr
 
 from .. import _core
-from .._checks import Floats, Ints, listing
+from .._checks import Floats, listing
+from .._core import LEAST_SHARE
 from .._runs import keys_of
 from ..inputs import Inputs, Marginal, normal
-from ..sampling import Design
 from ..sampling.sequences import MAX_DIM, halton
 
 # A bound on the chance that the tests reject a random sample.
 FALSE_ALARM = 1e-4
 # Pairs are formed among this many inputs at most.
 MOST_PAIRED = 2000
-# Smaller departures come from rounding or from a few added runs, and hardly move the error.
-LEAST_SHARE = 0.05
-_LEAST_CORRELATION = 0.2
-# A pair may be this many times as correlated as it is in any of a few scrambled sequences. Sobol'
-# columns have correlations near 3/4, 3/8, 3/16 and so on, and the highest may be rare. So the
-# margin must clear one such step, and the noise of the later digits too.
-_SEQUENCE_MARGIN = 2.25
-_SCRAMBLES = 8
-# Sobol' columns that do not share their first digit are less correlated than this.
-_WITHOUT_FIRST_DIGIT = 0.6
 _NAMED = 4
 
 
@@ -54,8 +43,9 @@ def mismatches(inputs: Inputs, x: Floats) -> Iterator[str]:
             f"The runs do not follow the declared distribution of {listing(map(repr, names))}: "
             f"{names[0]} is {found[names[0]]}."
         )
+    # The standard variables are independent if the copula is right.
     z = inputs.to_standard(x)
-    pairs = _dependent_pairs(z, varied[:MOST_PAIRED], size, level)
+    pairs = _core.dependent_pairs(z, varied[:MOST_PAIRED].tolist(), size, level)
     if not pairs and not names:
         pairs = _loose_pairs(inputs, z, size, level)
     if pairs:
@@ -74,20 +64,16 @@ def stratified_start(inputs: Inputs, x: Floats) -> int:
 def _departure(marginal: Marginal, values: Floats, size: int, level: float) -> str | None:
     """Berk and Jones's test: the least likely count of values on either side of any one."""
     ordered = np.sort(values)
-    shares = np.arange(1, len(values) + 1) / len(values)
     ties = marginal.pdf(ordered) if marginal.discrete else 0.0
     sides = [
         ("most", ordered, marginal.cdf(ordered)),
         ("least", ordered[::-1], np.minimum(marginal.sf(ordered) + ties, 1)[::-1]),
     ]
     for side, bounds, expected in sides:
-        rows = np.flatnonzero(shares - expected > LEAST_SHARE)
-        counts = size * shares[rows]
-        chances = betainc(counts, size - counts + 1, expected[rows])
-        rows = rows[chances < level / (2 * size)]
-        if len(rows):
-            k = rows[np.argmax((shares - expected)[rows])]
-            return f"at {side} {bounds[k]:.3g} in {shares[k]:.0%} of them, not {expected[k]:.0%}"
+        k = _core.largest_excess(expected, size, level)
+        if k is not None:
+            share = (k + 1) / len(values)
+            return f"at {side} {bounds[k]:.3g} in {share:.0%} of them, not {expected[k]:.0%}"
     return None
 
 
@@ -105,35 +91,9 @@ def _is_halton(inputs: Inputs, x: Floats, name: str) -> bool:
     return len(steps) > 1 and np.allclose(steps, np.maximum(steps.round(), 1))
 
 
-def _dependent_pairs(z: Floats, columns: Ints, size: int, level: float) -> list[list[int]]:
-    """Spearman's test on the standard variables, which are independent if the copula is right."""
-    if len(columns) < 2:
-        return []
-    strengths = np.abs(np.triu(_core.rank_correlations(z.take(columns, axis=1)), 1))
-    limit = max(-ndtri(level) / np.sqrt(size - 1), _LEAST_CORRELATION)
-    if strengths.max() <= limit:
-        return []
-    pairs = np.argwhere(strengths > np.maximum(limit, _allowance(len(z), columns)))
-    return columns[pairs[np.argsort(-strengths[tuple(pairs.T)], kind="stable")]].tolist()
-
-
 def _loose_pairs(inputs: Inputs, z: Floats, size: int, level: float) -> list[list[int]]:
     """Runs that lack a declared correlation spread a decorrelated variable beyond the normal."""
     tied = np.flatnonzero(inputs.correlated).tolist()
     loose = [j for j in tied if _departure(normal(0, 1), z[:, j], size, level)]
     partners = [int(np.argsort(np.abs(inputs.copula[j]))[-2]) for j in loose]
     return [sorted(pair) for pair in zip(loose, partners, strict=True)]
-
-
-def _allowance(n: int, columns: Ints) -> Floats:
-    """How strongly each pair of columns can be correlated in a Sobol' or Halton design.
-
-    Where the points are few for the dimension, some pairs share their first digit under any
-    scramble, and others share a first with a later one under some scrambles only.
-    """
-    strongest = np.zeros((len(columns), len(columns)))
-    for kind, seed in product(("sobol", "halton"), range(_SCRAMBLES)):
-        points = Design(kind, int(columns.max()) + 1, rng=seed).extend(n).take(columns, axis=1)
-        strongest = np.maximum(strongest, np.abs(_core.rank_correlations(points)))
-    allowance = _SEQUENCE_MARGIN * np.triu(strongest, 1)
-    return np.maximum(allowance, min(allowance.max(), _WITHOUT_FIRST_DIGIT))

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from .. import _core
+from .._core import Link
 from ..basis import Basis, admissible
 from ..basis.truncation import within_caps
 from ..emulator.base import BaseModel
-from ..emulator.link import Link
 from ..emulator.polynomial import Polynomial
 from ..emulator.process import Process, axes_prior, response
 from .error_estimate import Probes

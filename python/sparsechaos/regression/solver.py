@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, Ints, as_count, as_number
+from .._core import Link
 from ..basis import IndexSet
 from ..basis.basis import as_indices
 from ..basis.truncation import as_q, degree_caps
-from ..emulator.link import Link
 from ..emulator.polynomial import Polynomial
 from ..emulator.posterior import Prior
 from ..errors import InputError

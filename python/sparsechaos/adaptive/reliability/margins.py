@@ -1,6 +1,5 @@
 """A system's margins as the Emulator of its outputs sees them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..._checks import Bools, Floats, Ints, Model
+from ..._core import Clearances
 from ...emulator.variance_reduction import Uncertainty
 from ...inputs import Inputs, normal
 from ...regression.learning import Learned
@@ -21,8 +21,6 @@ _VOTERS = 200
 # What a fit takes for noise may be a misfit, which is alike at points within about a standard
 # deviation of each other. This share of its variance is taken to be.
 _MISFIT_SHARE = 0.5
-# A threshold keeps this many median errors away from a plateau: four standard deviations.
-_CLEARANCE = 6.0
 _BLOCK_VALUES = 1 << 20
 
 
@@ -57,12 +55,8 @@ class Margins:
     system: System
 
     def of_outputs(self, y: Floats) -> Floats:
-        """The `(n, C)` margins of `(n, C)` outputs.
-
-        A run that equals its threshold is safe, and no fit could tell on which side it lies. So
-        that threshold moves halfway to the nearest other value, or clear of a plateau.
-        """
-        return self.system.component_margins(y) + self._clearances
+        """The `(n, C)` margins of `(n, C)` outputs, from thresholds that no run equals."""
+        return self.system.component_margins(y) + self.clearances.distances
 
     def distances(self, y: Floats) -> Floats:
         """How far `(n, C)` outputs are from the system's limit state, relative to their spread."""
@@ -153,39 +147,8 @@ class Margins:
         return _ROUNDING * np.where(spreads > 0, spreads, 1)
 
     @cached_property
-    def _clearances(self) -> Floats:
-        return np.maximum(self._gaps(np.min), self.plateaus)
-
-    @cached_property
-    def plateaus(self) -> Floats:
-        """How far each threshold moves so that the errors on a plateau at it do not pass it."""
-        held_out = self.learned.held_out
+    def clearances(self) -> Clearances:
         y = self.learned.runs.columns
-        if held_out is None:
-            return np.zeros(y.shape[1])
-        errors = _by_column(np.median, np.abs(held_out.predictions - y), self._ties, 0)
-        sizes = np.minimum(_CLEARANCE * errors, self._gaps(np.median))
-        return np.where(sizes > self._gaps(np.min), sizes, 0)
-
-    @property
-    def is_clipped(self) -> bool:
-        """Whether some component's safe runs all lie at its threshold."""
-        safe = self.system.component_margins(self.learned.runs.columns) > 0
-        return bool(np.any(self._ties.any(axis=0) & ~safe.any(axis=0)))
-
-    @cached_property
-    def _ties(self) -> Bools:
-        return np.asarray(self.system.component_margins(self.learned.runs.columns) == 0)
-
-    def _gaps(self, statistic: Callable[[Floats], float]) -> Floats:
-        """Half a statistic of the other runs' distances, for each threshold that some equal."""
-        distances = np.abs(self.system.component_margins(self.learned.runs.columns))
-        return _by_column(statistic, distances / 2, distances > 0, 1) * self._ties.any(axis=0)
-
-
-def _by_column(
-    statistic: Callable[[Floats], float], values: Floats, counted: Bools, default: float
-) -> Floats:
-    """A statistic of the `counted` values in each column, or the default where there are none."""
-    columns = [column[rows] for column, rows in zip(values.T, counted.T, strict=True)]
-    return np.array([statistic(column) if len(column) else default for column in columns], float)
+        held_out = self.learned.held_out
+        errors = np.zeros(y.shape) if held_out is None else held_out.predictions - y
+        return Clearances(self.system.component_margins(y), errors)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from ..._checks import Bools, Floats, Ints, Model, as_count, as_floats, as_number, succeeded
+from ..._core import FARTHEST_BETA, Calibration
 from ..._threads import checkpoint
 from ...emulator.variance_reduction import most_informative
 from ...errors import InputError
@@ -15,10 +16,10 @@ from ...inputs import Inputs
 from ...reliability.events import Failure, System
 from ...reliability.result import index
 from ..sequential_design import SequentialDesign, check_callback
-from .calibration import Calibration, held_out_scores, new_scores
-from .exploration import Exploration, reach_for
+from .calibration import held_out_scores, new_scores
+from .exploration import exploration_of, reach_for
 from .focused_fit import learned_near
-from .learning_function import FARTHEST, Doubt, Population, doubtful_size
+from .learning_function import Doubt, Population, doubtful_size
 from .margins import Margins
 
 DEFAULT_RUNS = 500
@@ -77,7 +78,7 @@ class Refinement:
         self.confidence = confidence
         self.generator = generator
         self.design = SequentialDesign(model, inputs, max_runs, "auto", generator)
-        self._exploration = Exploration(inputs, generator)
+        self._exploration = exploration_of(inputs, generator)
         self.design.needed = self._columns
         # A result's expansion has only the outputs that count, and a study may go on from those.
         self._narrow_shape = None if y is None else self._shape_if_narrow(y)
@@ -127,10 +128,10 @@ class Refinement:
     def reach(self) -> float:
         """How far the exploration should go: beyond the rarest event."""
         rarest = min(doubt.estimate.probability for doubt in self.doubts)
-        return min(reach_for(rarest), FARTHEST)
+        return min(reach_for(rarest), FARTHEST_BETA)
 
     @property
-    def unexplored(self) -> Ints:
+    def unexplored(self) -> list[int]:
         return self._exploration.unexplored(self._normal_points, self.reach)
 
     def crossed(self, doubt: Doubt) -> Bools:
@@ -142,7 +143,9 @@ class Refinement:
         """Whether β is known to the tolerance, or else known to lie beyond the exploration."""
         if not self.crossed(doubt).any():
             return index(doubt.estimate.high) > reach_for(0)
-        return len(self._scores) >= _LEAST_BATCH and doubt.relative_width <= self.tolerance
+        return (
+            len(self._scores) >= _LEAST_BATCH and doubt.assessment.relative_width <= self.tolerance
+        )
 
     @property
     def _normal_points(self) -> Floats:
@@ -179,7 +182,7 @@ class Refinement:
         every = [Margins(learned, system) for system in self._systems()]
         if not self.doubts and self.plain.start:
             self._scores = held_out_scores(every[-1])
-        calibration = Calibration.latest(self._scores, len(self.design.cache))
+        calibration = Calibration(self._scores, len(self.design.cache))
         # The population of the rarest event on either side passes through all the others.
         rarest = {True: every[0], False: every[-1]}
         populations = {
@@ -190,14 +193,23 @@ class Refinement:
         for margins, checked in zip(every, self._checked, strict=True):
             checkpoint()
             population = populations[margins.mostly_fails]
-            settings = calibration, self.confidence, self._size, self.generator
-            self.doubts.append(Doubt(margins, checked, population, *settings))
+            self.doubts.append(
+                Doubt(
+                    margins,
+                    checked,
+                    population,
+                    calibration,
+                    self.confidence,
+                    self._size,
+                    self.generator,
+                )
+            )
 
     def _explored(self) -> bool:
         """Make the exploration's runs, if they are due and take no more than half of those left."""
         rows = self.unexplored
         cost = self._exploration.cost(rows)
-        placed = all(doubt.half_width <= _ROUGHLY for doubt in self.doubts)
+        placed = all(doubt.assessment.half_width <= _ROUGHLY for doubt in self.doubts)
         settled = all(map(self.is_settled, self.doubts))
         due = settled or (len(self.history) > 1 and (placed or self.design.remaining < 4 * cost))
         if not (due and 0 < cost <= self.design.remaining / (1 if settled else 2)):
@@ -213,7 +225,7 @@ class Refinement:
         size = self._batch or max(_LEAST_BATCH, int(_BATCH_SHARE * self.design.n_spent))
         size = min(size, self.design.remaining)
         unsettled = [doubt for doubt in self.doubts if not self.is_settled(doubt)]
-        unsettled.sort(key=lambda doubt: -doubt.relative_width)
+        unsettled.sort(key=lambda doubt: -doubt.assessment.relative_width)
         if size <= 0 or not unsettled:
             return False
         shares = np.bincount(np.arange(size) % len(unsettled))

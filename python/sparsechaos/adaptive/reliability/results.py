@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..._checks import Model, listing
+from ..._core import FARTHEST_BETA
 from ...expansion import Expansion
 from ...expansion.expansion import as_output_names
 from ...inputs import Inputs
@@ -21,7 +22,7 @@ from ...reliability.result import Estimate, index
 from ...reliability.subset import level_size
 from .exploration import OVERLOOKED
 from .focused_fit import focus_points
-from .learning_function import FARTHEST, Doubt
+from .learning_function import Doubt
 from .refinement import Refinement
 
 # The confidence at which the share of failures in the first runs overrules the Emulator.
@@ -31,6 +32,7 @@ _SAMPLING_SHARE = 0.2
 _MORE_SAMPLES = 10
 # Subset simulation gains nothing on a likelier event.
 _RARE = 0.01
+_UNKNOWN = Estimate(0.5, 0.0, 1.0)
 _CONTRADICTED = 'The runs contradict the Emulator. Try a smoother output, or method="subset".'
 _DISAGREED = (
     "Two samples of the Emulator disagree, so one has missed a region and the larger probability "
@@ -143,27 +145,28 @@ def _half_width(estimate: Estimate) -> float:
 
 def _qualified(study: Refinement, doubt: Doubt, sampled: Estimate) -> Estimate:
     """An estimate on the predictions, with the Emulator's error and what the runs leave open."""
-    estimate = doubt.corrected(sampled)
-    low = estimate.low
-    high = estimate.high + OVERLOOKED * estimate.probability * (1 - estimate.probability)
+    sampled = sampled.as_side(of_safety=doubt.of_safety)
+    probability, low, high = doubt.assessment.corrected(
+        sampled.probability, sampled.low, sampled.high
+    )
+    high += OVERLOOKED * probability * (1 - probability)
     notes = []
     crossed = study.crossed(doubt)
-    if doubt.lacks(sampled):
-        low = min(low, doubt.estimate.low, sampled.as_side(of_safety=doubt.of_safety).low)
+    lacking = doubt.assessment.lacking_in(sampled.probability)
+    if lacking:
+        low = min(low, doubt.estimate.low, sampled.low)
         notes.append(_DISAGREED)
-    if crossed.any() and not estimate.probability:
-        high = max(high, float(ndtr(-FARTHEST)))
-        notes.append(f"β is beyond {FARTHEST:g}, which is as far as this method resolves it.")
+    if crossed.any() and not probability:
+        high = max(high, float(ndtr(-FARTHEST_BETA)))
+        notes.append(f"β is beyond {FARTHEST_BETA:g}, which is as far as this method resolves it.")
     if not crossed.any():
         low = 0.0
         high = max(high, float(ndtr(-study.reach)))
         seen = "Every run failed" if doubt.of_safety else "There was no failure in the runs"
         notes.append(f"{seen}, so the probability is an extrapolation.")
     plain = crossed[study.plain][~study.lost[study.plain]]
-    count = Estimate(0.5, 0.0, 1.0)
-    if len(plain):
-        count = Estimate.counted(int(plain.sum()), len(plain), _SURE)
-    clipped = doubt.margins.is_clipped and crossed.any() and not study.is_settled(doubt)
+    count = Estimate.counted(int(plain.sum()), len(plain), _SURE) if len(plain) else _UNKNOWN
+    clipped = doubt.margins.clearances.clipped and crossed.any() and not study.is_settled(doubt)
     if clipped or low > count.high or high < count.low:
         low = min(low, count.low)
         high = max(high, count.high)
@@ -173,7 +176,12 @@ def _qualified(study: Refinement, doubt: Doubt, sampled: Estimate) -> Estimate:
             f"β had not settled to the tolerance after {len(crossed):,} runs: go by the interval. "
             "To go on, raise max_runs. Without a journal, also pass the expansion's x and y."
         )
-    return replace(estimate, low=low, high=min(high, 1), notes=tuple(notes))
+    source = (
+        replace(doubt.estimate, points=sampled.points, hits=sampled.hits)
+        if lacking > 0
+        else sampled
+    )
+    return replace(source, probability=probability, low=low, high=min(high, 1), notes=tuple(notes))
 
 
 def _study_notes(study: Refinement) -> tuple[str, ...]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from ... import _core
 from ..._checks import Floats, Ints, as_flag
+from ..._core import Link
 from ...basis.basis import families
-from ...emulator.link import Link
 from ...emulator.posterior import Prior
 from ..solver import Fit, Sample, Truncation
 from ..sweep import imposed
