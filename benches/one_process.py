@@ -25,7 +25,8 @@ class Parameters(NamedTuple):
     nugget: float
 
 
-def ours(u, y, start):
+def ours(u, y, start, prior_weight=1.0):
+    """The posterior mode, as `fit` seeks it. With no weight on the prior it is the likeliest point."""
     from sparsechaos import _core
     from sparsechaos.emulator.process import Process, axes_prior
 
@@ -37,12 +38,18 @@ def ours(u, y, start):
     prior = axes_prior(
         linear, np.ones(dim), np.arange(dim), "matern52", log_scales, np.log(start.nugget)
     )
-    first = Process.of(inputs, u, y, prior | {"log_trend": np.log(start.trend)})
+    first = Process.of(
+        inputs, u, y, prior | {"log_trend": np.log(start.trend), "prior_weight": prior_weight}
+    )
     latent = first.refitted(u, y, _core.MOST_STEPS).latent
     found = latent.parameters()
     lengths = np.exp(-found["axes"]["log_scales"])
     variance = np.exp(found["axes"]["log_variance"])
     return Parameters(np.exp(found["log_trend"]), variance, lengths, latent.nugget)
+
+
+def ours_by_likelihood(u, y, start):
+    return ours(u, y, start, prior_weight=1e-3)
 
 
 def scikit_learn(u, y, start):

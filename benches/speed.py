@@ -63,12 +63,17 @@ def race_fits(word, threads, release):
 
 
 def race_process(threads):
-    ours = measure(one_process.fitting, (one_process.ours,), threads=threads)
     theirs = measure(one_process.fitting, (one_process.scikit_learn,), threads=threads)
-    likelihoods, errors = zip(ours.answer, theirs.answer, strict=True)
-    accuracy = "log likelihood {:.1f} / {:.1f}; ".format(*likelihoods) + compared(*errors)
-    work = "one Gaussian process, N = 500, M = 20"
-    print_race(work, threads, ours, "scikit-learn", theirs, accuracy)
+    fits = {
+        "by its likelihood": one_process.ours_by_likelihood,
+        "with `fit`'s priors": one_process.ours,
+    }
+    for how, fit in fits.items():
+        ours = measure(one_process.fitting, (fit,), threads=threads)
+        likelihoods, errors = zip(ours.answer, theirs.answer, strict=True)
+        accuracy = "log likelihood {:.2f} / {:.2f}; ".format(*likelihoods) + compared(*errors)
+        work = f"one Gaussian process, N = 500, M = 20, {how}"
+        print_race(work, threads, ours, "scikit-learn", theirs, accuracy)
 
 
 def race_prediction(threads):

@@ -4,21 +4,11 @@
 //! Sums are taken in a fixed order, so every instruction set gives the same bits, unless a kernel
 //! asks for [`fused!`] products.
 
-use std::f64::consts::{LN_2, LOG2_E};
 use std::ops::{Add, Div, Mul, Sub};
 
 use ndarray::NdFloat;
 
 pub const WIDTH: usize = 32;
-
-/// Smaller exponentials count for nothing, and their products would be slow subnormal numbers.
-pub const LEAST_EXPONENT: f64 = -80.0;
-/// Adding this rounds a double to a whole number, which is then its lowest bits.
-const ROUNDER: f64 = 6_755_399_441_055_744.0;
-/// ln 2 with its lowest bits cleared, so that small whole multiples of it are exact, and the rest.
-const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0xFFFF_FFFF);
-const LN_2_LOW: f64 = (LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
-const TAYLOR_TERMS: usize = 13;
 
 #[derive(Debug, Clone, Copy)]
 #[repr(C, align(64))]
@@ -100,44 +90,6 @@ impl Lanes {
     }
 
     #[inline(always)]
-    pub fn min(mut self, other: Self) -> Self {
-        for (value, other) in self.0.iter_mut().zip(other.0) {
-            *value = if *value > other { other } else { *value };
-        }
-        self
-    }
-
-    /// `self * factor + addend`
-    #[inline(always)]
-    pub fn mul_add<const FUSED: bool>(mut self, factor: Self, addend: Self) -> Self {
-        for lane in 0..WIDTH {
-            self.0[lane] = mul_add::<FUSED, _>(self.0[lane], factor.0[lane], addend.0[lane]);
-        }
-        self
-    }
-
-    /// exp(-x) for x ≥ 0, as a power of two times a Taylor series. The library's is not vectorised.
-    #[inline(always)]
-    pub fn decay<const FUSED: bool>(self) -> Self {
-        let capped = self.min(Self([-LEAST_EXPONENT; WIDTH]));
-        let mut powers = Self::ZERO;
-        let mut rests = Self::ZERO;
-        for (lane, &x) in capped.0.iter().enumerate() {
-            let shifted = mul_add::<FUSED, _>(x, -LOG2_E, ROUNDER);
-            let twos = shifted - ROUNDER;
-            let rest = mul_add::<FUSED, _>(twos, -LN_2_HIGH, -x);
-            rests.0[lane] = mul_add::<FUSED, _>(twos, -LN_2_LOW, rest);
-            powers.0[lane] = f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
-        }
-        let [highest, lower @ ..] = const { taylor_coefficients() };
-        let mut series = Self([highest; WIDTH]);
-        for coefficient in lower {
-            series = series.mul_add::<FUSED>(rests, Self([coefficient; WIDTH]));
-        }
-        series * powers
-    }
-
-    #[inline(always)]
     pub fn sum(self) -> f64 {
         let mut partial = [0.0; 4];
         for quartet in self.0.chunks_exact(4) {
@@ -147,17 +99,6 @@ impl Lanes {
         }
         (partial[0] + partial[2]) + (partial[1] + partial[3])
     }
-}
-
-/// 1 / k!, from the highest k down.
-const fn taylor_coefficients() -> [f64; TAYLOR_TERMS] {
-    let mut coefficients = [1.0; TAYLOR_TERMS];
-    let mut k = 1;
-    while k < TAYLOR_TERMS {
-        coefficients[TAYLOR_TERMS - 1 - k] = coefficients[TAYLOR_TERMS - k] / k as f64;
-        k += 1;
-    }
-    coefficients
 }
 
 macro_rules! lanewise {
@@ -215,20 +156,5 @@ pub fn add_scaled(target: &mut [Lanes], factor: f64, source: &[Lanes]) {
 pub fn multiply(target: &mut [Lanes], source: &[Lanes]) {
     for (target, &source) in target.iter_mut().zip(source) {
         *target = *target * source;
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_decay_is_the_exponential_to_rounding() {
-        for step in 0..8000 {
-            let x = Lanes([f64::from(step) / 100.0; WIDTH]);
-            for found in [x.decay::<true>(), x.decay::<false>()] {
-                assert!((found.0[0] / (-x.0[0]).exp() - 1.0).abs() < 7e-16, "at {}", x.0[0]);
-            }
-        }
     }
 }

@@ -6,6 +6,7 @@ pub mod bayes;
 pub mod completion;
 pub mod design;
 pub mod error;
+pub mod exponential;
 pub mod grouping;
 pub mod held_out;
 pub mod indices;

@@ -6,12 +6,15 @@ depend on their number, which a long iteration can magnify into a different answ
 
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
+from itertools import islice
 from typing import Any, TypeVar
+
+import numpy as np
 
 from ._checks import Floats
 
@@ -20,6 +23,9 @@ R = TypeVar("R")
 
 # Rows times columns times the lesser of the two.
 _LONG_FACTORISATION = 1e8
+# A block of points takes a megabyte, counting at least so many values for each.
+_BLOCK_ENTRIES = 1 << 17
+_LEAST_WIDTH = 16
 
 _stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
 
@@ -38,6 +44,27 @@ def fan_out(work: Callable[[T], R], items: Sequence[T], *, most: int | None = No
         if threads < 2 or _stop.get() is not None:
             return [work(item) for item in items]
         return _on_threads(work, items, threads)
+
+
+def in_turn(work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """`work` of each item, for a caller that may stop early. Each thread is one item ahead."""
+    items = iter(items)
+    while batch := list(islice(items, thread_count())):
+        yield from fan_out(work, batch)
+
+
+def in_blocks(function: Callable[[Floats], Floats], points: Floats, *shape: int) -> Floats:
+    """The values, of this shape each, of a function of many points. Blocks go side by side."""
+    size = max(_BLOCK_ENTRIES // max(points.shape[1], *shape, _LEAST_WIDTH), _LEAST_WIDTH)
+    if len(points) <= size:
+        return function(points)
+    values = np.empty((len(points), *shape))
+
+    def fill(start: int) -> None:
+        values[start : start + size] = function(points[start : start + size])
+
+    fan_out(fill, range(0, len(points), size))
+    return values
 
 
 def interruptible(factorise: Callable[[Floats], R], matrix: Floats) -> R:

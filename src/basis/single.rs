@@ -1,15 +1,17 @@
 //! Ψc and Ψᵀr in single precision, for iterations and scans that correct or forgive their rounding.
 //!
-//! Terms that differ only in their last factor are grouped, so that each costs one product and sum.
+//! Terms that differ in only one factor, their last here, are grouped: each costs one product.
 
 use std::ops::Range;
 
 use ndarray::ArrayView2;
+use rustc_hash::FxHashMap;
 
 use super::Basis;
 use crate::error::Result;
 use crate::lanes::{self, Lanes, mul_add};
 use crate::pool::Job;
+use crate::sequences::random_bits;
 use crate::{fused, require};
 
 /// A block of points fills eight vector registers.
@@ -36,18 +38,32 @@ pub struct Grouped {
 
 impl Grouped {
     pub fn new(basis: Basis) -> Self {
-        let others =
-            |term: usize| basis.factors(term).split_last().map_or(&[][..], |split| split.1);
-        let mut terms: Vec<usize> = (0..basis.len()).collect();
-        terms.sort_by(|&one, &other| others(one).cmp(others(other)));
-        let lasts = terms.iter().map(|&term| basis.factors(term)[others(term).len()]).collect();
+        // Each term sets apart the factor whose absence leaves what most other terms share.
+        let remainders = |term: usize| {
+            let factors = basis.factors(term);
+            let all = factors.iter().fold(0, |all, &row| all ^ random_bits(0, row.into()));
+            factors.iter().map(move |&row| (all ^ random_bits(0, row.into()), row))
+        };
+        let mut counts: FxHashMap<u64, u32> = FxHashMap::default();
+        (0..basis.len())
+            .flat_map(remainders)
+            .for_each(|(key, _)| *counts.entry(key).or_default() += 1);
+        let commonest =
+            |term| Some((remainders(term).max_by_key(|(key, _)| (counts[key], *key))?, term));
+        let mut split: Vec<((u64, u32), usize)> = (0..basis.len()).filter_map(commonest).collect();
+        split.sort_unstable();
+
+        let others = |&((_, last), term): &((u64, u32), usize)| {
+            basis.factors(term).iter().copied().filter(move |&row| row != last)
+        };
         let (mut groups, mut shared, mut end) = (Vec::new(), Vec::new(), 0);
-        for group in terms.chunk_by(|&one, &other| others(one) == others(other)) {
+        for group in split.chunk_by(|one, other| others(one).eq(others(other))) {
             let first = shared.len() as u32;
-            shared.extend(others(group[0]));
+            shared.extend(others(&group[0]));
             groups.push((first..shared.len() as u32, end..end + group.len() as u32));
             end += group.len() as u32;
         }
+        let (lasts, terms) = split.into_iter().map(|((_, last), term)| (last, term)).unzip();
         Self { basis, terms, lasts, groups, shared }
     }
 
@@ -188,9 +204,11 @@ impl Grouped {
             for (&row, sums) in
                 self.lasts[terms.start as usize..terms.end as usize].iter().zip(&mut sums)
             {
-                let (values, mut own) = (&table[row as usize].0, *sums);
-                for start in (0..WIDTH).step_by(VECTOR) {
-                    for (lane, own) in own.iter_mut().enumerate() {
+                let values = &table[row as usize].0;
+                // Two sums, so that each product need not wait for the one before.
+                let mut own = [*sums, [0.0; VECTOR]];
+                for start in (0..WIDTH).step_by(2 * VECTOR) {
+                    for (lane, own) in own.as_flattened_mut().iter_mut().enumerate() {
                         *own = mul_add::<FUSED, _>(
                             product.0[start + lane],
                             values[start + lane],
@@ -198,7 +216,7 @@ impl Grouped {
                         );
                     }
                 }
-                *sums = own;
+                *sums = std::array::from_fn(|lane| own[0][lane] + own[1][lane]);
             }
         }
     }

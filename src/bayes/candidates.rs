@@ -119,7 +119,7 @@ impl Candidates {
         let steps = most.min(n / tuning::RUNS_PER_PURSUED_TERM + 1).min(n / 2);
         let (basis, z) = (self.scanned.basis(), runs.z.view());
         let Selected { terms, coefficients, loo, corrected_loo } =
-            path::best(job, basis, z, runs.values(), Rule::Pursuit, steps)?;
+            path::best(job, basis, z, runs.values(), Rule::RoughPursuit(&self.scanned), steps)?;
         Ok(LeastSquares { terms: self.terms(&terms), coefficients, loo, corrected_loo })
     }
 

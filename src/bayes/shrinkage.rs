@@ -8,9 +8,9 @@ use ndarray::Array1;
 
 use super::evidence::Cavities;
 use super::tuning;
-use crate::fused;
 use crate::lanes::{Lanes, WIDTH};
 use crate::linalg::flat;
+use crate::vectorised;
 
 /// Departures are tried up to this many standard deviations.
 const REACH: i32 = 3;
@@ -46,13 +46,13 @@ impl LocalShrinkage {
     pub fn given(&self, shared: &Array1<f64>, cavities: &Cavities) -> Shrinkage {
         let zeros = || vec![0.0; shared.len()];
         let mut found = Shrinkage { variances: zeros(), explained: zeros(), slopes: zeros() };
-        fused!(|FUSED| for start in (0..shared.len()).step_by(WIDTH) {
+        vectorised!(for start in (0..shared.len()).step_by(WIDTH) {
             let block = start..shared.len().min(start + WIDTH);
             let precisions = Lanes::padded(&cavities.precisions[block.clone()]);
             let estimates = Lanes::padded(&cavities.estimates[block.clone()]);
             let ratios = Lanes::padded(&flat(shared.view())[block.clone()]) * precisions;
             let [explained, retained, slopes] =
-                self.averaged::<FUSED>(ratios, estimates * estimates * precisions);
+                self.averaged(ratios, estimates * estimates * precisions);
             (explained / (retained * precisions)).write(&mut found.variances[block.clone()]);
             explained.write(&mut found.explained[block.clone()]);
             slopes.write(&mut found.slopes[block]);
@@ -62,13 +62,13 @@ impl LocalShrinkage {
 
     /// The posterior means of the explained share, the retained share and the slope.
     #[inline(always)]
-    fn averaged<const FUSED: bool>(&self, ratios: Lanes, squares: Lanes) -> [Lanes; 3] {
+    fn averaged(&self, ratios: Lanes, squares: Lanes) -> [Lanes; 3] {
         let least_misfit = squares / (ratios * self.grid[self.grid.len() - 1].0 + 1.0);
         let [mut total, mut explained, mut kept, mut slopes] = [Lanes::ZERO; 4];
         for &(factor, probability) in &self.grid {
             let retained = Lanes::ONE / (ratios * factor + 1.0);
             let misfits = squares * retained;
-            let likelihood = ((misfits - least_misfit).map(f64::abs) * 0.5).decay::<FUSED>();
+            let likelihood = ((misfits - least_misfit).map(f64::abs) * 0.5).decay();
             let weights = likelihood * retained.map(f64::sqrt) * probability;
             let shares = weights * ratios * factor * retained;
             total = total + weights;

@@ -9,18 +9,20 @@ use ndarray::ArrayView2;
 
 use self::factorisation::COLLINEAR;
 pub use self::factorisation::{Factorisation, Refits};
-use crate::basis::{Basis, Table};
+use crate::basis::{Basis, Grouped, Table};
 use crate::error::{Result, filled, reserved};
 use crate::lanes::{self, Lanes};
 use crate::pool::Job;
 use crate::{require, vectorised};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Rule {
+#[derive(Clone, Copy)]
+pub enum Rule<'a> {
     /// Least angle regression (Efron, Hastie, Johnstone and Tibshirani, 2004).
     LeastAngle,
     /// Orthogonal matching pursuit: the term most correlated with the refit's residual.
     Pursuit,
+    /// The same, by the faster correlations of this form of the basis, whose rounding breaks ties.
+    RoughPursuit(&'a Grouped),
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -55,7 +57,7 @@ pub fn best(
     basis: &Basis,
     points: ArrayView2<'_, f64>,
     y: &[f64],
-    rule: Rule,
+    rule: Rule<'_>,
     max_steps: usize,
 ) -> Result<Selected> {
     let (n, candidates) = (y.len() as f64, basis.len() as f64);
@@ -63,7 +65,7 @@ pub fn best(
     let (entered, refits) = follow(job, basis, points, y, rule, stopping)?;
     let (mut penalty, mut least, mut last) = (0.0, f64::INFINITY, 0);
     for (step, &error) in refits.corrected_loo.iter().enumerate() {
-        if rule == Rule::Pursuit && step > 0 {
+        if step > 0 && !matches!(rule, Rule::LeastAngle) {
             penalty += 2.0 * (candidates / step as f64).ln() / (n - step as f64);
         }
         let score = (error + LEAST_NOISE).ln() + penalty;
@@ -86,7 +88,7 @@ pub fn follow(
     basis: &Basis,
     points: ArrayView2<'_, f64>,
     y: &[f64],
-    rule: Rule,
+    rule: Rule<'_>,
     stopping: Stopping,
 ) -> Result<(Vec<usize>, Refits)> {
     require!(y.len() == points.nrows() && !y.is_empty(), "y needs one value for each point");
@@ -117,6 +119,14 @@ pub fn follow(
         match rule {
             Rule::LeastAngle => angle.turn(job, &candidates, &fit, correlations[term], scale)?,
             Rule::Pursuit => candidates.correlate(job, fit.residual(), &mut correlations)?,
+            Rule::RoughPursuit(grouped) => {
+                let residual: Vec<f64> = fit.residual().iter().flat_map(|block| block.0).collect();
+                correlations = grouped.matches(job, points, &residual[..y.len()])?;
+                correlations
+                    .iter_mut()
+                    .zip(&candidates.scales)
+                    .for_each(|(own, scale)| *own *= scale);
+            }
         }
     }
     Ok((entered, fit.refits))

@@ -1,10 +1,13 @@
 //! Stationary correlations between runs and points, whose coordinates are divided by their lengths.
 
+use std::f64::consts::LN_2;
+
 use ndarray::{Array1, Array2, Axis};
+use pulp::{Arch, Simd, WithSimd};
 
 use crate::error::Result;
-use crate::fused;
-use crate::lanes::{LEAST_EXPONENT, Lanes, WIDTH};
+use crate::exponential::{GROUP, Group, MOST_HALVINGS, halving, polynomial};
+use crate::lanes::{Lanes, WIDTH};
 use crate::linalg::flat;
 use crate::pool::Job;
 
@@ -18,54 +21,25 @@ pub enum Correlation {
 }
 
 impl Correlation {
-    /// The correlations k, and the slopes s for which the gradient of k(a, b) in a is s (a - b).
-    #[inline(always)]
-    fn at<const FUSED: bool>(self, squares: Lanes) -> (Lanes, Lanes) {
-        match self {
-            Self::Gaussian => {
-                let decay = (squares * 0.5).decay::<FUSED>();
-                (decay, decay * -1.0)
-            }
-            Self::Matern52 => {
-                let distance = root(squares * 5.0);
-                let decay = distance.decay::<FUSED>();
-                let linear = distance + 1.0;
-                let quadratic = squares.mul_add::<FUSED>(Lanes::ONE * (5.0 / 3.0), linear);
-                (quadratic * decay, linear * decay * (-5.0 / 3.0))
-            }
-            Self::Matern32 => {
-                let distance = root(squares * 3.0);
-                let decay = distance.decay::<FUSED>();
-                ((distance + 1.0) * decay, decay * -3.0)
-            }
-        }
-    }
-
-    /// The correlations and the slopes, runs by points.
+    /// The correlations, and the slopes s for which the gradient of k(a, b) in a is s (a - b). Both
+    /// are runs by points.
     pub fn matrices(
         self,
         job: &Job,
         runs: &Array2<f64>,
         points: &Array2<f64>,
     ) -> Result<[Array2<f64>; 2]> {
-        let (dim, width) = points.dim();
-        let (by_run, blocks) = (by_point(runs), in_blocks(points));
-        let [mut values, mut slopes] = [(); 2].map(|()| Array2::zeros((runs.ncols(), width)));
+        let pairs = Pairs::new(self, runs, points);
+        let [mut values, mut slopes] =
+            [(); 2].map(|()| Array2::zeros((runs.ncols(), points.ncols())));
         let pieces = values
             .axis_chunks_iter_mut(Axis(0), RUNS_PER_PIECE)
             .zip(slopes.axis_chunks_iter_mut(Axis(0), RUNS_PER_PIECE))
-            .zip(by_run.chunks(RUNS_PER_PIECE * dim));
+            .zip(pairs.runs.chunks(RUNS_PER_PIECE * pairs.dim));
         job.map(pieces, |((values, slopes), runs)| {
             let [values, slopes] =
                 [values, slopes].map(|part| part.into_slice().unwrap_or_default());
-            fused!(|FUSED| for (row, run) in runs.chunks(dim).enumerate() {
-                for (at, block) in blocks.chunks(dim).enumerate() {
-                    let place = row * width + at * WIDTH..row * width + width.min((at + 1) * WIDTH);
-                    let (value, slope) = self.at::<FUSED>(squares::<FUSED>(run, block));
-                    value.write(&mut values[place.clone()]);
-                    slope.write(&mut slopes[place]);
-                }
-            });
+            Arch::new().dispatch(Matrices { pairs: &pairs, runs, values, slopes });
             Ok(())
         })?;
         Ok([values, slopes])
@@ -78,50 +52,169 @@ impl Correlation {
         weights: &Array1<f64>,
         points: &Array2<f64>,
     ) -> Array1<f64> {
-        let (dim, by_run) = (points.nrows(), by_point(runs));
-        let mut sums = vec![0.0; points.ncols()];
-        for (block, sums) in in_blocks(points).chunks(dim).zip(sums.chunks_mut(WIDTH)) {
-            let mut sum = Lanes::ZERO;
-            fused!(|FUSED| for (run, &weight) in by_run.chunks(dim).zip(flat(weights.view())) {
-                let (value, _) = self.at::<FUSED>(squares::<FUSED>(run, block));
-                sum = value.mul_add::<FUSED>(Lanes([weight; WIDTH]), sum);
-            });
-            sum.write(sums);
+        let pairs = &Pairs::new(self, runs, points);
+        Arch::new().dispatch(Sums { pairs, weights: flat(weights.view()) }).into()
+    }
+}
+
+/// Runs and points, in the unit of length in which a correlation is `values(t)` 2⁻ᵗ and its slope
+/// `slopes(t)` 2⁻ᵗ. Those are polynomials, and t is the distance or its square.
+struct Pairs {
+    squared: bool,
+    values: [f64; 3],
+    slopes: [f64; 2],
+    dim: usize,
+    points: usize,
+    /// All the coordinates of one run, then of the next; and the same for blocks of points.
+    runs: Vec<f64>,
+    blocks: Vec<Lanes>,
+}
+
+impl Pairs {
+    fn new(correlation: Correlation, runs: &Array2<f64>, points: &Array2<f64>) -> Self {
+        let (scale, values, slopes) = match correlation {
+            Correlation::Gaussian => ((0.5 / LN_2).sqrt(), [0.0, 0.0, 1.0], [0.0, -1.0]),
+            Correlation::Matern32 => (3f64.sqrt() / LN_2, [0.0, LN_2, 1.0], [0.0, -3.0]),
+            Correlation::Matern52 => {
+                let slopes = [LN_2, 1.0].map(|coefficient| -5.0 / 3.0 * coefficient);
+                (5f64.sqrt() / LN_2, [LN_2 * LN_2 / 3.0, LN_2, 1.0], slopes)
+            }
+        };
+        let (mut by_run, mut blocks) = (Vec::with_capacity(runs.len()), Vec::new());
+        runs.t().iter().for_each(|value| by_run.push(value * scale));
+        for block in points.axis_chunks_iter(Axis(1), WIDTH) {
+            blocks.extend(block.rows().into_iter().map(|row| Lanes::padded(flat(row)) * scale));
         }
-        sums.into()
+        let ((dim, points), squared) = (points.dim(), correlation == Correlation::Gaussian);
+        Self { squared, values, slopes, dim, points, runs: by_run, blocks }
+    }
+
+    /// Visits the number of each of these runs, with t and 2⁻ᵗ for the group of points from `first`.
+    #[inline(always)]
+    fn each_run<S: Simd>(
+        &self,
+        simd: S,
+        runs: &[f64],
+        first: usize,
+        mut visit: impl FnMut(usize, Group<S>, Group<S>),
+    ) {
+        let mut group: Vec<Group<S>> = Vec::with_capacity(self.dim);
+        for lanes in &self.blocks[first / WIDTH * self.dim..][..self.dim] {
+            let vectors = &S::as_simd_f64s(&lanes.0).0[first % WIDTH / S::F64_LANES..];
+            group.push(std::array::from_fn(|at| vectors[at]));
+        }
+        // The square roots for the next run are on their way meanwhile.
+        let mut exponents = [self.exponents(simd, runs, &group); 2];
+        for row in 0..runs.len() / self.dim {
+            exponents[(row + 1) % 2] = self.exponents(simd, &runs[(row + 1) * self.dim..], &group);
+            visit(row, exponents[row % 2], halving(simd, exponents[row % 2]));
+        }
+    }
+
+    /// t between a run and a group of points.
+    #[inline(always)]
+    fn exponents<S: Simd>(&self, simd: S, run: &[f64], group: &[Group<S>]) -> Group<S> {
+        let mut sums = [simd.splat_f64s(0.0); GROUP];
+        for (vectors, &coordinate) in group.iter().zip(run) {
+            for (sum, &vector) in sums.iter_mut().zip(vectors) {
+                let difference = simd.sub_f64s(vector, simd.splat_f64s(coordinate));
+                *sum = simd.mul_add_e_f64s(difference, difference, *sum);
+            }
+        }
+        if !self.squared {
+            for sum in &mut sums {
+                *sum = simd.sqrt_f64s(*sum);
+            }
+        }
+        for sum in &mut sums {
+            *sum = simd.min_f64s(simd.splat_f64s(MOST_HALVINGS), *sum);
+        }
+        sums
     }
 }
 
-/// The square roots, capped where the decay is.
+/// `sums + one * other`
 #[inline(always)]
-fn root(squares: Lanes) -> Lanes {
-    squares.map(f64::sqrt).min(Lanes([-LEAST_EXPONENT; WIDTH]))
+fn with_product<S: Simd>(simd: S, mut sums: Group<S>, one: Group<S>, other: Group<S>) -> Group<S> {
+    for at in 0..GROUP {
+        sums[at] = simd.mul_add_e_f64s(one[at], other[at], sums[at]);
+    }
+    sums
 }
 
+/// Writes as many of a group's values as there is room for.
 #[inline(always)]
-fn squares<const FUSED: bool>(run: &[f64], block: &[Lanes]) -> Lanes {
-    let mut squares = Lanes::ZERO;
-    for (&lanes, &coordinate) in block.iter().zip(run) {
-        let difference = lanes - coordinate;
-        squares = difference.mul_add::<FUSED>(difference, squares);
+fn write<S: Simd>(group: Group<S>, out: &mut [f64]) {
+    let values: &[f64] = pulp::bytemuck::cast_slice(&group);
+    match out.get_mut(..values.len()) {
+        Some(whole) => whole.copy_from_slice(values),
+        None => out.copy_from_slice(&values[..out.len()]),
     }
-    squares
 }
 
-/// All the coordinates of one point, then of the next.
-fn by_point(coordinates: &Array2<f64>) -> Vec<f64> {
-    let mut values = Vec::with_capacity(coordinates.len());
-    coordinates.t().iter().for_each(|&value| values.push(value));
-    values
+struct Matrices<'a> {
+    pairs: &'a Pairs,
+    runs: &'a [f64],
+    values: &'a mut [f64],
+    slopes: &'a mut [f64],
 }
 
-/// All the coordinates of one block of points, then of the next.
-fn in_blocks(coordinates: &Array2<f64>) -> Vec<Lanes> {
-    let mut blocks = Vec::new();
-    for block in coordinates.axis_chunks_iter(Axis(1), WIDTH) {
-        blocks.extend(block.rows().into_iter().map(|row| Lanes::padded(flat(row))));
+impl WithSimd for Matrices<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { pairs, runs, values, slopes } = self;
+        let zeros = [simd.splat_f64s(0.0); GROUP];
+        for first in (0..pairs.points).step_by(GROUP * S::F64_LANES) {
+            pairs.each_run(
+                simd,
+                runs,
+                first,
+                #[inline(always)]
+                |row, t, decay| {
+                    let place = row * pairs.points + first..(row + 1) * pairs.points;
+                    let value =
+                        with_product(simd, zeros, decay, polynomial(simd, &pairs.values, t));
+                    let slope =
+                        with_product(simd, zeros, decay, polynomial(simd, &pairs.slopes, t));
+                    write::<S>(value, &mut values[place.clone()]);
+                    write::<S>(slope, &mut slopes[place]);
+                },
+            );
+        }
     }
-    blocks
+}
+
+struct Sums<'a> {
+    pairs: &'a Pairs,
+    weights: &'a [f64],
+}
+
+impl WithSimd for Sums<'_> {
+    type Output = Vec<f64>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Vec<f64> {
+        let Self { pairs, weights } = self;
+        let weighted: Vec<_> =
+            weights.iter().map(|weight| pairs.values.map(|c| c * weight)).collect();
+        let mut result = vec![0.0; pairs.points];
+        for first in (0..pairs.points).step_by(GROUP * S::F64_LANES) {
+            let mut sums = [simd.splat_f64s(0.0); GROUP];
+            pairs.each_run(
+                simd,
+                &pairs.runs,
+                first,
+                #[inline(always)]
+                |run, t, decay| {
+                    sums = with_product(simd, sums, decay, polynomial(simd, &weighted[run], t));
+                },
+            );
+            write::<S>(sums, &mut result[first..]);
+        }
+        result
+    }
 }
 
 #[cfg(test)]
@@ -130,14 +223,14 @@ mod tests {
     use crate::linalg::tests::{farthest, scattered};
 
     #[test]
-    fn slopes_are_twice_the_derivative_in_the_squared_distance() {
+    fn a_slope_times_the_difference_is_the_gradient() {
         for kind in [Correlation::Gaussian, Correlation::Matern52, Correlation::Matern32] {
-            let at = |square: f64| kind.at::<false>(Lanes([square; WIDTH]));
-            assert_eq!(at(0.0).0.0[0], 1.0);
-            for square in [0.01, 0.7, 9.0] {
-                let difference = (at(square + 1e-6).0.0[0] - at(square - 1e-6).0.0[0]) / 1e-6;
-                assert!((at(square).1.0[0] - difference).abs() < 1e-8, "{kind:?} at {square}");
-            }
+            let points = ndarray::array![[0.0, 0.7 - 1e-6, 0.7, 0.7 + 1e-6]];
+            let [values, slopes] =
+                kind.matrices(&Job::serial(), &Array2::zeros((1, 1)), &points).unwrap();
+            assert_eq!(values[[0, 0]], 1.0);
+            let difference = (values[[0, 3]] - values[[0, 1]]) / 2e-6;
+            assert!((slopes[[0, 2]] * 0.7 - difference).abs() < 1e-8, "{kind:?}");
         }
     }
 

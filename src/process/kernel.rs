@@ -7,7 +7,7 @@ use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate, s};
 use super::{Correlation, scaled_rows};
 use crate::basis::Basis;
 use crate::error::{Error, Result};
-use crate::lanes::LEAST_EXPONENT;
+use crate::exponential::LEAST_EXPONENT;
 use crate::linalg::{Zeros, product, times, transposed_times};
 use crate::pool::Job;
 use crate::terms::{Families, Term};

@@ -7,12 +7,12 @@ use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate, s};
 use super::likelihood::LEAST_VARIANCE;
 use super::{Correlation, Directed, Features, Kernel, Posterior, Process, Shape, scaled_rows};
 use crate::error::Result;
-use crate::fused;
 use crate::lanes::{Lanes, WIDTH};
 use crate::linalg::{self, Double, Zeros, falling, norm, product, times, transposed_times};
 use crate::pool::Job;
 use crate::sequences::random_bits;
 use crate::terms::Term;
+use crate::vectorised;
 
 /// A link starts with this scale: a length of one and a half standard deviations.
 const LOG_SCALE: f64 = -0.35;
@@ -224,9 +224,9 @@ fn planes(linear: &Array2<f64>, gradients: &Array2<f64>, seed: u64) -> Array2<f6
 /// Turns one run's distances from planes into what a face along each would add to a crease, whose
 /// hinge is `before` there.
 fn face_changes(shape: Shape, scale: f64, before: f64, distances: &mut [f64]) {
-    fused!(|FUSED| for block in distances.chunks_mut(WIDTH) {
+    vectorised!(for block in distances.chunks_mut(WIDTH) {
         let beyond = Lanes::padded(block) * scale - before;
-        let decay = beyond.map(f64::abs).decay::<FUSED>();
+        let decay = beyond.map(f64::abs).decay();
         if shape == Shape::Hinge {
             // Padé's approximant of ln(1 + x), which is good to 0.1%.
             let rounding = decay * (decay * 3.0 + 6.0) / (decay * (decay + 6.0) + 6.0);

@@ -1,6 +1,6 @@
 """The orthonormal polynomials of an index set, under the law of some inputs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
 
@@ -11,6 +11,7 @@ from .. import _core
 from .._checks import Floats, Ints, as_floats
 from .._doubts import doubt
 from .._limits import check_matrix
+from .._threads import in_blocks
 from ..errors import InputError
 from ..inputs import Family, Inputs, as_inputs
 from .indices import IndexSet
@@ -111,6 +112,17 @@ class Basis:
             doubt(f"{error} The polynomials extrapolate.")
             return z
         return self.inputs.to_standard(points)
+
+    def at_standardised(
+        self, function: Callable[[Floats], Floats], points: Floats, width: int
+    ) -> Floats:
+        """`function(standardised(points))`, `(N, width)`, in memory that does not follow N."""
+        check_matrix(len(points), width, "The result", "Take fewer points at a time.")
+        try:
+            self.inputs.check_support(points)
+        except InputError:
+            return in_blocks(function, self.standardised(points), width)
+        return in_blocks(lambda block: function(self.inputs.to_standard(block)), points, width)
 
     def __len__(self) -> int:
         return len(self.indices)

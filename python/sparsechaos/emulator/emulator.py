@@ -74,7 +74,9 @@ class Emulator:
         """Predictions at `(N, M)` physical points: `(N,)` or `(N, K)`."""
         if self._own is None:
             return self._projection(x)
-        return self._shaped(self._own(self._standardised(x)))
+        points = self.inputs.as_points(x)
+        outputs = len(self.output_names)
+        return self._shaped(self._projection.basis.at_standardised(self._own, points, outputs))
 
     def gradient(self, x: ArrayLike) -> Floats:
         """Exact derivatives of the predictions in the physical inputs.

@@ -52,7 +52,7 @@ class SeparateOutputs:
 
     def __init__(self, runs: TrainingSet, *, merge: bool) -> None:
         self.offset = np.zeros(runs.columns.shape[1])
-        self._components = []
+        self.components = []
         for k, column in enumerate(runs.columns.T):
             known = np.flatnonzero(~np.isnan(column))
             z = runs.z if len(known) == len(column) else runs.z[known]
@@ -63,10 +63,7 @@ class SeparateOutputs:
             if sample.scale:
                 values = (column[known] - sample.offset) / sample.scale
                 loadings = sample.scale * np.eye(len(self.offset))[k]
-                self._components.append(Component(sample, known, rows, values, loadings, 1.0))
-
-    def __iter__(self) -> Iterator[Component]:
-        return iter(self._components)
+                self.components.append(Component(sample, known, rows, values, loadings, 1.0))
 
 
 class PrincipalComponents:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._checks import Floats, Ints
-from .._threads import checkpoint, serial_blas
+from .._threads import checkpoint, fan_out, in_turn, serial_blas
 from ..basis import IndexSet
 from ..emulator.stack import Stack
 from .components import FEW_OUTPUTS, Component, PrincipalComponents, SeparateOutputs
@@ -140,21 +140,20 @@ def learn(
 
     if runs.columns.shape[1] <= FEW_OUTPUTS:
         separate = SeparateOutputs(runs, merge=merge)
-        parts = [learned(component) for component in separate]
+        parts = fan_out(learned, separate.components)
         found = Learned(runs, parts, separate.offset, np.zeros(len(separate.offset)))
         return replace(found, held_out=_held_out(found)) if folds else found
 
     principal = PrincipalComponents(runs, merge=merge)
     parts = []
     errors: list[tuple[float, float]] = []
-    for component in principal:
-        if not exact and _enough(errors, principal.shares):
-            break
-        part = learned(component)
+    for part in in_turn(learned, principal):
         parts.append(part)
         # A learned prior makes the leave-one-out errors too low, most of all with many inputs.
         least = part.error if stacking_folds and part.held_out else 0.0
         errors.append((max(part.loo, least), max(part.corrected_loo, least)))
+        if not exact and _enough(errors, principal.shares):
+            break
     found = Learned(runs, parts, principal.offset, principal.floor(len(parts)))
     held_out = _held_out(found) if folds else None
     if held_out is None or exact:

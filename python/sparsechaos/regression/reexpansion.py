@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import _core
 from .._checks import Floats
+from .._threads import in_blocks
 from ..basis import IndexSet
 from ..basis.basis import families
 from ..basis.truncation import degree_caps
@@ -85,11 +86,14 @@ def projected(
     grid = inputs.standard_from_normal(np.repeat(middles[:, None], inputs.dim, axis=1))
     seeds = count()
 
+    def standardise_and_evaluate(block: Floats) -> Floats:
+        block[:] = inputs.standard_from_normal(block)
+        return function(block)
+
     def drawn(terms: IndexSet, n: int) -> tuple[Floats, Floats, Floats]:
         points = sobol(n, inputs.dim, rng=next(seeds))
         weights = _core.induced_scores(polynomials, terms._pairs, grid, _REACH, points)
-        z = inputs.standard_from_normal(points)
-        return z, weights, np.ascontiguousarray(function(z))
+        return points, weights, np.ascontiguousarray(in_blocks(standardise_and_evaluate, points))
 
     most_points = min(_MOST_POINTS, _MOST_COORDINATES // inputs.dim)
     best = Projection(IndexSet.constant(inputs.dim), np.zeros(1), np.inf)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import Floats
 from .._doubts import doubt
-from .._threads import serial_blas
+from .._threads import fan_out, serial_blas
 from ..basis import Basis, IndexSet
 from ..emulator.calibration import Calibration
 from ..emulator.emulator import shaped
@@ -46,7 +46,7 @@ def as_expansion(
     def at_the_runs(squares: Floats) -> Any:
         return shaped(squares / errors.runs_divisor, shape)
 
-    series = [_expanded(part) for part in learned.parts]
+    series = fan_out(_expanded, learned.parts)
     if focus is not None:
         series = [_drawn_to(*pair, focus) for pair in zip(series, learned.parts, strict=True)]
     indices, factors = combined(series, learned)
