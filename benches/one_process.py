@@ -26,7 +26,7 @@ class Parameters(NamedTuple):
 
 
 def ours(u, y, start, prior_weight=1.0):
-    """The posterior mode, as `fit` seeks it. With no weight on the prior it is the likeliest point."""
+    """The posterior mode, as `fit` seeks it. With no prior it is the likeliest point."""
     from sparsechaos import _core
     from sparsechaos.emulator.process import Process, axes_prior
 
