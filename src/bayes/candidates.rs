@@ -12,6 +12,7 @@ use crate::indices::{Hyperbolic, IndexSet};
 use crate::linalg::falling;
 use crate::path::{self, Rule, Selected};
 use crate::pool::Job;
+use crate::require;
 use crate::terms::{Families, Term, best_pairs};
 
 /// The user's bounds on the terms.
@@ -44,6 +45,8 @@ impl Candidates {
             Some(terms) => terms,
             None => scannable(job, &families, bounds.q, order, runs)?,
         };
+        let constant_first = lowest.offsets.get(1) == Some(&0);
+        require!(constant_first, "the first candidate must be the constant");
         let highest = lowest.degrees.iter().max().map_or(1, |&degree| degree as usize);
         let top = if imposed { highest } else { tuning::MAX_DEGREE };
         let scanned = Grouped::new(families.basis_of_set(lowest.view())?);

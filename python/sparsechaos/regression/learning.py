@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from .error_estimate import Probes, estimated_error
 from .noise import learned_noise
 from .runs import TrainingSet
 from .solver import Fit
-from .stacking import Stacker
+from .stacking import MINOR_SHARE, RUNS_PER_INPUT, Stacker
 from .validation import Fitter, Validated, Whole, cross_validated
 
 _MOST_COMPONENTS = 100
@@ -24,6 +24,8 @@ _TRUNCATION_SHARE = 0.05
 # A component is noise if its fit leaves this much of it; a few such in a row end the search.
 _UNPREDICTABLE = 0.7
 _PATIENCE = 3
+# From so many folds on, a minor component takes them in pairs. Its error counts for little.
+_HALVED_FOLDS = 8
 # An output is fitted on its own if its error is this many times the average. That fit is kept if it
 # divides the error by as much, which is more than chance would.
 _STANDS_OUT = 2.0
@@ -134,9 +136,10 @@ def learn(
     """
     probes = Probes(runs.inputs)
 
-    def learned(component: Component) -> LearnedComponent:
+    def learned(component: Component, *, stack: bool = True) -> LearnedComponent:
         checkpoint()
-        return _learned_component(component, fitter, folds, stacking_folds, focus, probes)
+        stacking = stacking_folds if stack else ()
+        return _learned_component(component, fitter, folds, stacking, focus, probes)
 
     if runs.columns.shape[1] <= FEW_OUTPUTS:
         separate = SeparateOutputs(runs, merge=merge)
@@ -160,7 +163,9 @@ def learn(
         return replace(found, held_out=held_out)
     predictions, missed = principal.held_out(held_out.predictions, len(parts), folds)
     if stacking_folds:
-        parts, predictions, missed = _mended(principal, learned, parts, predictions, missed)
+        # With few runs for each input, the folds of a process flatter it too much to choose by.
+        alone = partial(learned, stack=len(runs.z) >= RUNS_PER_INPUT * runs.inputs.dim)
+        parts, predictions, missed = _mended(principal, alone, parts, predictions, missed)
     found = Learned(runs, parts, principal.offset, runs.average(missed**2))
     held_out = _held_out(found)
     assert held_out is not None
@@ -232,6 +237,8 @@ def _learned_component(
         return fit, model
 
     rows = [component.rows_of(fold) for fold in stacking_folds or folds]
+    if stacker and component.share < MINOR_SHARE and len(rows) >= _HALVED_FOLDS:
+        rows = [np.concatenate(rows[first : first + 2]) for first in range(0, len(rows), 2)]
     (fit, model), validated = cross_validated(fitter, sample, rows if folds else [], whole)
     if stacker and not folds and stacker.is_worthwhile(stacker.own_error(fit, model)):
         _, validated = cross_validated(fitter, sample, rows, lambda: (fit, model))

@@ -21,11 +21,11 @@ from .validation import Validated
 # Processes are tried if the polynomial may miss more than this share of the outputs' variance,
 _NEAR_EXACT = 1e-5
 # for a component that has at least this share of it, and for enough runs to learn lengths from.
-_LEAST_SHARE = 0.01
+MINOR_SHARE = 0.01
 _LEAST_RUNS = 12
 # A process costs N³. Its structure is sought on this many runs, or five for each input,
 _SEARCHED_RUNS = 300
-_RUNS_PER_INPUT = 5
+RUNS_PER_INPUT = 5
 # and it is then given this many at most. The polynomial has them all.
 _MOST_RUNS = 1500
 # The steps of a refit to `_SEARCHED_RUNS`; more runs get fewer, as each has less say.
@@ -48,10 +48,10 @@ class Stacker:
     def __init__(self, sample: Sample, share: float, probes: Probes) -> None:
         self._sample = sample
         self._probes = probes
-        possible = share >= _LEAST_SHARE and len(sample) >= _LEAST_RUNS and sample.degree_caps.any()
+        possible = share >= MINOR_SHARE and len(sample) >= _LEAST_RUNS and sample.degree_caps.any()
         self._near_exact = _NEAR_EXACT / share if possible else np.inf
         self._used = np.random.default_rng(0).permutation(len(sample))[:_MOST_RUNS]
-        self._searched = self._used[: max(_SEARCHED_RUNS, _RUNS_PER_INPUT * sample.inputs.dim)]
+        self._searched = self._used[: max(_SEARCHED_RUNS, RUNS_PER_INPUT * sample.inputs.dim)]
         self._search: ProcessSearch | None = None
 
     def own_error(self, fit: Fit, model: Polynomial) -> float:
