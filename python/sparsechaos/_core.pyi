@@ -157,7 +157,7 @@ def bayes(
     z: _Floats,
     y: _Floats,
     folds: Sequence[Sequence[int]],
-    bounds: tuple[_basis.IndexSet | None, float | None, int | None],
+    bounds: tuple[_basis.IndexSet | None, float | None, int | None, float | None],
     link: bool,
 ) -> list[Exact | Estimate]: ...
 

@@ -7,7 +7,7 @@ use ndarray::ArrayView2;
 use super::prior::Hierarchy;
 use super::{LeastSquares, Runs, tuning};
 use crate::basis::Grouped;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::indices::{Hyperbolic, IndexSet};
 use crate::linalg::falling;
 use crate::path::{self, Rule, Selected};
@@ -15,13 +15,14 @@ use crate::pool::Job;
 use crate::require;
 use crate::terms::{Families, Term, best_pairs};
 
-/// The user's bounds on the terms.
+/// The user's bounds on the terms, and on the bytes of any one matrix.
 #[derive(Debug, Default)]
 pub struct Bounds {
     /// The only candidates, from the constant on.
     pub imposed: Option<IndexSet>,
     pub q: Option<f64>,
     pub max_interaction: Option<usize>,
+    pub matrix_bytes: Option<f64>,
 }
 
 pub struct Candidates {
@@ -34,6 +35,7 @@ pub struct Candidates {
     imposed: bool,
     q: Option<f64>,
     order: usize,
+    matrix_bytes: f64,
 }
 
 impl Candidates {
@@ -50,7 +52,20 @@ impl Candidates {
         let highest = lowest.degrees.iter().max().map_or(1, |&degree| degree as usize);
         let top = if imposed { highest } else { tuning::MAX_DEGREE };
         let scanned = Grouped::new(families.basis_of_set(lowest.view())?);
-        Ok(Self { families, lowest, top, scanned, imposed, q: bounds.q, order })
+        let matrix_bytes = bounds.matrix_bytes.unwrap_or(f64::INFINITY);
+        Ok(Self { families, lowest, top, scanned, imposed, q: bounds.q, order, matrix_bytes })
+    }
+
+    pub fn check_matrix(&self, rows: usize, columns: usize) -> Result<()> {
+        let bytes = (rows * columns * size_of::<f64>()) as f64;
+        if bytes > self.matrix_bytes {
+            return Err(Error::TooLarge(format!(
+                "The fit's matrix of {rows} by {columns} takes {bytes:.2e} bytes, over the limit of {:.2e}. \
+                 Lower degree or q. sparsechaos.limits(matrix_bytes=...) raises the limit.",
+                self.matrix_bytes
+            )));
+        }
+        Ok(())
     }
 
     /// The number of terms, if the user has fixed them.

@@ -214,7 +214,9 @@ impl Rounds<'_> {
     fn algebra(&self, terms: &[Term]) -> Result<Algebra<'_>> {
         let (n, families) = (self.runs.len(), &self.candidates.families);
         let few_terms = n > tuning::TALL_RUNS.max(tuning::TALL_RUNS_PER_TERM * terms.len());
-        if n > tuning::WIDE_RUNS || (few_terms && self.links.is_none()) {
+        let tall = n > tuning::WIDE_RUNS || (few_terms && self.links.is_none());
+        self.candidates.check_matrix(if tall { terms.len() } else { n }, terms.len())?;
+        if tall {
             let basis = families.basis(&[&[Term::default()], terms].concat())?;
             return Tall::new(self.job, basis, self.runs).map(Algebra::Tall);
         }

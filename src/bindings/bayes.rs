@@ -32,18 +32,20 @@ struct Estimate {
 }
 
 /// The fit without each fold. A fold with no rows gives the fit to all the runs.
+///
+/// The `bounds` are the imposed terms, q, the most inputs in a term, and the most bytes in a matrix.
 #[pyfunction]
 fn bayes(
     families: &PyFamilies,
     z: PyReadonlyArray2<f64>,
     y: PyReadonlyArray1<f64>,
     folds: Vec<Vec<usize>>,
-    bounds: (Option<Indices>, Option<f64>, Option<usize>),
+    bounds: (Option<Indices>, Option<f64>, Option<usize>, Option<f64>),
     link: bool,
 ) -> PyResult<Vec<Py<PyAny>>> {
     let (py, runs) = (z.py(), Runs::new(row_major(&z)?, row_major(&y)?)?);
     let imposed = bounds.0.map(|terms| IndexSet::of(&terms.0));
-    let bounds = Bounds { imposed, q: bounds.1, max_interaction: bounds.2 };
+    let bounds = Bounds { imposed, q: bounds.1, max_interaction: bounds.2, matrix_bytes: bounds.3 };
     let fits = detached(py, usize::MAX, |job| {
         let candidates = Candidates::new(job, families.0.clone(), bounds, runs.len())?;
         Learner { job, candidates, link }.folds(&runs, &folds)

@@ -102,7 +102,8 @@ impl Series {
     }
 }
 
-/// Improves the coefficients by conjugate gradients on the normal equations, and gives the misfit.
+/// Improves the coefficients, and gives the misfit. The steps are in single precision, so a great
+/// gain is checked, and followed by more steps.
 fn least_squares(
     job: &Job,
     terms: &Grouped,
@@ -110,37 +111,52 @@ fn least_squares(
     sample: &Sample<'_>,
     tolerance: f64,
 ) -> Result<f64> {
+    let mut before = f64::INFINITY;
     loop {
-        let mut residuals = sample.residuals(job, terms, coefficients)?;
+        let residuals = sample.residuals(job, terms, coefficients)?;
         let first = residuals.dot(&residuals);
-        let (mut direction, mut misfit, mut previous) =
-            (Array1::zeros(coefficients.len()), first, 1.0);
-        for _ in 0..STEPS {
-            // The Gram matrix is near the identity, so the gradient's square is what is left to gain.
-            let gradient = sample.matches(job, terms, &residuals)?;
-            let size = gradient.dot(&gradient);
-            let enough = NEGLIGIBLE * f64::max(NEGLIGIBLE * misfit, tolerance);
-            if !(size > enough && size.is_finite()) {
-                return Ok(misfit);
-            }
-            direction = direction * (size / previous) + gradient;
-            let image = sample.sum(job, terms, &direction)?;
-            let length = size / image.dot(&image);
-            if !length.is_normal() {
-                return Ok(misfit);
-            }
-            coefficients.scaled_add(length, &direction);
-            residuals.scaled_add(-length, &image);
-            (misfit, previous) = (residuals.dot(&residuals), size);
-            // A step leaves about a quarter of what there was to gain.
-            if size * length < 3.0 * enough {
-                return Ok(misfit);
-            }
-        }
-        if !(tolerance..NEGLIGIBLE * first).contains(&misfit) {
+        let misfit = conjugate_gradients(job, terms, coefficients, sample, residuals, tolerance)?;
+        let gaining = misfit < NEGLIGIBLE * first && first < NEGLIGIBLE * before;
+        if !gaining {
             return Ok(misfit);
         }
+        before = first;
     }
+}
+
+/// Steps on the normal equations, from coefficients that have these residuals. Gives the misfit.
+fn conjugate_gradients(
+    job: &Job,
+    terms: &Grouped,
+    coefficients: &mut Array1<f64>,
+    sample: &Sample<'_>,
+    mut residuals: Array1<f64>,
+    tolerance: f64,
+) -> Result<f64> {
+    let (mut direction, mut previous) = (Array1::zeros(coefficients.len()), 1.0);
+    for _ in 0..STEPS {
+        // The Gram matrix is near the identity, so the gradient's square is what is left to gain.
+        let gradient = sample.matches(job, terms, &residuals)?;
+        let size = gradient.dot(&gradient);
+        let enough = NEGLIGIBLE * f64::max(NEGLIGIBLE * residuals.dot(&residuals), tolerance);
+        if !(size > enough && size.is_finite()) {
+            break;
+        }
+        direction = direction * (size / previous) + gradient;
+        let image = sample.sum(job, terms, &direction)?;
+        let length = size / image.dot(&image);
+        if !length.is_normal() {
+            break;
+        }
+        coefficients.scaled_add(length, &direction);
+        residuals.scaled_add(-length, &image);
+        previous = size;
+        // A step leaves about a quarter of what there was to gain.
+        if size * length < 3.0 * enough {
+            break;
+        }
+    }
+    Ok(residuals.dot(&residuals))
 }
 
 /// The positions of the squares in falling order, but for the last, whose sum is allowed.

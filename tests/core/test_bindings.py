@@ -108,7 +108,7 @@ def bayes(source):
     n, dim = source.size(9), source.size(3, 1)
     folds = source.items([[], [source.count(0)]])
     imposed = index_set(source, 4, dim) if source.odd() else None
-    bounds = imposed, source.number(0.7), source.count(2)
+    bounds = imposed, source.number(0.7), source.count(2), source.number(1e9)
     z, y = source.floats(n, dim), source.floats(n) - 1
     return _core.bayes(families(source, dim), z, y, folds, bounds, True)
 

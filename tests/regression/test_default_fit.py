@@ -153,3 +153,26 @@ def test_remote_tails_do_not_decide_the_shape():
     pce = sc.fit(inputs, x, x[:, 0] / x[:, 1] ** 3, folds=0)
     y = np.prod(inputs.sample(2**18, design="sobol", rng=1) ** [1, -3], axis=1)
     assert_allclose([pce.skewness, pce.kurtosis], [stats.skew(y), stats.kurtosis(y)], rtol=0.05)
+
+
+def test_the_fit_obeys_the_limit_on_matrices():
+    with sc.limits(matrix_bytes=1e5), pytest.raises(sc.errors.SizeError, match="matrix_bytes"):
+        fitted(sc.problems.borehole(), 60, method="bayes", folds=0)
+
+
+def test_folds_find_an_exact_polynomial_that_their_shared_start_had_too_few_runs_for():
+    inputs = sc.Inputs([sc.uniform(-1, 1)] * 8)
+    terms = sc.hyperbolic(8, 3)
+    model = sc.Expansion(inputs, terms, np.random.default_rng(0).standard_normal(len(terms)))
+    x = inputs.sample(200, rng=0)
+    assert sc.fit(inputs, x, model(x)).error < 1e-20
+
+
+def test_many_points_get_the_predictions_of_few():
+    problem = sc.problems.borehole()
+    emulator = fitted(problem, 40, folds=0).emulator
+    x = problem.inputs.sample(20_000, design="random", rng=1)
+    assert_allclose(emulator(x)[::1999], emulator(x[::1999]), rtol=1e-13)
+    x[15_000, 0] = np.nan
+    with pytest.raises(sc.errors.InputError, match=r"rows 15,?000"):
+        emulator(x)

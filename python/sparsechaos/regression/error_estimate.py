@@ -1,6 +1,7 @@
 """The error of a fit to all the runs, from the errors of the folds and from its own variance."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -40,24 +41,27 @@ class Probes:
     """
 
     def __init__(self, inputs: Inputs, focus: Floats | None = None) -> None:
-        self.focused = focus is not None
-        if focus is None:
-            u, self._weights = widened_sample(inputs.dim, _POINTS, 0)
-            self._z = inputs.standard_from_normal(u)
-        else:
-            self._z = focus
-            self._weights = np.ones(len(focus))
+        self.focus = focus
+        self._inputs = inputs
         self._known: WeakKeyDictionary[BaseModel, dict[str, Floats]] = WeakKeyDictionary()
+
+    @cached_property
+    def _points(self) -> tuple[Floats, Floats]:
+        """Their standard variables and their weights."""
+        if self.focus is not None:
+            return self.focus, np.ones(len(self.focus))
+        u, weights = widened_sample(self._inputs.dim, _POINTS, 0)
+        return self._inputs.standard_from_normal(u), weights
 
     def covariance(self, models: Sequence[BaseModel]) -> Floats:
         """That of the models' predictions."""
-        return np.atleast_2d(np.cov([*map(self._values, models)], aweights=self._weights))
+        return np.atleast_2d(np.cov([*map(self._values, models)], aweights=self._points[1]))
 
     def expected_error(self, model: BaseModel, *, capped: bool = True) -> float:
         """The error that a model expects of itself: its mean variance."""
         stack = Stack.of(model)
         variances = [self._once(each, "variance") for each in stack.models]
-        return self._mean(stack.variance_from(variances, self._z), capped)
+        return self._mean(stack.variance_from(variances, self._points[0]), capped)
 
     def held_out_errors(
         self,
@@ -90,14 +94,15 @@ class Probes:
     def _once(self, model: BaseModel, method: str) -> Floats:
         known = self._known.setdefault(model, {})
         if method not in known:
-            known[method] = getattr(model, method)(self._z)
+            known[method] = getattr(model, method)(self._points[0])
         return known[method]
 
     def _mean(self, squares: Floats, capped: bool) -> float:
+        _, weights = self._points
         falling = np.argsort(-squares)
-        shares = np.cumsum(self._weights[falling]) / self._weights.sum()
+        shares = np.cumsum(weights[falling]) / weights.sum()
         cap = squares[falling[np.searchsorted(shares, _RAREST * capped)]]
-        return float(np.average(np.minimum(squares, cap), weights=self._weights))
+        return float(np.average(np.minimum(squares, cap), weights=weights))
 
 
 def estimated_error(held_out: float, expected: float) -> float:

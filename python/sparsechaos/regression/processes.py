@@ -69,12 +69,11 @@ class ProcessSearch:
 
         The posterior density does not see what a process does beyond the runs.
         """
-        weights = self._sample.weights if self._probes.focused else None
+        weights = None if self._probes.focus is None else self._sample.weights
         best = (np.inf, self._start)
         for latent in line:
-            process = replace(
-                self._start, link=self._link if latent.linked else None, latent=latent
-            )
+            link = self._link if latent.linked else None
+            process = replace(self._start, link=link, latent=latent)
             risk = float(np.average(process.left_out**2, weights=weights))
             if risk < best[0]:
                 best = min(best, (risk + self._probes.expected_error(process), process), key=_RISK)
@@ -88,12 +87,9 @@ def starting_process(
     terms = admissible(sample.inputs, 1)[1:]
     terms = terms[within_caps(terms, sample.degree_caps)]
     units = Basis(sample.inputs, terms).gradient(sample.z[:1], np.ones(len(terms)))
-    squares = np.sum(
-        (polynomial.gradient(sample.z)[:, terms.inputs] / units[:, terms.inputs]) ** 2, 0
-    )
-    activity = (squares / (squares.sum() or 1) + _LEAST_ACTIVITY / len(terms)) / (
-        1 + _LEAST_ACTIVITY
-    )
+    gradients = polynomial.gradient(sample.z)[:, terms.inputs] / units[:, terms.inputs]
+    shares = np.sum(gradients**2, axis=0) / (np.sum(gradients**2) or 1)
+    activity = (shares + _LEAST_ACTIVITY / len(terms)) / (1 + _LEAST_ACTIVITY)
     used = np.sort(np.argsort(-activity, kind="stable")[:_MOST_INPUTS])
     axes = np.sort(np.argsort(-activity[used], kind="stable")[:_MOST_AXES])
     prior = axes_prior(terms[used], activity[used], axes, kind, _LOG_SCALE, _LOG_NUGGET)

@@ -85,9 +85,8 @@ class Stacker:
 
     def _candidates(self, polynomial: Polynomial, error: float) -> list[Process]:
         if self._search is None:
-            self._search = ProcessSearch(
-                self._sample.take(self._searched), polynomial, self._probes
-            )
+            part = self._sample.take(self._searched)
+            self._search = ProcessSearch(part, polynomial, self._probes)
         # The processes are judged before they have all their runs.
         rival = error * len(self._used) / len(self._searched)
         found = self._search.found(_HOPELESS * rival)[:_MOST_PROCESSES]
@@ -99,12 +98,10 @@ class Stacker:
         The worst fold counts, since little is lost by passing over a model that might stray.
         """
         residuals = self._sample.y - member.predictions
-        held_out = self._probes.held_out_errors(
-            member, residuals, self._sample.weights, capped=capped
-        )
-        return float(
-            np.sqrt(held_out.max() * self._probes.expected_error(member.model, capped=capped))
-        )
+        weights = self._sample.weights
+        held_out = self._probes.held_out_errors(member, residuals, weights, capped=capped)
+        expected = self._probes.expected_error(member.model, capped=capped)
+        return float(np.sqrt(held_out.max() * expected))
 
 
 def _cross_validated(

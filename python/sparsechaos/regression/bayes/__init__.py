@@ -8,6 +8,7 @@ import numpy as np
 from ... import _core
 from ..._checks import Floats, Ints, as_flag
 from ..._core import Link
+from ..._limits import limit
 from ...basis.basis import families
 from ...emulator.posterior import Prior
 from ..solver import Fit, Sample, Truncation
@@ -50,7 +51,7 @@ class Bayes:
         terms = imposed(sample, self.truncation)
         caps = np.minimum(sample.degree_caps, _core.BAYES_DEGREE)
         polynomials = families(sample.inputs, caps if terms is None else terms.max_degrees)
-        bounds = terms, self.truncation.q, self.truncation.max_interaction
+        bounds = terms, self.truncation.q, self.truncation.max_interaction, limit("matrix_bytes")
         rows = [fold.tolist() for fold in folds]
         return _core.bayes(polynomials, sample.z, sample.y, rows, bounds, link)
 
@@ -73,10 +74,9 @@ class Bayes:
         freedom = min(found.freedom, len(y) - 1)
         # This share of a squared miss comes from the coefficients' errors, and the rest from noise.
         share = freedom / len(y)
-        fit = Fit(
-            indices, coefficients, Prior(indices, found.variances[order], noise), loo, loo, freedom
-        )
-        fit = replace(fit, link=link, resolution=share * _typical_square(misses))
+        prior = Prior(indices, found.variances[order], noise)
+        resolution = share * _typical_square(misses)
+        fit = Fit(indices, coefficients, prior, loo, loo, freedom, link=link, resolution=resolution)
         return fit.pruned(share * typical) if self.prune else fit
 
 
