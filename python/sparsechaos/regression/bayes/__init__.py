@@ -1,7 +1,7 @@
 """The default polynomial: a normal prior on the coefficients, whose structure is learned."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
