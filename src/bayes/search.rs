@@ -37,13 +37,13 @@ impl Learner<'_> {
     fn branch(&self, all: &Runs, folds: &[Vec<usize>], start: Option<&Fit>) -> Result<Vec<Fit>> {
         let held: usize = folds.iter().map(Vec::len).sum();
         let terms = if held == 0 { 1.0 } else { tuning::FOLD_TERMS };
-        let fit =
-            |round| Course { learner: self, all: all.without(folds), terms }.fit(start, round);
+        let course = || Course { learner: self, all: all.without(folds), terms };
         if folds.len() < 2 {
-            return folds.iter().map(|_| fit(tuning::FURTHER_ROUND)).collect();
+            return folds.iter().map(|_| course().whole(start)).collect();
         }
         let least = tuning::FEW_RUNS.max((tuning::SHARED_RUNS * all.len() as f64) as usize);
-        let shared = (all.len() > held + least).then(|| fit(tuning::SHARED_ROUND)).transpose()?;
+        let share = || course().on_first_runs(start, tuning::SHARED_ROUND);
+        let shared = (all.len() > held + least).then(share).transpose()?;
         let halves = folds.chunks(folds.len().div_ceil(2));
         let fits =
             self.job.map(halves, |half| self.branch(all, half, shared.as_ref().or(start)))?;
@@ -59,20 +59,12 @@ struct Course<'a> {
 }
 
 impl Course<'_> {
-    /// If there is a fit to fewer of the runs, this `round` follows it.
-    fn fit(&self, earlier: Option<&Fit>, round: (usize, usize)) -> Result<Fit> {
-        let dim = self.learner.candidates.families.dim() as f64;
-        let first = tuning::FIRST_RUNS.max((tuning::FIRST_RUNS_PER_INPUT * dim) as usize);
+    fn whole(&self, earlier: Option<&Fit>) -> Result<Fit> {
         let mut fit = match earlier {
-            Some(Fit::Posterior(earlier)) if earlier.runs() >= first => self.grown(earlier)?,
-            Some(Fit::Posterior(earlier)) => {
-                let runs = self.all.part(first);
-                // More runs alone lower the error by about this much, which is no sign of progress.
-                let record = earlier.loo() * (earlier.runs() as f64 / runs.len() as f64).powi(2);
-                let rounds = self.rounds(&runs);
-                self.improved(&rounds, rounds.after(earlier, round)?, &[], record)?
+            Some(Fit::Posterior(earlier)) if earlier.runs() >= self.first_runs() => {
+                self.grown(earlier)?
             }
-            _ => self.started(&self.all.part(first))?,
+            _ => self.on_first_runs(earlier, tuning::FURTHER_ROUND)?,
         };
         loop {
             match &fit {
@@ -80,6 +72,22 @@ impl Course<'_> {
                 _ => return Ok(fit),
             }
         }
+    }
+
+    /// The prior is learned on so many of the runs.
+    fn first_runs(&self) -> usize {
+        let dim = self.learner.candidates.families.dim() as f64;
+        tuning::FIRST_RUNS.max((tuning::FIRST_RUNS_PER_INPUT * dim) as usize)
+    }
+
+    /// The fit to those. If there is an `earlier` one to no more runs, this `round` follows it.
+    fn on_first_runs(&self, earlier: Option<&Fit>, round: (usize, usize)) -> Result<Fit> {
+        let runs = self.all.part(self.first_runs());
+        let Some(Fit::Posterior(earlier)) = earlier else { return self.started(&runs) };
+        // More runs alone lower the error by about this much, which is no sign of progress.
+        let record = earlier.loo() * (earlier.runs() as f64 / runs.len() as f64).powi(2);
+        let rounds = self.rounds(&runs);
+        self.improved(&rounds, rounds.after(earlier, round)?, &[], record)
     }
 
     fn started(&self, runs: &Runs) -> Result<Fit> {
