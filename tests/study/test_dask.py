@@ -57,6 +57,8 @@ def local_cluster(n_workers, folder, n_threads=1):
         # A fork server imports Dask once for all the workers, and for one that is replaced.
         "distributed.worker.multiprocessing-method": "forkserver",
         "distributed.comm.timeouts.connect": "300s",
+        # Or else a worker that happens to be restarting, 15 s after an earlier death, is retired.
+        "distributed.deploy.lost-worker-timeout": "1h",
     }
     with (
         dask.config.set(settings),
@@ -182,20 +184,25 @@ def test_a_worker_s_death_is_blamed_only_on_the_run_that_caused_it(n_threads, tm
     assert runner.failures[0].reason == "Every worker that took it died."
 
 
-def test_a_worker_s_death_repeats_no_run_that_had_come_back(client, tmp_path):
+def test_a_worker_s_death_repeats_no_finished_run(client, tmp_path):
     def simulate(x):
         with (tmp_path / "starts").open("a") as log:
             print(x[0], file=log)
-        if x[0] == 7 and not (tmp_path / "died").exists():
-            (tmp_path / "died").touch()
+        # The worker's last result has had no time to leave it.
+        if x[0] % 10 == 7 and not (died := tmp_path / f"died-{x[0]}").exists():
+            died.touch()
             os._exit(1)
         return x[0]
 
-    x = np.arange(10.0)[:, None]
-    runner = sc.Runner(simulate, executor=client, workers=2)
-    assert_array_equal(runner(x), x[:, 0])
-    # Beside the run that died, one other can be on its way.
-    assert len(np.loadtxt(tmp_path / "starts")) <= len(x) + 2
+    x = np.arange(30.0)[:, None]
+    assert_array_equal(sc.Runner(simulate, executor=client)(x), x[:, 0])
+    assert sorted(np.loadtxt(tmp_path / "starts")) == sorted([*range(30), 7, 17, 27])
+
+
+def test_an_executor_s_choice_of_workers_is_kept(client):
+    address, pid = next(iter(client.run(os.getpid).items()))
+    runner = sc.Runner(lambda x: os.getpid(), executor=client.get_executor(workers=[address]))
+    assert set(runner(np.arange(8.0)[:, None])) == {pid}
 
 
 def test_a_script_that_the_nodes_lack_travels_as_a_module(client, tmp_path, monkeypatch):

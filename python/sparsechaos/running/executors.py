@@ -1,6 +1,7 @@
 """Runs on an executor that belongs to the caller, and is never shut down here."""
 
 import atexit
+import pickle
 import queue
 import secrets
 import tempfile
@@ -47,7 +48,7 @@ class _OnExecutor(Backend):
         self.copies = not isinstance(executor, ThreadPoolExecutor)
         self._cap = cap
         self._timeout = timeout
-        self._runs: dict[Future[Answer], tuple[int, Floats]] = {}
+        self._runs: dict[Any, tuple[int, Floats]] = {}
 
     def open(self, fingerprint: Callable[[], Fingerprint]) -> None:
         self._flag = Path(tempfile.gettempdir(), f"sparsechaos-{secrets.token_hex(8)}.stop")
@@ -101,9 +102,12 @@ class _OnExecutor(Backend):
         self._runs = {future: run for future, run in self._runs.items() if not future.cancel()}
 
     def abandon(self) -> None:
-        _OnExecutor.wind_down(self)
+        self.wind_down()
         for future in filter(Future.done, self._runs):
-            _OnExecutor._collect(self, future)
+            self._collect(future)
+        self._call_off()
+
+    def _call_off(self) -> None:
         if self._runs:
             with suppress(OSError):
                 self._flag.touch()
@@ -112,11 +116,15 @@ class _OnExecutor(Backend):
 
 
 class _OnDask(_OnExecutor):
-    """Dask's futures never count as running, and it blames a worker's death on all its tasks."""
+    """Dask's futures never count as running, and it blames a worker's death on all its tasks.
+
+    It also keeps a result on the worker, where the next run can take it down with it. So answers
+    come through the scheduler's metadata: True for a run that has started, then its pickle, and
+    empty bytes once that has been collected.
+    """
 
     def open(self, fingerprint: Callable[[], Fingerprint]) -> None:
         super().open(fingerprint)
-        self._keys: dict[Future[Answer], str] = {}
         self._suspects: dict[str, tuple[int, Floats]] = {}
         self._alone: int | None = None
         self._halted = False
@@ -138,7 +146,7 @@ class _OnDask(_OnExecutor):
 
     def _judge_suspects(self) -> None:
         """If only one of the runs had started, it is to blame. Otherwise each is tried alone."""
-        announced = self._client.get_metadata([str(self._flag)], default={})
+        announced = self._metadata()
         started = [key for key in self._suspects if key in announced]
         if len(started) == 1 and self._alone is None:
             self.finished.append((self._suspects.pop(started[0])[0], _KILLER))
@@ -149,24 +157,32 @@ class _OnDask(_OnExecutor):
             self._alone = row
             self._start(row, point)
 
-    def _submit(self, point: Floats) -> Future[Answer]:
+    def _submit(self, point: Floats) -> Any:
         # With a key of its own, a retry is not answered with the first attempt's result.
         key = f"simulate-{secrets.token_hex(16)}"
-        future = self._executor.submit(self._task, point, key=key)  # type: ignore[call-arg]
-        self._keys[future] = key
-        return future
+        options = self._executor._kwargs  # type: ignore[attr-defined]
+        return self._client.submit(self._task, point, key=key, **options)
 
-    def _collect(self, future: Future[Answer]) -> None:
-        # Dask computes a result again when its worker dies, for as long as its future is held.
-        key = self._keys.pop(future)
+    def _metadata(self, *key: str) -> Any:
+        """That of one run, or of all. There is none if the scheduler has gone."""
+        with suppress(Exception):
+            return self._client.get_metadata([str(self._flag), *key], default={})
+        return {}
+
+    def _collect(self, future: Any) -> None:
         row = self._runs[future][0]
-        error = None if future.cancelled() else future.exception()
-        if type(error).__name__ != "KilledWorker":
+        left = None if future.cancelled() else self._metadata(future.key)
+        if isinstance(left, bytes):
+            self.finished.append((row, pickle.loads(left)))
+            with suppress(Exception):
+                self._client.set_metadata([str(self._flag), future.key], b"")
+        elif future.status != "error" or type(future.exception()).__name__ != "KilledWorker":
             super()._collect(future)
         elif row == self._alone:
             self.finished.append((row, _KILLER))
         elif not self._halted:
-            self._suspects[key] = self._runs[future]
+            self._suspects[future.key] = self._runs[future]
+        future.release()
 
     def wind_down(self) -> None:
         self.waiting.clear()
@@ -174,14 +190,20 @@ class _OnDask(_OnExecutor):
         self._halted = True
         halt = Parcel(worker.halt, lambda: worker.halt)
         replies = self._client.run(halt, str(self._flag), on_error="ignore")
-        started = {key for keys in replies.values() for key in keys}
-        for future in list(self._runs):
-            if self._keys[future] not in started and future.cancel():
-                del self._runs[future]
+        started = {key for keys in replies.values() for key in keys} | self._metadata().keys()
+        unstarted = [future for future in self._runs if future.key not in started]
+        self._client.cancel(unstarted)
+        for future in unstarted:
+            del self._runs[future]
 
     def abandon(self) -> None:
-        super().abandon()
-        self._keys.clear()
+        self.waiting.clear()
+        left = self._metadata() if self._runs else {}
+        for future, (row, _) in self._runs.items():
+            if left.get(future.key) and isinstance(left[future.key], bytes):
+                self.finished.append((row, pickle.loads(left[future.key])))
+            future.release()
+        self._call_off()
 
 
 def _obstacle(error: Exception) -> str:

@@ -93,8 +93,12 @@ def attempt_on_executor(
     """One run in a process that is not ours to kill. The batch is over once the file `flag` exists.
 
     A Command ends its solver then, or at the time-out. A function can only be left to itself.
+
+    A Dask worker tells the scheduler when it starts, and leaves the answer there before it takes
+    the next run, which may be its last.
     """
     dask_worker, task = _dask_task()
+    keys = [flag, task and task.key]
     late = False
 
     def called_off() -> bool:
@@ -108,7 +112,10 @@ def attempt_on_executor(
     except Exception as error:
         return _unloadable(error)
     if task:
-        _announce(dask_worker, [flag, task.key])
+        # Dask starts a task again if its worker died before the scheduler heard that it was done.
+        if isinstance(_ask(dask_worker, "get_metadata", keys=keys, default=None), bytes):
+            return None
+        _ask(dask_worker, "set_metadata", keys=keys, value=True)
     box: queue.SimpleQueue[Outcome | str] = queue.SimpleQueue()
 
     def run() -> None:
@@ -120,10 +127,14 @@ def attempt_on_executor(
         threading.Thread(target=run, daemon=True).start()
     try:
         answer = box.get(timeout=timeout)
+        if answer[0] is None and called_off():
+            return None
     except queue.Empty:
         late = True
-        return timed_out(timeout or 0.0)
-    return None if answer[0] is None and called_off() else answer
+        answer = timed_out(timeout or 0.0)
+    if task:
+        _ask(dask_worker, "set_metadata", keys=keys, value=pickle.dumps(answer))
+    return answer
 
 
 def _dask_task() -> tuple[Any, Any]:
@@ -134,11 +145,12 @@ def _dask_task() -> tuple[Any, Any]:
     return None, None
 
 
-def _announce(dask_worker: Any, keys: list[str]) -> None:
-    """Tell the scheduler that a run starts, in case it is this worker's last."""
+def _ask(dask_worker: Any, request: str, **arguments: Any) -> Any:
+    """The scheduler's reply, or None if it cannot be reached."""
     with suppress(Exception):
         sync = sys.modules["distributed.utils"].sync
-        sync(dask_worker.loop, dask_worker.scheduler.set_metadata, keys=keys, value=True)
+        return sync(dask_worker.loop, getattr(dask_worker.scheduler, request), **arguments)
+    return None
 
 
 def halt(flag: str, dask_worker: Any) -> list[Any]:
