@@ -4,6 +4,7 @@
 
 mod factor;
 mod panels;
+mod tile;
 
 pub use factor::{JITTER, inverse_factor};
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut1, Axis};

@@ -4,19 +4,20 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, NdFloat};
+use pulp::Simd;
 
 use super::flat;
+use super::tile::{Entry, Line, Tile, Tiled, tiled};
 use crate::error::Result;
-use crate::lanes::mul_add;
 use crate::pool::Job;
-use crate::{fused, vectorised};
+use crate::vectorised;
 
-/// A tile has this many rows of one cache line each: eight vector registers.
-const TILE: usize = 4;
 /// So many lines of two panels stay in the first-level cache.
 const DEPTH: usize = 192;
 /// The panels of the left operand in a piece of work.
 const PIECE: usize = 6;
+/// So many entries of a column are read at a time when a matrix is transposed.
+const BAND: usize = 8;
 
 pub type Single = Panels<f32, 16>;
 pub type Double = Panels<f64, 8>;
@@ -37,9 +38,24 @@ pub enum Zeros {
     Staggered(usize, usize),
 }
 
-#[derive(Debug, Clone, Copy)]
-#[repr(C, align(64))]
-struct Line<T, const W: usize>([T; W]);
+impl Zeros {
+    /// Which of `depth` products add to the entries in these rows and columns of the result.
+    #[inline(always)]
+    fn needed(self, rows: Range<usize>, columns: Range<usize>, depth: usize) -> Range<usize> {
+        match self {
+            Self::BelowDiagonal | Self::LowerSquare if columns.end <= rows.start => depth..0,
+            Self::LowerSquare | Self::LowerRight => columns.start..depth,
+            Self::LowerLeft => 0..depth.min(rows.end),
+            Self::Staggered(_, end) if columns.start >= end && columns.end <= end + rows.start => {
+                depth..0
+            }
+            Self::Staggered(first, end) if columns.end <= end => {
+                columns.start.saturating_sub(first)..depth
+            }
+            _ => 0..depth,
+        }
+    }
+}
 
 /// A matrix in strips of `W` columns, each with its rows one after another.
 pub struct Panels<T, const W: usize> {
@@ -48,7 +64,7 @@ pub struct Panels<T, const W: usize> {
     lines: Vec<Line<T, W>>,
 }
 
-impl<T: NdFloat, const W: usize> Panels<T, W> {
+impl<T: Entry, const W: usize> Panels<T, W> {
     /// Either the rows or the columns must be contiguous.
     pub fn of(matrix: ArrayView2<'_, f64>) -> Self {
         if matrix.ncols() < 2 || matrix.stride_of(Axis(1)) == 1 {
@@ -63,11 +79,20 @@ impl<T: NdFloat, const W: usize> Panels<T, W> {
 
     pub fn of_columns(columns: &[impl AsRef<[f64]>], rows: usize) -> Self {
         let (mut lines, padding) = (Self::room(rows, columns.len()), vec![0.0; rows]);
-        for panel in columns.chunks(W) {
+        vectorised!(for panel in columns.chunks(W) {
             let column = |lane: usize| panel.get(lane).map_or(&padding[..], AsRef::as_ref);
             let panel: [&[f64]; W] = from_fn(|lane| &column(lane)[..rows]);
-            lines.extend((0..rows).map(|row| Line(from_fn(|lane| converted(panel[lane][row])))));
-        }
+            for first in (0..rows).step_by(BAND) {
+                let mut band = [Line([T::zero(); W]); BAND];
+                for (lane, column) in panel.iter().enumerate() {
+                    let values: [T; BAND] = scaled(&column[first..], 1.0);
+                    for (line, value) in band.iter_mut().zip(values) {
+                        line.0[lane] = value;
+                    }
+                }
+                lines.extend_from_slice(&band[..BAND.min(rows - first)]);
+            }
+        });
         Self { rows, columns: columns.len(), lines }
     }
 
@@ -76,12 +101,7 @@ impl<T: NdFloat, const W: usize> Panels<T, W> {
         let mut lines = Self::room(rows.len(), columns);
         vectorised!(for start in (0..columns).step_by(W) {
             for &(row, factor) in rows {
-                lines.push(Line(match row[start..].first_chunk::<W>() {
-                    Some(whole) => whole.map(|value| converted(value * factor)),
-                    None => {
-                        from_fn(|lane| converted(row.get(start + lane).unwrap_or(&0.0) * factor))
-                    }
-                }));
+                lines.push(Line(scaled(&row[start..], factor)));
             }
         });
         Self { rows: rows.len(), columns, lines }
@@ -109,6 +129,16 @@ impl<T: NdFloat, const W: usize> Panels<T, W> {
         &self.lines[column / W * self.rows..][rows]
     }
 
+    /// The same of `L` panels side by side. The last one stands in for any beyond it.
+    #[inline(always)]
+    fn panels<const L: usize>(&self, column: usize, rows: Range<usize>) -> [&[Line<T, W>]; L] {
+        let mut panels = [&self.lines[..0]; L];
+        for (at, panel) in panels.iter_mut().enumerate() {
+            *panel = self.lines((column + at * W).min(self.columns - 1), rows.clone());
+        }
+        panels
+    }
+
     /// `selfᵀ · right`
     pub fn transposed_times(&self, job: &Job, right: &Self, zeros: Zeros) -> Result<Array2<T>> {
         let mut result = Array2::zeros((self.columns, right.columns));
@@ -132,69 +162,83 @@ impl<T: NdFloat, const W: usize> Panels<T, W> {
         job.map(pieces, |(piece, mut part)| {
             let first = piece * PIECE * W;
             let entries = part.as_slice_mut().expect("the result is row-major");
-            fused!(|FUSED| self.add_rows::<FUSED>(right, zeros, factor, first, entries));
+            tiled(Product { left: self, right, zeros, factor, first, entries });
             Ok(())
         })?;
         Ok(())
-    }
-
-    #[inline(always)]
-    fn add_rows<const FUSED: bool>(
-        &self,
-        right: &Self,
-        zeros: Zeros,
-        factor: T,
-        first: usize,
-        entries: &mut [T],
-    ) {
-        let width = right.columns;
-        for start in (0..self.rows).step_by(DEPTH) {
-            for j in (0..width).step_by(W) {
-                for (at, rows) in entries.chunks_mut(TILE * width).enumerate() {
-                    let i = first + at * TILE;
-                    let needed = match zeros {
-                        Zeros::BelowDiagonal | Zeros::LowerSquare if j + W <= i => break,
-                        Zeros::LowerSquare | Zeros::LowerRight => j..self.rows,
-                        Zeros::LowerLeft => 0..self.rows.min(i + TILE),
-                        Zeros::Staggered(_, end) if j >= end && j + W <= end + i => break,
-                        Zeros::Staggered(first, end) if j < end => {
-                            j.saturating_sub(first)..self.rows
-                        }
-                        _ => 0..self.rows,
-                    };
-                    let depth = start.max(needed.start)..needed.end.min(start + DEPTH);
-                    if depth.is_empty() {
-                        continue;
-                    }
-                    let left = self.lines(i, depth.clone());
-                    let sums = tile::<FUSED, T, W>(left, i, right.lines(j, depth));
-                    for (row, sums) in sums.iter().enumerate().take(self.columns - i) {
-                        add_line(&mut rows[row * width + j..(row + 1) * width], factor, sums);
-                    }
-                }
-            }
-        }
     }
 
     /// |Lx|² for each column x, where `lower_transposed` holds Lᵀ.
     pub fn whitened_squares(&self, job: &Job, lower_transposed: &Self) -> Result<Vec<T>> {
         let mut squares = vec![[T::zero(); W]; self.columns.div_ceil(W)];
         job.map(squares.chunks_mut(PIECE).enumerate(), |(piece, squares)| {
-            fused!(|FUSED| for i in (0..self.rows).step_by(TILE) {
-                let depth = 0..self.rows.min(i + TILE);
-                let left = lower_transposed.lines(i, depth.clone());
-                for (panel, squares) in squares.iter_mut().enumerate() {
-                    let right = self.lines((piece * PIECE + panel) * W, depth.clone());
-                    for sums in tile::<FUSED, T, W>(left, i, right) {
-                        for lane in 0..W {
-                            squares[lane] += sums[lane] * sums[lane];
-                        }
-                    }
-                }
-            });
+            tiled(Squares { lower_transposed, right: self, first: piece * PIECE * W, squares });
             Ok(())
         })?;
         Ok(squares.as_flattened()[..self.columns].to_vec())
+    }
+}
+
+/// The rows of a product from `first` on, which are added to `entries`.
+struct Product<'a, T, const W: usize> {
+    left: &'a Panels<T, W>,
+    right: &'a Panels<T, W>,
+    zeros: Zeros,
+    factor: T,
+    first: usize,
+    entries: &'a mut [T],
+}
+
+impl<T: Entry, const W: usize> Tiled for Product<'_, T, W> {
+    #[inline(always)]
+    fn run<S: Simd, const R: usize, const L: usize>(self, tile: Tile<S, R, L>) {
+        let Self { left, right, zeros, factor, first, entries } = self;
+        let width = right.columns;
+        for start in (0..left.rows).step_by(DEPTH) {
+            for j in (0..width).step_by(L * W) {
+                for (at, rows) in entries.chunks_mut(R * width).enumerate() {
+                    let i = first + at * R;
+                    let needed = zeros.needed(i..i + R, j..j + L * W, left.rows);
+                    let depth = start.max(needed.start)..needed.end.min(start + DEPTH);
+                    if depth.is_empty() {
+                        continue;
+                    }
+                    let sums = tile.sums(left.lines(i, depth.clone()), i, right.panels(j, depth));
+                    for (row, sums) in sums.iter().enumerate().take(left.columns - i) {
+                        let row = &mut rows[row * width + j..(row + 1) * width];
+                        for (entries, sums) in row.chunks_mut(W).zip(sums) {
+                            add_line(entries, factor, &sums.0);
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// The whitened squares of the columns from `first` on.
+struct Squares<'a, T, const W: usize> {
+    lower_transposed: &'a Panels<T, W>,
+    right: &'a Panels<T, W>,
+    first: usize,
+    squares: &'a mut [[T; W]],
+}
+
+impl<T: Entry, const W: usize> Tiled for Squares<'_, T, W> {
+    #[inline(always)]
+    fn run<S: Simd, const R: usize, const L: usize>(self, tile: Tile<S, R, L>) {
+        let Self { lower_transposed, right, first, squares } = self;
+        for i in (0..right.rows).step_by(R) {
+            let depth = 0..right.rows.min(i + R);
+            let left = lower_transposed.lines(i, depth.clone());
+            for (at, squares) in squares.chunks_mut(L).enumerate() {
+                for row in &tile.sums(left, i, right.panels(first + at * L * W, depth.clone())) {
+                    for (squares, Line(sums)) in squares.iter_mut().zip(row) {
+                        *squares = from_fn(|lane| squares[lane] + sums[lane] * sums[lane]);
+                    }
+                }
+            }
+        }
     }
 }
 
@@ -212,26 +256,6 @@ impl Double {
     }
 }
 
-/// Rows `i..i + TILE` of `leftᵀ · right`.
-#[inline(always)]
-fn tile<const FUSED: bool, T: NdFloat, const W: usize>(
-    left: &[Line<T, W>],
-    i: usize,
-    right: &[Line<T, W>],
-) -> [[T; W]; TILE] {
-    let first = i % W / TILE * TILE;
-    let mut sums = [[T::zero(); W]; TILE];
-    for (left, right) in left.iter().zip(right) {
-        for (row, sums) in sums.iter_mut().enumerate() {
-            for (sum, &value) in sums.iter_mut().zip(&right.0) {
-                *sum = mul_add::<FUSED, _>(left.0[first + row], value, *sum);
-            }
-        }
-    }
-    // The compiler would otherwise lay out the sums to suit what follows, and not the loop.
-    std::hint::black_box(sums)
-}
-
 #[inline(always)]
 fn add_line<T: NdFloat, const W: usize>(entries: &mut [T], factor: T, sums: &[T; W]) {
     match entries.first_chunk_mut::<W>() {
@@ -240,7 +264,14 @@ fn add_line<T: NdFloat, const W: usize>(entries: &mut [T], factor: T, sums: &[T;
     }
 }
 
+/// The first values times a factor, padded with zeros.
 #[inline(always)]
-fn converted<T: NdFloat>(value: f64) -> T {
-    T::from(value).unwrap_or(T::nan())
+fn scaled<T: NdFloat, const W: usize>(values: &[f64], factor: f64) -> [T; W] {
+    let mut line = [T::zero(); W];
+    let converted = |value: f64| T::from(value * factor).unwrap_or(T::nan());
+    match values.first_chunk::<W>() {
+        Some(whole) => (0..W).for_each(|lane| line[lane] = converted(whole[lane])),
+        None => line.iter_mut().zip(values).for_each(|(entry, &value)| *entry = converted(value)),
+    }
+    line
 }
