@@ -41,11 +41,11 @@ def ours(u, y, start, prior_weight=1.0):
     first = Process.of(
         inputs, u, y, prior | {"log_trend": np.log(start.trend), "prior_weight": prior_weight}
     )
-    latent = first.refitted(u, y, _core.MOST_STEPS).latent
-    found = latent.parameters()
+    compiled = first.refitted(u, y, _core.MOST_STEPS).compiled
+    found = compiled.parameters()
     lengths = np.exp(-found["axes"]["log_scales"])
     variance = np.exp(found["axes"]["log_variance"])
-    return Parameters(np.exp(found["log_trend"]), variance, lengths, latent.nugget)
+    return Parameters(np.exp(found["log_trend"]), variance, lengths, compiled.nugget)
 
 
 def ours_by_likelihood(u, y, start):

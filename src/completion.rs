@@ -39,8 +39,10 @@ pub fn completed(job: &Job, values: ArrayView2<'_, f64>) -> Result<Array2<f64>> 
     }
     let scaled = (&values - &means) * stds.mapv(|std| if std > 0.0 { 1.0 / std } else { 0.0 });
     let mut shown = scaled.clone();
-    let hidden =
-        shown.iter_mut().zip(0..).filter(|entry| random_bits(0, entry.1) % HIDDEN_ONE_IN == 0);
+    let hidden = shown
+        .iter_mut()
+        .zip(0..)
+        .filter(|entry| random_bits(0, entry.1).is_multiple_of(HIDDEN_ONE_IN));
     hidden.for_each(|(value, _)| *value = f64::NAN);
 
     let mut estimate = Array2::zeros(values.dim());

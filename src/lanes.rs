@@ -81,6 +81,27 @@ impl Lanes {
         }
     }
 
+    /// One column of a row-major block. Lanes past its last row repeat the first.
+    #[inline(always)]
+    pub fn gathered(block: &[f64], column: usize, columns: usize) -> Self {
+        let mut lanes = Self([block[column]; WIDTH]);
+        // Zipping with chunks would cost two divisions, which take as long as the loads.
+        for (row, lane) in lanes.0.iter_mut().enumerate() {
+            let Some(&value) = block.get(row * columns + column) else { break };
+            *lane = value;
+        }
+        lanes
+    }
+
+    /// Writes the lanes down one column of a row-major block.
+    #[inline(always)]
+    pub fn scatter(self, block: &mut [f64], column: usize, columns: usize) {
+        for (row, value) in self.0.into_iter().enumerate() {
+            let Some(entry) = block.get_mut(row * columns + column) else { break };
+            *entry = value;
+        }
+    }
+
     #[inline(always)]
     pub fn map(mut self, function: impl Fn(f64) -> f64) -> Self {
         for value in &mut self.0 {

@@ -18,6 +18,7 @@ pub mod normal;
 pub mod path;
 pub mod polynomials;
 pub mod pool;
+pub mod posterior;
 pub mod process;
 pub mod projection;
 pub mod quadrature;

@@ -3,6 +3,7 @@
 //! Kernels reach threads only through a [`Job`]. They cut their work into pieces that do not depend
 //! on the number of threads, so neither do their results.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
@@ -20,7 +21,8 @@ const POLL_INTERVAL: Duration = Duration::from_millis(50);
 #[derive(Debug, Default)]
 pub struct Job {
     threaded: bool,
-    stopped: AtomicBool,
+    /// The caller's request, and that of any work that this job was started ahead of.
+    stops: Vec<Arc<AtomicBool>>,
 }
 
 impl Job {
@@ -31,10 +33,41 @@ impl Job {
 
     /// Fails once the caller has been interrupted. Long serial loops call this now and then.
     pub fn check(&self) -> Result<()> {
-        if self.stopped.load(Ordering::Relaxed) {
+        if self.stops.iter().any(|stop| stop.load(Ordering::Relaxed)) {
             return Err(Error::Interrupted);
         }
         Ok(())
+    }
+
+    /// Both results, side by side if a thread is free.
+    pub fn join<A: Send, B: Send>(
+        &self,
+        one: impl FnOnce() -> Result<A> + Send,
+        other: impl FnOnce() -> Result<B> + Send,
+    ) -> Result<(A, B)> {
+        let (one, other) = if self.threaded { rayon::join(one, other) } else { (one(), other()) };
+        Ok((one?, other?))
+    }
+
+    /// The `first` result, and the `second` if the first makes it `needed`.
+    ///
+    /// A thread that would be idle starts on the second meanwhile, and is stopped if that was in vain.
+    pub fn ahead<A: Send, B: Send>(
+        &self,
+        first: impl FnOnce() -> Result<A> + Send,
+        needed: impl FnOnce(&A) -> bool + Send,
+        second: impl FnOnce(&Job) -> Result<B> + Send,
+    ) -> Result<(A, Option<B>)> {
+        let in_vain = Arc::new(AtomicBool::new(false));
+        let stops = [&self.stops[..], std::slice::from_ref(&in_vain)].concat();
+        let job = &Self { threaded: self.threaded, stops };
+        let judged = || {
+            let found = first();
+            in_vain.store(!found.as_ref().is_ok_and(needed), Ordering::Relaxed);
+            found
+        };
+        let (first, second) = self.join(judged, || Ok(job.check().and_then(|()| second(job))))?;
+        Ok((first, (!in_vain.load(Ordering::Relaxed)).then_some(second).transpose()?))
     }
 
     /// Applies `work` to each piece, and returns the results in order.
@@ -75,7 +108,7 @@ pub fn run<R: Send>(
     let Some(pool) = (work >= THREADED_WORK).then(pool).flatten() else {
         return kernel(&Job::serial());
     };
-    let job = &Job { threaded: true, ..Job::default() };
+    let job = &Job { threaded: true, stops: vec![Arc::default()] };
     let (sender, receiver) = mpsc::channel();
     pool.in_place_scope(|scope| {
         scope.spawn(move |_| drop(sender.send(kernel(job))));
@@ -85,7 +118,7 @@ pub fn run<R: Send>(
                 Err(RecvTimeoutError::Disconnected) => return Err(Error::Interrupted),
                 Err(RecvTimeoutError::Timeout) => {
                     if job.check().is_ok() && interrupted() {
-                        job.stopped.store(true, Ordering::Relaxed);
+                        job.stops[0].store(true, Ordering::Relaxed);
                     }
                 }
             }
@@ -123,6 +156,22 @@ mod tests {
     fn threaded_results_keep_their_order() {
         let squares = run(usize::MAX, || false, |job| job.map(0..1000, |i: u64| Ok(i * i)));
         assert_eq!(squares, Ok((0..1000).map(|i| i * i).collect()));
+    }
+
+    #[test]
+    fn work_that_was_started_in_vain_is_stopped_and_needed_work_is_kept() {
+        let endless = |job: &Job| loop {
+            job.check()?;
+        };
+        let slow = || {
+            std::thread::sleep(Duration::from_millis(20));
+            Ok(1)
+        };
+        let unneeded =
+            run(usize::MAX, || false, |job| job.ahead::<_, ()>(slow, |_| false, endless));
+        assert_eq!(unneeded, Ok((1, None)));
+        let needed = run(usize::MAX, || false, |job| job.ahead(slow, |_| true, |_| Ok(2)));
+        assert_eq!(needed, Ok((1, Some(2))));
     }
 
     #[test]

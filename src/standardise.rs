@@ -5,13 +5,16 @@
 //! or by a piecewise polynomial.
 
 use crate::error::Result;
-use crate::lanes::Lanes;
-use crate::require;
+use crate::lanes::{Lanes, WIDTH};
+use crate::pool::Job;
+use crate::{require, vectorised};
 
 /// Coefficients of one piece of a curve.
 pub const ORDER: usize = 8;
 /// A piece spans the doubles that differ only in this many last bits: 32 pieces to an octave.
 pub const PIECE_BITS: u32 = 47;
+
+const BLOCKS_PER_PIECE: usize = 64;
 
 /// A function of the distance `sign * (x - origin)`, in pieces whose width grows with it.
 ///
@@ -95,6 +98,30 @@ impl Standardiser {
             needed[source] = true;
         }
         (0..self.dim()).filter(|&column| needed[column]).collect()
+    }
+
+    /// Writes the standard variables of row-major points, and returns whether it admits them all.
+    pub fn apply(&self, job: &Job, points: &[f64], z: &mut [f64]) -> Result<bool> {
+        let (dim, size) = (self.dim(), WIDTH * self.dim());
+        require!(
+            points.len() == z.len() && z.len().is_multiple_of(dim),
+            "each input needs a column"
+        );
+        let pieces =
+            points.chunks(BLOCKS_PER_PIECE * size).zip(z.chunks_mut(BLOCKS_PER_PIECE * size));
+        let inside = job.map(pieces, |(points, z)| {
+            let mut scores = vec![Lanes::ZERO; dim];
+            vectorised!(for (block, z) in points.chunks(size).zip(z.chunks_mut(size)) {
+                for (column, score) in scores.iter_mut().enumerate() {
+                    self.score(column, Lanes::gathered(block, column, dim), score);
+                }
+                for column in 0..dim {
+                    self.standard(column, &scores).scatter(z, column, dim);
+                }
+            });
+            Ok(vectorised!(self.admits(points)))
+        })?;
+        Ok(inside.into_iter().all(|inside| inside))
     }
 
     /// Whether every value of a row-major block is finite and within its input's bounds.

@@ -25,14 +25,13 @@ __all__ = [
     "Calibration",
     "Clearances",
     "ErrorTrend",
-    "Estimate",
-    "Exact",
     "Exploration",
     "Families",
     "GridLayout",
     "Grouping",
     "Hyperbolic",
     "Link",
+    "Posterior",
     "Process",
     "Regression",
     "Ridge",
@@ -84,6 +83,7 @@ class Standardiser:
     def __new__(
         cls, inputs: Sequence[_Input], curves: Sequence[tuple[float, _Branch, _Branch]]
     ) -> Self: ...
+    def apply(self, points: _Floats) -> tuple[_Floats, bool]: ...
 
 @final
 class Hyperbolic:
@@ -108,17 +108,33 @@ def higher_moments(
 class Families:
     def __new__(cls, recurrences: Sequence[tuple[_Floats, _Floats]]) -> Self: ...
 
-# Latent values, and the sum of the logarithms of a link's slopes if there is one.
-_Response: TypeAlias = tuple[_Floats, float | None]
+@final
+class Posterior:
+    @staticmethod
+    def wide(basis: Basis, z: _Floats, variances: _Floats, noise: float) -> Posterior: ...
+    @staticmethod
+    def tall(basis: Basis, inverse: _Floats, noise: float) -> Posterior: ...
+    @property
+    def sources(self) -> int: ...
+    def variance(self, z: _Floats) -> _Floats: ...
+    def covariance(self, z: _Floats) -> _Floats: ...
+    def errors(self, normals: _Floats) -> _Floats: ...
+
+# The runs' outputs, and the link under which a process takes them.
+_Response: TypeAlias = tuple[_Floats, Link | None]
 
 @final
 class Process:
     def __new__(
         cls, families: Families, z: _Floats, values: _Response, parameters: dict[str, Any]
     ) -> Self: ...
+    @staticmethod
+    def started(
+        families: Families, z: _Floats, values: _Response, gradients: _Floats, kind: str
+    ) -> Process: ...
     def parameters(self) -> dict[str, Any]: ...
     @property
-    def linked(self) -> bool: ...
+    def link(self) -> Link | None: ...
     @property
     def cost(self) -> float: ...
     @property
@@ -129,28 +145,11 @@ class Process:
     def variance(self, z: _Floats) -> _Floats: ...
     def gradient(self, z: _Floats) -> _Floats: ...
     def covariance(self, z: _Floats) -> _Floats: ...
-    def refitted(self, z: _Floats, values: _Response, steps: int) -> Process: ...
-    def on_axes(self, linked: _Response | None) -> list[Process]: ...
+    def refitted(self, z: _Floats, outputs: _Floats, steps: int) -> Process: ...
+    def on_axes(self, link: Link | None) -> list[Process]: ...
     def with_directions(
-        self, plain: Process, smooth: Process, hints: _Floats, scores: _Floats, placed: bool
+        self, plain: Process, smooth: Process, hints: _Floats, placed: bool
     ) -> list[list[Process]]: ...
-
-@final
-class Exact:
-    indices: _basis.IndexSet
-    coefficients: _Floats
-    loo: float
-    corrected_loo: float
-
-@final
-class Estimate:
-    indices: _basis.IndexSet
-    coefficients: _Floats
-    variances: _Floats
-    noise: float
-    curvature: float | None
-    left_out: _Floats
-    freedom: float
 
 def bayes(
     families: Families,
@@ -159,7 +158,8 @@ def bayes(
     folds: Sequence[Sequence[int]],
     bounds: tuple[_basis.IndexSet | None, float | None, int | None, float | None],
     link: bool,
-) -> list[Exact | Estimate]: ...
+    prune: bool,
+) -> list[tuple[dict[str, Any], tuple[_basis.IndexSet, _Floats, float]]]: ...
 
 # Points, their weights, and a function's values.
 _Sample: TypeAlias = tuple[_Floats, _Floats, _Floats]
@@ -323,7 +323,6 @@ class Link:
     def output(self, latent: _Floats) -> _Floats: ...
     def slope(self, latent: _Floats) -> _Floats: ...
     def magnification(self, latent: _Floats, at_runs: _Floats) -> _Floats: ...
-    def allowing_for(self, error: float, y: _Floats) -> Link: ...
     def stored(self) -> dict[str, float]: ...
     @staticmethod
     def restored(stored: object) -> Link: ...

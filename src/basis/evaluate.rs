@@ -50,7 +50,7 @@ impl Basis {
                     recurrence.values(z, &mut table[rows.clone()], 1);
                 }
                 for (output, coefficients) in coefficients.iter().enumerate() {
-                    scatter(self.sum_terms(table, coefficients), values, output, outputs);
+                    self.sum_terms(table, coefficients).scatter(values, output, outputs);
                 }
             });
             Ok(inside)
@@ -84,7 +84,7 @@ impl Basis {
                 for (output, coefficients) in coefficients.iter().enumerate() {
                     self.sum_slopes(table, slopes, coefficients, sums);
                     for (input, &sum) in sums.iter().enumerate() {
-                        scatter(sum, gradients, input * outputs + output, per_point);
+                        sum.scatter(gradients, input * outputs + output, per_point);
                     }
                 }
             });
@@ -160,12 +160,4 @@ fn product(table: &[Lanes], mut product: Lanes, rows: &[u32]) -> Lanes {
         product = product * table[row as usize];
     }
     product
-}
-
-/// Writes the lanes down one column of a row-major block.
-#[inline(always)]
-fn scatter(lanes: Lanes, block: &mut [f64], column: usize, columns: usize) {
-    for (row, value) in block.chunks_exact_mut(columns).zip(lanes.0) {
-        row[column] = value;
-    }
 }

@@ -18,7 +18,7 @@ use ndarray::ArrayView2;
 
 use crate::error::{Result, reserved};
 use crate::indices::Terms;
-use crate::lanes::{Lanes, WIDTH};
+use crate::lanes::Lanes;
 use crate::polynomials::Recurrence;
 use crate::require;
 
@@ -101,16 +101,9 @@ impl Basis {
         Ok(flat.unwrap_or_default())
     }
 
-    /// One column of a block of points. Lanes past the last point repeat the first.
     #[inline(always)]
     fn gather(&self, block: &[f64], column: usize) -> Lanes {
-        let mut lanes = Lanes([block[column]; WIDTH]);
-        // Zipping with chunks would cost two divisions, which take as long as the loads.
-        for (point, lane) in lanes.0.iter_mut().enumerate() {
-            let Some(&value) = block.get(point * self.dim + column) else { break };
-            *lane = value;
-        }
-        lanes
+        Lanes::gathered(block, column, self.dim)
     }
 }
 

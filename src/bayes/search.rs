@@ -4,7 +4,7 @@
 use super::exact::{self, LeastSquares};
 use super::link::Links;
 use super::rounds::Rounds;
-use super::{Candidates, Estimate, Runs, tuning};
+use super::{Candidates, Estimate, Polynomial, Runs, tuning};
 use crate::error::Result;
 use crate::pool::Job;
 use crate::require;
@@ -32,6 +32,18 @@ impl Learner<'_> {
         let sound = |fold: &Vec<usize>| fold.len() < n && fold.iter().all(|&row| row < n);
         require!(folds.iter().all(sound), "a fold must hold some of the rows, and not all");
         self.branch(all, folds, None)
+    }
+
+    /// The same fits, finished.
+    pub fn polynomials(
+        &self,
+        all: &Runs,
+        folds: &[Vec<usize>],
+        prune: bool,
+    ) -> Result<Vec<Polynomial>> {
+        let fits = self.folds(all, folds)?.into_iter().zip(folds.chunks(1));
+        self.job
+            .map(fits, |(fit, fold)| Polynomial::new(self.job, fit, &all.without(fold).y, prune))
     }
 
     fn branch(&self, all: &Runs, folds: &[Vec<usize>], start: Option<&Fit>) -> Result<Vec<Fit>> {

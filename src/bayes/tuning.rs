@@ -126,3 +126,10 @@ pub const ZERO_ERRORS: f64 = 100.0;
 
 // An output with fewer distinct values than this is a class or a count, and gets no link.
 pub const LINK_VALUES: usize = 9;
+// The prior was tuned to these very runs, and would be too sure of itself if its noise were less
+// than this share of the leave-one-out error.
+pub const LEAST_NOISE_SHARE: f64 = 0.1;
+// Squared residuals are capped at this quantile, so that a few wild runs do not sway their mean.
+pub const TYPICAL_QUANTILE: f64 = 0.97;
+// Terms go as long as together they add no more than this share to the coefficients' error.
+pub const PRUNED_SHARE: f64 = 0.05;

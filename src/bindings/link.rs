@@ -13,7 +13,7 @@ const NAMES: [&str; 4] = ["curvature", "shift", "scale", "ceiling"];
 /// y = (exp(shift + scale h) - 1) / curvature, and a straight line beyond the `ceiling`.
 #[pyclass(frozen, eq, module = "sparsechaos._core")]
 #[derive(PartialEq)]
-struct Link(link::Link);
+pub struct Link(pub link::Link);
 
 #[pymethods]
 impl Link {
@@ -46,10 +46,6 @@ impl Link {
 
     fn magnification<'py>(&self, latent: AnyShape<'py>, at_runs: Vector<'py>) -> Mapped<'py> {
         mapped(&latent, self.0.magnification(at_runs.as_array()))
-    }
-
-    fn allowing_for(&self, error: f64, y: Vector<'_>) -> Self {
-        Self(self.0.allowing_for(error, y.as_array()))
     }
 
     fn stored<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {

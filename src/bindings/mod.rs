@@ -7,6 +7,7 @@ mod design;
 mod held_out;
 mod indices;
 mod link;
+mod posterior;
 mod process;
 mod projection;
 mod quadrature;
@@ -137,6 +138,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     held_out::register(module)?;
     indices::register(module)?;
     link::register(module)?;
+    posterior::register(module)?;
     process::register(module)?;
     projection::register(module)?;
     quadrature::register(module)?;

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use ndarray::{Array1, ArrayView2};
-use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, ToPyArray};
+use ndarray::ArrayView2;
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray2, ToPyArray};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use super::basis::PyFamilies;
 use super::indices::{Indices, index_set};
+use super::link::Link;
 use super::{computed_matrix, detached, row_major};
 use crate::error::Result;
 use crate::pool::Job;
@@ -81,11 +82,11 @@ impl KernelParameters {
     }
 }
 
-/// The runs' values, and the sum of the logarithms of a link's slopes there if they are under one.
-type Values = (Vec<f64>, Option<f64>);
+/// The runs' outputs, and the link under which a process takes them.
+type Values<'py> = (Vec<f64>, Option<PyRef<'py, Link>>);
 
-fn response((values, log_slopes): Values) -> Response {
-    Response { values: values.into(), log_slopes }
+fn response((outputs, link): Values<'_>) -> Response {
+    Response::new(outputs.into(), link.map(|link| link.0))
 }
 
 #[pyclass(frozen, name = "Process", module = "sparsechaos._core")]
@@ -97,17 +98,17 @@ impl PyProcess {
     fn new(
         families: &PyFamilies,
         z: PyReadonlyArray2<f64>,
-        values: Values,
+        values: Values<'_>,
         parameters: Parameters,
     ) -> PyResult<Self> {
         let (py, z) = (z.py(), row_major(&z)?);
         let Parameters { trend, log_trend, log_nugget, axes, directed, prior_weight } = parameters;
+        let response = Arc::new(response(values));
         let posterior = detached(py, z.nrows().saturating_pow(3), |job| {
             let design =
                 Design::new(job, families.0.clone(), z, trend.indices.0, trend.variances.into())?;
             let axes = axes.on_axes(job, &design)?;
             let directed = directed.map(|own| own.directed(job, &design)).transpose()?;
-            let response = Arc::new(response(values));
             let process =
                 Process { design, response, log_trend, log_nugget, axes, directed, prior_weight };
             let posterior = Posterior::new(job, process)?;
@@ -116,6 +117,24 @@ impl PyProcess {
                 "a process has impossible values at its runs"
             );
             Ok(posterior)
+        })?;
+        Ok(Self(Arc::new(posterior)))
+    }
+
+    /// A process whose scales and linear trend follow these gradients at the runs.
+    #[staticmethod]
+    fn started(
+        families: &PyFamilies,
+        z: PyReadonlyArray2<f64>,
+        values: Values<'_>,
+        gradients: PyReadonlyArray2<f64>,
+        kind: &str,
+    ) -> PyResult<Self> {
+        let (py, runs, response) =
+            (z.py(), (row_major(&z)?, row_major(&gradients)?), response(values));
+        let posterior = detached(py, usize::MAX, |job| {
+            let shape = Shape::named(kind)?;
+            Posterior::new(job, process::started(job, families.0.clone(), runs, response, shape)?)
         })?;
         Ok(Self(Arc::new(posterior)))
     }
@@ -150,8 +169,8 @@ impl PyProcess {
     }
 
     #[getter]
-    fn linked(&self) -> bool {
-        self.0.process.response.log_slopes.is_some()
+    fn link(&self) -> Option<Link> {
+        self.0.process.response.link.map(Link)
     }
 
     #[getter]
@@ -166,43 +185,48 @@ impl PyProcess {
 
     #[getter]
     fn left_out<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
-        self.0.left_out.to_pyarray(py)
+        self.0.output_left_out().into_pyarray(py)
     }
 
     /// One column.
     fn mean<'py>(&self, z: PyReadonlyArray2<'py, f64>) -> PyResult<Matrix<'py>> {
-        self.at_points(&z, 1, Posterior::mean)
+        self.at_points(&z, 1, Posterior::output)
     }
 
     /// One column.
     fn variance<'py>(&self, z: PyReadonlyArray2<'py, f64>) -> PyResult<Matrix<'py>> {
-        self.at_points(&z, 1, Posterior::variance)
+        self.at_points(&z, 1, Posterior::output_variance)
     }
 
     fn gradient<'py>(&self, z: PyReadonlyArray2<'py, f64>) -> PyResult<Matrix<'py>> {
-        self.at_points(&z, self.0.process.design.families.dim(), Posterior::gradient)
+        self.at_points(&z, self.0.process.design.families.dim(), Posterior::output_gradient)
     }
 
     fn covariance<'py>(&self, z: PyReadonlyArray2<'py, f64>) -> PyResult<Matrix<'py>> {
         let (py, z) = (z.py(), row_major(&z)?);
-        Ok(detached(py, usize::MAX, |job| self.0.covariance(job, z))?.into_pyarray(py))
+        Ok(detached(py, usize::MAX, |job| self.0.output_covariance(job, z))?.into_pyarray(py))
     }
 
     /// The same structure on these runs, after up to so many steps from where it is.
-    fn refitted(&self, z: PyReadonlyArray2<f64>, values: Values, steps: usize) -> PyResult<Self> {
+    fn refitted(
+        &self,
+        z: PyReadonlyArray2<f64>,
+        outputs: Vec<f64>,
+        steps: usize,
+    ) -> PyResult<Self> {
         let (py, z) = (z.py(), row_major(&z)?);
+        let response = Response::new(outputs.into(), self.0.process.response.link);
         let refit = |job: &Job| {
-            let start = process::blunted(job, self.0.process.given(job, z, response(values))?)?;
+            let start = process::blunted(job, self.0.process.given(job, z, response)?)?;
             process::improved(job, start, f64::INFINITY, steps)
         };
         detached(py, usize::MAX, refit).map(Self)
     }
 
     /// The first line of search from this process.
-    fn on_axes(&self, py: Python<'_>, linked: Option<Values>) -> PyResult<[Self; 3]> {
-        let line = detached(py, usize::MAX, |job| {
-            process::on_axes(job, &self.0.process, linked.map(response))
-        })?;
+    fn on_axes(&self, py: Python<'_>, link: Option<&Link>) -> PyResult<[Self; 3]> {
+        let link = link.map(|link| link.0);
+        let line = detached(py, usize::MAX, |job| process::on_axes(job, &self.0.process, link))?;
         Ok(line.map(Self))
     }
 
@@ -212,14 +236,12 @@ impl PyProcess {
         plain: &Self,
         smooth: &Self,
         hints: PyReadonlyArray2<f64>,
-        scores: PyReadonlyArray1<f64>,
         placed: bool,
     ) -> PyResult<Vec<Vec<Self>>> {
         let (py, hints) = (hints.py(), row_major(&hints)?);
-        let scores = Array1::from(scores.as_slice()?.to_vec());
         let (start, plain, smooth) = (&self.0.process, &*plain.0, &*smooth.0);
         let lines = detached(py, usize::MAX, |job| {
-            Search { job, start, plain, smooth, scores, placed }.lines(hints)
+            Search { job, start, plain, smooth, placed }.lines(hints)
         })?;
         Ok(lines.into_iter().map(|line| line.into_iter().map(Self).collect()).collect())
     }

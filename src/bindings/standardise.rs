@@ -1,9 +1,9 @@
 //! Binding of the map from physical points to standard variables.
 
-use numpy::PyReadonlyArray2;
+use numpy::{PyArray2, PyReadonlyArray2};
 use pyo3::prelude::*;
 
-use super::row_major;
+use super::{computed_matrix, row_major};
 use crate::error::Error;
 use crate::standardise::{Branch, Curve, Input, ORDER, PIECE_BITS, Standardiser};
 
@@ -27,6 +27,20 @@ impl PyStandardiser {
             |(middle, left, right)| Ok(Curve { middle, branches: [branch(left)?, branch(right)?] });
         let curves = curves.into_iter().map(curve).collect::<PyResult<_>>()?;
         Ok(Self(Standardiser::new(inputs.into_iter().map(input).collect(), curves)?))
+    }
+
+    /// The standard variables, and whether all the points were admitted.
+    fn apply<'py>(
+        &self,
+        points: PyReadonlyArray2<'py, f64>,
+    ) -> PyResult<(Bound<'py, PyArray2<f64>>, bool)> {
+        let (py, points) = (points.py(), row_major(&points)?);
+        let mut inside = true;
+        let z = computed_matrix(py, (points.nrows(), self.0.dim()), points.len(), |job, z| {
+            inside = self.0.apply(job, points.to_slice().unwrap_or_default(), z)?;
+            Ok(())
+        })?;
+        Ok((z, inside))
     }
 }
 

@@ -62,6 +62,13 @@ pub fn transposed_times(matrix: &Array2<f64>, vector: &Array1<f64>) -> Array1<f6
     result.into()
 }
 
+/// Each row times its factor.
+pub fn scaled_rows(rows: &Array2<f64>, factors: &Array1<f64>) -> Array2<f64> {
+    let mut scaled = rows.as_standard_layout().into_owned();
+    scaled *= &factors.view().insert_axis(Axis(1));
+    scaled
+}
+
 /// The sum of squares of each column of a row-major matrix.
 pub fn column_squares(matrix: &Array2<f64>) -> Array1<f64> {
     let mut sums = vec![0.0; matrix.ncols()];

@@ -243,6 +243,11 @@ impl<T: Entry, const W: usize> Tiled for Squares<'_, T, W> {
 }
 
 impl Double {
+    pub fn to_array(&self) -> Array2<f64> {
+        let entry = |(i, j): (usize, usize)| self.lines(j, i..i + 1)[0].0[j % 8];
+        Array2::from_shape_fn((self.rows, self.columns), entry)
+    }
+
     pub fn in_single(&self) -> Single {
         let mut lines = Single::room(self.rows, self.columns);
         for pair in self.lines.chunks(2 * self.rows.max(1)) {

@@ -7,7 +7,6 @@ use pulp::{Arch, Simd, WithSimd};
 
 use crate::error::Result;
 use crate::exponential::{GROUP, Group, MOST_HALVINGS, halving, polynomial};
-use crate::lanes::{Lanes, WIDTH};
 use crate::linalg::flat;
 use crate::pool::Job;
 
@@ -35,7 +34,7 @@ impl Correlation {
         let pieces = values
             .axis_chunks_iter_mut(Axis(0), RUNS_PER_PIECE)
             .zip(slopes.axis_chunks_iter_mut(Axis(0), RUNS_PER_PIECE))
-            .zip(pairs.runs.chunks(RUNS_PER_PIECE * pairs.dim));
+            .zip(pairs.runs.chunks(RUNS_PER_PIECE * points.nrows()));
         job.map(pieces, |((values, slopes), runs)| {
             let [values, slopes] =
                 [values, slopes].map(|part| part.into_slice().unwrap_or_default());
@@ -57,21 +56,20 @@ impl Correlation {
     }
 }
 
-/// Runs and points, in the unit of length in which a correlation is `values(t)` 2⁻ᵗ and its slope
+/// Runs and points. In the unit of length `1 / scale`, a correlation is `values(t)` 2⁻ᵗ and its slope
 /// `slopes(t)` 2⁻ᵗ. Those are polynomials, and t is the distance or its square.
-struct Pairs {
+struct Pairs<'a> {
     squared: bool,
+    scale: f64,
     values: [f64; 3],
     slopes: [f64; 2],
-    dim: usize,
-    points: usize,
-    /// All the coordinates of one run, then of the next; and the same for blocks of points.
+    /// All the coordinates of one run in that unit, then of the next.
     runs: Vec<f64>,
-    blocks: Vec<Lanes>,
+    points: &'a Array2<f64>,
 }
 
-impl Pairs {
-    fn new(correlation: Correlation, runs: &Array2<f64>, points: &Array2<f64>) -> Self {
+impl<'a> Pairs<'a> {
+    fn new(correlation: Correlation, runs: &Array2<f64>, points: &'a Array2<f64>) -> Self {
         let (scale, values, slopes) = match correlation {
             Correlation::Gaussian => ((0.5 / LN_2).sqrt(), [0.0, 0.0, 1.0], [0.0, -1.0]),
             Correlation::Matern32 => (3f64.sqrt() / LN_2, [0.0, LN_2, 1.0], [0.0, -3.0]),
@@ -80,13 +78,10 @@ impl Pairs {
                 (5f64.sqrt() / LN_2, [LN_2 * LN_2 / 3.0, LN_2, 1.0], slopes)
             }
         };
-        let (mut by_run, mut blocks) = (Vec::with_capacity(runs.len()), Vec::new());
+        let mut by_run = Vec::with_capacity(runs.len());
         runs.t().iter().for_each(|value| by_run.push(value * scale));
-        for block in points.axis_chunks_iter(Axis(1), WIDTH) {
-            blocks.extend(block.rows().into_iter().map(|row| Lanes::padded(flat(row)) * scale));
-        }
-        let ((dim, points), squared) = (points.dim(), correlation == Correlation::Gaussian);
-        Self { squared, values, slopes, dim, points, runs: by_run, blocks }
+        let squared = correlation == Correlation::Gaussian;
+        Self { squared, scale, values, slopes, runs: by_run, points }
     }
 
     /// Visits the number of each of these runs, with t and 2⁻ᵗ for the group of points from `first`.
@@ -98,16 +93,20 @@ impl Pairs {
         first: usize,
         mut visit: impl FnMut(usize, Group<S>, Group<S>),
     ) {
-        let mut group: Vec<Group<S>> = Vec::with_capacity(self.dim);
-        for lanes in &self.blocks[first / WIDTH * self.dim..][..self.dim] {
-            let vectors = &S::as_simd_f64s(&lanes.0).0[first % WIDTH / S::F64_LANES..];
-            group.push(std::array::from_fn(|at| vectors[at]));
+        let dim = self.points.nrows();
+        let mut group = vec![[simd.splat_f64s(0.0); GROUP]; dim];
+        for (vectors, row) in group.iter_mut().zip(self.points.rows()) {
+            let entries: &mut [f64] = pulp::bytemuck::cast_slice_mut(vectors);
+            for (entry, value) in entries.iter_mut().zip(&flat(row)[first..]) {
+                *entry = value * self.scale;
+            }
         }
         // The square roots for the next run are on their way meanwhile.
-        let mut exponents = [self.exponents(simd, runs, &group); 2];
-        for row in 0..runs.len() / self.dim {
-            exponents[(row + 1) % 2] = self.exponents(simd, &runs[(row + 1) * self.dim..], &group);
-            visit(row, exponents[row % 2], halving(simd, exponents[row % 2]));
+        let mut next = self.exponents(simd, runs, &group);
+        for row in 0..runs.len() / dim {
+            let t = next;
+            next = self.exponents(simd, &runs[(row + 1) * dim..], &group);
+            visit(row, t, halving(simd, t));
         }
     }
 
@@ -131,6 +130,26 @@ impl Pairs {
         }
         sums
     }
+
+    /// Each point's sum over the runs of 2⁻ᵗ times the run's polynomial in t.
+    #[inline(always)]
+    fn sums<S: Simd, const K: usize>(&self, simd: S, polynomials: &[[f64; K]]) -> Vec<f64> {
+        let mut result = vec![0.0; self.points.ncols()];
+        for first in (0..result.len()).step_by(GROUP * S::F64_LANES) {
+            let mut sums = [simd.splat_f64s(0.0); GROUP];
+            self.each_run(
+                simd,
+                &self.runs,
+                first,
+                #[inline(always)]
+                |run, t, decay| {
+                    sums = with_product(simd, sums, decay, polynomial(simd, &polynomials[run], t));
+                },
+            );
+            write::<S>(sums, &mut result[first..]);
+        }
+        result
+    }
 }
 
 /// `sums + one * other`
@@ -153,7 +172,7 @@ fn write<S: Simd>(group: Group<S>, out: &mut [f64]) {
 }
 
 struct Matrices<'a> {
-    pairs: &'a Pairs,
+    pairs: &'a Pairs<'a>,
     runs: &'a [f64],
     values: &'a mut [f64],
     slopes: &'a mut [f64],
@@ -165,15 +184,15 @@ impl WithSimd for Matrices<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { pairs, runs, values, slopes } = self;
-        let zeros = [simd.splat_f64s(0.0); GROUP];
-        for first in (0..pairs.points).step_by(GROUP * S::F64_LANES) {
+        let (points, zeros) = (pairs.points.ncols(), [simd.splat_f64s(0.0); GROUP]);
+        for first in (0..points).step_by(GROUP * S::F64_LANES) {
             pairs.each_run(
                 simd,
                 runs,
                 first,
                 #[inline(always)]
                 |row, t, decay| {
-                    let place = row * pairs.points + first..(row + 1) * pairs.points;
+                    let place = row * points + first..(row + 1) * points;
                     let value =
                         with_product(simd, zeros, decay, polynomial(simd, &pairs.values, t));
                     let slope =
@@ -187,7 +206,7 @@ impl WithSimd for Matrices<'_> {
 }
 
 struct Sums<'a> {
-    pairs: &'a Pairs,
+    pairs: &'a Pairs<'a>,
     weights: &'a [f64],
 }
 
@@ -197,23 +216,11 @@ impl WithSimd for Sums<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Vec<f64> {
         let Self { pairs, weights } = self;
-        let weighted: Vec<_> =
-            weights.iter().map(|weight| pairs.values.map(|c| c * weight)).collect();
-        let mut result = vec![0.0; pairs.points];
-        for first in (0..pairs.points).step_by(GROUP * S::F64_LANES) {
-            let mut sums = [simd.splat_f64s(0.0); GROUP];
-            pairs.each_run(
-                simd,
-                &pairs.runs,
-                first,
-                #[inline(always)]
-                |run, t, decay| {
-                    sums = with_product(simd, sums, decay, polynomial(simd, &weighted[run], t));
-                },
-            );
-            write::<S>(sums, &mut result[first..]);
+        if pairs.squared {
+            return pairs.sums::<S, 1>(simd, weights.as_chunks().0);
         }
-        result
+        let weighted = weights.iter().map(|weight| pairs.values.map(|c| c * weight));
+        pairs.sums(simd, &weighted.collect::<Vec<_>>())
     }
 }
 

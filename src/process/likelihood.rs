@@ -75,7 +75,7 @@ impl Posterior {
         squares +=
             directed.as_ref().map_or(0.0, |own| (own.directions.pow2() / &own.variances).sum());
         let determinants = self.whitener.diag().ln().sum() + self.root.diag().ln().sum();
-        squares / 2.0 - determinants + response.log_slopes.unwrap_or(0.0)
+        squares / 2.0 - determinants + response.log_slopes
     }
 
     /// The logarithm of the mean squared leave-one-out residual.

@@ -6,8 +6,10 @@ mod correlation;
 mod kernel;
 mod likelihood;
 mod moves;
+mod output;
 mod posterior;
 mod search;
+mod start;
 
 use std::sync::Arc;
 
@@ -15,12 +17,14 @@ pub use correlation::Correlation;
 pub use kernel::{Directed, Features, Kernel, Shape};
 pub use likelihood::{MOST_STEPS, improved};
 pub use moves::blunted;
-use ndarray::{Array1, Array2, ArrayView2, Axis};
+use ndarray::{Array1, Array2, ArrayView2};
 pub use posterior::Posterior;
 pub use search::{MOST_DEGREE, Search, on_axes};
+pub use start::started;
 
 use crate::error::Result;
-use crate::linalg;
+use crate::linalg::{self, scaled_rows};
+use crate::link::Link;
 use crate::pool::Job;
 use crate::require;
 use crate::terms::{Families, Term};
@@ -56,11 +60,21 @@ impl Design {
     }
 }
 
-/// The runs' values, perhaps under a link.
+/// The runs' outputs, and their latent `values`, which are the same unless there is a link.
 pub struct Response {
+    pub outputs: Array1<f64>,
+    pub link: Option<Link>,
     pub values: Array1<f64>,
-    /// The sum of the logarithms of the link's slopes at the runs, if there is a link.
-    pub log_slopes: Option<f64>,
+    /// What the link adds to the negative log density.
+    log_slopes: f64,
+}
+
+impl Response {
+    pub fn new(outputs: Array1<f64>, link: Option<Link>) -> Self {
+        let values = outputs.mapv(|y| link.map_or(y, |link| link.latent(y)));
+        let log_slopes = link.map_or(0.0, |link| values.iter().map(|&h| link.slope(h).ln()).sum());
+        Self { outputs, link, values, log_slopes }
+    }
 }
 
 /// The covariance is 1 + `exp(log_trend)` trend + kernels + nugget.
@@ -102,13 +116,6 @@ impl Process {
     fn kernels_mut(&mut self) -> impl Iterator<Item = &mut Kernel> {
         std::iter::once(&mut self.axes).chain(self.directed.iter_mut().map(|own| &mut own.kernel))
     }
-}
-
-/// Each row times its factor.
-fn scaled_rows(rows: &Array2<f64>, factors: &Array1<f64>) -> Array2<f64> {
-    let mut scaled = rows.as_standard_layout().into_owned();
-    scaled *= &factors.view().insert_axis(Axis(1));
-    scaled
 }
 
 #[cfg(test)]

@@ -11,11 +11,12 @@ use crate::lanes::{Lanes, WIDTH};
 use crate::linalg::{self, Double, Zeros, falling, norm, product, times, transposed_times};
 use crate::pool::Job;
 use crate::sequences::random_bits;
+use crate::statistics::sorted;
 use crate::terms::Term;
-use crate::vectorised;
+use crate::{normal, vectorised};
 
-/// A link starts with this scale: a length of one and a half standard deviations.
-const LOG_SCALE: f64 = -0.35;
+/// A kernel starts with this scale: a length of one and a half standard deviations.
+pub const LOG_SCALE: f64 = -0.35;
 /// What joins a process starts this much smaller than what is there, in the logarithm of a variance.
 const NEWCOMER: f64 = -3.0;
 /// The most terms that one more degree adds to the directions.
@@ -36,8 +37,9 @@ pub fn along_gradients(
     Ok(with_link(start, features, &direction, even(direction.len())))
 }
 
-/// With one quadratic direction, which is fitted to the normal `scores` of the values' ranks.
-pub fn along_ranks(job: &Job, start: &Process, scores: &Array1<f64>) -> Result<Process> {
+/// With one quadratic direction, which is fitted to the normal scores of the outputs' ranks.
+pub fn along_ranks(job: &Job, start: &Process) -> Result<Process> {
+    let scores = &normal_scores(&start.response.outputs);
     let design = &start.design;
     let (features, shares) = raised_features(job, start, &design.trend, &design.shares)?;
     let variances = concatenate![Axis(0), design.shares, shares / 2.0];
@@ -236,6 +238,16 @@ fn face_changes(shape: Shape, scale: f64, before: f64, distances: &mut [f64]) {
             ((half * beyond.map(|t| 1f64.copysign(t)) + 0.5) * (-before).exp()).write(block);
         }
     });
+}
+
+/// Tied values share their mean rank.
+fn normal_scores(values: &Array1<f64>) -> Array1<f64> {
+    let rising = sorted(values.iter().copied());
+    values.mapv(|value| {
+        let ranks = rising.partition_point(|&own| own < value)
+            + rising.partition_point(|&own| own <= value);
+        normal::quantile((ranks + 1) as f64 / 2.0 / (values.len() + 1) as f64)
+    })
 }
 
 /// Prior variances that favour no entry of a direction.

@@ -14,7 +14,9 @@ use crate::require;
 
 /// The least nugget, against the variances of the kernels, that leaves the likelihood some digits.
 const JITTER: f64 = 1e-12;
+/// A piece holds a matrix of its points by the runs, unless it is for the mean.
 const POINTS_PER_PIECE: usize = 256;
+const MEANS_PER_PIECE: usize = 512;
 
 pub struct Posterior {
     pub process: Process,
@@ -93,7 +95,7 @@ impl Posterior {
 
     pub fn mean(&self, job: &Job, z: ArrayView2<'_, f64>, out: &mut [f64]) -> Result<()> {
         let (constant, coefficients) = (self.duals.sum(), self.trend_coefficients());
-        in_pieces(job, z, out, 1, |job, z| {
+        in_pieces(job, z, out, (MEANS_PER_PIECE, 1), |job, z| {
             let trend = self.process.design.trend.basis.sum(job, z, flat(coefficients.view()))?;
             let mut mean = Array1::from(trend) + constant;
             for ((kernel, directions), runs) in self.process.kernels().zip(&self.runs) {
@@ -112,7 +114,7 @@ impl Posterior {
     pub fn gradient(&self, job: &Job, z: ArrayView2<'_, f64>, out: &mut [f64]) -> Result<()> {
         let design = &self.process.design;
         let coefficients = self.trend_coefficients();
-        in_pieces(job, z, out, design.families.dim(), |job, z| {
+        in_pieces(job, z, out, (POINTS_PER_PIECE, design.families.dim()), |job, z| {
             let mut gradient = Array2::zeros(z.raw_dim());
             let unit = |input: usize| design.families.0[input].linear_slope();
             for (input, coefficient) in design.trend.inputs().zip(&coefficients) {
@@ -154,7 +156,7 @@ impl Posterior {
     /// Writes the variances of the mean's error, without the nugget.
     pub fn variance(&self, job: &Job, z: ArrayView2<'_, f64>, out: &mut [f64]) -> Result<()> {
         let whitener = Double::of(self.whitener.t());
-        in_pieces(job, z, out, 1, |job, z| {
+        in_pieces(job, z, out, (POINTS_PER_PIECE, 1), |job, z| {
             let at = self.whitened(job, &whitener, z)?;
             let mut prior = column_squares(&at.trend) + 1.0;
             for ((kernel, _), points) in self.process.kernels().zip(&at.points) {
@@ -257,17 +259,16 @@ fn jacobian(directed: &Directed, psi: &Array2<f64>, slopes: &Array2<f64>) -> Arr
     rows
 }
 
-/// Writes `width` values for each point, a few points at a time.
+/// Writes `width` values for each point, `size` points at a time.
 fn in_pieces(
     job: &Job,
     z: ArrayView2<'_, f64>,
     out: &mut [f64],
-    width: usize,
+    (size, width): (usize, usize),
     values: impl Fn(&Job, ArrayView2<'_, f64>) -> Result<Vec<f64>> + Sync,
 ) -> Result<()> {
     require!(z.nrows() * width == out.len(), "the points have the wrong number of inputs");
-    let pieces =
-        z.axis_chunks_iter(Axis(0), POINTS_PER_PIECE).zip(out.chunks_mut(POINTS_PER_PIECE * width));
+    let pieces = z.axis_chunks_iter(Axis(0), size).zip(out.chunks_mut(size * width));
     job.map(pieces, |(z, out)| {
         values(&Job::serial(), z).map(|values| out.copy_from_slice(&values))
     })?;

@@ -5,12 +5,13 @@
 
 use std::sync::Arc;
 
-use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate};
+use ndarray::{Array2, ArrayView2, Axis, concatenate};
 
 use super::likelihood::{MOST_STEPS, improved};
 use super::{Correlation, Posterior, Process, Response, Shape, moves};
 use crate::error::Result;
 use crate::linalg::inner;
+use crate::link::Link;
 use crate::pool::Job;
 use crate::require;
 
@@ -30,24 +31,23 @@ const EXACT: f64 = 1e-8;
 type Found = Arc<Posterior>;
 
 /// The first line: the likeliest parameters, then with the link if that gains, then the best kernel.
-pub fn on_axes(job: &Job, start: &Process, linked: Option<Response>) -> Result<[Found; 3]> {
+pub fn on_axes(job: &Job, start: &Process, link: Option<Link>) -> Result<[Found; 3]> {
     let plain = improved(job, start.clone(), f64::INFINITY, MOST_STEPS)?;
-    let linked =
-        linked.map(|values| Process { response: Arc::new(values), ..plain.process.clone() });
+    let response = |link| Arc::new(Response::new(start.response.outputs.clone(), Some(link)));
+    let linked = link.map(|link| Process { response: response(link), ..plain.process.clone() });
     let linked = best(job, linked, plain.cost())?.unwrap_or(plain.clone());
     let smooth = with_best_kind(job, linked.clone(), 0)?;
     Ok([plain, linked, smooth])
 }
 
 /// The other three lines.
+#[derive(Clone, Copy)]
 pub struct Search<'a> {
     pub job: &'a Job,
     /// Where the first line started, and what it found without a link and at its best.
     pub start: &'a Process,
     pub plain: &'a Posterior,
     pub smooth: &'a Posterior,
-    /// The normal scores of the values' ranks.
-    pub scores: Array1<f64>,
     /// Whether the runs were placed on purpose.
     pub placed: bool,
 }
@@ -56,10 +56,7 @@ impl Search<'_> {
     /// Those that were worth following. `hints` are another model's gradients at the runs.
     pub fn lines(&self, hints: ArrayView2<'_, f64>) -> Result<Vec<Vec<Found>>> {
         let (job, z) = (self.job, &self.start.design.z);
-        require!(
-            hints.dim() == z.dim() && self.scores.len() == z.nrows(),
-            "each run needs a hint and a score"
-        );
+        require!(hints.dim() == z.dim(), "each run needs a hint");
         require!(self.plain.process.design.z == z, "the processes must have the same runs");
         let mut gradients = Array2::zeros(z.raw_dim());
         self.plain.gradient(job, z.view(), gradients.as_slice_mut().unwrap_or_default())?;
@@ -80,19 +77,45 @@ impl Search<'_> {
             })?;
         let mut firsts: Vec<Found> = firsts.into_iter().flatten().collect();
         firsts.sort_by(|one, other| one.cost().total_cmp(&other.cost()));
+        self.followed(&firsts, &gradients)
+    }
+
+    /// The lines from these starts, the best first, for as long as the next is not far behind.
+    fn followed(&self, firsts: &[Found], gradients: &Array2<f64>) -> Result<Vec<Vec<Found>>> {
         let (mut lines, mut record) = (Vec::new(), self.smooth.cost());
-        for first in firsts {
-            if first.cost() < record + self.gain(MOST_BEHIND) {
-                let mut line = self.line(first, &gradients)?;
-                if let Some(last) = line.last().filter(|last| last.cost() < record) {
-                    let polished = self.polished(last.clone())?;
-                    record = polished.cost();
-                    line.push(polished);
-                }
-                lines.push(line);
+        let close = |first: &Found, record: f64| first.cost() < record + self.gain(MOST_BEHIND);
+        let mut started = None;
+        for (at, first) in firsts.iter().enumerate() {
+            if !close(first, record) {
+                break;
             }
+            let next = firsts.get(at + 1);
+            let finish = || {
+                let line =
+                    started.take().map_or_else(|| self.line(first.clone(), gradients), Ok)?;
+                self.finished(line, record)
+            };
+            let needed = |(_, record): &(_, f64)| next.is_some_and(|next| close(next, *record));
+            let ahead = |job: &Job| {
+                next.map_or(Ok(Vec::new()), |next| {
+                    Search { job, ..*self }.line(next.clone(), gradients)
+                })
+            };
+            let line;
+            ((line, record), started) = self.job.ahead(finish, needed, ahead)?;
+            lines.push(line);
         }
         Ok(lines)
+    }
+
+    /// A line whose end beats the least cost so far is polished. Also gives the new record.
+    fn finished(&self, mut line: Vec<Found>, mut record: f64) -> Result<(Vec<Found>, f64)> {
+        if let Some(last) = line.last().filter(|last| last.cost() < record) {
+            let polished = self.polished(last.clone())?;
+            record = polished.cost();
+            line.push(polished);
+        }
+        Ok((line, record))
     }
 
     fn gain(&self, per_run: f64) -> f64 {
@@ -118,12 +141,13 @@ impl Search<'_> {
         let start =
             Process { response: self.smooth.process.response.clone(), ..self.start.clone() };
         let linear =
-            improved(job, moves::along_gradients(job, &start, gradients)?, rival, MOST_STEPS)?;
-        let quadratic = [moves::along_ranks(job, &start, &self.scores)?];
-        if linear.cost() < rival {
-            return Ok(best(job, quadratic, linear.cost() - step)?.or(Some(linear)));
-        }
-        let quadratic = best(job, quadratic, rival)?;
+            || improved(job, moves::along_gradients(job, &start, gradients)?, rival, MOST_STEPS);
+        let quadratic = |job: &Job, rival| best(job, [moves::along_ranks(job, &start)?], rival);
+        let (linear, alone) =
+            job.ahead(linear, |linear| linear.cost() >= rival, |job| quadratic(job, rival))?;
+        let Some(quadratic) = alone else {
+            return Ok(quadratic(job, linear.cost() - step)?.or(Some(linear)));
+        };
         if quadratic.is_none()
             && linear.cost() < self.plain.cost() - BY_CHANCE
             && gradients.ncols() > 1
@@ -167,7 +191,7 @@ impl Search<'_> {
     /// With the likeliest kernels, and without the logarithm if the directions have made it idle.
     fn polished(&self, found: Found) -> Result<Found> {
         let unlinked = Process { response: self.start.response.clone(), ..moves::loose(&found) };
-        let unlinked = found.process.response.log_slopes.map(|_| unlinked);
+        let unlinked = found.process.response.link.map(|_| unlinked);
         let found = best(self.job, unlinked, found.cost())?.unwrap_or(found);
         with_best_kind(self.job, with_best_kind(self.job, found, 1)?, 0)
     }
@@ -175,20 +199,21 @@ impl Search<'_> {
 
 /// A Matérn 5/2 kernel, of this position in its process, is tried smoother, and failing that rougher.
 fn with_best_kind(job: &Job, found: Found, position: usize) -> Result<Found> {
-    for kind in [Correlation::Gaussian, Correlation::Matern32] {
+    let tried = |job: &Job, kind: Correlation| {
         let mut process = found.process.clone();
         let kernel = process.kernels_mut().nth(position);
         let Some(kernel) =
             kernel.filter(|own| own.shape == Shape::Stationary(Correlation::Matern52))
         else {
-            break;
+            return Ok(None);
         };
         moves::change_kind(kernel, kind);
-        if let Some(other) = best(job, [process], found.cost())? {
-            return Ok(other);
-        }
-    }
-    Ok(found)
+        best(job, [process], found.cost())
+    };
+    let smoother = || tried(job, Correlation::Gaussian);
+    let (smoother, rougher) =
+        job.ahead(smoother, Option::is_none, |job| tried(job, Correlation::Matern32))?;
+    Ok(smoother.or(rougher.flatten()).unwrap_or(found))
 }
 
 /// The start that ends with the least cost, if that is below the rival's.

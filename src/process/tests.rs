@@ -1,3 +1,5 @@
+use ndarray::Axis;
+
 use super::likelihood::Trial;
 use super::*;
 use crate::linalg::tests::scattered;
@@ -14,7 +16,7 @@ fn process(job: &Job) -> Process {
         log_variance: 0.3,
         log_scales: ndarray::array![0.2, -0.4],
     };
-    let response = Arc::new(Response { values, log_slopes: None });
+    let response = Arc::new(Response::new(values, None));
     Process {
         design,
         response,
@@ -49,7 +51,7 @@ fn a_leave_one_out_residual_is_that_of_a_process_without_the_run() {
     let whole = Posterior::new(job, process(job)).unwrap();
     let (first, others) = whole.process.design.z.view().split_at(Axis(0), 1);
     let values = &whole.process.response.values;
-    let rest = Response { values: values.slice(ndarray::s![1..]).to_owned(), log_slopes: None };
+    let rest = Response::new(values.slice(ndarray::s![1..]).to_owned(), None);
     let without = Posterior::new(job, whole.process.given(job, others, rest).unwrap()).unwrap();
     let mut mean = [0.0];
     without.mean(job, first, &mut mean).unwrap();

@@ -86,7 +86,10 @@ impl Diagram {
 
     /// The indicator of the rows of a table, which must be downward closed.
     pub fn listed(job: &Job, levels: &[usize], dim: usize) -> Result<Self> {
-        require!(dim > 0 && !levels.is_empty() && levels.len() % dim == 0, "levels are ragged");
+        require!(
+            dim > 0 && !levels.is_empty() && levels.len().is_multiple_of(dim),
+            "levels are ragged"
+        );
         let edges = |input: usize, rows: &Vec<usize>| {
             let mut by_level = BTreeMap::<usize, Vec<usize>>::new();
             for &row in rows {

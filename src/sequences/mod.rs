@@ -30,7 +30,7 @@ impl Stretch {
     fn count(&self, len: usize) -> Result<usize> {
         let Self { dim, start, .. } = *self;
         require!((1..=MAX_DIM).contains(&dim), "dim must be from 1 to {MAX_DIM}, not {dim}.");
-        require!(len % dim == 0, "{len} values do not make points of {dim} coordinates.");
+        require!(len.is_multiple_of(dim), "{len} values do not make points of {dim} coordinates.");
         let count = len / dim;
         require!(
             start.checked_add(count as u64).is_some_and(|end| end <= 1 << BITS),

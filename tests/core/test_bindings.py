@@ -89,6 +89,7 @@ def basis(source):
         lambda: kernel.transposed(z),
         lambda: kernel.evaluate(z, c, None),
         lambda: kernel.evaluate(z, c, standardiser(source, dim)),
+        lambda: standardiser(source, dim).apply(z),
         lambda: kernel.gradient(z, c),
         lambda: kernel.correlate(z, r),
         lambda: kernel.path(z, r, source.pick([True, False]), source.count(9)),
@@ -110,7 +111,19 @@ def bayes(source):
     imposed = index_set(source, 4, dim) if source.odd() else None
     bounds = imposed, source.number(0.7), source.count(2), source.number(1e9)
     z, y = source.floats(n, dim), source.floats(n) - 1
-    return _core.bayes(families(source, dim), z, y, folds, bounds, True)
+    return _core.bayes(families(source, dim), z, y, folds, bounds, True, True)
+
+
+def posterior(source):
+    n, terms, dim = source.size(9), source.size(12), source.size(3, 1)
+    kernel, noise = _core.Basis(source.pairs(terms, dim), families(source, dim)), source.number(0.1)
+    if source.pick([True, False]):
+        made = _core.Posterior.wide(kernel, source.floats(n, dim), source.floats(terms), noise)
+    else:
+        made = _core.Posterior.tall(kernel, source.floats(terms, terms), noise)
+    if source.pick([True, False]):
+        return made.errors(source.floats(made.sources, source.size(3)))
+    return source.pick([made.variance, made.covariance])(source.floats(source.size(4), dim))
 
 
 def process(source):
@@ -131,7 +144,8 @@ def process(source):
         "axes": kernel(linear, dim),
         "directed": source.pick([None, directed]),
     }
-    z, values = source.floats(n, dim), (source.floats(n), None)
+    link = source.pick([None, _core.Link(*map(source.number, (0.5, 0.0, 1.0, 9.0)))])
+    z, values = source.floats(n, dim), (source.floats(n), link)
     made = _core.Process(families(source, dim), z, values, parameters)
     points = source.floats(source.size(4), dim)
     calls = [
@@ -139,9 +153,12 @@ def process(source):
             partial(call, points)
             for call in (made.mean, made.variance, made.gradient, made.covariance)
         ),
-        lambda: made.refitted(points, (source.floats(len(points)), None), 2),
-        lambda: made.on_axes((source.floats(n), source.number(0.0))),
-        lambda: made.with_directions(made, made, source.floats(n, dim), source.floats(n), True),
+        lambda: made.refitted(points, source.floats(len(points)), 2),
+        lambda: made.on_axes(link),
+        lambda: made.with_directions(made, made, source.floats(n, dim), True),
+        lambda: _core.Process.started(
+            families(source, dim), z, values, source.floats(n, dim), "matern52"
+        ),
     ]
     return source.pick(calls)()
 
@@ -222,7 +239,6 @@ def groups(source, dim):
 
 def links(source):
     link = _core.Link.for_values(source.floats(source.size(4)), source.number(0.5))
-    link = link.allowing_for(source.number(0.1), source.floats(3))
     return link.magnification(link.output(link.latent(source.floats(2, 2))), source.floats(3))
 
 
@@ -288,6 +304,7 @@ def answer(call, source):
     [
         basis,
         bayes,
+        posterior,
         process,
         projection,
         terms,

@@ -72,7 +72,7 @@ def test_the_posterior_is_scikit_learns(kind):
 def test_the_cost_is_scikit_learns_likelihood_but_for_a_constant():
     """The constant is the parameters' prior, which is the same for all of these."""
     sums = [
-        plain(kind, y).latent.cost + reference(kind, y).log_marginal_likelihood_value_
+        plain(kind, y).compiled.cost + reference(kind, y).log_marginal_likelihood_value_
         for kind in REFERENCES
         for y in (Y, Y**2)
     ]
@@ -82,8 +82,8 @@ def test_the_cost_is_scikit_learns_likelihood_but_for_a_constant():
 def test_under_a_link_the_cost_is_a_density_of_the_output():
     link = Link.for_values(Y, 0.4)
     slopes = (link.latent(Y + 1e-6) - link.latent(Y - 1e-6)) / 2e-6
-    expected = plain(y=link.latent(Y)).latent.cost - np.log(slopes).sum()
-    assert_allclose(plain(link=link).latent.cost, expected, rtol=1e-7)
+    expected = plain(y=link.latent(Y)).compiled.cost - np.log(slopes).sum()
+    assert_allclose(plain(link=link).compiled.cost, expected, rtol=1e-7)
 
 
 @pytest.mark.parametrize("link", [None, Link.for_values(Y, 0.4)], ids=["plain", "linked"])

@@ -21,7 +21,7 @@ def start(z, y, directed=None):
 
 
 def improved(process):
-    return process.refitted(process.z, process.y, 30).latent
+    return process.refitted(process.z, process.y, 30).compiled
 
 
 def test_the_parameters_of_a_drawn_process_are_recovered():
@@ -31,7 +31,7 @@ def test_the_parameters_of_a_drawn_process_are_recovered():
     covariance = (1 + distances + distances**2 / 3) * np.exp(-distances) + 0.003 * np.eye(300)
     y = np.linalg.cholesky(covariance) @ np.random.default_rng(0).standard_normal(300)
     found = improved(start(z, y))
-    assert found.cost < start(z, y).latent.cost
+    assert found.cost < start(z, y).compiled.cost
     assert np.exp(-found.parameters()["axes"]["log_scales"]) == pytest.approx(lengths, rel=0.3)
     assert found.nugget == pytest.approx(0.003, rel=0.3)
 

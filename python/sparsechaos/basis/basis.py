@@ -1,6 +1,7 @@
 """The orthonormal polynomials of an index set, under the law of some inputs."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -118,11 +119,23 @@ class Basis:
     ) -> Floats:
         """`function(standardised(points))`, `(N, width)`, in memory that does not follow N."""
         check_matrix(len(points), width, "The result", "Take fewer points at a time.")
-        try:
-            self.inputs.check_support(points)
-        except InputError:
-            return in_blocks(function, self.standardised(points), width)
-        return in_blocks(lambda block: function(self.inputs.to_standard(block)), points, width)
+        standardiser = self.inputs._compiled.kernel_for(len(points))
+
+        def at_block(block: Floats) -> Floats:
+            z, inside = standardiser.apply(block) if standardiser else (block, False)
+            if not inside:
+                self.inputs.check_support(block)
+                return function(self.inputs.to_standard(block))
+            # The kernel leaves NaN where its tables do not reach.
+            if np.isnan(z).any():
+                missed = np.isnan(z).any(axis=1)
+                z[missed] = self.inputs.to_standard(block[missed])
+            return function(z)
+
+        with suppress(InputError):
+            return in_blocks(at_block, points, width)
+        # The warning or the error must name the rows among all the points.
+        return in_blocks(function, self.standardised(points), width)
 
     def __len__(self) -> int:
         return len(self.indices)

@@ -6,12 +6,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._checks import Floats, Ints
-from .._core import Link
+from .._checks import Floats, Ints, as_floats
+from .._core import Link, Posterior
+from .._limits import check_matrix
 from ..basis import Basis, IndexSet
 from ..inputs import Inputs
 from .base import PickledByFields, sobol_points
-from .posterior import Prior, TallPosterior, WidePosterior
+from .posterior import Prior
 from .stored import Stored
 
 # The points on which an error that a link has magnified is projected.
@@ -49,17 +50,16 @@ class Polynomial(PickledByFields):
         return gradient * self.link.slope(self.latent(z))[:, None] if self.link else gradient
 
     def variance(self, z: Floats) -> Floats:
-        variances = np.empty(len(z))
-        for block in self._prior_basis.blocks(len(z)):
-            variances[block] = self._posterior.variance(self._prior_basis.matrix(z[block]))
-        return (variances + self._posterior.noise) * self._magnification(z) ** 2
+        return self._posterior.variance(as_floats("z", z)) * self._magnification(z) ** 2
 
     def error_covariance(self, z: Floats) -> Floats:
-        psi = self._prior_basis.matrix(z)
-        return self._posterior.covariance(psi * self._magnification(z)[:, None])
+        columns = max(len(z), len(self.prior.indices))
+        check_matrix(len(z), columns, "The errors' covariance", "Take fewer points at a time.")
+        factors = self._magnification(z)
+        return self._posterior.covariance(as_floats("z", z)) * np.outer(factors, factors)
 
     def errors(self, z: Floats, n: int, generator: np.random.Generator) -> Floats:
-        errors = self._prior_basis.evaluate(z, self._posterior.errors(n, generator))
+        errors = self._prior_basis.evaluate(z, self._draws(n, generator))
         return errors * self._magnification(z)[:, None]
 
     def coefficient_errors(
@@ -70,7 +70,7 @@ class Polynomial(PickledByFields):
         A link magnifies the error most where the output is largest, which moves the `leading`
         terms together. For those the magnified error is projected afresh, by sampling.
         """
-        draws = self._posterior.errors(n, generator)
+        draws = self._draws(n, generator)
         errors = np.zeros((len(indices), n))
         errors[indices.positions(self.prior.indices)] = draws
         if self.link is None:
@@ -83,13 +83,12 @@ class Polynomial(PickledByFields):
         return errors
 
     def stored(self) -> dict[str, Any]:
-        link = None if self.link is None else self.link.stored()
         return {
             "z": self.z,
             "indices": self.indices,
             "coefficients": self.coefficients,
             "prior": vars(self.prior),
-            "link": link,
+            "link": self.link and self.link.stored(),
             "offset": self.offset,
             "scale": self.scale,
         }
@@ -111,6 +110,10 @@ class Polynomial(PickledByFields):
             stored.number("scale", low=0),
         )
 
+    def _draws(self, n: int, generator: np.random.Generator) -> Floats:
+        """`(P, n)` draws of the error in the coefficients of the prior's terms."""
+        return self._posterior.errors(generator.standard_normal((self._posterior.sources, n)))
+
     def _magnification(self, z: Floats) -> Floats:
         """The factor from an error in Ψc to one in the prediction."""
         if self.link is None:
@@ -130,9 +133,8 @@ class Polynomial(PickledByFields):
         return Basis(self.inputs, self.prior.indices)
 
     @property
-    def _posterior(self) -> WidePosterior | TallPosterior:
+    def _posterior(self) -> Posterior:
         """Kept by hand: Python 3.11's `cached_property` would make the folds take turns."""
         if "posterior" not in vars(self):
-            form = WidePosterior if len(self.z) < len(self.prior.indices) else TallPosterior
-            vars(self)["posterior"] = form(self._prior_basis, self.z, self.prior)
+            vars(self)["posterior"] = self.prior.posterior(self._prior_basis, self.z)
         return vars(self)["posterior"]

@@ -1,4 +1,4 @@
-"""The algebra of a Gaussian posterior, on the side of the runs or on that of the terms."""
+"""A polynomial's prior, and the factorisations that its posterior takes from LAPACK."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -7,12 +7,12 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpstrf
 
+from .. import _core
 from .._checks import Floats
+from .._limits import check_matrix
 from .._threads import interruptible
 from ..basis import Basis, IndexSet
 
-# The least noise, against the prior variance of a run, at which a Cholesky factor is safe.
-_JITTER = 1e-14
 # Of a great many runs, a random part of this size has nearly the same ΨᵀΨ for each run.
 _ENOUGH_RUNS = 1 << 13
 _RUNS_PER_TERM = 20
@@ -29,66 +29,23 @@ class Prior:
     variances: Floats
     noise: float
 
-    @classmethod
-    def flat(cls, indices: IndexSet, noise: float) -> "Prior":
-        return cls(indices, np.full(len(indices), np.inf), noise)
+    @property
+    def is_flat(self) -> bool:
+        return bool(np.isinf(self.variances).all())
 
-
-class WidePosterior:
-    """A polynomial's coefficients given fewer runs than terms, at `z`."""
-
-    def __init__(self, basis: Basis, z: Floats, prior: Prior) -> None:
-        self._spread = np.sqrt(prior.variances)
-        self._features = basis.matrix(z) * self._spread
-        covariance = self._features @ self._features.T
-        self.noise = max(prior.noise, _JITTER * np.trace(covariance))
-        self._factor = np.linalg.cholesky(covariance + self.noise * np.eye(len(z)))
-
-    def variance(self, psi: Floats) -> Floats:
-        """The variance of the polynomial at each row of Ψ, without the noise. Ψ is overwritten."""
-        psi *= self._spread
-        explained = _solve(self._factor, self._features @ psi.T)
-        return np.maximum(np.sum(np.square(psi, out=psi), axis=1) - np.sum(explained**2, axis=0), 0)
-
-    def covariance(self, psi: Floats) -> Floats:
-        """The covariance of the polynomial at the rows of Ψ."""
-        features = psi * self._spread
-        explained = _solve(self._factor, self._features @ features.T)
-        return features @ features.T - explained.T @ explained
-
-    def errors(self, n: int, generator: np.random.Generator) -> Floats:
-        """`(P, n)` draws of the error in the coefficients.
-
-        Each is a draw from the prior, less the fit to the runs that it would have given.
-        """
-        draws = generator.standard_normal((len(self._spread), n))
-        noise = np.sqrt(self.noise) * generator.standard_normal((len(self._factor), n))
-        duals = _solve(self._factor, _solve(self._factor, self._features @ draws + noise), "T")
-        return self._spread[:, None] * (draws - self._features.T @ duals)
-
-
-class TallPosterior:
-    """The same given any number of runs, through a factor of the size of the terms."""
-
-    def __init__(self, basis: Basis, z: Floats, prior: Prior) -> None:
-        self.noise = prior.noise
+    def posterior(self, basis: Basis, z: Floats) -> _core.Posterior:
+        """Given runs at `z`. It is factored on the side of the runs or the terms, as are fewer."""
+        check_matrix(min(len(z), len(basis)), len(basis), "The posterior", "Use fewer terms.")
+        if len(z) < len(basis):
+            return _core.Posterior.wide(basis._kernel, z, self.variances, self.noise)
         enough = max(_RUNS_PER_TERM * len(basis), _ENOUGH_RUNS)
         weight = np.sqrt(max(len(z) / enough, 1))
         if weight > 1:
             z = np.random.default_rng(0).choice(z, enough, replace=False)
-        ridge = np.diag(np.sqrt(prior.noise) / np.sqrt(prior.variances) / weight)
-        self._factor = weight * triangular_factor(basis, z, ridge).T
-
-    def variance(self, psi: Floats) -> Floats:
-        return self.noise * np.sum(_solve(self._factor, psi.T) ** 2, axis=0)
-
-    def covariance(self, psi: Floats) -> Floats:
-        root = _solve(self._factor, psi.T)
-        return self.noise * root.T @ root
-
-    def errors(self, n: int, generator: np.random.Generator) -> Floats:
-        draws = generator.standard_normal((len(self._factor), n))
-        return np.sqrt(self.noise) * _solve(self._factor, draws, "T")
+        ridge = np.diag(np.sqrt(self.noise) / np.sqrt(self.variances) / weight)
+        factor = weight * triangular_factor(basis, z, ridge)
+        inverse = solve_triangular(factor, np.eye(len(basis)), check_finite=False)
+        return _core.Posterior.tall(basis._kernel, inverse, self.noise)
 
 
 def normal_draws(covariance: Floats, n: int, generator: np.random.Generator) -> Floats:
@@ -112,7 +69,3 @@ def triangular_factor(basis: Basis, z: Floats, top: Floats, y: Floats | None = N
         rows = np.vstack([top, rows]) if top.any() else rows
         top = np.asarray(interruptible(partial(np.linalg.qr, mode="r"), rows))
     return top
-
-
-def _solve(lower: Floats, values: Floats, trans: str = "N") -> Floats:
-    return solve_triangular(lower, values, lower=True, trans=trans, check_finite=False)

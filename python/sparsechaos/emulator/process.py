@@ -1,6 +1,6 @@
 """A Gaussian process: a linear trend and a sum of kernels, under an optional link."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..basis import IndexSet
 from ..basis.basis import families
 from ..basis.truncation import degree_caps
 from ..inputs import Inputs
+from .base import BaseModel
 from .posterior import normal_draws
 from .stored import Stored
 
@@ -22,7 +23,7 @@ _LARGEST_LOG = 100.0
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """`link(h)`, where h is the `latent` process, given values `y` at runs `z`.
+    """A process given values `y` at runs `z`, whose algebra is `compiled`.
 
     One kernel acts on the inputs' own axes, and another may act on a few learned directions.
     """
@@ -32,8 +33,7 @@ class Process:
     inputs: Inputs
     z: Floats
     y: Floats
-    link: Link | None
-    latent: _core.Process
+    compiled: _core.Process
 
     @classmethod
     def of(
@@ -43,50 +43,56 @@ class Process:
         y: Floats,
         parameters: dict[str, Any],
         link: Link | None = None,
-        caps: Ints | None = None,
     ) -> "Process":
-        """From `parameters` as in a file. A search from it keeps each input within its cap."""
-        check_matrix(len(z), len(z), "The runs' covariance", 'Use method="bayes".')
-        caps = np.minimum(degree_caps(inputs) if caps is None else caps, _core.DIRECTION_DEGREE)
-        latent = _core.Process(
-            families(inputs, caps), as_floats("z", z), response(y, link), parameters
+        """From `parameters` as in a file."""
+        polynomials = _families(inputs, z, degree_caps(inputs))
+        return cls(
+            inputs, z, y, _core.Process(polynomials, as_floats("z", z), (y, link), parameters)
         )
-        return cls(inputs, z, y, link, latent)
+
+    @classmethod
+    def following(
+        cls,
+        guide: BaseModel,
+        inputs: Inputs,
+        z: Floats,
+        y: Floats,
+        caps: Ints,
+        kind: str,
+        link: Link | None,
+    ) -> "Process":
+        """A start for a search, whose scales and linear trend follow another model's gradients.
+
+        The search keeps each input's degree within its cap.
+        """
+        polynomials = _families(inputs, z, caps)
+        compiled = _core.Process.started(polynomials, z, (y, link), guide.gradient(z), kind)
+        return cls(inputs, z, y, compiled)
 
     def refitted(self, z: Floats, y: Floats, steps: int) -> "Process":
         """The same structure on other runs, after up to so many steps from where it is."""
         check_matrix(len(z), len(z), "The runs' covariance", 'Use method="bayes".')
-        return replace(
-            self, z=z, y=y, latent=self.latent.refitted(z, response(y, self.link), steps)
-        )
+        return Process(self.inputs, z, y, self.compiled.refitted(z, y, steps))
 
     def __call__(self, z: Floats) -> Floats:
-        return self._output(self._mean(z))
+        return self.compiled.mean(as_floats("z", z))[:, 0]
 
     def gradient(self, z: Floats) -> Floats:
-        gradient = self.latent.gradient(as_floats("z", z))
-        return gradient * self.link.slope(self._mean(z))[:, None] if self.link else gradient
+        return self.compiled.gradient(as_floats("z", z))
 
     def variance(self, z: Floats) -> Floats:
-        variances = self.latent.variance(as_floats("z", z))[:, 0] + self.latent.nugget
-        return variances * self._magnification(z) ** 2
+        return self.compiled.variance(as_floats("z", z))[:, 0]
 
     def error_covariance(self, z: Floats) -> Floats:
         check_matrix(len(z), len(z), "The errors' covariance", "Take fewer points at a time.")
-        factors = self._magnification(z)
-        return self.latent.covariance(as_floats("z", z)) * np.outer(factors, factors)
+        return self.compiled.covariance(as_floats("z", z))
 
     def errors(self, z: Floats, n: int, generator: np.random.Generator) -> Floats:
         return normal_draws(self.error_covariance(z), n, generator)
 
-    @property
-    def left_out(self) -> Floats:
-        """Each run's residual when it is predicted from the others."""
-        return self.y - self._output(response(self.y, self.link)[0] - self.latent.left_out)
-
     def stored(self) -> dict[str, Any]:
-        link = self.link and self.link.stored()
-        return {"z": self.z, "y": self.y, "link": link, **self.latent.parameters()}
+        link = self.compiled.link and self.compiled.link.stored()
+        return {"z": self.z, "y": self.y, "link": link, **self.compiled.parameters()}
 
     @classmethod
     def restored(cls, stored: Stored) -> "Process":
@@ -103,30 +109,22 @@ class Process:
             "directed": _restored_kernel(stored["directed"]) if stored.has("directed") else None,
         }
         link = Link.restored(stored["link"]) if stored.has("link") else None
-        with np.errstate(all="ignore"):
-            return cls.of(stored.inputs, z, stored.array("y", len(z)), parameters, link)
+        return cls.of(stored.inputs, z, stored.array("y", len(z)), parameters, link)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self.of, (self.inputs, self.z, self.y, self.latent.parameters(), self.link)
-
-    def _mean(self, z: Floats) -> Floats:
-        return self.latent.mean(as_floats("z", z))[:, 0]
-
-    def _output(self, latent: Floats) -> Floats:
-        return self.link.output(latent) if self.link else latent
-
-    def _magnification(self, z: Floats) -> Floats:
-        if self.link is None:
-            return np.ones(len(z))
-        return self.link.magnification(self._mean(z), self.link.latent(self.y))
+        return self.of, (
+            self.inputs,
+            self.z,
+            self.y,
+            self.compiled.parameters(),
+            self.compiled.link,
+        )
 
 
-def response(y: Floats, link: Link | None) -> tuple[Floats, float | None]:
-    """The latent values, and what a link adds to their negative log density."""
-    if link is None:
-        return y, None
-    latent = link.latent(y)
-    return latent, float(np.log(link.slope(latent)).sum())
+def _families(inputs: Inputs, z: Floats, caps: Ints) -> _core.Families:
+    """The polynomials that directions may take, for a process on these runs."""
+    check_matrix(len(z), len(z), "The runs' covariance", 'Use method="bayes".')
+    return families(inputs, np.minimum(caps, _core.DIRECTION_DEGREE))
 
 
 def axes_prior(

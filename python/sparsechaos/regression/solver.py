@@ -24,8 +24,7 @@ from ..expansion.coefficients import is_constant
 from ..inputs import Inputs
 
 # The least noise that a solver reports: rounding, against a variance of 1.
-LEAST_NOISE = 1e-30
-_NEGLIGIBLE = 0.05
+_LEAST_NOISE = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,23 +130,15 @@ class Fit:
     def least_squares(
         cls, indices: IndexSet, coefficients: Floats, loo: float, corrected_loo: float
     ) -> "Fit":
-        noise = float(np.clip(loo, LEAST_NOISE, 1e30))
-        return cls(
-            indices, coefficients, Prior.flat(indices, noise), loo, corrected_loo, len(indices)
-        )
+        noise = float(np.clip(loo, _LEAST_NOISE, 1 / _LEAST_NOISE))
+        prior = Prior(indices, np.full(len(indices), np.inf), noise)
+        return cls(indices, coefficients, prior, loo, corrected_loo, len(indices))
 
     def model(self, sample: Sample) -> Polynomial:
         """The base model of `sample.y`, to which this is the fit."""
         return Polynomial(
             sample.inputs, sample.z, self.indices, self.coefficients, self.prior, self.link
         )
-
-    def pruned(self, error: float) -> "Fit":
-        """Without the smallest terms, which together are negligible beside this squared error."""
-        squares = np.append(np.inf, self.coefficients[1:] ** 2)
-        rising = np.argsort(squares, kind="stable")
-        kept = np.sort(rising[np.cumsum(squares[rising]) > _NEGLIGIBLE * error])
-        return replace(self, indices=self.indices[kept], coefficients=self.coefficients[kept])
 
 
 Solver: TypeAlias = Callable[[Sample, Truncation], Fit]

@@ -14,7 +14,7 @@ from ..emulator.process import Process
 from ..emulator.stack import Stack
 from . import progress
 from .error_estimate import Probes
-from .processes import ProcessSearch, starting_process
+from .processes import ProcessSearch
 from .solver import Fit, Sample
 from .validation import Validated
 
@@ -113,7 +113,7 @@ def _cross_validated(
     noise off as signal, so it starts afresh if it can. Directions cost too much to seek again.
     """
     steps = int(np.ceil(_REFIT_STEPS * min(_SEARCHED_RUNS / len(used), 1) ** 2))
-    parameters = process.latent.parameters()
+    parameters = process.compiled.parameters()
     afresh = parameters["directed"] is None and len(used) == len(process.y)
     if len(used) > len(process.y):
         process = process.refitted(sample.z[used], sample.y[used], _REFIT_STEPS)
@@ -125,7 +125,8 @@ def _cross_validated(
         rest = sample.take(np.setdiff1d(used, held))
         if afresh and rest.degree_caps.any():
             kind = parameters["axes"]["kind"]
-            start = starting_process(rest, polynomial.folds[fold], kind, process.link)
+            runs = rest.inputs, rest.z, rest.y, rest.degree_caps
+            start = Process.following(polynomial.folds[fold], *runs, kind, process.compiled.link)
             without = start.refitted(rest.z, rest.y, _core.MOST_STEPS)
         else:
             without = process.refitted(rest.z, rest.y, steps)

@@ -7,7 +7,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .. import _core
 from .._checks import Floats, Ints
 from ..basis import IndexSet
 from ..emulator.base import BaseModel
@@ -62,23 +61,22 @@ def cross_validated(
     def of_folds(fitter: Fitter) -> list[Callable[[], Polynomial | None]]:
         return [partial(held_out, fitter, fold) for fold in range(len(folds))]
 
+    def together(bayes: Bayes) -> list[Polynomial]:
+        fits = dict[int | None, Fit](enumerate(bayes.without(sample, folds)))
+        return progress.side_by_side(of_folds(lambda _, fold: fits[fold]))
+
     if isinstance(fitter, Bayes):
-        fit, found = progress.side_by_side([whole, partial(fitter.searched, sample, folds)])
-        models = progress.side_by_side(of_folds(partial(_shared, fitter, found, fit[0])))
+        fit, models = progress.side_by_side([whole, partial(together, fitter)])
+        if fit[0].prior.is_flat:
+            # The folds' shared rounds may have had too few runs to see an exact polynomial.
+            models = [
+                own if own.prior.is_flat else held_out(fitter, k) for k, own in enumerate(models)
+            ]
     else:
         fit, *models = progress.side_by_side([whole, *of_folds(fitter)])
     if None in models:
         return fit, None
     return fit, Validated(fit[1], predictions, variances, tuple(models))
-
-
-def _shared(
-    bayes: Bayes, found: Sequence[_core.Exact | _core.Estimate], whole: Fit, rest: Sample, fold: int
-) -> Fit:
-    """A fold's fit. Its first rounds may have had too few runs to see an exact polynomial."""
-    if np.isinf(whole.prior.variances).all() and isinstance(found[fold], _core.Estimate):
-        return bayes(rest, fold)
-    return bayes.as_fit(found[fold], rest.y)
 
 
 def _fitted_without(fitter: Fitter, sample: Sample, held: Ints, fold: int) -> Polynomial | None:

@@ -1,0 +1,48 @@
+"""The default polynomial: a normal prior on the coefficients, whose structure is learned."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from .._checks import Ints, as_flag
+from .._limits import limit
+from ..basis.basis import families
+from ..emulator.posterior import Prior
+from .solver import Fit, Sample, Truncation
+from .sweep import imposed
+
+
+def bayes(sample: Sample, truncation: Truncation, *, link: bool = True) -> Fit:
+    """The posterior mean, under a prior that learns which inputs, degrees and pairs matter.
+
+    If `link`, and the terms are not bounded, a shifted logarithm of the output may be fitted.
+    """
+    return Bayes(truncation, link)(sample, None)
+
+
+@dataclass(frozen=True)
+class Bayes:
+    """The `Fitter` of that method, which can fit many folds at once for little more than one.
+
+    Unless it may `prune`, it keeps every term: many that are small on average add up in a tail.
+    """
+
+    truncation: Truncation
+    link: bool = True
+    prune: bool = True
+
+    def __call__(self, sample: Sample, fold: int | None) -> Fit:
+        return self.without(sample, [np.empty(0, np.intp)])[0]
+
+    def without(self, sample: Sample, folds: Sequence[Ints]) -> list[Fit]:
+        """The fits to the runs outside each fold, when those are standardised afresh."""
+        link = as_flag("link", self.link) and self.truncation.free
+        terms = imposed(sample, self.truncation)
+        caps = np.minimum(sample.degree_caps, _core.BAYES_DEGREE)
+        polynomials = families(sample.inputs, caps if terms is None else terms.max_degrees)
+        bounds = terms, self.truncation.q, self.truncation.max_interaction, limit("matrix_bytes")
+        rows = [fold.tolist() for fold in folds]
+        found = _core.bayes(polynomials, sample.z, sample.y, rows, bounds, link, self.prune)
+        return [Fit(prior=Prior(*prior), **fit) for fit, prior in found]
