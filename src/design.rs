@@ -1,6 +1,7 @@
 //! Patterns in a set of runs: even spread, and dependence between columns.
 
 use ndarray::{Array2, ArrayView1, ArrayView2, Axis, s};
+use rustc_hash::FxHashSet;
 
 use crate::error::{Result, area, filled};
 use crate::linalg;
@@ -26,6 +27,17 @@ const SEQUENCE_MARGIN: f64 = 2.25;
 const SCRAMBLES: u64 = 8;
 /// Sobol' columns that do not share their first digit are less correlated than this.
 const WITHOUT_FIRST_DIGIT: f64 = 0.6;
+
+/// How many distinct values each column has, counted up to `most`.
+pub fn distinct_values(z: ArrayView2<'_, f64>, most: usize) -> Vec<i64> {
+    let count = |column: ArrayView1<'_, f64>| {
+        let mut seen = FxHashSet::default();
+        // Adding 0 gives both zeros the same bits.
+        column.iter().any(|value| seen.insert((value + 0.0).to_bits()) && seen.len() >= most);
+        seen.len() as i64
+    };
+    z.columns().into_iter().map(count).collect()
+}
 
 /// The most leading rows that spread each column over (0, 1) more evenly than chance would.
 ///

@@ -26,6 +26,7 @@ pub mod ridge;
 pub mod selection;
 pub mod sequences;
 pub mod shapley;
+pub mod stack;
 pub mod standardise;
 pub mod statistics;
 pub mod terms;

@@ -1,6 +1,6 @@
 //! The errors of a polynomial's coefficients, given a normal prior and the points of its runs.
 
-use ndarray::{Array1, Array2, ArrayView2, Axis};
+use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 
 use crate::basis::Basis;
 use crate::error::Result;
@@ -132,13 +132,14 @@ impl Posterior {
         let Some(wide) = &self.wide else {
             return Ok(product(job, transposed.view(), draws, Zeros::None)? * self.noise.sqrt());
         };
-        let mut values = wide.features.transposed_times(job, &Double::of(draws), Zeros::None)?;
+        let reversed = Double::of(draws.slice(s![..;-1, ..]));
+        let mut values = wide.features.transposed_times(job, &reversed, Zeros::None)?;
         values.scaled_add(self.noise.sqrt(), &noise);
         let whitened = product(job, transposed.t(), values.view(), Zeros::LowerLeft)?;
         let duals = product(job, transposed.view(), whitened.view(), Zeros::None)?;
         let features = wide.features.to_array();
         let fitted = product(job, features.view(), duals.view(), Zeros::None)?;
-        Ok(scaled_rows(&(&draws - fitted), &wide.spreads))
+        Ok(scaled_rows(&(&draws - &fitted.slice(s![..;-1, ..])), &wide.spreads))
     }
 }
 
@@ -151,7 +152,8 @@ impl Wide {
     }
 }
 
-/// A row for each term, times its factor.
+/// A row for each term, times its factor, from the last term to the first. A variance is a small
+/// difference of large sums, which keep most digits if the small terms come first.
 fn scaled_terms(
     job: &Job,
     basis: &Basis,
@@ -162,5 +164,6 @@ fn scaled_terms(
     crate::vectorised!(for (mut row, &factor) in rows.rows_mut().into_iter().zip(factors) {
         row.as_slice_mut().unwrap_or_default().iter_mut().for_each(|entry| *entry *= factor);
     });
+    rows.invert_axis(Axis(0));
     Ok(rows)
 }

@@ -4,6 +4,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 
 use crate::error::{Result, area, filled};
 use crate::indices::Terms;
+use crate::linalg::falling;
 use crate::pool::Job;
 use crate::require;
 
@@ -35,6 +36,22 @@ pub fn interpolated(values: &[f64], position: f64) -> f64 {
 pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     let values = sorted(values);
     Some(interpolated(&values, values.len().checked_sub(1)? as f64 / 2.0))
+}
+
+/// The weighted mean of the values, each capped at the level that they pass with this `chance`.
+pub fn capped_mean(
+    values: ArrayView1<'_, f64>,
+    weights: ArrayView1<'_, f64>,
+    chance: f64,
+) -> Result<f64> {
+    require!(values.len() == weights.len(), "each value needs one weight");
+    let (total, mut passed) = (weights.sum(), 0.0);
+    let at_cap = falling(values.iter().copied()).into_iter().find(|&row| {
+        passed += weights[row];
+        passed >= chance * total
+    });
+    let cap = at_cap.map_or(f64::INFINITY, |row| values[row]);
+    Ok(values.mapv(|value| if value > cap { cap } else { value }).dot(&weights) / total)
 }
 
 /// Up to `n` rows, drawn in proportion to their `chances`, and how many each stands for. `offset`
@@ -162,6 +179,13 @@ mod tests {
     use ndarray::array;
 
     use super::*;
+
+    #[test]
+    fn a_cap_holds_back_only_the_rarest_values() {
+        let (values, weights) = (ndarray::array![1.0, 1e9, 3.0], ndarray::array![6.0, 1.0, 3.0]);
+        assert_eq!(capped_mean(values.view(), weights.view(), 0.2), Ok(1.8));
+        assert_eq!(capped_mean(values.view(), weights.view(), 0.0), Ok(1e8 + 1.5));
+    }
 
     #[test]
     fn replicates_are_one_observation_and_gaps_none() {

@@ -1,6 +1,6 @@
 //! Weights under which runs that were placed on purpose stand for the inputs' distribution.
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate};
 
 use crate::error::Result;
 use crate::linalg::{times, transposed_times};
@@ -12,11 +12,40 @@ const MOST_STEPS: usize = 5000;
 /// The search ends once every entry of the gradient, a mismatch of a moment, is below this.
 const TOLERANCE: f64 = 1e-6;
 
+/// A moment is matched the less, the more it takes: as if this many runs were for even weights.
+const PRIOR_RUNS: f64 = 5.0;
+/// A run on an input's bound counts as if it had this normal score.
+const LARGEST_SCORE: f64 = 5.0;
+
+/// A weight for each run, of mean 1, or None if the runs can be a sample.
+///
+/// `scores` are normal scores, and `others` further functions of mean 0 and variance 1. A sample of
+/// so many `distinct` points stays within two bounds: a normal one on the spread of all the scores
+/// together, and a chi-squared one on all the means.
+pub fn design_weights(
+    job: &Job,
+    (scores, others): (ArrayView2<'_, f64>, ArrayView2<'_, f64>),
+    distinct: f64,
+    (most_spread, most_shift): (f64, f64),
+) -> Result<Option<Array1<f64>>> {
+    require!(scores.nrows() == others.nrows(), "each run needs a row of both");
+    let scores = scores.mapv(|score| score.clamp(-LARGEST_SCORE, LARGEST_SCORE));
+    let squares = (scores.pow2() - 1.0) / std::f64::consts::SQRT_2;
+    let spread = squares.sum_axis(Axis(1)) / (scores.ncols().max(1) as f64).sqrt();
+    let features = concatenate![Axis(1), spread.insert_axis(Axis(1)), squares, scores, others];
+    let Some(means) = features.mean_axis(Axis(0)) else { return Ok(None) };
+    let shift = distinct * means.iter().skip(1).map(|mean| mean * mean).sum::<f64>();
+    if !(distinct.sqrt() * means[0] > most_spread || shift > most_shift) {
+        return Ok(None);
+    }
+    let features = features.as_standard_layout().into_owned();
+    Ok(Some(balanced(job, &features, PRIOR_RUNS / distinct)? * scores.nrows() as f64))
+}
+
 /// Shares in proportion to exp(features · tilts), where the tilts solve the dual problem of entropy
 /// balancing with a `ridge` penalty: by gradient descent, with Barzilai and Borwein's steps.
-pub fn balanced(job: &Job, features: &Array2<f64>, ridge: f64) -> Result<Array1<f64>> {
+fn balanced(job: &Job, features: &Array2<f64>, ridge: f64) -> Result<Array1<f64>> {
     require!(!features.is_empty() && ridge > 0.0, "weights need features and a penalty");
-    require!(features.is_standard_layout(), "the features must be row-major");
     let dual = |tilts: Array1<f64>| {
         let exponents = times(features, &tilts);
         let (_, largest) = range(&exponents);

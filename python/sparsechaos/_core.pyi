@@ -33,6 +33,7 @@ __all__ = [
     "Link",
     "Posterior",
     "Process",
+    "ProjectionSearch",
     "Regression",
     "Ridge",
     "ScoreDistribution",
@@ -41,27 +42,28 @@ __all__ = [
     "Standardiser",
     "StepwiseSearch",
     "__version__",
-    "balanced",
     "bayes",
+    "capped_mean",
     "collinear",
     "completed",
     "conditional_mean",
     "dependent_pairs",
+    "design_weights",
+    "distinct_values",
     "first_occurrences",
-    "further_terms",
     "gauss_rule",
     "graded_order",
     "halton",
     "held_out_scores",
     "higher_moments",
-    "induced_scores",
     "largest_excess",
     "most_informative",
     "nested_rule",
-    "projection_fit",
     "score_multiplier",
     "skewness_and_kurtosis",
     "sobol",
+    "stacked_covariance",
+    "stacked_errors",
     "standard_errors",
     "stratified_start",
     "systematic_sample",
@@ -164,25 +166,22 @@ def bayes(
 # Points, their weights, and a function's values.
 _Sample: TypeAlias = tuple[_Floats, _Floats, _Floats]
 
-def induced_scores(
-    families: Families, pairs: _Pairs, grid: _Floats, reach: float, points: _Floats
-) -> _Floats: ...
-def projection_fit(
-    families: Families,
-    terms: _basis.IndexSet,
-    guess: _Floats,
-    sample: _Sample,
-    fresh: _Sample,
-    tolerance: float,
-) -> tuple[_basis.IndexSet, _Floats, float]: ...
-def further_terms(
-    families: Families,
-    terms: _basis.IndexSet,
-    coefficients: _Floats,
-    sample: _Sample,
-    tolerance: float,
-    affordable: int,
-) -> tuple[_basis.IndexSet, _Floats]: ...
+@final
+class ProjectionSearch:
+    def __new__(
+        cls,
+        families: Families,
+        start: _basis.IndexSet,
+        grid: _Floats,
+        reach: float,
+        tolerance: float,
+    ) -> Self: ...
+    @property
+    def sizes(self) -> list[int]: ...
+    def place(self, points: _Floats) -> _Floats: ...
+    def advance(self, sample: _Sample, fresh: _Sample) -> bool: ...
+    @property
+    def best(self) -> tuple[_basis.IndexSet, _Floats, float]: ...
 
 @final
 class Basis:
@@ -279,7 +278,13 @@ def largest_excess(expected: _Floats, size: int, level: float) -> int | None: ..
 def dependent_pairs(
     z: _Floats, columns: Sequence[int], size: int, level: float
 ) -> list[list[int]]: ...
-def balanced(features: _Floats, ridge: float) -> _Floats: ...
+def design_weights(
+    scores: _Floats, others: _Floats, distinct: float, bounds: tuple[float, float]
+) -> _Floats | None: ...
+def distinct_values(z: _Floats, most: int) -> NDArray[np.int64]: ...
+def capped_mean(values: _Floats, weights: _Floats, chance: float) -> float: ...
+def stacked_covariance(weights: _Floats, each: Sequence[_Floats]) -> _Floats: ...
+def stacked_errors(weights: _Floats, each: Sequence[_Floats]) -> _Floats: ...
 def collinear(z: _Floats, most: int) -> tuple[int, int] | None: ...
 def conditional_mean(pairs: _Pairs, coefficients: _Floats, loadings: _Floats) -> _Floats: ...
 def with_errors(

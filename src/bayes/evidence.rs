@@ -65,7 +65,9 @@ pub struct Factored {
 impl Wide {
     pub fn new(job: &Job, basis: &Basis, runs: &Runs) -> Result<Self> {
         let psi = basis.rows(job, runs.z.view())?;
-        Ok(Self { by_term: Single::of(psi.view()), by_run: Single::of(psi.t()), psi })
+        let (by_term, by_run) =
+            job.join(|| Ok(Single::of(psi.view())), || Ok(Single::of(psi.t())))?;
+        Ok(Self { psi, by_term, by_run })
     }
 
     pub fn factored(

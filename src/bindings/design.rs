@@ -30,10 +30,21 @@ fn dependent_pairs(
 }
 
 #[pyfunction]
-fn balanced<'py>(features: Matrix<'py>, ridge: f64) -> PyResult<Bound<'py, PyArray1<f64>>> {
-    let py = features.py();
-    let features = features.as_array().as_standard_layout().into_owned();
-    Ok(detached(py, usize::MAX, |job| weights::balanced(job, &features, ridge))?.into_pyarray(py))
+fn design_weights<'py>(
+    scores: Matrix<'py>,
+    others: Matrix<'py>,
+    distinct: f64,
+    bounds: (f64, f64),
+) -> PyResult<Option<Bound<'py, PyArray1<f64>>>> {
+    let (py, features) = (scores.py(), (scores.as_array(), others.as_array()));
+    let found =
+        detached(py, usize::MAX, |job| weights::design_weights(job, features, distinct, bounds))?;
+    Ok(found.map(|weights| weights.into_pyarray(py)))
+}
+
+#[pyfunction]
+fn distinct_values<'py>(z: Matrix<'py>, most: usize) -> Bound<'py, PyArray1<i64>> {
+    design::distinct_values(z.as_array(), most).into_pyarray(z.py())
 }
 
 #[pyfunction]
@@ -51,6 +62,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(dependent_pairs, module)?)?;
     module.add("LEAST_SHARE", design::LEAST_SHARE)?;
     module.add_function(wrap_pyfunction!(largest_excess, module)?)?;
-    module.add_function(wrap_pyfunction!(balanced, module)?)?;
+    module.add_function(wrap_pyfunction!(design_weights, module)?)?;
+    module.add_function(wrap_pyfunction!(distinct_values, module)?)?;
     module.add_function(wrap_pyfunction!(collinear, module)?)
 }

@@ -13,6 +13,7 @@ mod projection;
 mod quadrature;
 mod regression;
 mod sequences;
+mod stack;
 mod standardise;
 mod statistics;
 mod variance_reduction;
@@ -144,6 +145,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     quadrature::register(module)?;
     regression::register(module)?;
     sequences::register(module)?;
+    stack::register(module)?;
     standardise::register(module)?;
     statistics::register(module)?;
     variance_reduction::register(module)

@@ -1,14 +1,14 @@
-//! Bindings of the steps of a projection.
+//! Bindings of a projection's search.
 
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2};
+use numpy::{
+    IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2, ToPyArray,
+};
 use pyo3::prelude::*;
 
 use super::basis::PyFamilies;
-use super::indices::{Indices, Pairs, index_set};
+use super::indices::{Indices, index_set};
 use super::{detached, row_major};
-use crate::error::Result;
-use crate::projection::{self, Sample, Series};
-use crate::require;
+use crate::projection::{Sample, Search};
 
 type Vector<'py> = PyReadonlyArray1<'py, f64>;
 type Values<'py> = Bound<'py, PyArray1<f64>>;
@@ -23,68 +23,53 @@ impl Points<'_> {
     }
 }
 
-fn series(families: &PyFamilies, Indices(terms): Indices, coefficients: &[f64]) -> Result<Series> {
-    require!(
-        !terms.is_empty() && terms.len() == coefficients.len(),
-        "each term needs one coefficient"
-    );
-    families.0.basis(&terms)?;
-    Ok(Series { terms, coefficients: coefficients.to_vec().into() })
+#[pyclass(module = "sparsechaos._core")]
+struct ProjectionSearch {
+    search: Search,
+    dim: usize,
 }
 
-/// Turns `points` into normal scores in place, and gives their weights.
-#[pyfunction]
-fn induced_scores<'py>(
-    families: &PyFamilies,
-    pairs: Pairs<'py>,
-    grid: PyReadonlyArray2<'py, f64>,
-    reach: f64,
-    mut points: PyReadwriteArray2<f64>,
-) -> PyResult<Values<'py>> {
-    let (py, terms, grid, points) =
-        (grid.py(), pairs.terms()?, row_major(&grid)?, points.as_array_mut());
-    let scores =
-        |job: &_| projection::induced_scores(job, &families.0, terms, (grid, reach), points);
-    Ok(detached(py, usize::MAX, scores)?.into_pyarray(py))
-}
+#[pymethods]
+impl ProjectionSearch {
+    /// `grid` has the standard variables at the middles of equal cells of normal scores, from
+    /// -`reach` to `reach`.
+    #[new]
+    fn new(
+        families: &PyFamilies,
+        start: Indices,
+        grid: PyReadonlyArray2<f64>,
+        reach: f64,
+        tolerance: f64,
+    ) -> PyResult<Self> {
+        let (py, grid) = (grid.py(), (row_major(&grid)?.to_owned(), reach));
+        let new = |job: &_| Search::new(job, families.0.clone(), &start.0, grid, tolerance);
+        Ok(Self { search: detached(py, start.0.len(), new)?, dim: families.0.dim() })
+    }
 
-/// The terms and coefficients of the fit to a `sample`, and its loss on `fresh` points.
-#[pyfunction]
-fn projection_fit<'py>(
-    families: &PyFamilies,
-    terms: Indices,
-    guess: Vector<'py>,
-    sample: Points<'py>,
-    fresh: Points<'py>,
-    tolerance: f64,
-) -> PyResult<(Bound<'py, PyAny>, Values<'py>, f64)> {
-    let (py, guess) = (guess.py(), series(families, terms, guess.as_slice()?)?);
-    let (sample, fresh) = (sample.sample()?, fresh.sample()?);
-    let (loss, found) = detached(py, usize::MAX, |job| {
-        let found = guess.fitted(job, &families.0, &sample, tolerance)?;
-        Ok((found.loss(job, &families.0, &fresh)?, found))
-    })?;
-    Ok((index_set(py, families.0.dim(), &found.terms)?, found.coefficients.into_pyarray(py), loss))
-}
+    #[getter]
+    fn sizes(&self) -> [usize; 2] {
+        self.search.sizes()
+    }
 
-#[pyfunction]
-fn further_terms<'py>(
-    families: &PyFamilies,
-    terms: Indices,
-    coefficients: Vector<'py>,
-    sample: Points<'py>,
-    tolerance: f64,
-    affordable: usize,
-) -> PyResult<(Bound<'py, PyAny>, Values<'py>)> {
-    let (py, sample) = (coefficients.py(), sample.sample()?);
-    let fit = series(families, terms, coefficients.as_slice()?)?;
-    let further = |job: &_| fit.further_terms(job, &families.0, &sample, tolerance, affordable);
-    let (terms, gains) = detached(py, usize::MAX, further)?;
-    Ok((index_set(py, families.0.dim(), &terms)?, gains.into_pyarray(py)))
+    /// Turns `points` into normal scores in place, and gives their weights.
+    fn place<'py>(&self, mut points: PyReadwriteArray2<'py, f64>) -> PyResult<Values<'py>> {
+        let (py, points) = (points.py(), points.as_array_mut());
+        Ok(detached(py, usize::MAX, |job| self.search.place(job, points))?.into_pyarray(py))
+    }
+
+    fn advance(&mut self, py: Python<'_>, sample: Points<'_>, fresh: Points<'_>) -> PyResult<bool> {
+        let (sample, fresh) = (sample.sample()?, fresh.sample()?);
+        detached(py, usize::MAX, |job| self.search.advance(job, &sample, &fresh))
+    }
+
+    /// The terms, their coefficients, and the loss.
+    #[getter]
+    fn best<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, Values<'py>, f64)> {
+        let Search { best, loss, .. } = &self.search;
+        Ok((index_set(py, self.dim, &best.terms)?, best.coefficients.to_pyarray(py), *loss))
+    }
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(induced_scores, module)?)?;
-    module.add_function(wrap_pyfunction!(projection_fit, module)?)?;
-    module.add_function(wrap_pyfunction!(further_terms, module)?)
+    module.add_class::<ProjectionSearch>()
 }

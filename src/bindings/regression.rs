@@ -103,8 +103,11 @@ impl Regression {
         self.converted(py, self.solve(py, |problem| lasso::lasso(problem, bound))?)
     }
 
+    /// The terms, their coefficients, and the least and the greatest value at the runs.
     fn log_variance(&self, py: Python<'_>) -> PyResult<Fit> {
-        self.converted(py, self.solve(py, log_variance::log_variance)?)
+        let (fit, (low, high)) = self.solve(py, log_variance::log_variance)?;
+        let (indices, coefficients, ..) = self.converted(py, fit)?;
+        Ok((indices, coefficients, low, high))
     }
 }
 

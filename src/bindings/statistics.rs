@@ -153,7 +153,17 @@ impl ShapleyGame {
     }
 }
 
+#[pyfunction]
+fn capped_mean(
+    values: super::Vector<'_>,
+    weights: super::Vector<'_>,
+    chance: f64,
+) -> PyResult<f64> {
+    Ok(statistics::capped_mean(values.as_array(), weights.as_array(), chance)?)
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(capped_mean, module)?)?;
     module.add_class::<Grouping>()?;
     module.add_class::<ShapleyGame>()?;
     module.add_function(wrap_pyfunction!(skewness_and_kurtosis, module)?)?;

@@ -6,8 +6,9 @@ mod hyperbolic;
 pub use count::Count;
 pub use hyperbolic::Hyperbolic;
 
-use std::collections::HashMap;
 use std::ops::Range;
+
+use rustc_hash::FxHashMap;
 
 use crate::error::{Error, Result, reserved};
 use crate::pool::Job;
@@ -97,7 +98,7 @@ impl<'a> Terms<'a> {
 
     /// For each term, the first term that equals it.
     pub fn first_occurrences(&self, job: &Job) -> Result<Vec<i64>> {
-        let (mut seen, mut firsts) = (HashMap::new(), reserved(self.len())?);
+        let (mut seen, mut firsts) = (FxHashMap::default(), reserved(self.len())?);
         seen.try_reserve(self.len())
             .map_err(|_| Error::TooLarge(format!("not enough memory for {} terms", self.len())))?;
         for term in 0..self.len() {

@@ -280,3 +280,32 @@ fn scaled<T: NdFloat, const W: usize>(values: &[f64], factor: f64) -> [T; W] {
     }
     line
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::tests::{farthest, scattered};
+
+    /// A processor takes only one size, so the other tests do not see the other.
+    #[test]
+    fn both_sizes_of_tile_skip_only_zeros() {
+        let mut lower = scattered(37, 37);
+        lower.indexed_iter_mut().filter(|((i, j), _)| j > i).for_each(|(_, entry)| *entry = 0.0);
+        let (transposed, right) = (Double::of(lower.t()), &Double::of(lower.view()));
+        for zeros in [Zeros::None, Zeros::LowerLeft, Zeros::LowerRight] {
+            let [mut small, mut large] = [(); 2].map(|()| Array2::zeros((37, 37)));
+            let product = |entries| Product {
+                left: &transposed,
+                right,
+                zeros,
+                factor: 1.0,
+                first: 0,
+                entries,
+            };
+            product(small.as_slice_mut().unwrap()).run(Tile::<_, 4, 1>(pulp::Scalar));
+            product(large.as_slice_mut().unwrap()).run(Tile::<_, 8, 2>(pulp::Scalar));
+            assert_eq!(small, large);
+            assert!(farthest(&small, &lower.dot(&lower)) < 1e-12);
+        }
+    }
+}

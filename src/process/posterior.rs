@@ -113,6 +113,7 @@ impl Posterior {
     /// Writes the mean's gradient, points by inputs.
     pub fn gradient(&self, job: &Job, z: ArrayView2<'_, f64>, out: &mut [f64]) -> Result<()> {
         let design = &self.process.design;
+        require!(z.ncols() == design.families.dim(), "each input needs a column");
         let coefficients = self.trend_coefficients();
         in_pieces(job, z, out, (POINTS_PER_PIECE, design.families.dim()), |job, z| {
             let mut gradient = Array2::zeros(z.raw_dim());

@@ -75,9 +75,14 @@ impl Series {
         tolerance: f64,
         affordable: usize,
     ) -> Result<(Vec<Term>, Vec<f64>)> {
-        let (terms, sizes) = self.candidates(families, sample.roots.len() / 2);
-        let weighted = self.residuals(job, families, sample)? * &sample.roots;
-        let gains = expected_gains(job, families, (&terms, &sizes), sample, &weighted)?;
+        let candidates = || {
+            let (terms, sizes) = self.candidates(job, families, sample.roots.len() / 2)?;
+            Ok((Grouped::new(families.basis(&terms)?), terms, sizes))
+        };
+        let ((grouped, terms, sizes), residuals) =
+            job.join(candidates, || self.residuals(job, families, sample))?;
+        let weighted = residuals * &sample.roots;
+        let gains = expected_gains(job, &grouped, (&terms, &sizes), sample, &weighted)?;
         let needed = largest(&gains, NEGLIGIBLE * gains.iter().sum::<f64>()).len();
         let chosen =
             largest(&gains, NEGLIGIBLE * tolerance).into_iter().take(needed.max(affordable));
@@ -85,7 +90,12 @@ impl Series {
     }
 
     /// New terms from so many products of each kind, and their expected sizes.
-    fn candidates(&self, families: &Families, number: usize) -> (Vec<Term>, Vec<f64>) {
+    fn candidates(
+        &self,
+        job: &Job,
+        families: &Families,
+        number: usize,
+    ) -> Result<(Vec<Term>, Vec<f64>)> {
         let mut sizes = self.coefficients.abs().to_vec();
         sizes[0] = 1.0;
         let least = sizes.iter().fold(1.0, |least: f64, &size| least.min(size));
@@ -102,7 +112,10 @@ impl Series {
         pool.extend(families, self.terms.iter().cloned().zip(sizes));
         let old = pool.terms.len();
         let pairs = [(&known, &known), (&known, &steps), (&steps, &steps)];
-        let products = pairs.into_iter().flat_map(|(one, other)| one.products(other, number));
+        let products =
+            job.map(pairs, |(one, other)| Ok(Vec::from_iter(one.products(other, number))))?;
+        pool.places.reserve(products.iter().map(Vec::len).sum());
+        let products = products.into_iter().flatten();
         pool.extend(families, linear.iter().cloned().zip(effects).chain(products));
         // An odd or an even function has no use for its nearest neighbours, so there is always one step.
         let mut start = old;
@@ -114,7 +127,7 @@ impl Series {
                 break;
             }
         }
-        (pool.terms.split_off(old), pool.sizes.split_off(old))
+        Ok((pool.terms.split_off(old), pool.sizes.split_off(old)))
     }
 }
 
@@ -124,15 +137,15 @@ impl Series {
 /// the candidates of each total degree, so many small terms are found though none stands out.
 fn expected_gains(
     job: &Job,
-    families: &Families,
+    grouped: &Grouped,
     (terms, sizes): (&[Term], &[f64]),
     sample: &Sample<'_>,
     weighted: &Array1<f64>,
 ) -> Result<Vec<f64>> {
-    let (grouped, half) = (Grouped::new(families.basis(terms)?), weighted.len() / 2);
+    let half = weighted.len() / 2;
     let (z, r) = (sample.z.split_at(Axis(0), half), flat(weighted.view()).split_at(half));
-    let one = Array1::from(grouped.matches(job, z.0, r.0)?);
-    let other = Array1::from(grouped.matches(job, z.1, r.1)?);
+    let matches = |z, r| grouped.matches(job, z, r).map(Array1::from);
+    let (one, other) = job.join(|| matches(z.0, r.0), || matches(z.1, r.1))?;
     let degrees: Vec<usize> = terms.iter().map(Term::degree).collect();
     let mean = |values: Array1<f64>| -> Array1<f64> {
         let mut sums = vec![(0.0, 0.0); degrees.iter().max().map_or(0, |most| most + 1)];

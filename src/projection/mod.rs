@@ -2,9 +2,11 @@
 
 mod candidates;
 mod sample;
+mod search;
 
 use ndarray::{Array1, ArrayView2};
-pub use sample::induced_scores;
+use sample::induced_scores;
+pub use search::Search;
 
 use crate::basis::Grouped;
 use crate::error::Result;

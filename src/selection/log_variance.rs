@@ -4,6 +4,7 @@ use super::{Problem, Selection, add_scaled, least};
 use crate::error::Result;
 use crate::path::Selected;
 use crate::require;
+use crate::statistics::range;
 
 /// The polynomial has at most one term for this many points.
 const POINTS_PER_TERM: usize = 8;
@@ -16,8 +17,9 @@ const NEEDLESS_TERM: f64 = 0.1;
 const OFFSET: f64 = 0.05;
 const ROUNDS: usize = 3;
 
-/// The logarithm of the expected size of the squares `problem.y`, but for a constant.
-pub fn log_variance(problem: Problem<'_>) -> Result<Selected> {
+/// The logarithm of a factor that follows the expected size of the squares `problem.y`, and its
+/// range at the runs. The factor only moves variance about: its mean there is one.
+pub fn log_variance(problem: Problem<'_>) -> Result<(Selected, (f64, f64))> {
     let squares = problem.y;
     require!(!squares.is_empty(), "there must be a run");
     let mut sizes = vec![1.0; squares.len()];
@@ -28,12 +30,15 @@ pub fn log_variance(problem: Problem<'_>) -> Result<Selected> {
         let logs: Vec<f64> = squares.iter().zip(&sizes).map(log).collect();
         let selection =
             pursued(Problem { y: &logs, points: problem.points.reborrow(), ..problem })?;
-        if selection.len() == 1 || round == ROUNDS {
-            return Ok(selection.fit());
-        }
         sizes.copy_from_slice(&logs);
         add_scaled(&mut sizes, -1.0, &selection.residual);
         sizes.iter_mut().for_each(|size| *size = size.exp());
+        if selection.len() == 1 || round == ROUNDS {
+            let (mut fit, (low, high)) = (selection.fit(), range(&sizes));
+            let mean = sizes.iter().sum::<f64>() / sizes.len() as f64;
+            fit.coefficients[0] -= mean.ln();
+            return Ok((fit, ((low / mean).ln(), (high / mean).ln())));
+        }
         round += 1;
     }
 }

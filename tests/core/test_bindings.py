@@ -167,14 +167,10 @@ def projection(source):
     n, terms, dim = source.size(40), source.size(5), source.size(3, 1)
     polynomials, indices = families(source, dim), index_set(source, terms, dim)
     sample = source.floats(n, dim), source.floats(n), source.floats(n)
-    c, small = source.floats(terms), source.number(1e-3)
-    grid, points = source.floats(5, dim), source.floats(n, dim) / 2
-    calls = [
-        lambda: _core.induced_scores(polynomials, indices._pairs, grid, source.number(4.0), points),
-        lambda: _core.projection_fit(polynomials, indices, c, sample, sample, small),
-        lambda: _core.further_terms(polynomials, indices, c, sample, small, source.count(3)),
-    ]
-    return source.pick(calls)()
+    grid, reach, small = source.floats(5, dim), source.number(4.0), source.number(1e-3)
+    search = _core.ProjectionSearch(polynomials, indices, grid, reach, small)
+    search.place(source.floats(n, dim) / 2)
+    return search.advance(sample, sample), search.sizes, search.best
 
 
 def terms(source):
@@ -258,7 +254,12 @@ def designs(source):
     _core.largest_excess(source.array(source.rng.random(n)), source.count(n), source.number(0.1))
     columns = source.items([0, source.count(1)])
     _core.dependent_pairs(source.floats(n, 2), columns, source.count(n), source.number(0.3))
-    _core.balanced(source.floats(n, 2), source.number(1.0))
+    bounds = source.number(0.0), source.number(1.0)
+    _core.design_weights(source.floats(n, 2), source.floats(n, 1), source.number(5.0), bounds)
+    _core.distinct_values(source.floats(n, 2), source.count(3))
+    _core.capped_mean(source.floats(n), source.floats(n), source.number(0.1))
+    each = source.items([source.floats(n, n), source.floats(n, n)])
+    source.pick([_core.stacked_covariance, _core.stacked_errors])(source.floats(2), each)
     _core.completed(source.array(np.where(np.eye(n, 3), np.nan, source.rng.random((n, 3)))))
 
 

@@ -102,3 +102,18 @@ def test_a_noisy_table_with_gaps_goes_through_to_the_report(tmp_path, capsys):
     low, high = json.loads((out / "details.json").read_text())["failure"][0]["interval"]
     assert low < 0.02275 < high
     assert "importance sampling on the emulator" in (out / "report.html").read_text("utf-8")
+
+
+def test_many_points_are_standardised_as_the_inputs_would():
+    marginals = [sc.gumbel(5, 1), sc.lognormal(2, 0.5), sc.uniform(1, 2)]
+    inputs = sc.Inputs(marginals, correlation=[[1, 0.4, 0], [0.4, 1, 0], [0, 0, 1]])
+    x = inputs.sample(60, rng=0)
+    emulator = sc.fit(inputs, x, np.abs(x[:, 0] - 2 * x[:, 1]) * x[:, 2]).emulator
+    assert emulator._own is not None
+    # Some of these lie beyond the compiled map's tables.
+    points = inputs.from_normal(1.6 * np.random.default_rng(0).standard_normal((30_000, 3)))
+    expected = emulator._own(inputs.to_standard(points))[:, 0]
+    np.testing.assert_allclose(emulator(points), expected, rtol=1e-7, atol=1e-7)
+    points[20_000, 1] = -1
+    with pytest.raises(sc.errors.InputError, match=r"20,?000"):
+        emulator(points)

@@ -25,9 +25,10 @@ from ..regression.progress import fit_progress
 from ..regression.runs import TrainingSet
 from ..regression.selection import EXACT
 from ..regression.solver import Truncation
+from ..regression.stacking import WEIGHING_FOLDS
 from ..regression.stepwise import Stepwise
 from ..running.progress import progress_bar
-from .guidance import LOOK_FOLDS, guided_points
+from .guidance import guided_points
 from .sequential_design import SequentialDesign, check_callback
 from .stepwise import grow_to_twice_the_terms
 from .stopping import StoppingRule
@@ -227,7 +228,7 @@ class _Steps:
         folds = self._regression.folds
         last = study.exhausted or study.is_closed
         if not last:
-            folds = LOOK_FOLDS if self._guided else folds * self._regression.stacks
+            folds = WEIGHING_FOLDS if self._guided else folds * self._regression.stacks
         try:
             self._learn(folds)
             study.meanwhile(partial(rule.note, self._learned, self._regression.method))

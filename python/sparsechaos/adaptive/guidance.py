@@ -21,9 +21,8 @@ from ..regression.error_estimate import widened_sample
 from ..regression.fit import Regression
 from ..regression.learning import Learned
 from ..regression.runs import TrainingSet
+from ..regression.stacking import MOST_RUNS
 
-# The folds of a fit that only guides. They find its weights, and the factor on its variance.
-LOOK_FOLDS = 4
 # The variance is found at so many points. Runs are picked from the candidates drawn among those.
 # Each pick costs their square.
 _POINTS = 2048
@@ -33,9 +32,7 @@ _MOST_PICKS = _CANDIDATES // 4
 # No candidate has a normal score beyond this, which an input passes 3 times in 100,000. Further out
 # there is little to gain, and solvers break.
 _REACH = 4.0
-# The process that stands in where nothing has been learned takes the latest runs, for its N³,
-_MOST_RUNS = 1500
-# and has this nugget, which keeps a repeated point from making it singular.
+# Where nothing has been learned a process stands in. Its nugget allows for a repeated point.
 _LOG_NUGGET = -12.0
 
 
@@ -138,8 +135,11 @@ def _targets(
 
 
 def _plain_process(inputs: Inputs, x: Floats) -> Process:
-    """A process to which all inputs are alike. Two random points have a correlation near 0.3."""
-    z = inputs.to_standard(x[-_MOST_RUNS:])
+    """A process to which all inputs are alike. Two random points have a correlation near 0.3.
+
+    It takes the latest runs.
+    """
+    z = inputs.to_standard(x[-MOST_RUNS:])
     linear = admissible(inputs, 1)[1:]
     shares = np.full(len(linear), 1 / len(linear))
     prior = axes_prior(linear, shares, np.arange(len(linear)), "matern52", 0.0, _LOG_NUGGET)

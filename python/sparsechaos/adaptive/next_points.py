@@ -12,8 +12,9 @@ from ..inputs import Inputs, as_inputs
 from ..regression.fit import Regression
 from ..regression.progress import fit_progress
 from ..regression.runs import TrainingSet
+from ..regression.stacking import WEIGHING_FOLDS
 from ..sampling import Design
-from .guidance import LOOK_FOLDS, guided_points
+from .guidance import guided_points
 from .sequential_design import check_varies, filled
 
 
@@ -77,7 +78,7 @@ def next_points(
         if y is not None:
             with gathering(withhold=True):
                 runs = TrainingSet.checked(inputs, x, y, "drop")
-            learned = Regression(folds=LOOK_FOLDS).learned(runs, as_generator(seed))
+            learned = Regression(folds=WEIGHING_FOLDS).learned(runs, as_generator(seed))
         points = guided_points(inputs, tried, points, learned, seed, n)
     others = filled(inputs, sequence, np.vstack([tried, points]), n - len(points))
     points = np.vstack([points, others])

@@ -19,7 +19,6 @@ from .._checks import (
     listing,
 )
 from .._doubts import doubt, gathering
-from .._labels import OutputOrder
 from ..basis import IndexSet
 from ..emulator.emulator import PerOutput
 from ..emulator.polynomial import Polynomial
@@ -27,7 +26,6 @@ from ..errors import InputError
 from ..expansion import Expansion, SobolIndices
 from ..expansion.coefficients import Coefficients
 from ..expansion.doubts import POOR, check_result, with_doubts
-from ..expansion.expansion import as_output_names
 from ..expansion.partition import Partition, singles
 from ..inputs import Inputs, as_inputs, normal
 from ..regression.components import FEW_OUTPUTS
@@ -37,7 +35,7 @@ from ..regression.methods import KEEP_REPEATS, solver_named
 from ..regression.progress import fit_progress
 from ..regression.reexpansion import Projection
 from ..regression.result import as_expansion, combined, warn_if_unvalidated
-from ..regression.runs import TrainingSet, as_folds, labels
+from ..regression.runs import as_folds, named_runs
 from ..regression.solver import Fit, Sample, Solver, Truncation
 
 # First-order indices that are all below this are rounding, and cannot rank anything.
@@ -134,12 +132,10 @@ def screen(
     solver = solver_named(method, options)
     low = Truncation(as_count("pilot_degree", pilot_degree, least=1), 1.0)
     high = Truncation.checked(as_inputs(inputs), degree, q, max_interaction, None)
-    y = OutputOrder(output_names)(y)
     with gathering() as of_design:
-        runs = TrainingSet.checked(inputs, x, y, on_missing)
+        runs, names = named_runs(inputs, x, y, on_missing, output_names)
         if folds:
             check_coverage(inputs, runs.x, runs.z)
-    names = as_output_names(labels(y) if output_names is None else output_names, runs.y.shape[1:])
     parts = runs.folds(folds, as_generator(rng)) if folds else []
     merge = method not in KEEP_REPEATS
     with gathering() as of_fits:

@@ -1,5 +1,6 @@
 """The size and shape of prediction errors, from those at held-out runs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,14 +21,7 @@ class Calibration:
     was not cross-validated.
     """
 
-    scores: tuple[Floats, ...] = ()
-
-    @classmethod
-    def of(
-        cls, residuals: Floats, variances: Floats, weights: Floats | None, *, pooled: bool
-    ) -> "Calibration":
-        """From `(N, K)` residuals, NaN where a run lacks an output, and the runs' weights."""
-        return cls(tuple(_core.held_out_scores(residuals, variances, weights, pooled)))
+    scores: Sequence[Floats] = ()
 
     def at_least_normal(self) -> "Calibration":
         """Scaled up, if need be, so that 95% intervals are as wide as the posterior's own.

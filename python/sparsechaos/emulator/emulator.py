@@ -136,9 +136,8 @@ class Emulator:
         if self._predictor is None:
             raise InputError("Only an expansion from a regression (fit or adapt) has intervals.")
         centre = self(x)
-        with computing_intervals():
-            stds = np.sqrt(self._predictor.variances(self._standardised(x)))
-            half = self._shaped(stds * self._predictor.calibration.multiplier(confidence))
+        stds = np.sqrt(self._predictor.variances(self._standardised(x)))
+        half = self._shaped(stds * self._predictor.calibration.multiplier(confidence))
         return centre - half, centre + half
 
     @property
@@ -250,9 +249,9 @@ class Emulator:
         return statistics.sample_size(self._predictor, self.inputs)
 
     @cached_property
+    @computing_intervals()
     def _skewness_and_kurtosis(self) -> Floats:
-        with computing_intervals():
-            return np.transpose([*map(_core.skewness_and_kurtosis, self._samples())])
+        return np.transpose([*map(_core.skewness_and_kurtosis, self._samples())])
 
     @cached_property
     def _margins(self) -> tuple[PerOutput, PerOutput] | None:

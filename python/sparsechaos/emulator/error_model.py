@@ -7,7 +7,6 @@ from .._core import ErrorTrend, ScoreDistribution
 from . import statistics
 from .base import sobol_points
 from .emulator import Emulator
-from .predictor import computing_intervals
 
 # Relative to the output's, the least standard deviation: that of rounding.
 _ROUNDING = 1e-15
@@ -32,7 +31,7 @@ class ErrorModel:
         self.size = statistics.variance_sample_size(predictor, emulator.inputs)
         z = sobol_points(emulator.inputs, self.size)
         predictions = predictor(z)[:, 0]
-        variances = self._posterior_variances(z)
+        variances = predictor.variances(z)[:, 0]
 
         self._trend = ErrorTrend()
         scores = predictor.calibration.scores[0] if predictor.calibration.scores else np.zeros(1)
@@ -51,9 +50,5 @@ class ErrorModel:
 
     def stds(self, z: Floats, predictions: Floats) -> Floats:
         """At these standard variables, which give these predictions."""
-        variances = self._level * self._posterior_variances(z) * self._trend.factors(predictions)
-        return np.maximum(np.sqrt(variances), self._least_std)
-
-    def _posterior_variances(self, z: Floats) -> Floats:
-        with computing_intervals():
-            return self._predictor.variances(z)[:, 0]
+        variances = self._predictor.variances(z)[:, 0] * self._trend.factors(predictions)
+        return np.maximum(np.sqrt(self._level * variances), self._least_std)

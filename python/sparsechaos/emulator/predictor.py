@@ -15,6 +15,16 @@ from .stack import Stack
 from .stored import Stored
 
 
+@contextmanager
+def computing_intervals() -> Iterator[None]:
+    """Name the cause if a posterior is singular or overflows, as a file written by hand allows."""
+    try:
+        with np.errstate(over="raise", divide="raise", invalid="raise"):
+            yield
+    except (np.linalg.LinAlgError, FloatingPointError) as error:
+        raise InputError(f"The expansion's runs do not determine an interval: {error}.") from error
+
+
 @dataclass(frozen=True, eq=False)
 class Predictor:
     """K outputs as `offset + stacks @ mixing`, with R stacks and an `(R, K)` matrix.
@@ -48,6 +58,7 @@ class Predictor:
         self._check_size(z.size)
         return self._by_stack([stack.gradient(z) for stack in self.stacks], *z.shape) @ self.mixing
 
+    @computing_intervals()
     def variances(self, z: Floats) -> Floats:
         """The `(n, K)` variances of a new run about the prediction, before calibration."""
         self._check_size(len(z))
@@ -93,13 +104,3 @@ class Predictor:
 
     def _check_size(self, rows: int) -> None:
         check_matrix(rows, len(self.offset), "The result", "Take fewer points at a time.")
-
-
-@contextmanager
-def computing_intervals() -> Iterator[None]:
-    """Name the cause if a posterior is singular or overflows, as a file written by hand allows."""
-    try:
-        with np.errstate(over="raise", divide="raise", invalid="raise"):
-            yield
-    except (np.linalg.LinAlgError, FloatingPointError) as error:
-        raise InputError(f"The expansion's runs do not determine an interval: {error}.") from error

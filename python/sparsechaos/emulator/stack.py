@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .. import _core
 from .._checks import Floats, as_choice
 from .base import BaseModel
 from .noise import Noise
@@ -63,16 +64,11 @@ class Stack:
     def error_covariance(self, z: Floats) -> Floats:
         """The correlations are those of independent models, and the standard deviations add."""
         each = [model.error_covariance(z) for model in self.models]
-        stds = np.sqrt([np.maximum(own.diagonal(), 0) for own in each])
-        widening = self._widening(stds)
-        covariance = np.tensordot(self.weights**2, each, 1) * np.outer(widening, widening)
-        np.fill_diagonal(covariance, (self.weights @ stds) ** 2)
-        return covariance
+        return _core.stacked_covariance(self.weights, each)
 
     def errors(self, z: Floats, n: int, generator: np.random.Generator) -> Floats:
-        draws = np.array([model.errors(z, n, generator) for model in self.models])
-        stds = np.sqrt(np.mean(draws**2, axis=2))
-        return np.tensordot(self.weights, draws, 1) * self._widening(stds)[:, None]
+        each = [model.errors(z, n, generator) for model in self.models]
+        return _core.stacked_errors(self.weights, each)
 
     def stored(self) -> dict[str, Any]:
         return {
@@ -94,8 +90,3 @@ class Stack:
 
     def _summed(self, part: Callable[[BaseModel], Floats]) -> Floats:
         return reduce(iadd, map(np.multiply, self.weights, map(part, self.models)))
-
-    def _widening(self, stds: Floats) -> Floats:
-        """The factor on a sum of independent errors that makes the models' `stds` add."""
-        apart = np.sqrt(self.weights**2 @ stds**2)
-        return np.divide(self.weights @ stds, apart, out=np.ones(len(apart)), where=apart > 0)

@@ -14,7 +14,7 @@ _BLOCK_ENTRIES = 1 << 21
 # An output that varies by less than this share of its mean is constant but for rounding.
 _ROUNDING = 32 * np.finfo(np.float64).eps
 # Beyond this, the squares that make up the variance overflow.
-_LARGEST = 1e150
+LARGEST = 1e150
 
 
 class LowRank(NamedTuple):
@@ -63,8 +63,8 @@ def as_coefficients(coefficients: ArrayLike | LowRank, terms: int) -> Floats | L
         shapes = " times ".join(str(part.shape) for part in parts)
         raise InputError(f"coefficients must have shape ({terms},) or ({terms}, K), not {shapes}.")
     sizes = [float(np.abs(part).max()) for part in parts]
-    if not all(size < _LARGEST for size in (*sizes, math.prod(sizes))):
-        raise InputError(f"coefficients must be finite, and below {_LARGEST:g} in size.")
+    if not all(size < LARGEST for size in (*sizes, math.prod(sizes))):
+        raise InputError(f"coefficients must be finite, and below {LARGEST:g} in size.")
     return LowRank(left, right[0]) if right else left
 
 

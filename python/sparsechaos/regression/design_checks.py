@@ -67,10 +67,9 @@ def _blind_spot(inputs: Inputs, x: Floats) -> str | None:
     free = np.array([not each.discrete for each in inputs.marginals]) & (np.ptp(x, axis=0) > 0)
     x = x[:, free]
     names = np.array(inputs.names)[free]
-    ordered = np.sort(x, axis=0)
-    if len(names) > 1 and (x != ordered[len(x) // 2]).sum(axis=1).max() <= 1:
+    if len(names) > 1 and (x != np.sort(x, axis=0)[len(x) // 2]).sum(axis=1).max() <= 1:
         return "vary one input at a time, so interactions are unknown"
-    coarse = np.count_nonzero(np.diff(ordered, axis=0), axis=0) < min(_FEW_LEVELS, len(x) // 2)
+    coarse = _core.distinct_values(x, _FEW_LEVELS + 1) <= min(_FEW_LEVELS, len(x) // 2)
     if coarse.any():
         few = listing(map(repr, names[coarse].tolist()))
         return f"give {few} at most {_FEW_LEVELS} values, so what lies between those is unknown"

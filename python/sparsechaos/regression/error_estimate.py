@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from .. import _core
 from .._checks import Floats, Seed
 from ..emulator.base import BaseModel
 from ..emulator.stack import Stack
@@ -98,11 +99,7 @@ class Probes:
         return known[method]
 
     def _mean(self, squares: Floats, capped: bool) -> float:
-        _, weights = self._points
-        falling = np.argsort(-squares)
-        shares = np.cumsum(weights[falling]) / weights.sum()
-        cap = squares[falling[np.searchsorted(shares, _RAREST * capped)]]
-        return float(np.average(np.minimum(squares, cap), weights=weights))
+        return _core.capped_mean(squares, self._points[1], _RAREST * capped)
 
 
 def estimated_error(held_out: float, expected: float) -> float:

@@ -8,11 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, Seed, as_generator
-from .._labels import OutputOrder
 from ..basis import IndexSet
 from ..expansion import Expansion
 from ..expansion.doubts import check_result, keeps_doubts
-from ..expansion.expansion import as_output_names
 from ..inputs import Inputs, as_inputs
 from .bayes import bayes
 from .design_checks import check_coverage
@@ -20,11 +18,9 @@ from .learning import Learned, learn
 from .methods import KEEP_REPEATS, fitter_of, solver_named
 from .progress import fit_progress
 from .result import as_expansion, warn_if_unvalidated
-from .runs import TrainingSet, as_folds, labels
+from .runs import TrainingSet, as_folds, named_runs
 from .solver import Solver, Truncation
-
-# Stacking needs folds to find its weights on, even if no error is asked for.
-_STACKING_FOLDS = 4
+from .stacking import WEIGHING_FOLDS
 
 
 @keeps_doubts
@@ -98,9 +94,7 @@ def fit(
     truncation = Truncation.checked(as_inputs(inputs), degree, q, max_interaction, indices)
     regression = Regression(method, solver, truncation, as_folds(folds))
     generator = as_generator(rng)
-    y = OutputOrder(output_names)(y)
-    runs = TrainingSet.checked(inputs, x, y, on_missing)
-    names = as_output_names(labels(y) if output_names is None else output_names, runs.y.shape[1:])
+    runs, names = named_runs(inputs, x, y, on_missing, output_names)
     learned = regression.learned(runs, generator)
     return regression.expansion(learned, names, runs.sampled(inputs.as_points(x)))
 
@@ -123,7 +117,7 @@ class Regression:
         """The Emulator's parts, with no projection."""
         truncation = self.truncation
         merge = self.method not in KEEP_REPEATS
-        parts = runs.folds(self.folds or _STACKING_FOLDS, generator)
+        parts = runs.folds(self.folds or WEIGHING_FOLDS, generator)
         return learn(
             runs,
             fitter_of(self.solver, truncation),

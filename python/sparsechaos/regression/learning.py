@@ -87,7 +87,7 @@ class Learned:
     floor: Floats
     held_out: HeldOut | None = None
 
-    @property
+    @cached_property
     def mixing(self) -> Floats:
         return np.reshape([part.component.loadings for part in self.parts], (-1, len(self.offset)))
 

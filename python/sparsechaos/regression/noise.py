@@ -1,5 +1,7 @@
 """Learning the scatter among replicates, and how the size of the errors varies with the inputs."""
 
+from typing import Any
+
 import numpy as np
 
 from .. import _core
@@ -19,7 +21,7 @@ def learned_noise(component: Component, held_out: Validated | None) -> Noise | N
     replicated = len(component.rows) > len(sample)
     pure = float(np.mean((component.values - sample.y[component.rows]) ** 2)) if replicated else 0.0
     terms = IndexSet.constant(sample.inputs.dim)
-    coefficients = np.zeros(1)
+    factor: list[Any] = [np.zeros(1), 0.0, 0.0]
     if held_out is not None and (held_out.variances + pure).all():
         squares = (component.values - held_out.predictions[component.rows]) ** 2
         means = np.bincount(component.rows, squares) / np.bincount(component.rows)
@@ -27,12 +29,5 @@ def learned_noise(component: Component, held_out: Validated | None) -> Noise | N
         if np.median(ratios) > 0:
             candidates = admissible(sample.inputs, _DEGREE, max_interaction=1)
             basis = Basis(sample.inputs, candidates[within_caps(candidates, sample.degree_caps)])
-            terms, coefficients, _, _ = _core.Regression(basis, sample.z, ratios).log_variance()
-    if len(terms) == 1 and not pure:
-        return None
-    basis = Basis(sample.inputs, terms)
-    logs = basis.evaluate(sample.z, coefficients)
-    # The factor only moves variance about: its mean at the runs is one.
-    level = np.log(np.mean(np.exp(logs)))
-    coefficients[0] -= level
-    return Noise(pure, basis, coefficients, logs.min() - level, logs.max() - level)
+            terms, *factor = _core.Regression(basis, sample.z, ratios).log_variance()
+    return Noise(pure, Basis(sample.inputs, terms), *factor) if pure or len(terms) > 1 else None

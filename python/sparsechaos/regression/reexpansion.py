@@ -21,22 +21,11 @@ from ..basis.truncation import degree_caps
 from ..inputs import Inputs
 from ..sampling import sobol
 
-# Least squares on this many points a term adds about a third to the loss.
-_POINTS_PER_TERM = 4
-# The fewest points that measure a loss, and the most: a round on those takes a second or two.
-_LEAST_POINTS = 1024
-_MOST_POINTS = 32_768
-# With many inputs, the points of a round are held to 128 MB.
-_MOST_COORDINATES = 1 << 24
 # The degree at which polynomials for an exponential tail reach this normal score.
 _MAX_DEGREE = 48
 _REACH = 20.0
 # The points' density is constant in each of so many cells of an input's normal score.
 _CELLS = 400
-# A round that finds few terms still takes more points, on which smaller terms can be seen.
-_LEAST_GROWTH = 1.5
-# The share of the loss that the costliest round must promise. A cheaper one may promise less.
-_WORTHWHILE = 0.1
 
 
 class Projection(NamedTuple):
@@ -84,38 +73,18 @@ def projected(
     polynomials = families(inputs, np.maximum(caps, start.max_degrees))
     middles = _REACH * ((2 * np.arange(_CELLS) + 1) / _CELLS - 1)
     grid = inputs.standard_from_normal(np.repeat(middles[:, None], inputs.dim, axis=1))
+    search = _core.ProjectionSearch(polynomials, start, grid, _REACH, tolerance)
     seeds = count()
 
     def standardise_and_evaluate(block: Floats) -> Floats:
         block[:] = inputs.standard_from_normal(block)
         return function(block)
 
-    def drawn(terms: IndexSet, n: int) -> tuple[Floats, Floats, Floats]:
+    def drawn(n: int) -> tuple[Floats, Floats, Floats]:
         points = sobol(n, inputs.dim, rng=next(seeds))
-        weights = _core.induced_scores(polynomials, terms._pairs, grid, _REACH, points)
+        weights = search.place(points)
         return points, weights, np.ascontiguousarray(in_blocks(standardise_and_evaluate, points))
 
-    most_points = min(_MOST_POINTS, _MOST_COORDINATES // inputs.dim)
-    best = Projection(IndexSet.constant(inputs.dim), np.zeros(1), np.inf)
-    terms = best.indices.union(start)
-    n = _LEAST_POINTS + _POINTS_PER_TERM * len(terms)
-    while True:
-        sample = drawn(terms, n)
-        fresh = drawn(terms, max(n // _POINTS_PER_TERM, _LEAST_POINTS))
-        guess = np.zeros(len(terms))
-        guess[terms.positions(best.indices)] = best.coefficients
-        found = Projection(
-            *_core.projection_fit(polynomials, terms, guess, sample, fresh, tolerance)
-        )
-        best = min(best, found, key=lambda projection: projection.loss)
-        if best.loss <= tolerance or n >= most_points:
-            return best
-
-        affordable = int((_LEAST_GROWTH - 1) * n / _POINTS_PER_TERM)
-        new, gains = _core.further_terms(polynomials, *best[:2], sample, tolerance, affordable)
-        room = max(most_points // _POINTS_PER_TERM - len(best.indices), 0)
-        terms = best.indices.union(new[:room])
-        needed = _LEAST_POINTS + _POINTS_PER_TERM * len(terms)
-        n = min(max(needed, int(_LEAST_GROWTH * n)), most_points)
-        if gains[:room].sum() < _WORTHWHILE * best.loss * (n / _MOST_POINTS) ** 2:
-            return best
+    while search.advance(*map(drawn, search.sizes)):
+        pass
+    return Projection(*search.best)

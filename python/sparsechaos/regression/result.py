@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats
+from .._core import held_out_scores
 from .._doubts import doubt
 from .._threads import fan_out, serial_blas
 from ..basis import Basis, IndexSet
@@ -59,7 +60,9 @@ def as_expansion(
     if held_out is not None:
         residuals = y - held_out.predictions
         pooled = y.shape[1] > FEW_OUTPUTS
-        calibration = Calibration.of(residuals, held_out.variances, runs.weights, pooled=pooled)
+        calibration = Calibration(
+            held_out_scores(residuals, held_out.variances, runs.weights, pooled)
+        )
         if method in OWN_METHODS:
             calibration = calibration.at_least_normal()
     # An interpolant has no finite leave-one-out error, and so nothing to add to its variance.

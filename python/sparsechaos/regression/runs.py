@@ -1,5 +1,6 @@
 """Checks of the runs that a user brings, and their division into folds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -7,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats, Ints, as_choice, as_count, listing, succeeded
+from .._labels import OutputOrder
 from .._runs import Runs
 from ..emulator.design_weights import design_weights
 from ..errors import InputError
+from ..expansion.coefficients import LARGEST
+from ..expansion.expansion import as_output_names
 from ..inputs import Inputs
 from .design_checks import check_confounding, sampled_part
-
-# Squares of values, and sums of many of those, must not overflow.
-_LARGEST = 1e150
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ class TrainingSet:
             inputs.check_support(np.where(usable[:, None], runs.x, runs.x[usable.argmax()]))
         runs = runs[usable]
         largest = np.nanmax(np.abs(runs.y), initial=0)
-        if largest > _LARGEST:
+        if largest > LARGEST:
             raise InputError(f"y reaches {largest:.3g}, too large to square. Rescale it.")
         points = runs.point_numbers()
         distinct = points.max(initial=-1) + 1
@@ -118,7 +119,12 @@ def as_folds(folds: object) -> int:
     return count
 
 
-def labels(y: Any) -> list[str] | None:
-    """The names that a data frame or a series gives its columns."""
-    found: list[Any] = list(y.columns) if hasattr(y, "columns") else [getattr(y, "name", None)]
-    return found if all(isinstance(label, str) for label in found) else None
+def named_runs(
+    inputs: Inputs, x: Any, y: Any, on_missing: str, names: Sequence[str] | None
+) -> tuple[TrainingSet, tuple[str, ...]]:
+    """A user's runs, and their outputs' names: by default those of a data frame or a series."""
+    y = OutputOrder(names)(y)
+    runs = TrainingSet.checked(inputs, x, y, on_missing)
+    labels: list[Any] = list(y.columns) if hasattr(y, "columns") else [getattr(y, "name", None)]
+    labelled = names is None and all(isinstance(label, str) for label in labels)
+    return runs, as_output_names(labels if labelled else names, runs.y.shape[1:])

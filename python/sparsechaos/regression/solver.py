@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, Ints, as_count, as_number
-from .._core import Link
+from .._core import Link, distinct_values
 from ..basis import IndexSet
 from ..basis.basis import as_indices
 from ..basis.truncation import as_q, degree_caps
@@ -25,6 +25,8 @@ from ..inputs import Inputs
 
 # The least noise that a solver reports: rounding, against a variance of 1.
 _LEAST_NOISE = 1e-30
+# An input's distinct values are counted this far, which is beyond any degree.
+_MOST_LEVELS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +58,7 @@ class Sample:
     @cached_property
     def degree_caps(self) -> Ints:
         """The runs say nothing of a degree that an input has too few distinct values for."""
-        some = np.sort(self.z[:: 1 + len(self) // 2000], axis=0)
-        levels = np.count_nonzero(np.diff(some, axis=0), axis=0)
-        levels[(levels == 0) & (np.ptp(self.z, axis=0) > 0)] = 1
-        return np.minimum(degree_caps(self.inputs), levels)
+        return np.minimum(degree_caps(self.inputs), distinct_values(self.z, _MOST_LEVELS) - 1)
 
     def take(self, rows: Ints) -> "Sample":
         weights = None if self.weights is None else self.weights[rows]

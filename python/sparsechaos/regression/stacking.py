@@ -27,7 +27,7 @@ _LEAST_RUNS = 12
 _SEARCHED_RUNS = 300
 RUNS_PER_INPUT = 5
 # and it is then given this many at most. The polynomial has them all.
-_MOST_RUNS = 1500
+MOST_RUNS = 1500
 # The steps of a refit to `_SEARCHED_RUNS`; more runs get fewer, as each has less say.
 _REFIT_STEPS = 8
 # The search ends if a first process seems this many times worse than the polynomial.
@@ -36,6 +36,8 @@ _HOPELESS = 8
 # model, since it would get no weight.
 _MOST_PROCESSES = 2
 _OUTCLASSED = 5
+# So many folds are enough to weigh the models, where no error is reported.
+WEIGHING_FOLDS = 4
 # The residuals' correlations are estimated from a few large ones, so they are shrunk by this much.
 _SHRINKAGE = 0.05
 # A model with a smaller weight is not worth evaluating.
@@ -50,7 +52,7 @@ class Stacker:
         self._probes = probes
         possible = share >= MINOR_SHARE and len(sample) >= _LEAST_RUNS and sample.degree_caps.any()
         self._near_exact = _NEAR_EXACT / share if possible else np.inf
-        self._used = np.random.default_rng(0).permutation(len(sample))[:_MOST_RUNS]
+        self._used = np.random.default_rng(0).permutation(len(sample))[:MOST_RUNS]
         self._searched = self._used[: max(_SEARCHED_RUNS, RUNS_PER_INPUT * sample.inputs.dim)]
         self._search: ProcessSearch | None = None
 

@@ -10,12 +10,11 @@ from ...regression.bayes import Bayes
 from ...regression.learning import Focus, Learned, learn
 from ...regression.runs import TrainingSet
 from ...regression.solver import Truncation
+from ...regression.stacking import WEIGHING_FOLDS
 from .learning_function import Doubt
 
-# The folds only weigh the base models here, for which a few will do.
-_FOLDS = 4
-# The half of the runs that is further from the limit state counts this much in those weights. The
-# exploration's runs are the hardest to predict, and would otherwise decide them.
+# The half of the runs that is further from the limit state counts this much in the base models'
+# weights. The exploration's runs are the hardest to predict, and would otherwise decide them.
 _REMOTE_WEIGHT = 1e-3
 
 
@@ -24,7 +23,7 @@ def learned_near(inputs: Inputs, x: Floats, values: Floats, doubts: Sequence[Dou
     known = ~np.isnan(values).all(axis=1)
     values = values[known]
     runs = TrainingSet.of(inputs, x[known], values if values.shape[1] > 1 else values[:, 0])
-    folds = runs.folds(_FOLDS, np.random.default_rng(0))
+    folds = runs.folds(WEIGHING_FOLDS, np.random.default_rng(0))
     return learn(
         runs,
         Bayes(Truncation(), prune=False),

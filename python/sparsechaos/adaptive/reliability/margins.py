@@ -132,18 +132,14 @@ class Margins:
         return components, margins[rows, components], stds[rows, components]
 
     def _outputs(self, values: Floats) -> Floats:
-        return self.learned.offset + values @ self._mixing
+        return self.learned.offset + values @ self.learned.mixing
 
     def _stds(self, variances: Floats) -> Floats:
-        return np.sqrt(variances @ self._mixing**2 + self.learned.floor) + self.least_stds
-
-    @cached_property
-    def _mixing(self) -> Floats:
-        return self.learned.mixing
+        return np.sqrt(variances @ self.learned.mixing**2 + self.learned.floor) + self.least_stds
 
     @cached_property
     def least_stds(self) -> Floats:
-        spreads = np.linalg.norm(self._mixing, axis=0)
+        spreads = np.linalg.norm(self.learned.mixing, axis=0)
         return _ROUNDING * np.where(spreads > 0, spreads, 1)
 
     @cached_property

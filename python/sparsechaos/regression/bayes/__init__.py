@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _core
-from .._checks import Ints, as_flag
-from .._limits import limit
-from ..basis.basis import families
-from ..emulator.posterior import Prior
-from .solver import Fit, Sample, Truncation
-from .sweep import imposed
+from ... import _core
+from ..._checks import Ints, as_flag
+from ..._limits import limit
+from ...basis.basis import families
+from ...emulator.posterior import Prior
+from ..solver import Fit, Sample, Truncation
+from ..sweep import imposed
+
+__all__ = ["bayes"]
 
 
 def bayes(sample: Sample, truncation: Truncation, *, link: bool = True) -> Fit:
