@@ -3,7 +3,6 @@
 import warnings
 
 import numpy as np
-import rough
 from kriging_peers import sklearn_process
 from measuring import Work
 from trials import design, judge, warm_up
@@ -12,6 +11,8 @@ import sparsechaos as sc
 
 FRESH = 5000
 UNREACHABLE = 1 - 1e-15
+# A study's time depends on what its first runs happen to suggest.
+SEEDS = range(3)
 
 
 def best_estimate(pce):
@@ -37,37 +38,54 @@ def default_fits(cases):
     return Work(run, errors)
 
 
-def emulator_with_process(inputs, x, y):
-    emulator = sc.fit(inputs, x, y).emulator
-    kinds = [model.kind for stack in emulator._own.stacks for model in stack.models]
-    assert "process" in kinds, f"the stack holds only {kinds}"
-    return emulator
+def default_emulator(inputs, x, y):
+    return sc.fit(inputs, x, y).emulator
 
 
-def prediction(ours, points):
-    """Predictions from 200 runs in 10 inputs. The answer is their error."""
+def described(emulator):
+    """What the Emulator has to evaluate."""
+
+    def part(model):
+        if model.kind == "polynomial":
+            return f"{len(model.indices)} terms"
+        return "two kernels" if model.compiled.parameters()["directed"] else "one kernel"
+
+    return " and ".join(map(part, emulator._predictor.stacks[0].models))
+
+
+def prediction(make, ours, points):
+    """Predictions from 200 runs. The answer is their error, and what makes them."""
     warnings.simplefilter("ignore")
-    problem = rough.ridges(10)
-    fit = emulator_with_process if ours else sklearn_process
+    problem = make()
+    fit = default_emulator if ours else sklearn_process
     predict = fit(problem.inputs, *design(problem, 200))
-    x = np.random.default_rng(0).standard_normal((points, problem.inputs.dim))
+    x = problem.inputs.sample(points, design="random", rng=0)
     truth = problem(x)
-    return Work(lambda: predict(x), lambda y: np.mean((y - truth) ** 2) / truth.var())
+
+    def answer(y):
+        return np.mean((y - truth) ** 2) / truth.var(), ours and described(predict)
+
+    return Work(lambda: predict(x), answer)
 
 
-def study(make, runs):
-    """`adapt` until its runs are spent. The answer is the test error."""
+def studies(make, runs, guided):
+    """`adapt` until its runs are spent, or else one fit of as many runs, for each of a few seeds.
+
+    The answer is the test errors.
+    """
     warnings.simplefilter("ignore")
     warm_up()
     problem = make()
-    sizes = []
+    designs = {seed: design(problem, runs, seed) for seed in SEEDS}
 
-    def model(x):
-        sizes.append(len(x))
-        return problem(x)
+    def result(seed):
+        if guided:
+            return sc.adapt(problem, problem.inputs, target=UNREACHABLE, max_runs=runs, rng=seed)
+        return sc.fit(problem.inputs, *designs[seed])
 
-    def error(pce):
-        assert sum(sizes) == runs, f"the study ended after {sum(sizes)} runs"
-        return np.array([judge(problem, FRESH)(pce.emulator)])
+    def errors(results):
+        spent = {pce.diagnostics.history[-1].n_runs for pce in results if guided}
+        assert spent <= {runs}, f"studies ended after {spent} runs"
+        return np.array([judge(problem, FRESH)(pce.emulator) for pce in results])
 
-    return Work(lambda: sc.adapt(model, problem.inputs, target=UNREACHABLE, max_runs=runs), error)
+    return Work(lambda: [result(seed) for seed in SEEDS], errors, 1 / len(SEEDS))

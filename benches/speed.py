@@ -31,6 +31,12 @@ FITS = {
     "aquifer": ("the aquifer's 800 heads", [(aquifer_heads, 300)]),
     "wide": ("diffusion, M = 1,000, N = 1,000", [(partial(problems.diffusion, 1000), 1000)]),
 }
+PREDICTED = {"ridges": partial(rough.ridges, 10), "truss": problems.truss}
+STUDIED = {
+    "Morris": problems.morris,
+    "ridges": partial(rough.ridges, 20),
+    "diffusion": partial(problems.diffusion, 20),
+}
 # Errors under this are rounding, and count as equal.
 EXACT = 1e-8
 
@@ -76,9 +82,15 @@ def race_process(threads):
         print_race(work, threads, ours, "scikit-learn", theirs, accuracy)
 
 
-def race_prediction(threads):
+def race_predictions(threads):
+    for name, make in PREDICTED.items():
+        race_prediction(name, make, threads)
+
+
+def race_prediction(name, make, threads):
     def both_sides(points):
-        sides = [measure(jobs.prediction, (own, points), threads=threads) for own in (True, False)]
+        arguments = [(make, own, points) for own in (True, False)]
+        sides = [measure(jobs.prediction, each, threads=threads) for each in arguments]
         output = 8 * points / 1e6
         memory = " / ".join(f"{max(side.megabytes - output, 0):.0f}" for side in sides)
         return *sides, f"{memory} MB"
@@ -86,20 +98,22 @@ def race_prediction(threads):
     *_, fewer = both_sides(10**5)
     ours, theirs, more = both_sides(10**6)
     memory = f"beyond input and output, {fewer} at 10⁵ points and {more} at 10⁶"
-    accuracy = compared(ours.answer, theirs.answer)
-    work = "the Emulator at 10⁶ points, N = 200, M = 10"
+    error, parts = ours.answer
+    accuracy = compared(error, theirs.answer[0])
+    work = f"the Emulator at 10⁶ points, N = 200, M = 10: {name}, {parts}"
     print_race(work, threads, ours, "scikit-learn's `predict`", theirs, accuracy, memory)
 
 
-def race_study(threads):
-    case = problems.morris, 300
-    study = measure(jobs.study, case, threads=threads)
-    fit = measure(jobs.default_fits, ([case],), threads=threads)
-    accuracy = compared(study.answer, fit.answer)
-    print_race("`adapt` to 300 runs, M = 20", threads, study, "one default fit", fit, accuracy)
+def race_studies(threads):
+    for name, make in STUDIED.items():
+        study = measure(jobs.studies, (make, 300, True), threads=threads)
+        fit = measure(jobs.studies, (make, 300, False), threads=threads)
+        accuracy = compared(*np.median([study.answer, fit.answer], axis=1))
+        work = f"`adapt` to 300 runs, M = 20: {name}"
+        print_race(work, threads, study, "one default fit", fit, accuracy)
 
 
-OTHERS = {"process": race_process, "emulator": race_prediction, "adapt": race_study}
+OTHERS = {"process": race_process, "emulator": race_predictions, "adapt": race_studies}
 
 
 def print_threads(fits):

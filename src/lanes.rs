@@ -154,6 +154,13 @@ pub fn blocks(values: &[f64]) -> Vec<Lanes> {
     values.chunks(WIDTH).map(Lanes::padded).collect()
 }
 
+/// Keeps a loop over blocks from being vectorised across the blocks. Where gathers exist the compiler
+/// would do that, and the loop would take three times as long.
+#[inline(always)]
+fn block_by_block() {
+    std::hint::black_box(());
+}
+
 #[inline(always)]
 pub fn dot(left: &[Lanes], right: &[Lanes]) -> f64 {
     let mut sum = Lanes::ZERO;
@@ -169,6 +176,7 @@ pub fn dot(left: &[Lanes], right: &[Lanes]) -> f64 {
 pub fn add_scaled(target: &mut [Lanes], factor: f64, source: &[Lanes]) {
     for (target, &source) in target.iter_mut().zip(source) {
         *target = *target + source * factor;
+        block_by_block();
     }
 }
 
@@ -177,5 +185,6 @@ pub fn add_scaled(target: &mut [Lanes], factor: f64, source: &[Lanes]) {
 pub fn multiply(target: &mut [Lanes], source: &[Lanes]) {
     for (target, &source) in target.iter_mut().zip(source) {
         *target = *target * source;
+        block_by_block();
     }
 }
