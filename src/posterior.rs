@@ -13,10 +13,10 @@ const POINTS_PER_PIECE: usize = 96;
 pub struct Posterior {
     /// The variance of a run about the polynomial.
     pub noise: f64,
-    /// The lower triangular W, transposed.
+    /// Wᵀ, for a lower triangular W. On the side of the runs, WᵀW inverts their covariance. On the
+    /// side of the terms it is the coefficients' covariance, over the noise.
     whitener: Double,
-    /// With fewer runs than terms, WᵀW inverts the runs' covariance. Otherwise it is the
-    /// coefficients' covariance, over the noise.
+    /// None on the side of the terms.
     wide: Option<Wide>,
 }
 

@@ -17,7 +17,7 @@ pub type Listed = Vec<(Term, f64)>;
 
 pub struct Polynomial {
     pub coefficients: Listed,
-    /// These are infinite in an exact fit. Otherwise there may be more than coefficients.
+    /// These are infinite in an exact fit. Otherwise they also list the terms that were pruned.
     pub variances: Listed,
     pub noise: f64,
     pub link: Option<Link>,

@@ -4,12 +4,14 @@ import itertools
 import sqlite3
 import threading
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy import stats
 
 import sparsechaos as sc
 from sparsechaos.adaptive import guidance
@@ -132,6 +134,7 @@ def test_an_interrupted_study_keeps_its_runs_and_resumes_to_the_same_result(
     model = sc.Runner(simulate, executor=pool, journal="runs.sqlite")
     stop = interrupted_after(33, monkeypatch, model, **options)
     kept = np.unique(journalled(), axis=0)
+    assert len(kept) == len(journalled())
     assert_array_equal(np.unique(stop.x, axis=0), kept)
     assert stop.y == pytest.approx(simulate(stop.x.T))
     model = sc.Runner(simulate, executor=pool, journal="runs.sqlite")
@@ -157,6 +160,33 @@ def test_other_workers_repeat_no_run_and_leave_a_finished_study_as_it_is(
     model = runner(before)
     assert_array_equal(sc.adapt(model, INPUTS, **options).coefficients, resumed.coefficients)
     assert model.n_runs == 0
+
+
+def test_more_workers_than_discrete_points_do_not_end_a_resumed_study_early(pool):
+    grid = sc.Inputs([stats.randint(0, 6), stats.randint(0, 7)])
+
+    def rough(x):
+        return np.sin(x[0] * x[1])
+
+    def interrupt(step):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        sc.adapt(sc.Runner(rough, journal="runs.sqlite"), grid, callback=interrupt)
+    model = sc.Runner(rough, executor=pool, workers=16, journal="runs.sqlite")
+    with warnings.catch_warnings(action="ignore"):
+        assert len(sc.adapt(model, grid).x) == 42
+
+
+def test_a_later_study_takes_the_runs_in_the_order_that_they_were_asked_for(pool):
+    def uneven(x):
+        time.sleep(0.01 * x[0])
+        return simulate(x)
+
+    model = sc.Runner(uneven, executor=pool, journal="runs.sqlite")
+    first = sc.adapt(model, INPUTS, **QUICK)
+    assert not np.array_equal(journalled(), first.x)
+    assert_array_equal(sc.adapt(model, INPUTS, **QUICK | {"max_runs": 80}).x[:70], first.x)
 
 
 def test_a_failure_stops_the_study_with_every_finished_run_or_else_is_counted(pool):

@@ -199,6 +199,17 @@ def test_a_worker_s_death_repeats_no_finished_run(client, tmp_path):
     assert sorted(np.loadtxt(tmp_path / "starts")) == sorted([*range(30), 7, 17, 27])
 
 
+def test_a_closed_client_is_named_and_leaves_nothing_on_the_scheduler(cluster):
+    with distributed.Client(cluster) as client:
+        runner = sc.Runner(sum, executor=client)
+        before = set(cluster.scheduler.task_metadata)
+        runner([[1.0], [2.0]])
+        (flag,) = set(cluster.scheduler.task_metadata) - before
+        assert cluster.scheduler.task_metadata[flag] == {}
+    with pytest.raises(ModelError, match=r"could not run the model.*closed"):
+        sc.adapt(runner, sc.Inputs([sc.uniform(0, 1)]))
+
+
 def test_an_executor_s_choice_of_workers_is_kept(client):
     address, pid = next(iter(client.run(os.getpid).items()))
     runner = sc.Runner(lambda x: os.getpid(), executor=client.get_executor(workers=[address]))

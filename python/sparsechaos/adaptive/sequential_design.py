@@ -97,8 +97,10 @@ class SequentialDesign(Schedule):
         if guide and len(points) and not (self.replaying or self.is_closed):
             guided = self.meanwhile(lambda: guide(len(points)))
             points = self.new(np.vstack([guided, points]))[:wanted]
-        self._used_up = len(points) < wanted or (wanted > 0 and self.is_closed)
-        self.submit(points, "design", at_a_time)
+        closed = wanted > 0 and self.is_closed
+        # A batch from the record may be smaller than this one, and so leave points to be run.
+        whole = self.submit(points, "design", at_a_time) or not len(points)
+        self._used_up = closed or (whole and len(points) < wanted)
         while self.exhausted and self.replaying:
             self.catch_up()
         last = self.exhausted or self.is_closed

@@ -65,6 +65,8 @@ class Batch:
         self._n_failed = 0
         self._n_taken = 0
         self._stopping = False
+        # The row that was last given to the journal, and the journal's count of changes before.
+        self._saving: tuple[int, int] | None = None
         self._context = ExitStack()
         self._show: Callable[..., None] | None = None
 
@@ -261,8 +263,13 @@ class Batch:
                 return
             try:
                 self._order.save(journal)
-                return journal.add(*run)
+                # Ctrl-C may have come just after this very run's commit.
+                if self._saving != (row, journal.n_changes - 1):
+                    self._saving = row, journal.n_changes
+                    journal.add(*run)
+                return
             except (OSError, FormatError) as error:
+                self._saving = None
                 self.disk_error = error
                 journal.make_room()
         self.unsaved.append(run)

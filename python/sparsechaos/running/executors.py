@@ -134,7 +134,10 @@ class _OnDask(_OnExecutor):
         return self._executor._client  # type: ignore[attr-defined]
 
     def width(self) -> int:
-        return self._cap or max(sum(self._client.nthreads().values()), 1)
+        # A scheduler that has gone is reported when it is given a run.
+        with suppress(Exception):
+            return self._cap or max(sum(self._client.nthreads().values()), 1)
+        return 1
 
     def busy(self) -> bool:
         return super().busy() or bool(self._suspects)
@@ -143,6 +146,8 @@ class _OnDask(_OnExecutor):
         if self._suspects and not super().busy():
             self._judge_suspects()
         super().advance()
+        if not self.busy():
+            self._forget({})
 
     def _judge_suspects(self) -> None:
         """If only one of the runs had started, it is to blame. Otherwise each is tried alone."""
@@ -169,13 +174,16 @@ class _OnDask(_OnExecutor):
             return self._client.get_metadata([str(self._flag), *key], default={})
         return {}
 
+    def _forget(self, remainder: object, *key: str) -> None:
+        with suppress(Exception):
+            self._client.set_metadata([str(self._flag), *key], remainder)
+
     def _collect(self, future: Any) -> None:
         row = self._runs[future][0]
         left = None if future.cancelled() else self._metadata(future.key)
         if isinstance(left, bytes):
             self.finished.append((row, pickle.loads(left)))
-            with suppress(Exception):
-                self._client.set_metadata([str(self._flag), future.key], b"")
+            self._forget(b"", future.key)
         elif future.status != "error" or type(future.exception()).__name__ != "KilledWorker":
             super()._collect(future)
         elif row == self._alone:
@@ -189,10 +197,13 @@ class _OnDask(_OnExecutor):
         self._suspects.clear()
         self._halted = True
         halt = Parcel(worker.halt, lambda: worker.halt)
-        replies = self._client.run(halt, str(self._flag), on_error="ignore")
-        started = {key for keys in replies.values() for key in keys} | self._metadata().keys()
-        unstarted = [future for future in self._runs if future.key not in started]
-        self._client.cancel(unstarted)
+        try:
+            replies = self._client.run(halt, str(self._flag), on_error="ignore")
+            started = {key for keys in replies.values() for key in keys} | self._metadata().keys()
+            unstarted = [future for future in self._runs if future.key not in started]
+            self._client.cancel(unstarted)
+        except Exception:  # The scheduler has gone, so no run will come back.
+            unstarted = list(self._runs)
         for future in unstarted:
             del self._runs[future]
 
@@ -203,6 +214,8 @@ class _OnDask(_OnExecutor):
             if left.get(future.key) and isinstance(left[future.key], bytes):
                 self.finished.append((row, pickle.loads(left[future.key])))
             future.release()
+        if left:
+            self._forget({})
         self._call_off()
 
 

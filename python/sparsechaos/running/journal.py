@@ -236,6 +236,11 @@ class Journal:
         query = f"REPLACE INTO runs ({columns}) VALUES ({number}{', ?' * 10})"
         self.rows(query, replaced, *row, study, stage)
 
+    @property
+    def n_changes(self) -> int:
+        """How many rows this connection has written."""
+        return self._db.total_changes
+
     def _is_full(self) -> bool:
         total, _, free = shutil.disk_usage(self.path.parent)
         return free < _RESERVE_BYTES < total

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Floats, Model
-from .._runs import among
+from .._runs import among, keys_of
 from ..errors import FormatError, ModelError
 from ..inputs import Inputs
 from .contents import digest
@@ -167,18 +167,23 @@ def _writing(journal: Journal) -> Iterator[None]:
 
 def _candidates(journal: Journal, dim: int, question: str) -> Candidates:
     query = "SELECT x, y IS NULL, study = ? FROM runs WHERE length(x) = ? ORDER BY rowid"
-    runs = journal.rows(query, UNKNOWN_STUDY, 8 * dim)
-    x = _points([run[0] for run in runs], dim)
-    failed, unknown = np.array([run[1:] for run in runs], bool).reshape(-1, 2).T
+    rows = journal.rows(query, UNKNOWN_STUDY, 8 * dim)
+    x = _points([row[0] for row in rows], dim)
+    failed, unknown = np.array([row[1:] for row in rows], bool).reshape(-1, 2).T
     plans = journal.rows(
         "SELECT x, question = ? FROM plans JOIN studies ON study = name "
-        "WHERE number > 0 AND length(x) % ? = 0",
+        "WHERE number > 0 AND length(x) % ? = 0 ORDER BY plans.rowid",
         question,
         8 * dim,
     )
-    planned = among(x, _points([points for points, _ in plans], dim))
+    asked = keys_of(_points([points for points, _ in plans], dim))
+    first_places = dict(zip(reversed(asked), reversed(range(len(asked))), strict=True))
+    places = np.array([first_places.get(key, -1) for key in keys_of(x)])
     same_question = among(x, _points([points for points, same in plans if same], dim))
-    return Candidates(x, failed, planned, same_question, unknown)
+    # Workers finish in any order, which must not decide what a later study makes of their runs.
+    order = np.argsort(places, kind="stable")
+    runs = Candidates(x, failed, places >= 0, same_question, unknown)
+    return Candidates._make(each[order] for each in runs)
 
 
 def _points(blobs: list[bytes], dim: int) -> Floats:

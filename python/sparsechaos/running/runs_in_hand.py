@@ -21,7 +21,7 @@ _TWINS = 2e-3
 
 
 class Candidates(NamedTuple):
-    """A journal's runs, in the order they were made, with what is known of their origin."""
+    """A journal's runs and their origins. Planned ones come last, in the order of their plans."""
 
     x: Floats
     failed: Bools
