@@ -30,8 +30,9 @@ const WITHOUT_FIRST_DIGIT: f64 = 0.6;
 
 /// How many distinct values each column has, counted up to `most`.
 pub fn distinct_values(z: ArrayView2<'_, f64>, most: usize) -> Vec<i64> {
+    let mut seen = FxHashSet::default();
     let count = |column: ArrayView1<'_, f64>| {
-        let mut seen = FxHashSet::default();
+        seen.clear();
         // Adding 0 gives both zeros the same bits.
         column.iter().any(|value| seen.insert((value + 0.0).to_bits()) && seen.len() >= most);
         seen.len() as i64

@@ -58,6 +58,18 @@ pub fn dispatch<R>(body: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(body)
 }
 
+/// Starts to bring some memory into the cache. It need not be valid.
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+fn prefetch(address: *const Lanes) {
+    #[cfg(target_arch = "x86_64")]
+    for line in (0..size_of::<Lanes>()).step_by(align_of::<Lanes>()) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: every x86-64 has the instruction, and it never faults.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast::<i8>().wrapping_add(line)) };
+    }
+}
+
 impl Lanes {
     pub const ZERO: Self = Self([0.0; WIDTH]);
     pub const ONE: Self = Self([1.0; WIDTH]);
@@ -84,6 +96,8 @@ impl Lanes {
     /// One column of a row-major block. Lanes past its last row repeat the first.
     #[inline(always)]
     pub fn gathered(block: &[f64], column: usize, columns: usize) -> Self {
+        // The next block arrives meanwhile, a part with each column.
+        prefetch(block.as_ptr().wrapping_add(block.len() + column * WIDTH).cast());
         let mut lanes = Self([block[column]; WIDTH]);
         // Zipping with chunks would cost two divisions, which take as long as the loads.
         for (row, lane) in lanes.0.iter_mut().enumerate() {

@@ -1,10 +1,11 @@
 //! Statistics of an expansion's coefficients, and of an emulator's errors.
 
+use std::collections::BinaryHeap;
+
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 
 use crate::error::{Result, area, filled};
 use crate::indices::Terms;
-use crate::linalg::falling;
 use crate::pool::Job;
 use crate::require;
 
@@ -38,7 +39,7 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     Some(interpolated(&values, values.len().checked_sub(1)? as f64 / 2.0))
 }
 
-/// The weighted mean of the values, each capped at the level that they pass with this `chance`.
+/// The weighted mean of some squares, each capped at the level that they pass with this `chance`.
 pub fn capped_mean(
     values: ArrayView1<'_, f64>,
     weights: ArrayView1<'_, f64>,
@@ -46,11 +47,14 @@ pub fn capped_mean(
 ) -> Result<f64> {
     require!(values.len() == weights.len(), "each value needs one weight");
     let (total, mut passed) = (weights.sum(), 0.0);
-    let at_cap = falling(values.iter().copied()).into_iter().find(|&row| {
+    // Numbers that are not negative have the order of their bits.
+    let size = |row: usize| (values[row].abs().to_bits(), row);
+    let mut largest: BinaryHeap<_> = (0..values.len()).map(size).collect();
+    let at_cap = std::iter::from_fn(|| largest.pop()).find(|&(_, row)| {
         passed += weights[row];
         passed >= chance * total
     });
-    let cap = at_cap.map_or(f64::INFINITY, |row| values[row]);
+    let cap = at_cap.map_or(f64::INFINITY, |(_, row)| values[row]);
     Ok(values.mapv(|value| if value > cap { cap } else { value }).dot(&weights) / total)
 }
 
@@ -176,6 +180,8 @@ pub fn standard_errors(
 
 #[cfg(test)]
 mod tests {
+    use std::collections::BinaryHeap;
+
     use ndarray::array;
 
     use super::*;

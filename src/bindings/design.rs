@@ -44,7 +44,8 @@ fn design_weights<'py>(
 
 #[pyfunction]
 fn distinct_values<'py>(z: Matrix<'py>, most: usize) -> Bound<'py, PyArray1<i64>> {
-    design::distinct_values(z.as_array(), most).into_pyarray(z.py())
+    let points = z.as_array();
+    z.py().detach(|| design::distinct_values(points, most)).into_pyarray(z.py())
 }
 
 #[pyfunction]

@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import Floats, Ints
 from .._core import completed
 from .._runs import Runs
-from .._threads import interruptible
+from .._threads import fan_out, interruptible
 from ..expansion.coefficients import is_constant
 from .runs import TrainingSet
 from .solver import Sample
@@ -110,7 +110,8 @@ class PrincipalComponents:
         """
         scaled = self._scaled(predictions)
         missed = np.empty_like(scaled)
-        for held in folds:
+
+        def confine(held: Ints) -> None:
             others = np.delete(self._of_points, self._rows[held], axis=0)
             centre = others.mean(axis=0)
             axes = _decomposed(others - centre)[1][:rank]
@@ -118,6 +119,8 @@ class PrincipalComponents:
             scaled[held] = centre + (scaled[held] - centre) @ axes.T @ axes
             centred = self._of_runs[held] - centre
             missed[held] = centred - centred @ axes.T @ axes
+
+        fan_out(confine, folds)
         return self.offset + scaled * self._std, missed * self._std
 
     def relative_errors(self, predictions: Floats) -> Floats:

@@ -123,8 +123,10 @@ def combined(series: Sequence[Projection], learned: Learned) -> tuple[IndexSet, 
 
 def warn_if_unvalidated(learned: Learned, folds: int) -> None:
     if folds and learned.held_out is None:
-        message = "Without a fold the runs cannot determine the terms, so error is None."
-        doubt(f"{message} Add runs, or pass folds=0.")
+        doubt(
+            "Without a fold the runs cannot determine the terms, so error is None. Add runs, or "
+            "pass folds=0."
+        )
 
 
 def _expanded(part: LearnedComponent) -> Projection:
