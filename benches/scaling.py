@@ -58,7 +58,7 @@ def correlation(*size):
 def path(*size):
     """Fifty steps of LARS."""
     pce, z = problem(*size)
-    return Work(partial(pce.basis._kernel.path, z, pce(z), True, 50, 50))
+    return Work(partial(pce.basis._kernel.path, z, pce(z), True, 50))
 
 
 def indices(*size):

@@ -57,6 +57,23 @@ impl Posterior {
         Ok(Self { noise, whitener: Double::of(inverse), wide: None })
     }
 
+    /// On the side of the terms, from runs that each stand for `count` of them.
+    ///
+    /// This squares the problem's condition, so it is only for many more runs than terms.
+    pub fn sampled(
+        job: &Job,
+        basis: &Basis,
+        (z, count): (ArrayView2<'_, f64>, f64),
+        variances: &Array1<f64>,
+        noise: f64,
+    ) -> Result<Self> {
+        require!(variances.len() == basis.len(), "each term needs one variance");
+        require!(!basis.is_empty(), "a posterior needs a term");
+        let gram = basis.gram(job, z)? * count;
+        let whitener = linalg::inverse_factor(job, &gram, &(noise / variances))?;
+        Ok(Self { noise, whitener: Double::of(whitener.t()), wide: None })
+    }
+
     /// Writes the variance of a new run at each point.
     pub fn variance(
         &self,

@@ -180,8 +180,6 @@ pub fn standard_errors(
 
 #[cfg(test)]
 mod tests {
-    use std::collections::BinaryHeap;
-
     use ndarray::array;
 
     use super::*;

@@ -3,14 +3,17 @@
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array2, ArrayView2, Axis};
 use smallvec::SmallVec;
 
 use crate::basis::Basis;
 use crate::error::{Result, area, filled};
 use crate::indices::{IndexSet, Terms};
+use crate::linalg::{Double, Zeros, mirrored};
 use crate::polynomials::Recurrence;
 use crate::pool::Job;
+
+const POINTS_PER_BLOCK: usize = 512;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Factor {
@@ -115,16 +118,20 @@ impl Basis {
         Ok(Array2::from_shape_vec((self.len(), points.nrows()), entries).expect("sized above"))
     }
 
+    /// ΨᵀΨ, without holding Ψ.
+    pub fn gram(&self, job: &Job, points: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
+        let mut gram = Array2::zeros((self.len(), self.len()));
+        for block in points.axis_chunks_iter(Axis(0), POINTS_PER_BLOCK) {
+            let psi = Double::of(self.rows(job, block)?.t());
+            psi.add_transposed_times(job, &psi, Zeros::BelowDiagonal, 1.0, gram.view_mut())?;
+        }
+        Ok(mirrored(gram))
+    }
+
     /// Ψc.
     pub fn sum(&self, job: &Job, points: ArrayView2<'_, f64>, c: &[f64]) -> Result<Vec<f64>> {
         let mut values = vec![0.0; points.nrows()];
-        self.evaluate(
-            job,
-            points,
-            None,
-            ndarray::aview1(c).insert_axis(ndarray::Axis(0)),
-            &mut values,
-        )?;
+        self.evaluate(job, points, None, ndarray::aview1(c).insert_axis(Axis(0)), &mut values)?;
         Ok(values)
     }
 

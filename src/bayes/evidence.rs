@@ -3,7 +3,7 @@
 //! With K = Ψ Γ Ψᵀ + 11ᵀ + diag(noise), all of it follows from K⁻¹. [`Wide`] factors K, for more terms
 //! than runs. [`Tall`] factors a matrix of the size of Γ.
 
-use ndarray::{Array1, Array2, Axis, Zip, s};
+use ndarray::{Array1, Array2, Zip, s};
 
 use super::Runs;
 use crate::basis::Basis;
@@ -15,8 +15,6 @@ use crate::pool::Job;
 const SINGLE_JITTER: f64 = 2e-6;
 /// Terms whose variance is below this multiple of the N-th largest are handled in single precision.
 const SINGLE_BELOW: f64 = 10.0;
-/// The runs in a block of Ψ.
-const BLOCK: usize = 512;
 
 /// For each unknown, an estimate that owes nothing to its own prior, and its precision.
 pub struct Cavities {
@@ -133,12 +131,7 @@ pub struct Tall<'a> {
 
 impl<'a> Tall<'a> {
     pub fn new(job: &Job, basis: Basis, runs: &'a Runs) -> Result<Self> {
-        let mut gram = Array2::zeros((basis.len(), basis.len()));
-        for block in runs.z.axis_chunks_iter(Axis(0), BLOCK) {
-            let psi = Double::of(basis.rows(job, block)?.t());
-            psi.add_transposed_times(job, &psi, Zeros::BelowDiagonal, 1.0, gram.view_mut())?;
-        }
-        Ok(Self { basis, runs, gram: linalg::mirrored(gram) })
+        Ok(Self { gram: basis.gram(job, runs.z.view())?, basis, runs })
     }
 
     /// The leave-one-out residuals give every run the mean leverage.

@@ -37,6 +37,23 @@ impl Posterior {
         Ok(Self { own: posterior::Posterior::tall(&basis.get().0, inverse.view(), noise)?, basis })
     }
 
+    /// Each of the runs stands for `count` of them.
+    #[staticmethod]
+    fn sampled(
+        basis: Py<PyBasis>,
+        z: Matrix<'_>,
+        count: f64,
+        variances: Vector<'_>,
+        noise: f64,
+    ) -> PyResult<Self> {
+        let (py, terms, variances) = (z.py(), &basis.get().0, variances.as_array().to_owned());
+        let z = z.as_array().as_standard_layout().into_owned();
+        let own = detached(py, usize::MAX, |job| {
+            posterior::Posterior::sampled(job, terms, (z.view(), count), &variances, noise)
+        })?;
+        Ok(Self { basis, own })
+    }
+
     #[getter]
     fn sources(&self) -> usize {
         self.own.sources(&self.basis.get().0)

@@ -117,10 +117,13 @@ def bayes(source):
 def posterior(source):
     n, terms, dim = source.size(9), source.size(12), source.size(3, 1)
     kernel, noise = _core.Basis(source.pairs(terms, dim), families(source, dim)), source.number(0.1)
-    if source.pick([True, False]):
-        made = _core.Posterior.wide(kernel, source.floats(n, dim), source.floats(terms), noise)
-    else:
-        made = _core.Posterior.tall(kernel, source.floats(terms, terms), noise)
+    z, variances = source.floats(n, dim), source.floats(terms)
+    forms = [
+        lambda: _core.Posterior.wide(kernel, z, variances, noise),
+        lambda: _core.Posterior.sampled(kernel, z, source.number(2.0), variances, noise),
+        lambda: _core.Posterior.tall(kernel, source.floats(terms, terms), noise),
+    ]
+    made = source.pick(forms)()
     if source.pick([True, False]):
         return made.errors(source.floats(made.sources, source.size(3)))
     return source.pick([made.variance, made.covariance])(source.floats(source.size(4), dim))

@@ -41,6 +41,14 @@ def test_a_polynomial_has_the_posterior_of_ridge_regression(runs):
     assert_allclose(model.errors(Z, 20_000, np.random.default_rng(0)).var(axis=1), expected, 0.05)
 
 
+def test_a_part_of_very_many_runs_gives_nearly_their_posterior():
+    model = polynomial(30_000)
+    basis = sc.Basis(INPUTS, TERMS)
+    precision = basis(model.z).T @ basis(model.z) / 0.1 + np.diag(1 / model.prior.variances)
+    expected = np.diag(basis(Z) @ np.linalg.solve(precision, basis(Z).T))
+    assert_allclose(model.variance(Z) - 0.1, expected, rtol=0.15)
+
+
 def test_a_stack_adds_predictions_gradients_and_standard_deviations():
     members = polynomial(7), polynomial(30, Link(0.5, 0.1, 0.4, 0.3))
     stack = Stack(members, np.array([0.3, 0.8]))

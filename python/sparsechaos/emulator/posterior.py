@@ -39,11 +39,11 @@ class Prior:
         if len(z) < len(basis):
             return _core.Posterior.wide(basis._kernel, z, self.variances, self.noise)
         enough = max(_RUNS_PER_TERM * len(basis), _ENOUGH_RUNS)
-        weight = np.sqrt(max(len(z) / enough, 1))
-        if weight > 1:
-            z = np.random.default_rng(0).choice(z, enough, replace=False)
-        ridge = np.diag(np.sqrt(self.noise) / np.sqrt(self.variances) / weight)
-        factor = weight * triangular_factor(basis, z, ridge)
+        if len(z) > enough:
+            runs = np.random.default_rng(0).choice(z, enough, replace=False), len(z) / enough
+            return _core.Posterior.sampled(basis._kernel, *runs, self.variances, self.noise)
+        ridge = np.diag(np.sqrt(self.noise) / np.sqrt(self.variances))
+        factor = triangular_factor(basis, z, ridge)
         inverse = solve_triangular(factor, np.eye(len(basis)), check_finite=False)
         return _core.Posterior.tall(basis._kernel, inverse, self.noise)
 
