@@ -62,8 +62,8 @@ fn paths(criterion: &mut Criterion) {
     let (job, basis, z) = (Job::serial(), basis(21, 3), points(500, 21));
     let y: Vec<f64> = z.outer_iter().map(|point| (point.sum() / 10.0).exp()).collect();
     let stopping = Stopping { max_steps: 250, patience: 250 };
-    for rule in [Rule::LeastAngle, Rule::Pursuit] {
-        criterion.bench_function(&format!("{rule:?}, 250 steps"), |b| {
+    for (name, rule) in [("LARS", Rule::LeastAngle), ("pursuit", Rule::Pursuit)] {
+        criterion.bench_function(&format!("{name}, 250 steps"), |b| {
             b.iter(|| path::follow(&job, &basis, z.view(), &y, rule, stopping).unwrap())
         });
     }

@@ -4,11 +4,13 @@
 
 The words smooth, rough, aquifer, wide, process, emulator and adapt pick rows. Each side of a row
 runs alone, in a fresh process, with every library held to the row's threads. Times are wall time.
-The last table sets the default fits on two threads against the same fits on one.
+The last table sets the default fits on two threads against the same fits on one, by the best of
+three turns each.
 """
 
 import argparse
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 
 import jobs
@@ -39,6 +41,7 @@ STUDIED = {
 }
 # Errors under this are rounding, and count as equal.
 EXACT = 1e-8
+TURNS = 3
 
 
 def print_race(work, threads, ours, peer, theirs, accuracy, memory=""):
@@ -57,7 +60,6 @@ def compared(ours, theirs):
 
 
 def race_fits(word, threads, release):
-    """Gives our own measure, for the table of threads."""
     name, cases = FITS[word]
     fits = partial(measure, jobs.default_fits, (cases,), threads=threads)
     ours = fits()
@@ -65,7 +67,6 @@ def race_fits(word, threads, release):
     accuracy = compared(ours.answer, theirs.answer)
     memory = f"peak {ours.peak:,.0f} / {theirs.peak:,.0f} MB"
     print_race(f"default fit, {name}", threads, ours, "the release", theirs, accuracy, memory)
-    return ours
 
 
 def race_process(threads):
@@ -116,16 +117,19 @@ def race_studies(threads):
 OTHERS = {"process": race_process, "emulator": race_predictions, "adapt": race_studies}
 
 
-def print_threads(fits):
-    words = [word for word in FITS if (word, 1) in fits and (word, 2) in fits]
-    if words:
-        print()
-        print_header("Default fit", "Two threads", "One thread", "Result", "Accuracy, two / one")
+def print_threads(words):
+    """The two sides take turns, since a machine's speed drifts by more than the threads' losses."""
+    print()
+    print_header("Default fit", "Two threads", "One thread", "Result", "Accuracy, two / one")
     for word in words:
-        one, two = fits[word, 1], fits[word, 2]
-        times = duration(two.seconds), duration(one.seconds)
-        result = speedup(two.seconds, one.seconds)
-        print_row(FITS[word][0], *times, result, compared(two.answer, one.answer))
+        name, cases = FITS[word]
+        with surviving(f"{word}, on one thread and on two"):
+            fits = partial(measure, jobs.default_fits, (cases,))
+            turns = [[fits(threads=1), fits(threads=2)] for _ in range(TURNS)]
+            one, two = (min(side, key=attrgetter("seconds")) for side in zip(*turns, strict=True))
+            times = duration(two.seconds), duration(one.seconds)
+            result = speedup(two.seconds, one.seconds)
+            print_row(name, *times, result, compared(two.answer, one.answer))
 
 
 def main():
@@ -138,17 +142,18 @@ def main():
     options = parser.parse_args()
     if unknown := set(options.words) - {*FITS, *OTHERS}:
         parser.error(f"There is no row for {', '.join(unknown)}.")
-    fits = {}
     figures = "Accuracy, ours / theirs", "Memory, ours / theirs"
     print_header("Work", "Threads", "sparsechaos", "Against", "Result", *figures)
     for word in options.words:
         for threads in options.threads:
             with surviving(f"{word}, threads: {threads}"):
                 if word in FITS:
-                    fits[word, threads] = race_fits(word, threads, options.release)
+                    race_fits(word, threads, options.release)
                 else:
                     OTHERS[word](threads)
-    print_threads(fits)
+    words = [word for word in options.words if word in FITS]
+    if words and {1, 2} <= set(options.threads):
+        print_threads(words)
     finish()
 
 

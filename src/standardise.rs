@@ -4,6 +4,9 @@
 //! take longer than the evaluation. The kernel knows no law: the caller describes each by a shift
 //! or by a piecewise polynomial.
 
+use std::array::from_fn;
+use std::ops::Range;
+
 use crate::error::Result;
 use crate::lanes::{Lanes, WIDTH};
 use crate::pool::Job;
@@ -33,22 +36,49 @@ pub struct Branch {
 /// A function with one branch up to `middle` and one beyond. It is NaN where it has no piece.
 #[derive(Debug, Clone)]
 pub struct Curve {
-    pub middle: f64,
-    pub branches: [Branch; 2],
+    middle: f64,
+    /// Each branch without its pieces, and their rows in the table.
+    branches: [(Branch, Range<u64>); 2],
+    /// The first row is NaN.
+    table: Vec<[f64; ORDER]>,
 }
 
 impl Curve {
+    pub fn new(middle: f64, branches: [Branch; 2]) -> Self {
+        let mut table = vec![[f64::NAN; ORDER]];
+        let branches = branches.map(|mut branch| {
+            let start = table.len() as u64;
+            table.append(&mut branch.pieces);
+            (branch, start..table.len() as u64)
+        });
+        Self { middle, branches, table }
+    }
+
+    /// Only the second loop, which looks up the pieces, goes a point at a time.
     #[inline(always)]
-    fn at(&self, x: f64) -> f64 {
-        let branch = &self.branches[usize::from(x > self.middle)];
-        let bits = (branch.sign * (x - branch.origin)).to_bits();
-        let piece = (bits >> PIECE_BITS).wrapping_sub(branch.first);
-        let Some(c) = branch.pieces.get(piece as usize) else { return f64::NAN };
-        let t = f64::from_bits((bits << (64 - PIECE_BITS) >> 12) | 1f64.to_bits()) - 1.5;
+    fn at(&self, x: Lanes) -> Lanes {
+        let located = |(branch, rows): &(Branch, Range<u64>), x: f64| {
+            let bits = (branch.sign * (x - branch.origin)).to_bits();
+            let piece = (bits >> PIECE_BITS).wrapping_sub(branch.first);
+            (bits, if piece < rows.end - rows.start { rows.start + piece } else { 0 })
+        };
+        let (mut rows, mut t) = ([0; WIDTH], Lanes::ZERO);
+        for lane in 0..WIDTH {
+            let x = x.0[lane];
+            let (below, above) = (located(&self.branches[0], x), located(&self.branches[1], x));
+            let bits;
+            (bits, rows[lane]) = if x > self.middle { above } else { below };
+            t.0[lane] = f64::from_bits((bits << (64 - PIECE_BITS) >> 12) | 1f64.to_bits()) - 1.5;
+        }
         let square = t * t;
-        let low = (c[0] + c[1] * t) + (c[2] + c[3] * t) * square;
-        let high = (c[4] + c[5] * t) + (c[6] + c[7] * t) * square;
-        low + high * (square * square)
+        let fourth = square * square;
+        let mut pairs = [[0.0; 2]; WIDTH];
+        for (lane, pair) in pairs.iter_mut().enumerate() {
+            let c = &self.table[rows[lane] as usize];
+            let folded: [f64; 4] = from_fn(|k| c[k] + c[k + 4] * fourth.0[lane]);
+            *pair = from_fn(|k| folded[k] + folded[k + 2] * square.0[lane]);
+        }
+        Lanes(from_fn(|lane| pairs[lane][0] + pairs[lane][1] * t.0[lane]))
     }
 }
 
@@ -141,10 +171,7 @@ impl Standardiser {
         let input = &self.inputs[column];
         *score = x - input.shift;
         if let Some(curve) = input.curve {
-            let curve = &self.curves[curve];
-            for value in &mut score.0 {
-                *value = curve.at(*value);
-            }
+            *score = self.curves[curve].at(*score);
         }
     }
 
@@ -173,17 +200,17 @@ mod tests {
         };
         let branch =
             |sign| Branch { origin: 0.0, sign, first, pieces: (0..64).map(piece).collect() };
-        Curve { middle: 0.0, branches: [branch(-1.0), branch(1.0)] }
+        Curve::new(0.0, [branch(-1.0), branch(1.0)])
     }
 
     #[test]
     fn a_curve_follows_its_pieces_and_is_nan_beyond_them() {
         let curve = magnitude();
         for x in [1.0, -1.0, 1.2345, -2.0, 3.999] {
-            assert!((curve.at(x) - x.abs()).abs() < 1e-15);
+            assert!((curve.at(Lanes::ONE * x).0[0] - x.abs()).abs() < 1e-15);
         }
         for x in [0.0, 0.999, -4.0, f64::INFINITY, f64::NAN] {
-            assert!(curve.at(x).is_nan());
+            assert!(curve.at(Lanes::ONE * x).0[0].is_nan());
         }
     }
 

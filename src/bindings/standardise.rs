@@ -23,8 +23,7 @@ impl PyStandardiser {
     ) -> PyResult<Self> {
         let input =
             |(lower, upper, shift, curve, weights)| Input { lower, upper, shift, curve, weights };
-        let curve =
-            |(middle, left, right)| Ok(Curve { middle, branches: [branch(left)?, branch(right)?] });
+        let curve = |(middle, left, right)| Ok(Curve::new(middle, [branch(left)?, branch(right)?]));
         let curves = curves.into_iter().map(curve).collect::<PyResult<_>>()?;
         Ok(Self(Standardiser::new(inputs.into_iter().map(input).collect(), curves)?))
     }
