@@ -3,7 +3,7 @@
     python benches/kernels.py [word ...] [-word ...] [--cpu]
 
 A word picks the rows whose work or peer contains it, and `-word` leaves them out. Every contender
-runs in a process of its own, and its time is the best of the repeats that fit in a second. A row
+runs in a process of its own, and its time is the best of the repeats that fit in 3 s. A row
 counts only if the answers agree. Both sides have two threads. Where the peer can use only one, the
 last column gives the result with ours held to one too. `--cpu` measures processor time, for a
 machine that is busy; it gives no credit for threads.
@@ -20,6 +20,8 @@ from measuring import Measure, measure
 from tables import duration, finish, print_header, print_row, speedup, surviving
 
 CPU = "--cpu" in sys.argv
+# A first call can spend over a second on fresh memory, and must not be the only one.
+PATIENCE = 3.0
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Entry:
 
     @cache  # noqa: B019 - several rows share a contender, and entries live as long as the script
     def run(self) -> Measure:
-        return measure(self.setup, self.arguments, threads=self.threads, cpu=CPU)
+        return measure(self.setup, self.arguments, threads=self.threads, cpu=CPU, patience=PATIENCE)
 
 
 def serial(setup: Callable, arguments: tuple = ()) -> Entry:
