@@ -63,11 +63,11 @@ impl Curve {
             (bits, if piece < rows.end - rows.start { rows.start + piece } else { 0 })
         };
         let (mut rows, mut t) = ([0; WIDTH], Lanes::ZERO);
-        for lane in 0..WIDTH {
+        for (lane, row) in rows.iter_mut().enumerate() {
             let x = x.0[lane];
             let (below, above) = (located(&self.branches[0], x), located(&self.branches[1], x));
             let bits;
-            (bits, rows[lane]) = if x > self.middle { above } else { below };
+            (bits, *row) = if x > self.middle { above } else { below };
             t.0[lane] = f64::from_bits((bits << (64 - PIECE_BITS) >> 12) | 1f64.to_bits()) - 1.5;
         }
         let square = t * t;
