@@ -16,6 +16,7 @@ pub mod link;
 pub mod moments;
 pub mod normal;
 pub mod path;
+mod pieces;
 pub mod polynomials;
 pub mod pool;
 pub mod posterior;

@@ -5,6 +5,7 @@ use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 use crate::basis::Basis;
 use crate::error::Result;
 use crate::linalg::{self, Double, JITTER, Zeros, column_squares, product, scaled_rows};
+use crate::pieces::in_pieces;
 use crate::pool::Job;
 use crate::require;
 
@@ -12,7 +13,7 @@ const POINTS_PER_PIECE: usize = 96;
 
 pub struct Posterior {
     /// The variance of a run about the polynomial.
-    pub noise: f64,
+    noise: f64,
     /// Wᵀ, for a lower triangular W. On the side of the runs, WᵀW inverts their covariance. On the
     /// side of the terms it is the coefficients' covariance, over the noise.
     whitener: Double,
@@ -82,10 +83,7 @@ impl Posterior {
         z: ArrayView2<'_, f64>,
         out: &mut [f64],
     ) -> Result<()> {
-        let pieces =
-            z.axis_chunks_iter(Axis(0), POINTS_PER_PIECE).zip(out.chunks_mut(POINTS_PER_PIECE));
-        job.map(pieces, |(z, out)| {
-            let job = &Job::serial();
+        in_pieces(job, z, out, (POINTS_PER_PIECE, 1), |job, z| {
             let squares = |rows: &Double| rows.whitened_squares(job, &self.whitener);
             let variances = match &self.wide {
                 Some(wide) => {
@@ -98,10 +96,8 @@ impl Posterior {
                 }
             };
             require!(variances.iter().all(|variance| variance.is_finite()), "{UNDETERMINED}");
-            out.iter_mut().zip(variances).for_each(|(out, own)| *out = own.max(0.0) + self.noise);
-            Ok(())
-        })?;
-        Ok(())
+            Ok(variances.iter().map(|own| own.max(0.0) + self.noise).collect())
+        })
     }
 
     /// The covariance of the polynomial's errors at the points, without the noise.
@@ -152,7 +148,8 @@ impl Posterior {
         let reversed = Double::of(draws.slice(s![..;-1, ..]));
         let mut values = wide.features.transposed_times(job, &reversed, Zeros::None)?;
         values.scaled_add(self.noise.sqrt(), &noise);
-        let whitened = product(job, transposed.t(), values.view(), Zeros::LowerLeft)?;
+        let whitened =
+            self.whitener.transposed_times(job, &Double::of(values.view()), Zeros::LowerLeft)?;
         let duals = product(job, transposed.view(), whitened.view(), Zeros::None)?;
         let features = wide.features.to_array();
         let fitted = product(job, features.view(), duals.view(), Zeros::None)?;

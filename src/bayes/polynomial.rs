@@ -72,13 +72,14 @@ impl Polynomial {
         };
         let coefficients = listed(fit.solution.constant, &fit.solution.coefficients)?;
         let negligible = tuning::PRUNED_SHARE * share * typical;
+        let loo = mean_square(&misses);
         Ok(Self {
             coefficients: if prune { pruned(coefficients, negligible) } else { coefficients },
             variances: listed(1.0, &fit.variances)?,
             noise: fit.noise.max(tuning::LEAST_NOISE_SHARE * typical),
             link,
-            loo: mean_square(&misses),
-            corrected_loo: mean_square(&misses),
+            loo,
+            corrected_loo: loo,
             freedom,
             resolution: share * typical_square(&misses),
         })

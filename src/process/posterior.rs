@@ -9,6 +9,7 @@ use super::kernel::Cross;
 use super::{Directed, Process, Shape, scaled_rows};
 use crate::error::Result;
 use crate::linalg::{self, Double, Zeros, column_squares, flat, product, times, transposed_times};
+use crate::pieces::in_pieces;
 use crate::pool::Job;
 use crate::require;
 
@@ -258,20 +259,4 @@ fn jacobian(directed: &Directed, psi: &Array2<f64>, slopes: &Array2<f64>) -> Arr
         });
     }
     rows
-}
-
-/// Writes `width` values for each point, `size` points at a time.
-fn in_pieces(
-    job: &Job,
-    z: ArrayView2<'_, f64>,
-    out: &mut [f64],
-    (size, width): (usize, usize),
-    values: impl Fn(&Job, ArrayView2<'_, f64>) -> Result<Vec<f64>> + Sync,
-) -> Result<()> {
-    require!(z.nrows() * width == out.len(), "the points have the wrong number of inputs");
-    let pieces = z.axis_chunks_iter(Axis(0), size).zip(out.chunks_mut(size * width));
-    job.map(pieces, |(z, out)| {
-        values(&Job::serial(), z).map(|values| out.copy_from_slice(&values))
-    })?;
-    Ok(())
 }
