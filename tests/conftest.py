@@ -1,6 +1,8 @@
 import os
+import shutil
 import signal
 import subprocess
+import sys
 import threading
 import time
 from contextlib import suppress
@@ -19,36 +21,45 @@ settings.load_profile("seeded")
 collect_ignore = ["release/data"]
 
 
+def pytest_runtest_setup(item):
+    if sys.platform == "win32":
+        for mark in item.iter_markers("posix"):
+            pytest.skip(f"Windows has no {mark.args[0]}")
+
+
 @pytest.fixture(scope="session")
 def compiled(tmp_path_factory):
-    """A function from C source to the path of its program. Rust needs `cc` too, as its linker."""
+    """A function from C source to the path of its program.
+
+    Rust needs `cc` too, as its linker, except on Windows.
+    """
+    compiler = shutil.which("cc") or shutil.which("gcc")
+    if not compiler and sys.platform == "win32":
+        pytest.skip("it needs gcc on the path")
 
     @cache
     def compiled(source):
-        folder = tmp_path_factory.mktemp("program")
-        (folder / "solver.c").write_text(source, encoding="utf-8")
-        subprocess.run(["cc", "-o", "solver", "solver.c", "-lm"], cwd=folder, check=True)
-        return folder / "solver"
+        program = tmp_path_factory.mktemp("program") / "solver"
+        program.with_suffix(".c").write_text(source, encoding="utf-8")
+        subprocess.run([compiler, "-o", program, program.with_suffix(".c"), "-lm"], check=True)
+        return program.with_suffix(".exe" if sys.platform == "win32" else "")
 
     return compiled
 
 
-SLEEPER = r"""
-#include <stdio.h>
-#include <unistd.h>
-int main(int argc, char **argv) {
-    FILE *file = fopen(argv[1], "w");
-    fprintf(file, "%d\n", getpid());
-    fclose(file);
-    return sleep(600);
-}
+SLEEPER = """
+import os, pathlib, sys, time
+pathlib.Path(sys.argv[1]).write_text(str(os.getpid()) + "\\n")
+time.sleep(600)
 """
 
 
 @pytest.fixture
-def sleeper(compiled, tmp_path):
+def sleeper(tmp_path):
     """A solver that hangs: its `argv`, its `pid()` once it has started, and a Ctrl-C for then."""
     note = tmp_path / "solver.pid"
+    script = tmp_path / "sleeper.py"
+    script.write_text(SLEEPER)
 
     def pid():
         while not (note.exists() and note.read_text().endswith("\n")):
@@ -57,12 +68,15 @@ def sleeper(compiled, tmp_path):
 
     def interrupt():
         pid()
-        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        if sys.platform == "win32":
+            signal.raise_signal(signal.SIGINT)
+        else:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
     # A shell starts a background job with Ctrl-C ignored.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield SimpleNamespace(
-        argv=[str(compiled(SLEEPER)), str(note)],
+        argv=[sys.executable, str(script), str(note)],
         pid=pid,
         interrupt_when_started=threading.Thread(target=interrupt, daemon=True).start,
     )
@@ -75,7 +89,9 @@ def ended():
 
     def ended(pid):
         with suppress(psutil.NoSuchProcess):
-            while psutil.Process(pid).status() != psutil.STATUS_ZOMBIE:
+            process = psutil.Process(pid)
+            # Windows soon gives the id to another.
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
                 time.sleep(0.02)
 
     return ended

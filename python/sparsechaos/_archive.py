@@ -3,25 +3,21 @@
 import io
 import json
 import math
-import os
-import secrets
-import shutil
 import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import IO, Any, TypeAlias
+from contextlib import contextmanager
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._checks import as_count
+from ._files import PathLike, as_path, replacing
 from ._limits import check_limit
-from .errors import FormatError, InputTypeError, SizeError
+from .errors import FormatError, SizeError
 
-PathLike: TypeAlias = str | os.PathLike[str]
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 
 _HEADER = "header.json"
@@ -31,40 +27,6 @@ _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, tokenize.TokenError, SyntaxError),
     *(ArithmeticError, AttributeError, EOFError, LookupError, RuntimeError, TypeError, ValueError),
 )
-
-
-def as_path(path: PathLike) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise InputTypeError(f"path must be a string or a Path, not {type(path).__name__}.")
-    return Path(path).expanduser() if Path(path).parts[:1] == ("~",) else Path(path)
-
-
-@contextmanager
-def replacing(path: PathLike) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is wholly on disk."""
-    target = as_path(path)
-    if target.exists() and not target.is_file():
-        # A pipe or a device must be written to, never replaced. A folder raises here.
-        with target.open("wb") as file:
-            yield file
-        return
-    target = target.resolve()
-    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
-    try:
-        with draft.open("xb") as file:
-            with suppress(OSError):
-                shutil.copymode(target, draft)
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    except OSError as error:
-        if error.filename == str(draft):
-            raise type(error)(error.errno, error.strerror, str(path)) from None
-        raise
-    finally:
-        with suppress(OSError):
-            draft.unlink()
 
 
 def write_archive(

@@ -1,21 +1,16 @@
-"""Running independent pieces of NumPy work side by side.
-
-BLAS is held to one thread meanwhile. Its threads would fight with ours for the cores, and its sums
-depend on their number, which a long iteration can magnify into a different answer.
-"""
+"""Running independent pieces of NumPy work side by side, with BLAS on one thread meanwhile."""
 
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from functools import cache
 from itertools import islice
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
+from ._blas import present_setting, serial_blas
 from ._checks import Floats
 
 T = TypeVar("T")
@@ -92,7 +87,7 @@ def _on_threads(
         _stop.set(stop)
         return work(item)
 
-    pool = ThreadPoolExecutor(threads, "sparsechaos")
+    pool = ThreadPoolExecutor(threads, "sparsechaos", initializer=present_setting())
     try:
         futures = [pool.submit(copy_context().run, task, item) for item in items]
         for future in futures:
@@ -108,59 +103,7 @@ def _on_threads(
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    """Hold BLAS to one thread, inside a `with` block or a decorated function."""
-    with _SERIAL_BLAS.held():
-        yield
-
-
 def checkpoint() -> None:
     """End this piece of work if its caller has given up. Long loops call this."""
     if (stop := _stop.get()) is not None and stop.is_set():
         raise CancelledError
-
-
-class _SerialBlas:
-    """The thread limit is process-wide: the first holder sets it, and the last one lifts it."""
-
-    def __init__(self) -> None:
-        self.reset()
-        if hasattr(os, "register_at_fork"):
-            os.register_at_fork(after_in_child=self.reset)
-
-    def reset(self) -> None:
-        self._lock, self._holders = threading.Lock(), 0
-
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        with self._lock:
-            if not self._holders:
-                self._limit = _libraries().limit(limits=1, user_api="blas")
-                _yield_control()
-            self._holders += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._holders = max(self._holders - 1, 0)
-                if not self._holders:
-                    self._limit.restore_original_limits()
-                    _yield_control()
-
-
-def _yield_control() -> None:
-    """From threadpoolctl 3.8, a thread that sets OpenBLAS's limit shuts all others out of it."""
-    for library in _libraries().lib_controllers:
-        if hasattr(library, "clear_controlling_thread"):
-            library.clear_controlling_thread()
-
-
-@cache
-def _libraries() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-_SERIAL_BLAS = _SerialBlas()

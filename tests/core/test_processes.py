@@ -16,7 +16,8 @@ from threadpoolctl import threadpool_info
 
 import sparsechaos as sc
 from sparsechaos import _core
-from sparsechaos._threads import fan_out, serial_blas
+from sparsechaos._blas import serial_blas
+from sparsechaos._threads import fan_out
 from sparsechaos.errors import SizeError
 
 pytestmark = [

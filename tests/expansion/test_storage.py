@@ -114,6 +114,7 @@ def test_a_failed_save_leaves_the_old_file_whole(error, tmp_path, monkeypatch):
     assert (list(tmp_path.iterdir()), path.read_bytes()) == ([path], b"old")
 
 
+@pytest.mark.posix("modes of files")
 def test_saving_keeps_links_and_permissions_and_takes_long_names(tmp_path):
     real, link = tmp_path / ("a" * 250), tmp_path / "link.pce"
     real.touch(0o600)
@@ -124,6 +125,7 @@ def test_saving_keeps_links_and_permissions_and_takes_long_names(tmp_path):
     assert sc.load(real).variance == 4
 
 
+@pytest.mark.posix("pipes among its files")
 def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
     pipe = tmp_path / "pipe"
     os.mkfifo(pipe)
@@ -136,7 +138,8 @@ def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
 
 
 def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
-    monkeypatch.setenv("HOME", str(tmp_path))
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
     made("bare").save("~/a.pce")
     assert sc.load(tmp_path / "a.pce").variance == sc.load("~/a.pce").variance == 4
 

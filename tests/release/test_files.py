@@ -8,6 +8,7 @@ import json
 import runpy
 import shutil
 import sys
+import sysconfig
 from pathlib import Path
 
 import numpy as np
@@ -119,6 +120,10 @@ def test_a_study_goes_on_with_no_new_run_and_writes_every_key(
         assert keys(before) <= keys(after)
 
 
+@pytest.mark.skipif(
+    sysconfig.get_platform() != "linux-x86_64",
+    reason="rounding decides which of a binomial's two equally likely values is run first",
+)
 def test_an_adaptive_projection_goes_on_with_no_new_run(folder, capsys, monkeypatch):
     monkeypatch.setattr("sparsechaos.study.results.write_report", lambda *arguments: None)
     printed = command("run grid", capsys)

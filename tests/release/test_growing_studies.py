@@ -21,6 +21,7 @@ from sparsechaos.study.cli import main
 
 DATA = Path(__file__).parent / "data" / "8e16ce8-guided"
 QUICK = 'method = "lars"\nfolds = 2\n'
+awk = pytest.mark.skipif(not shutil.which("awk"), reason="the solver is an awk script")
 pytestmark = pytest.mark.filterwarnings("ignore::sparsechaos.errors.ChaosWarning")
 
 
@@ -50,6 +51,7 @@ def edit(study, old, new):
     path.write_text(path.read_text().replace(old, new))
 
 
+@awk
 def test_a_finished_folder_pays_for_no_run_until_its_budget_is_raised(monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
@@ -71,6 +73,7 @@ def test_a_finished_folder_pays_for_no_run_until_its_budget_is_raised(monkeypatc
     assert len(points("finished")) == 111
 
 
+@awk
 def test_a_target_that_was_raised_since_is_pursued():
     edit(
         "finished",
@@ -81,6 +84,7 @@ def test_a_target_that_was_raised_since_is_pursued():
     assert run("finished")["n_runs"] == len(points("finished")) == 110
 
 
+@awk
 def test_an_unfinished_folder_goes_on_from_all_its_runs():
     held = points("unfinished")
     edit("unfinished", "[analysis]", "[analysis]\nfolds = 2")

@@ -1,5 +1,6 @@
 import importlib
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -23,3 +24,20 @@ def user_module(tmp_path, monkeypatch):
     for name in names:
         for loaded in (name.replace("/", "."), name.partition("/")[0]):
             sys.modules.pop(loaded, None)
+
+
+@pytest.fixture
+def disk_of():
+    """Inside `disk_of(size)`, writes past so many bytes of a file fail, as on a full disk."""
+    resource = pytest.importorskip("resource", reason="Windows has no limit on a file's size")
+
+    @contextmanager
+    def disk_of(size):
+        before = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+        try:
+            yield
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+    return disk_of

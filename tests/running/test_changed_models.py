@@ -2,7 +2,7 @@
 
 import argparse
 import logging
-import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -188,8 +188,8 @@ held = [
     interpolate.UnivariateSpline(np.arange(200), points[:, 0]),
     interpolate.NearestNDInterpolator(points, points[:, 0]),
     spatial.KDTree(points),
-    ctypes.CDLL(ctypes.util.find_library("m")),
-    ctypes.CDLL(ctypes.util.find_library("m")).cos,
+    ctypes.CDLL(ctypes.util.find_library("m") or "msvcrt"),
+    ctypes.CDLL(ctypes.util.find_library("m") or "msvcrt").cos,
     tempfile.TemporaryDirectory(),
 ]
 runner = sc.Runner(lambda x: len(held), journal="runs.sqlite")
@@ -197,7 +197,7 @@ runner([[1.0]])
 print(runner.n_runs)
 """
     command = [sys.executable, "-W", "error::UserWarning", "-c", script]
-    assert [subprocess.check_output(command) for _ in range(2)] == [b"1\n", b"0\n"]
+    assert [subprocess.check_output(command, text=True) for _ in range(2)] == ["1\n", "0\n"]
 
 
 def test_of_a_package_only_the_modules_that_are_imported_count(user_module):
@@ -257,7 +257,7 @@ def test_what_cannot_be_seen_into_is_said_until_its_file_is_declared():
     with Path("table.bin").open("rb") as table:
 
         def simulate(x):
-            return os.pread(table.fileno(), 1, 0)[0] * x[0]
+            return table.peek(1)[0] * x[0]
 
         with pytest.warns(ChaosWarning, match="cannot see into `table`.*depends_on"):
             pce = sc.adapt(sc.Runner(simulate, journal="other"), UNIT, method="lars")
@@ -318,11 +318,11 @@ def test_a_bad_dependency_is_refused(given, message):
 
 def test_a_solver_that_is_rebuilt_after_its_command_was_made_is_seen(compiled):
     source = '#include <stdio.h>\nint main(void) { puts("%d"); return 0; }'
-    Path("solver").symlink_to(compiled(source % 1))
+    built = compiled(source % 1)
+    shutil.copy(built, ".")
     runner = run(sc.Command(["./solver"], names=["a", "b"]))
-    Path("solver").unlink()
-    Path("solver").symlink_to(compiled(source % 2))
-    with pytest.raises(InputError, match="the file solver"):
+    shutil.copy(compiled(source % 2), ".")
+    with pytest.raises(InputError, match=f"the file {built.name}"):
         runner(X)
 
 

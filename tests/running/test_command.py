@@ -1,5 +1,6 @@
 import json
 import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -27,14 +28,13 @@ def folder(tmp_path, monkeypatch):
     return folder
 
 
+def python(code):
+    return [sys.executable, "-c", code]
+
+
 def script(text, **options):
-    Path("solver.sh").write_text(text)
-    return Command(["sh", "solver.sh", "{{x}}"], names=["x"], folder="runs", **options)
-
-
-def is_running(pid):
-    state = subprocess.run(["ps", "-o", "stat=", "-p", pid], capture_output=True).stdout
-    return state.strip()[:1] not in (b"", b"Z")
+    Path("solver.py").write_text(f"import os, sys\n{text}")
+    return Command([sys.executable, "solver.py", "{{x}}"], names=["x"], folder="runs", **options)
 
 
 @pytest.mark.parametrize("style", ["{{%s}}", "{{ %s }}", "${%s}", "{%s}"])
@@ -42,7 +42,8 @@ def test_twelve_values_arrive_bit_for_bit(style):
     names = [f"x{i}" for i in range(1, 13)]
     Path("deck.inp.tpl").write_text("\n".join(style % name for name in names))
     x = np.random.default_rng(0).normal(size=(2, 12)) * 10.0 ** np.arange(-300, 300, 50)
-    command = Command(["cat", "deck.inp"], names=names, templates="deck.inp.tpl", folder="runs")
+    argv = python("print(open('deck.inp').read())")
+    command = Command(argv, names=names, templates="deck.inp.tpl", folder="runs")
     assert_array_equal(Runner(command)(x), x)
     assert not list(Path("runs").iterdir())
 
@@ -50,7 +51,11 @@ def test_twelve_values_arrive_bit_for_bit(style):
 def test_the_rest_of_a_deck_is_untouched():
     Path("t").write_bytes(b"$ d\xe9but {x} ${HOME}\r\n{{n:3d}}|{{x:10.3E}}|{{=1+1}}\r\n")
     command = Command(
-        ["echo", "1"], names=["x", "n", "=1+1"], templates={"in/deck": "t"}, folder=".", keep="all"
+        python("print(1)"),
+        names=["x", "n", "=1+1"],
+        templates={"in/deck": "t"},
+        folder=".",
+        keep="all",
     )
     assert command([0.5, 4, 2]) == 1
     (run,) = Path().glob("run-*")
@@ -62,7 +67,7 @@ def test_arguments_meet_no_shell():
     words = ["a b; touch no", "$(touch no)", "*", "<b>x</b>"]
     seen = []
     Command(
-        ["printf", r"%s\n", *words],
+        [*python(r"import sys; print(*sys.argv[1:], sep='\n')"), *words],
         names=["x"],
         output=lambda run: seen.extend((run / "stdout.log").read_text().splitlines()) or 0,
     )([1])
@@ -99,21 +104,29 @@ def test_files_are_copied_and_an_old_result_among_them_is_not_read():
     Path("case/mesh").write_text("7")
     Path("case/out.json").write_text("99")
     options = {"files": ["case"], "output": "case/out.json", "env": {"K": "2"}}
-    assert_array_equal(
-        script('echo "[$(cat case/mesh), $K]" > case/out.json', **options)([0]), [7, 2]
-    )
+    solver = """
+with open("case/out.json", "w") as out:
+    print([int(open("case/mesh").read()), int(os.environ["K"])], file=out)
+"""
+    assert_array_equal(script(solver, **options)([0]), [7, 2])
     with pytest.raises(ModelError, match=r"wrote no out\.json"):
-        script("true", **options)([0])
+        script("pass", **options)([0])
 
 
 @pytest.mark.parametrize(
     ("text", "options", "reason"),
     [
-        ("echo 1; echo singular >&2; exit 3", {}, "status 3. It last said 'singular'"),
-        ("kill -9 $$", {}, "killed by SIGKILL"),
-        ("true", {}, "standard output: it is empty"),
-        ("echo NaN", {}, "not finite"),
-        ("true", {"output": lambda run: 1 / 0}, "ZeroDivisionError"),
+        (
+            "print(1); print('singular', file=sys.stderr); sys.exit(3)",
+            {},
+            "status 3. It last said 'singular'",
+        ),
+        pytest.param(
+            "os.kill(os.getpid(), 9)", {}, "killed by SIGKILL", marks=pytest.mark.posix("SIGKILL")
+        ),
+        ("pass", {}, "standard output: it is empty"),
+        ("print('NaN')", {}, "not finite"),
+        ("pass", {"output": lambda run: 1 / 0}, "ZeroDivisionError"),
     ],
 )
 def test_a_failed_run_keeps_its_folder_and_logs(text, options, reason):
@@ -129,13 +142,23 @@ def test_a_missing_program_an_oversized_output_and_many_points():
     with pytest.raises(ModelError, match="no-such-solver could not be started"):
         Command(["no-such-solver"], names=["x"], folder=".")([1])
     with limits(file_bytes=10), pytest.raises(ModelError, match="over the limit"):
-        script("seq 100")([1])
+        script("print(*range(100))")([1])
     with pytest.raises(InputError, match="Runner"):
-        script("true")([[1], [2]])
+        script("pass")([[1], [2]])
+
+
+STUBBORN = """
+import pathlib, signal, subprocess
+signal.signal(signal.SIGTERM, signal.SIG_IGN)
+child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
+pathlib.Path("child").write_text(str(child.pid))
+print("started", flush=True)
+child.wait()
+"""
 
 
 @pytest.mark.parametrize("on_executor", [False, True])
-def test_a_time_out_ends_the_whole_group(on_executor, monkeypatch):
+def test_a_time_out_ends_the_whole_group(on_executor, monkeypatch, ended):
     wait = subprocess.Popen.wait
 
     def once_started(solver, timeout=None):
@@ -144,22 +167,22 @@ def test_a_time_out_ends_the_whole_group(on_executor, monkeypatch):
         return wait(solver, timeout)
 
     monkeypatch.setattr(subprocess.Popen, "wait", once_started)
-    command = script("trap '' TERM; sleep 600 & echo $! > child; echo started; wait")
+    command = script(STUBBORN)
     with ThreadPoolExecutor() as pool, pytest.raises(ModelError, match=r"timed out after 0\.1 s"):
         Runner(command, timeout=0.1, executor=pool if on_executor else None)([[1.0]])
     (run,) = Path("runs").iterdir()
     assert (run / "stdout.log").read_text() == "started\n"
-    while is_running((run / "child").read_text().strip()):
-        time.sleep(0.05)  # The test times out if the solver's child lives on.
+    ended(int((run / "child").read_text()))
 
 
 def test_a_journal_follows_the_content_of_scripts_and_not_their_place(folder, monkeypatch):
-    Runner(script("echo $1"), journal="runs.db")([[1.0]])
+    Runner(script("print(sys.argv[1])"), journal="runs.db")([[1.0]])
+    monkeypatch.chdir(folder.parent)
     monkeypatch.chdir(folder.rename(folder.with_name("moved")))
-    moved = Runner(script("echo $1", timeout=60), journal="runs.db")
+    moved = Runner(script("print(sys.argv[1])", timeout=60), journal="runs.db")
     assert (moved([[1.0]]), moved.n_runs) == (1, 0)
-    with pytest.raises(InputError, match=r"the file solver\.sh"):
-        Runner(script("echo -$1"), journal="runs.db")([[1.0]])
+    with pytest.raises(InputError, match=r"the file solver\.py"):
+        Runner(script("print(-float(sys.argv[1]))"), journal="runs.db")([[1.0]])
 
 
 @pytest.mark.parametrize(

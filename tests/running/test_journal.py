@@ -1,7 +1,7 @@
-import resource
 import shutil
 import sqlite3
-from contextlib import closing, contextmanager
+import sys
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from numpy.testing import assert_array_equal
 import sparsechaos as sc
 from sparsechaos.errors import ChaosError, FormatError, InputError, ModelError
 from sparsechaos.running import Runner
+from sparsechaos.running.journal import open_journal
 
 X = np.arange(12.0).reshape(6, 2)
 FORMAT_1 = Path(__file__).with_name("journal_format_1.sql")
@@ -21,7 +22,7 @@ FORMAT_1 = Path(__file__).with_name("journal_format_1.sql")
 
 @pytest.fixture
 def journal(tmp_path):
-    return tmp_path / "new folder" / "runs?#.db"
+    return tmp_path / "new folder" / ("runs%20#.db" if sys.platform == "win32" else "runs?#.db")
 
 
 def define(source):
@@ -178,17 +179,6 @@ def test_a_damaged_journal_gives_an_error_or_the_right_values(tmp_path):
     check()
 
 
-@contextmanager
-def disk_of(size):
-    """Writes past `size` bytes of a file fail, as on a full disk."""
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
-
-
 def test_a_run_that_fails_on_a_full_disk_is_not_held_against_its_point(journal, monkeypatch):
     def simulate(x):
         import shutil
@@ -202,7 +192,7 @@ def test_a_run_that_fails_on_a_full_disk_is_not_held_against_its_point(journal, 
     assert_array_equal(Runner(simulate, journal=journal, on_failure="skip")(X), X[:, 1])
 
 
-def test_a_full_disk_stops_the_study_and_loses_no_run(journal):
+def test_a_full_disk_stops_the_study_and_loses_no_run(journal, disk_of):
     calls = []
     x = np.arange(400.0).reshape(-1, 2)
     runner = Runner(lambda point: calls.append(point[0]) or point[1], journal=journal)
@@ -212,3 +202,8 @@ def test_a_full_disk_stops_the_study_and_loses_no_run(journal):
     assert_array_equal(caught.value.y, x[: len(calls), 1])
     assert_array_equal(runner(x), x[:, 1])
     assert calls == x[:, 0].tolist()
+
+
+def test_commits_are_asked_to_pass_the_drive_s_cache(journal):
+    with open_journal(Path(journal).absolute()) as opened:
+        assert opened.rows("PRAGMA fullfsync") == [(1,)]

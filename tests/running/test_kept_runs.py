@@ -110,7 +110,7 @@ simulate = lambda x: os.kill(os.getpid(), 9) if x[0] == 150 else x[0]
 sc.Runner(simulate, journal="runs.sqlite")(np.arange(200.0)[:, None])
 """
     with python(script) as study:
-        assert study.wait() == -9
+        assert study.wait() == (9 if sys.platform == "win32" else -9)
     shutil.copy("runs.sqlite", "copy.sqlite")
     runner = sc.Runner(lambda x: x[0], journal="copy.sqlite", trust_journal=True)
     runner(np.arange(200.0)[:, None])
@@ -167,12 +167,14 @@ def read_only_copy(path):
         copy = Path(shutil.copy(path, folder))
         copy.chmod(0o444)
         copy.parent.chmod(0o555)
-        user = os.geteuid()
-        os.seteuid(user or 65534)  # Nothing is read-only to root.
+        is_root = sys.platform != "win32" and os.geteuid() == 0
+        if is_root:
+            os.seteuid(65534)  # Nothing is read-only to root.
         try:
             yield copy
         finally:
-            os.seteuid(user)
+            if is_root:
+                os.seteuid(0)
             copy.parent.chmod(0o700)
 
 

@@ -9,11 +9,12 @@ from sparsechaos.errors import FormatError, ModelError
 from sparsechaos.running.outputs import read_output
 from sparsechaos.study.tables import read_table
 
-# It prints its first argument, or writes it to the file that its second names.
+# It prints the file `text`, or copies it to the file that its argument names.
 ECHO = r"""
 #include <stdio.h>
 int main(int argc, char **argv) {
-    fputs(argv[1], argc > 2 ? fopen(argv[2], "w") : stdout);
+    FILE *in = fopen("text", "rb"), *out = argc > 1 ? fopen(argv[1], "w") : stdout;
+    for (int c; (c = getc(in)) != EOF;) putc(c, out);
     return 0;
 }
 """
@@ -36,8 +37,10 @@ int main(int argc, char **argv) {
 @pytest.fixture
 def solve(compiled, tmp_path):
     def solve(text, select=(), file=None):
-        argv = [compiled(ECHO), text, *([file] if file else [])]
-        command = sc.Command(argv, names=["x"], output=file, select=select, folder=tmp_path)
+        (source := tmp_path / "text").write_bytes(text.encode())
+        argv = [compiled(ECHO), *([file] if file else [])]
+        options = {"output": file, "select": select, "files": source, "folder": tmp_path}
+        command = sc.Command(argv, names=["x"], **options)
         return np.atleast_1d(command([0.0])).tolist()
 
     return solve

@@ -9,6 +9,7 @@ from multiprocessing import get_context
 from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -129,9 +130,7 @@ def test_workers_keep_the_order_persist_and_see_changes(monkeypatch):
     assert len(workers - {os.getpid()}) == len(workers) <= 2
     assert first[:, 2].max() <= max(1, os.cpu_count() // 2)
     assert set(first[:, 3]) == {3}
-    for pid in workers:
-        with pytest.raises(ProcessLookupError):
-            os.kill(int(pid), 0)
+    assert not any(psutil.pid_exists(int(pid)) for pid in workers)
 
 
 def test_a_script_needs_no_main_guard_and_exits_quietly(tmp_path):
@@ -161,16 +160,17 @@ def test_a_script_exits_though_a_worker_that_is_loading_ignores_the_request(tmp_
         "print(model([[1], [2]]))\n"
     )
     done = subprocess.run([sys.executable, "study.py"], capture_output=True, cwd=tmp_path)
-    assert done.stdout == b"[1. 2.]\n"
+    assert done.stdout.splitlines() == [b"[1. 2.]"]
 
 
 def test_a_crash_costs_one_run():
     def simulate(x):
-        return os.kill(os.getpid(), signal.SIGKILL) if x[0] == 2 else x[1]
+        return os.kill(os.getpid(), 9) if x[0] == 2 else x[1]
 
     with Runner(simulate, workers=2, on_failure="skip") as runner:
         assert_array_equal(runner(X), [1, np.nan, 5, 7, 9, 11, 13, 15])
-    assert [failure.reason for failure in runner.failures] == ["Its process was killed by SIGKILL."]
+    fate = "exited with status 9" if sys.platform == "win32" else "was killed by SIGKILL"
+    assert [failure.reason for failure in runner.failures] == [f"Its process {fate}."]
 
 
 def test_a_hang_costs_one_run_and_its_process(tmp_path, monkeypatch):
@@ -190,8 +190,7 @@ def test_a_hang_costs_one_run_and_its_process(tmp_path, monkeypatch):
     monkeypatch.setattr(backends, "time", clock)
     with Runner(simulate, timeout=1000, on_failure="skip") as runner:
         values, pids = runner(X).T
-        with pytest.raises(ProcessLookupError):
-            os.kill(int(pids[0]), 0)
+        assert not psutil.pid_exists(int(pids[0]))
     assert_array_equal(values, [1, 3, np.nan, 7, 9, 11, 13, 15])
     assert [failure.reason for failure in runner.failures] == ["It timed out after 1000 s."]
 
@@ -241,6 +240,7 @@ def test_an_executor_is_used_and_left_running(make):
         runner(X)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="fork is safe on Linux alone")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_kernel_works_in_a_child_forked_after_it_was_called():
     inputs = sc.Inputs([sc.normal(0, 1)] * 4)

@@ -1,9 +1,7 @@
 """A compiled solver that leaves an old, early or cut result gives no number, and always ends."""
 
 import os
-import resource
 import shutil
-import signal
 import subprocess
 import sys
 import time
@@ -25,7 +23,9 @@ LOGGER = r"""
 #include <signal.h>
 #include <stdio.h>
 int main(int argc, char **argv) {
+#ifdef SIGXFSZ
     signal(SIGXFSZ, SIG_IGN);
+#endif
     for (int i = 0; i < 100000; i++) puts("stress 2.700000");
     printf("stress %s\n", argv[1]);
     return 0;
@@ -42,18 +42,21 @@ int main(int argc, char **argv) {
 }
 """
 # It writes a first estimate, and leaves the rest to a child that it does not wait for.
-LAUNCHER = r"""
-#include <stdio.h>
-#include <unistd.h>
-int main(int argc, char **argv) {
-    puts("stress 2.7");
-    fflush(stdout);
-    int child = fork();
-    if (child) return !fprintf(fopen(argv[2], "w"), "%d\n", child);
-    if (argv[1][0] == 'd' && (chdir("/") || close(1) || close(2))) return 1;
-    while (argv[1][0] == 'b') {}
-    return sleep(600);
-}
+LAUNCHER = """
+import os, pathlib, subprocess, sys, time
+mode, note = sys.argv[1:3]
+if sys.argv[3:]:
+    pathlib.Path(note).write_text(str(os.getpid()))
+    while mode == "busy":
+        pass
+    time.sleep(600)
+print("stress 2.7", flush=True)
+nowhere = subprocess.DEVNULL
+away = dict(cwd=os.sep, stdout=nowhere, stderr=nowhere) if mode == "daemon" else {}
+pathlib.Path(note).write_text("")
+subprocess.Popen([sys.executable, *sys.argv, "as the child"], **away)
+while not pathlib.Path(note).read_text():
+    time.sleep(0.01)
 """
 
 
@@ -62,16 +65,11 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def test_a_log_that_a_size_limit_cut_is_not_journalled(compiled):
+def test_a_log_that_a_size_limit_cut_is_not_journalled(disk_of, compiled):
     command = sc.Command([compiled(LOGGER), "{{x}}"], names=["x"], select="stress", folder=".")
     runner = sc.Runner(command, journal="runs.sqlite", on_failure="skip")
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 16, before[1]))
-    try:
-        with pytest.raises(ModelError, match=r"may be cut short.*Free some space"):
-            runner([[5.0]])
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    with disk_of(1 << 16), pytest.raises(ModelError, match=r"may be cut short.*Free some space"):
+        runner([[5.0]])
     assert_array_equal(runner([[5.0]]), [5])
 
 
@@ -128,23 +126,30 @@ def test_an_old_result_among_the_files_is_not_taken_for_a_run(writer):
 
 
 def test_a_result_read_from_the_copied_files_alone_is_said(writer):
-    os.utime("case/mesh", (0, time.time()))
-    if Path("case/mesh").read_text() and not Path("case/mesh").stat().st_atime:
+    mesh = Path("case/mesh")
+    os.utime(mesh, (10**9, time.time()))
+    before = mesh.stat().st_atime
+    mesh.read_text()
+    if not 10**9 == before < mesh.stat().st_atime:
         pytest.skip("this disk keeps no access times")
     with pytest.warns(ChaosWarning, match="read only case/result.*may be an old one"):
         writer(lambda run: np.loadtxt(run / "case/result"))([[2]])
 
 
 @pytest.fixture
-def launcher(compiled, tmp_path):
+def launcher(tmp_path, ended):
+    Path("launcher.py").write_text(LAUNCHER)
+
     def launcher(mode):
-        argv = [compiled(LAUNCHER), mode, tmp_path / "child"]
+        argv = [sys.executable, "launcher.py", mode, tmp_path / "child"]
         command = sc.Command(argv, names=["x"], select="stress", folder="runs")
         return sc.Runner(command, on_failure="skip", journal="runs.sqlite")
 
     yield launcher
-    with suppress(ProcessLookupError):
-        os.kill(int(Path("child").read_text()), signal.SIGKILL)
+    child = int(Path("child").read_text())
+    with suppress(psutil.NoSuchProcess):
+        psutil.Process(child).kill()
+    ended(child)
 
 
 def test_a_launcher_that_leaves_its_solver_at_work_fails_the_run(launcher, ended):
@@ -163,10 +168,12 @@ def test_an_idle_process_left_behind_is_said_whenever_the_run_is_used(launcher):
 
 
 def test_a_service_that_a_solver_starts_is_left_alone(launcher):
-    assert launcher("daemon")([[1.0]]) == 2.7
+    runner = launcher("daemon")
+    assert runner([[1.0]]) == 2.7, runner.failures[0].reason
     assert psutil.Process(int(Path("child").read_text())).status() != psutil.STATUS_ZOMBIE
 
 
+@pytest.mark.posix("process groups")
 @pytest.mark.parametrize("wrapper", ["timeout 900", "setsid", "setsid env -i"])
 @pytest.mark.parametrize("through", ["Command", "function"])
 def test_a_time_out_ends_a_solver_that_left_its_group(wrapper, through, sleeper, ended):
@@ -194,12 +201,44 @@ def test_ctrl_c_ends_a_solver_on_an_executor(make, sleeper, ended):
     assert len(list(Path("runs").iterdir())) == 1
 
 
-def test_a_solver_ends_with_a_study_that_is_killed(sleeper, ended):
-    script = "import sys, sparsechaos as sc; sc.Command(sys.argv[1:], names=['x'], folder='.')([1])"
-    with subprocess.Popen([sys.executable, "-c", script, *sleeper.argv]) as study:
+KILLED = """
+import os, subprocess, sys, sparsechaos as sc
+argv = sys.argv[1:]
+command = sc.Command(argv, names=["x"], folder=".")
+print(os.getpid(), flush=True)
+"""
+# It starts the solver with none of the study's marks, as macOS shows its own programs.
+UNMARKED = """
+import os, sys
+os.execve(sys.argv[1], sys.argv[1:], {k: v for k, v in os.environ.items() if "SPARSE" not in k})
+"""
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "command([1])",
+        "sc.Runner(command, workers=2)([[1]])",
+        "sc.Runner(lambda x: subprocess.call(argv), workers=2)([[1]])",
+        pytest.param(
+            "sc.Command([sys.executable, 'unmarked.py', *argv], names=['x'], folder='.')([1])",
+            marks=pytest.mark.posix("exec"),
+        ),
+    ],
+    ids=["solver", "worker's solver", "worker's function", "unmarked solver"],
+)
+def test_solvers_and_workers_end_with_a_study_that_is_killed(call, sleeper, ended):
+    Path("unmarked.py").write_text(UNMARKED)
+    argv = [sys.executable, "-c", KILLED + call, *sleeper.argv]
+    with subprocess.Popen(argv, stdout=subprocess.PIPE) as launched:
+        # In a virtual environment on Windows, the process that was started only launches Python.
+        study = psutil.Process(int(launched.stdout.readline()))
         solver = sleeper.pid()
+        family = [each.pid for each in study.children(recursive=True)]
         study.kill()
-    ended(solver)
+    assert solver in family
+    for pid in family:
+        ended(pid)
 
 
 def test_a_value_that_overflows_its_field_stops_the_batch_before_any_run(compiled):

@@ -85,3 +85,7 @@ def test_a_mistyped_place_is_refused(compiled, text, message):
 )
 def test_a_deck_keeps_its_own_braces(own):
     assert filled("{{h}} " + own, 2.0) == "2.0 " + own
+
+
+def test_an_array_takes_the_line_ends_of_its_deck():
+    assert filled("*FIELD\r\n{{h}}\r\n", [1.0, 2.0]) == "*FIELD\r\n1.0\r\n2.0\r\n"

@@ -75,7 +75,7 @@ def test_a_module_that_can_only_be_imported_works_until_it_is_changed(user_modul
     source = """
 import ctypes, ctypes.util, numpy as np
 from scipy.sparse import csc_array, linalg
-LIBRARY = ctypes.CDLL(ctypes.util.find_library("m"))
+LIBRARY = ctypes.CDLL(ctypes.util.find_library("m") or "msvcrt")
 LOAD, calls, ready, factors = 1, 0, False, None
 def f(x):
     global calls, ready, factors

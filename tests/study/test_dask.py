@@ -23,8 +23,9 @@ from numpy.testing import assert_array_equal
 import sparsechaos as sc
 from sparsechaos.errors import Interrupted, ModelError
 
+START = "spawn" if sys.platform == "win32" else "forkserver"
 MODEL = """
-import math, os, pathlib, signal
+import math, os, pathlib
 
 FOLDER = pathlib.Path(__file__).parent
 
@@ -34,7 +35,7 @@ def f(x):
     if len((FOLDER / "pids").read_text().split()) > 25:
         try:
             (FOLDER / "armed").unlink()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os.kill(os.getpid(), 9)
         except FileNotFoundError:
             pass
     return math.exp(x[0] * x[1])
@@ -55,7 +56,7 @@ python = "far.py:f"
 def local_cluster(n_workers, folder, n_threads=1):
     settings = {
         # A fork server imports Dask once for all the workers, and for one that is replaced.
-        "distributed.worker.multiprocessing-method": "forkserver",
+        "distributed.worker.multiprocessing-method": START,
         "distributed.comm.timeouts.connect": "300s",
         # Or else a worker that happens to be restarting, 15 s after an earlier death, is retired.
         "distributed.deploy.lost-worker-timeout": "1h",
@@ -260,13 +261,13 @@ def test_ctrl_c_ends_a_solver_on_a_node(client, sleeper, ended, tmp_path, monkey
 
 def test_a_solver_ends_with_its_worker(client, sleeper, ended, tmp_path):
     command = sc.Command(sleeper.argv, names=["x"], folder=tmp_path)
-    started = Path(sleeper.argv[1])
+    started = Path(sleeper.argv[-1])
     runner = sc.Runner(lambda x: 1 if started.exists() else command(x), executor=client)
     with ThreadPoolExecutor(1) as pool:
         study = pool.submit(runner, [[1.0]])
         solver = sleeper.pid()
-        node = psutil.Process(solver).ppid()
-        assert node in client.run(os.getpid).values()
+        ancestors = {each.pid for each in psutil.Process(solver).parents()}
+        (node,) = ancestors.intersection(client.run(os.getpid).values())
         os.kill(node, signal.SIGTERM)
         ended(solver)
         assert study.result() == 1

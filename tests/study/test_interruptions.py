@@ -1,7 +1,6 @@
 """A study that is killed or stopped loses no finished run."""
 
-import multiprocessing
-import os
+import ctypes
 import signal
 import subprocess
 import sys
@@ -16,18 +15,20 @@ import sparsechaos as sc
 
 # It logs each start. While the file `gate` exists, runs after the 25th hang: in the second batch.
 SOLVER = """
-echo "$1 $2" >> "$HERE/starts"
-if [ -e "$HERE/gate" ] && [ "$(wc -l < "$HERE/starts")" -gt 25 ]; then
-    echo "$1 $2" > "$HERE/hung-$$"
-    exec sleep 600
-fi
-awk "BEGIN { printf \\"%.17g\\", exp($1 * $2) }"
+import math, os, pathlib, sys, time
+here = pathlib.Path(os.environ["HERE"])
+point = " ".join(sys.argv[1:])
+(here / "starts" / f"{os.getpid()}-{time.time_ns()}").write_text(point)
+if (here / "gate").exists() and len(os.listdir(here / "starts")) > 25:
+    (here / f"hung-{os.getpid()}").write_text(point)
+    time.sleep(600)
+print(math.exp(float(sys.argv[1]) * float(sys.argv[2])))
 """
 STUDY = """[inputs]
 a = { distribution = "uniform", lower = 0, upper = 1 }
 b = { distribution = "normal", mean = 0, std = 1 }
 [model]
-command = ["sh", "solver.sh", "{{a}}", "{{b}}"]
+command = ['%s', "solver.py", "{{a}}", "{{b}}"]
 env = { HERE = '%s' }
 [analysis]
 method = "lars"
@@ -39,35 +40,44 @@ max_runs = 40
 @pytest.fixture
 def unbroken(cli):
     """The results of the study when nothing stops it."""
-    Path("solver.sh").write_text(SOLVER)
-    Path("study.toml").write_text(STUDY % Path.cwd())
+    Path("solver.py").write_text(SOLVER)
+    Path("study.toml").write_text(STUDY % (sys.executable, Path.cwd()))
+    Path("starts").mkdir()
     cli("run study.toml --out unbroken")
-    Path("starts").unlink()
+    for start in Path("starts").iterdir():
+        start.unlink()
     return Path("unbroken/results.json").read_text()
 
 
 def starts():
-    return Counter(Path("starts").read_text().splitlines())
+    return Counter(start.read_text() for start in Path("starts").iterdir())
 
 
-def is_running(pid):
-    state = subprocess.run(["ps", "-o", "stat=", "-p", pid], capture_output=True).stdout
-    return state.strip()[:1] not in (b"", b"Z")
+if sys.platform == "win32":
+    # Only a console can send Ctrl-C, and Ctrl-Break goes to a group. Any other signal kills.
+    STOPS = {"killed": (signal.SIGTERM, 2, 1), "Ctrl-Break": (signal.CTRL_BREAK_EVENT, 2, 130)}
+    START = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    STOPS = {
+        "killed": (signal.SIGKILL, 2, -9),
+        "Ctrl-C": (signal.SIGINT, 2, 130),
+        "SIGTERM": (signal.SIGTERM, 1, 130),
+    }
+    # A shell starts a background job with Ctrl-C ignored.
+    START = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
 
 
-@pytest.mark.parametrize(
-    ("stop", "workers", "status"),
-    [(signal.SIGKILL, 2, -9), (signal.SIGINT, 2, 130), (signal.SIGTERM, 1, 130)],
-    ids=["SIGKILL", "Ctrl-C", "SIGTERM"],
-)
-def test_a_stopped_study_repeats_only_the_runs_in_flight(cli, unbroken, stop, workers, status):
+@pytest.mark.parametrize("how", STOPS)
+def test_a_stopped_study_repeats_only_the_runs_in_flight(cli, unbroken, ended, how):
+    stop, workers, status = STOPS[how]
+    if how == "Ctrl-Break" and not ctypes.windll.kernel32.GetConsoleCP():
+        pytest.skip("it needs a console")
     Path("gate").touch()
     with subprocess.Popen(
         [sys.executable, "-m", "sparsechaos", "run", "study.toml", f"--workers={workers}"],
         stderr=subprocess.PIPE,
         text=True,
-        # A shell starts a background job with Ctrl-C ignored.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        **START,
     ) as study:
         while len(hung := [path for path in Path().glob("hung-*") if path.read_text()]) < workers:
             assert study.poll() is None, study.stderr.read()
@@ -76,12 +86,12 @@ def test_a_stopped_study_repeats_only_the_runs_in_flight(cli, unbroken, stop, wo
         said = study.communicate()[1]
     assert study.returncode == status
     assert "Traceback" not in said
-    if stop != signal.SIGKILL:
+    if how != "killed":
         assert "the same command goes on" in said
         finished = np.loadtxt("study-results/evaluations.csv", delimiter=",", skiprows=1)
         assert len(finished) == len(starts()) - workers
-    while any(is_running(path.name.removeprefix("hung-")) for path in hung):
-        time.sleep(0.05)  # The test times out if a solver outlives its study.
+    for path in hung:
+        ended(int(path.name.removeprefix("hung-")))
 
     Path("gate").unlink()
     cli("run study.toml")
@@ -90,17 +100,15 @@ def test_a_stopped_study_repeats_only_the_runs_in_flight(cli, unbroken, stop, wo
     assert starts() - Counter(set(starts())) == Counter(path.read_text().strip() for path in hung)
 
 
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+SAVE_AND_DIE = """
+import os, sys, numpy as np, sparsechaos as sc
+np.save = lambda *_, **__: os._exit(9)
+sc.Expansion(sc.Inputs([sc.normal(0, 1)]), [[0], [1]], [3.0, 4.0]).save(sys.argv[1])
+"""
+
+
 def test_a_crash_during_save_leaves_the_old_file_whole(tmp_path):
-    inputs, path = sc.Inputs([sc.normal(0, 1)]), tmp_path / "expansion.pce"
-    sc.Expansion(inputs, [[0], [1]], [1.0, 2.0]).save(path)
-
-    def save_and_die():
-        np.save = lambda *_, **__: os.kill(os.getpid(), signal.SIGKILL)
-        sc.Expansion(inputs, [[0], [1]], [3.0, 4.0]).save(path)
-
-    child = multiprocessing.get_context("fork").Process(target=save_and_die)
-    child.start()
-    child.join()
-    assert child.exitcode == -signal.SIGKILL
+    path = tmp_path / "expansion.pce"
+    sc.Expansion(sc.Inputs([sc.normal(0, 1)]), [[0], [1]], [1.0, 2.0]).save(path)
+    assert subprocess.call([sys.executable, "-c", SAVE_AND_DIE, path]) == 9
     assert sc.load(path).coefficients.tolist() == [1, 2]

@@ -1,7 +1,7 @@
 import json
 import re
 import shutil
-import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ INPUTS = """[inputs]
 a = { distribution = "normal", mean = 1, std = 3 }
 b = { distribution = "normal", mean = 0, std = 4 }
 """
+PYTHON = json.dumps(sys.executable)
 SUM = "def f(x):\n    return x[0] + x[1]\n"
 
 
@@ -68,9 +69,10 @@ def test_the_starter_study_runs_as_it_stands(cli, option):
     assert found["mean"] == approx(mean, rel=0.01)
 
 
-def test_the_external_solver_example(cli):
+def test_the_external_solver_example(cli, compiled):
     shutil.copytree(Path(__file__).parents[2] / "examples" / "external_solver", "example")
-    subprocess.run(["cc", "-O2", "-o", "fin", "fin.c"], cwd="example", check=True)
+    built = compiled(Path("example/fin.c").read_text())
+    shutil.copy(built, f"example/fin{built.suffix}")
     study = Path("example/study.toml")  # The default fit would take most of the test's time.
     study.write_text(study.read_text().replace("[analysis]", '[analysis]\nmethod = "lars"'))
     assert "target met" in cli("run example/study.toml --out out", report=True).out
@@ -137,8 +139,8 @@ def test_a_model_gets_a_field_at_its_points(cli, solver):
     study = Path("study.toml")
     if solver:
         Path("deck.tpl").write_text("{{s}}\n{{k}}\n")
-        Path("solver.awk").write_text('{ v[NR] = $1 } END { printf "%.17g", v[1] * (v[3] - v[2]) }')
-        model = 'command = ["awk", "-f", "solver.awk", "deck"]\ntemplates = "deck.tpl"'
+        Path("solver.py").write_text("s, a, b = map(float, open('deck'))\nprint(s * (b - a))")
+        model = f'command = [{PYTHON}, "solver.py", "deck"]\ntemplates = "deck.tpl"'
         study.write_text(study.read_text().replace('python = "model.py:f"', model))
     cli("run study.toml")
     assert read()["outputs"]["Y"]["std"] ** 2 == approx(4 * (2 - 2 / np.e), rel=1e-3)
@@ -152,10 +154,14 @@ def test_a_model_gets_a_field_at_its_points(cli, solver):
     [
         ('command = ["absent", "{{a}}"]', "model.command: There is no program 'absent'"),
         ('command = ["echo {{a}}"]', "model.command: .*an item of its own"),
-        ('command = ["./solver.sh"]', "model.command: .*chmod"),
+        ('command = ["./solver.sh"]', "model.command: .*not executable.* its interpreter"),
+        (r'command = ["bin\fin"]', r"no program .*control characters. Write paths with /"),
         ('command = ["true"]\nfiles = "."', "model: files .*the runs' own folders"),
-        ('command = ["cat", "deck"]', "will not have deck. List it under templates or files"),
-        ('command = ["false"]\non_failure = "skip"', "The first failure: .*status 1"),
+        (f'command = [{PYTHON}, "deck"]', "will not have deck. List it under templates or files"),
+        (
+            f'command = [{PYTHON}, "-c", "exit(1)"]\non_failure = "skip"',
+            "The first failure: .*status 1",
+        ),
     ],
 )
 def test_a_solver_that_cannot_work_is_explained(cli, model, message):

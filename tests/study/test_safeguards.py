@@ -1,5 +1,6 @@
 """The command line loses no run, pays for none twice, and serves none of another model."""
 
+import json
 import sqlite3
 import subprocess
 import sys
@@ -22,7 +23,7 @@ def study(model="", analysis='method = "lars"\nruns = 12', source="def f(a, b): 
 
 
 def test_a_second_study_in_one_folder_is_refused(cli, sleeper, ended):
-    Path("study.toml").write_text(f"{INPUTS}[model]\ncommand = {sleeper.argv}")
+    Path("study.toml").write_text(f"{INPUTS}[model]\ncommand = {json.dumps(sleeper.argv)}")
     with subprocess.Popen([sys.executable, "-m", "sparsechaos", "run", "study.toml"]) as first:
         solver = sleeper.pid()
         refused = cli("run study.toml", status=1)

@@ -1,7 +1,6 @@
 """The command line before its work begins: bad usage, and Ctrl-C."""
 
 import os
-import signal
 import subprocess
 import sys
 
@@ -10,6 +9,8 @@ import pytest
 # Python runs this on starting. It presses Ctrl-C when a module is first imported.
 INTERRUPT = """
 import signal, sys
+# A shell starts a background job with Ctrl-C ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 sys.addaudithook(
     lambda event, details: event == "import"
     and details[0] == "{module}"
@@ -24,7 +25,6 @@ def interrupted(folder, module, *arguments):
     return subprocess.run(
         [sys.executable, *arguments],
         env=os.environ | {"PYTHONPATH": os.pathsep.join([str(folder), *sys.path])},
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         capture_output=True,
         text=True,
     )
@@ -49,3 +49,13 @@ def test_any_other_program_gets_its_keyboard_interrupt(tmp_path):
 @pytest.mark.parametrize("command", ["run", "fit", "sample", "predict", "report"])
 def test_a_missing_argument_is_bad_usage(cli, command):
     assert "Missing argument" in cli(command, status=2).err
+
+
+def test_names_pass_through_arguments_and_a_pipe_unchanged(tmp_path):
+    name = "σ é ∆"
+    study = f'[inputs]\n"{name}" = {{ distribution = "normal", mean = 0, std = 1 }}'
+    (tmp_path / "$PATH[1].toml").write_text(study, encoding="utf-8")
+    env = {key: value for key, value in os.environ.items() if key != "PYTHONIOENCODING"}
+    argv = [sys.executable, "-m", "sparsechaos", "sample", "$PATH[1].toml", "-n", "2"]
+    done = subprocess.run(argv, cwd=tmp_path, env=env, capture_output=True)
+    assert done.stdout.decode().splitlines()[:1] == [name], done.stderr

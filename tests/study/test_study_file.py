@@ -94,7 +94,9 @@ def test_a_mistake_gets_one_line_that_names_the_key(cli, old, new, message):
 
 
 def test_a_file_that_is_absent_empty_deep_or_too_large(cli, monkeypatch):
-    assert cli("run study.toml", status=1).err == "error: study.toml: No such file or directory.\n"
+    with pytest.raises(FileNotFoundError) as absent:
+        Path("study.toml").stat()
+    assert cli("run study.toml", status=1).err == f"error: study.toml: {absent.value.strerror}.\n"
     Path("study.toml").touch()
     assert "at least one input" in cli("run study.toml", status=1).err
     Path("study.toml").write_text("a = " + "[" * 10_000)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._blas import serial_blas
 from .._checks import Floats
 from .._core import systematic_sample
 from .._limits import check_matrix
 from .._runs import among
-from .._threads import serial_blas
 from ..basis import admissible
 from ..emulator.base import BaseModel
 from ..emulator.process import Process, axes_prior

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._archive import PathLike, read_archive, reading
+from .._archive import read_archive, reading
 from .._checks import Floats, Seed, as_choice, as_count, as_number, frozen, listing
 from .._doubts import doubt
+from .._files import PathLike
 from .._labels import aligned, row_labels
 from .._limits import check_matrix
 from ..basis import Basis, IndexSet, hyperbolic

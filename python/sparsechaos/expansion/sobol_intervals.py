@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._blas import serial_blas
 from .._checks import Floats, Ints
 from .._core import Grouping
-from .._threads import serial_blas
 from ..basis import Basis, IndexSet
 from ..emulator.base import sobol_points
 from ..emulator.calibration import normal_multiplier

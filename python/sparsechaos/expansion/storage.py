@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._archive import Arrays, PathLike, write_archive
+from .._archive import Arrays, write_archive
+from .._files import PathLike
 from ..basis import IndexSet
 from ..emulator.predictor import Predictor
 from ..emulator.stored import PAIRS, Stored, flattened

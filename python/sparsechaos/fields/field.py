@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._archive import PathLike
 from .._checks import Floats, as_choice, as_count, as_floats, as_number, frozen, listing
 from .._doubts import doubt
+from .._files import PathLike
 from .._limits import check_matrix
 from ..errors import InputError
 from ..inputs import Inputs, Marginal, as_inputs

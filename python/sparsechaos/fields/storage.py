@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._archive import PathLike, read_archive, reading, write_archive
+from .._archive import read_archive, reading, write_archive
 from .._checks import Floats, as_choice, as_number
+from .._files import PathLike
 from ..errors import InputError
 from ..inputs import Inputs
 from .kernels import Kernel, Profile, as_kernel

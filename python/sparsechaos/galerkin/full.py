@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._blas import serial_blas
 from .._checks import Floats, as_count, as_number
 from .._limits import check_matrix
-from .._threads import serial_blas
 from ..basis import IndexSet
 from ..errors import ConvergenceError
 from ..expansion import Diagnostics, Expansion

@@ -7,9 +7,9 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
+from .._blas import serial_blas
 from .._checks import Floats, as_count
 from .._limits import check_limit, check_matrix
-from .._threads import serial_blas
 from ..errors import InputError
 
 FAMILIES = ("hermite", "legendre", "laguerre", "jacobi", "computed")

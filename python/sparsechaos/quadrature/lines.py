@@ -164,6 +164,9 @@ class Atoms(Line):
     The values are taken in Leja's order, weighted by their probabilities. That nests the rules and
     keeps them well conditioned. A continuous distribution with a gap, in which Gauss nodes could
     fall, takes its nodes in the same way from a fine discretisation.
+
+    Rounding decides between the mirrored values of a symmetric distribution, so systems can differ.
+    A fixed rule for ties would ask for other points than the journals of release 0.1.0 hold.
     """
 
     def __init__(self, law: Marginal) -> None:

@@ -6,8 +6,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from .._blas import serial_blas
 from .._checks import Floats, Ints
-from .._threads import checkpoint, fan_out, in_turn, serial_blas
+from .._threads import checkpoint, fan_out, in_turn
 from ..basis import IndexSet
 from ..emulator.stack import Stack
 from .components import FEW_OUTPUTS, Component, PrincipalComponents, SeparateOutputs

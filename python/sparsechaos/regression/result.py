@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .._blas import serial_blas
 from .._checks import Floats
 from .._core import held_out_scores
 from .._doubts import doubt
-from .._threads import fan_out, serial_blas
+from .._threads import fan_out
 from ..basis import Basis, IndexSet
 from ..emulator.calibration import Calibration
 from ..emulator.emulator import shaped

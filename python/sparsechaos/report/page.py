@@ -7,10 +7,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from .._archive import PathLike, as_path, replacing
 from .._checks import counted
 from .._core import __version__
 from .._doubts import gathering
+from .._files import PathLike, as_path, replacing
 from ..emulator import Emulator
 from ..errors import InputTypeError
 from ..expansion import Expansion

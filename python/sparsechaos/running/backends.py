@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.util import Finalize
+from typing import Any
 
 from .._checks import Floats
 from ..errors import ModelError
@@ -28,6 +29,8 @@ _THREAD_VARIABLES = (
 # Seconds between looks at the runs under way, and for an idle worker to leave.
 TICK = 0.1
 _PATIENCE = 0.5
+# Windows waits for so many pipes at a time, at most.
+_MOST_PIPES = 60
 
 
 class Backend:
@@ -82,7 +85,7 @@ class _Worker:
         threads = str(max(1, loky.cpu_count() // n_workers))
         context = get_context("loky")
         self.pipe, far_end = context.Pipe()
-        self.family = processes.Family()
+        self.family = processes.GuardedFamily()
         env = {name: os.environ.get(name, threads) for name in _THREAD_VARIABLES}
         self.process = context.Process(
             target=Parcel(worker.serve, lambda: worker.serve),
@@ -91,16 +94,34 @@ class _Worker:
             daemon=True,
         )
         self.process.start()
+        self.family.lead_by(self.process.pid)
         far_end.close()
         self.model = b""
-        self.loading = False
+        # It speaks first. On Windows, a message to one that dies as it starts would wait for ever.
+        self.loading = True
         self.row: int | None = None
         self.since = 0.0
+
+    def has_news(self) -> bool:
+        """Whether it has answered, or has closed its pipe."""
+        try:
+            return self.pipe.poll()
+        except BrokenPipeError:  # Windows
+            return True
 
     def send(self, message: object) -> None:
         # A worker that has died is noticed when its answer is awaited.
         with suppress(OSError):
             self.pipe.send(message)
+
+
+def _await_news(pipes: list[Any]) -> list[Any]:
+    """The pipes that can be read, after a tick at most."""
+    from multiprocessing.connection import wait
+
+    size = _MOST_PIPES if sys.platform == "win32" else max(len(pipes), 1)
+    groups = [pipes[start : start + size] for start in range(0, len(pipes), size)]
+    return [pipe for group in groups for pipe in wait(group, TICK / len(groups))]
 
 
 def _end(workers: list[_Worker], owner: int) -> None:
@@ -114,9 +135,7 @@ def _end(workers: list[_Worker], owner: int) -> None:
                 time.sleep(0.005)
         stuck = [each for each in workers if each.row is not None or each.process.is_alive()]
         if stuck:
-            processes.end(
-                [each.family.mark for each in stuck], [each.process.pid for each in stuck]
-            )
+            processes.end([each.family for each in stuck])
         for each in workers:
             each.process.join(_PATIENCE)
             each.family.release()
@@ -156,15 +175,13 @@ class Processes(Backend):
         return bool(self.waiting) or any(each.row is not None for each in self._workers)
 
     def advance(self) -> None:
-        from multiprocessing.connection import wait
-
         running = sum(each.row is not None for each in self._workers)
         while len(self._workers) < min(self._size, running + len(self.waiting)):
             self._workers.append(_Worker(self._size))
         for each in self._workers:
             if self.waiting and each.row is None and not each.loading:
                 self._give_work(each)
-        ready = wait([each.pipe for each in self._workers], TICK)
+        ready = _await_news([each.pipe for each in self._workers])
         for each in list(self._workers):
             if each.pipe in ready or not each.process.is_alive():
                 self._receive(each)
@@ -183,12 +200,12 @@ class Processes(Backend):
 
     def _overdue(self, each: _Worker) -> bool:
         late = self._timeout is not None and time.monotonic() - each.since > self._timeout
-        return late and not each.pipe.poll()
+        return late and not each.has_news()
 
     def _receive(self, each: _Worker) -> None:
         answer = None
         with suppress(EOFError, OSError):
-            answer = each.pipe.recv() if each.pipe.poll() else None
+            answer = each.pipe.recv() if each.has_news() else None
         if answer is None:
             self._retire([each])
             fate = processes.describe_exit(each.process.exitcode)
@@ -211,7 +228,7 @@ class Processes(Backend):
     def abandon(self) -> None:
         self.waiting.clear()
         for each in list(self._workers):
-            if each.row is not None and each.pipe.poll():
+            if each.row is not None and each.has_news():
                 self._receive(each)
         self.close()
 

@@ -4,7 +4,7 @@ import copy
 import json
 import os
 import shlex
-import shutil
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -13,13 +13,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._archive import PathLike
 from .._checks import Floats, as_choice, as_floats, as_number, listing
 from .._doubts import doubt
+from .._files import PathLike
 from .._labels import by_name, labels_on
 from .._reading.text import read_bytes
 from ..errors import FormatError, InputError, InputTypeError, ModelError
-from . import processes, worker
+from . import processes, programs, worker
 from .contents import digest
 from .files import existing, find_programs, inside, is_stray, read_templates, several
 from .outputs import read_output
@@ -39,7 +39,8 @@ class Command:
     ----------
     argv
         The program and its arguments, which may hold `{{name}}`. The program and any script
-        are looked for from the current folder.
+        are looked for from the current folder. On Windows, `solver` also finds `solver.exe`
+        or `solver.bat`.
     names
         The names of the point's M values, in order.
     templates
@@ -60,6 +61,8 @@ class Command:
     env
         Environment variables to add.
 
+    Examples
+    --------
     >>> import sys
     >>> import sparsechaos as sc
     >>> area = sc.Command([sys.executable, "-c", "print({{b}} * {{h}})"], names=["b", "h"])
@@ -225,9 +228,12 @@ class Command:
         """False if the program is sure not to start on this machine."""
         program = self._argv[0]
         brought = {*self._decks, *(path.name for path in self._files)}
-        if (program.names and " " not in program.text) or brought & {*Path(program.text).parts[:1]}:
+        tops = {top for name in programs.spellings(program.text) for top in Path(name).parts[:1]}
+        if (program.names and " " not in program.text) or brought & tops:
             return True
-        return bool(shutil.which(self._programs.get(0, program.text), path=self._env.get("PATH")))
+        word = str(self._programs.get(0, program.text))
+        env = programs.environment(self._env)
+        return bool(programs.on_path(word, env) or programs.in_folder(word, Path()))
 
     def _identity(self) -> dict[str, object]:
         # Programs count by content and not by place, so that a study's folder can be moved.
@@ -265,9 +271,19 @@ def _read_file(path: Path, select: Sequence[str]) -> list[float]:
 def _last_words(folder: Path) -> str:
     with suppress(OSError), (folder / "stderr.log").open("rb") as log:
         log.seek(max(0, log.seek(0, os.SEEK_END) - 1000))
-        if lines := log.read().decode(errors="replace").strip().splitlines():
+        if lines := _console_text(log.read()).strip().splitlines():
             return f" It last said {lines[-1].strip()[-200:]!r}."
     return ""
+
+
+def _console_text(data: bytes) -> str:
+    if sys.platform == "win32":
+        # Its programs, unless they write UTF-8, use the console's code page.
+        try:
+            return data.decode()
+        except UnicodeError:
+            return data.decode("oem", errors="replace")
+    return data.decode(errors="replace")
 
 
 def _as_names(names: Iterable[str]) -> tuple[str, ...]:

@@ -2,21 +2,26 @@
 
 import hashlib
 import os
-import shutil
+import re
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
-from pathlib import Path, PurePath
+from pathlib import Path, PurePath, PureWindowsPath
 from typing import Any
 
-from .._archive import PathLike
+from .._files import PathLike, path_hint
 from .._reading.text import read_bytes
 from ..errors import InputError, InputTypeError
+from . import programs
 from .contents import digest
 from .templates import Template
 
 _SCRIPTS = {".py", ".sh", ".m", ".r", ".jl", ".pl", ".awk", ".tcl", ".js", ".jar", ".bat", ".ps1"}
 _TEMPLATE_SUFFIXES = {".template", ".tmpl", ".tpl"}
+# Windows refuses these characters, drops a last dot or space, and takes these names for devices.
+_NO_WINDOWS_NAME = re.compile(r'[<>:"|?*\0-\x1f]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)', re.I)
+# Finder and Explorer leave these in a folder that has only been looked at.
+_LITTER = frozenset({".DS_Store", "Thumbs.db", "desktop.ini"})
 # Seconds after which a further change to a file is sure to show in its times.
 _SETTLED = 4
 
@@ -31,7 +36,8 @@ def several(argument: str, paths: Sequence[PathLike] | PathLike) -> list[PathLik
 
 def existing(argument: str, path: PathLike) -> Path:
     if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises for overlong names)
-        raise InputError(f"{argument} names {os.fspath(path)!r}, which does not exist.")
+        hint = path_hint(path)
+        raise InputError(f"{argument} names {os.fspath(path)!r}, which does not exist.{hint}")
     return Path(path).absolute()
 
 
@@ -39,9 +45,11 @@ def inside(argument: str, name: object) -> str:
     if not isinstance(name, str | os.PathLike):
         raise InputTypeError(f"{argument} must be the name of a file, not {name!r}.")
     path = PurePath(name)
-    if path.is_absolute() or ".." in path.parts or not path.name:
+    if path.anchor or ".." in path.parts or not path.name:
         raise InputError(f"{argument} must name a file inside the run's folder, not {name!r}.")
-    return str(path)
+    if isinstance(path, PureWindowsPath) and any(map(_NO_WINDOWS_NAME.search, path.parts)):
+        raise InputError(f"{argument} is {name!r}, which Windows does not allow.{path_hint(name)}")
+    return path.as_posix()
 
 
 def read_templates(
@@ -70,15 +78,16 @@ def read_templates(
 
 def find_programs(words: list[str], local: set[str]) -> dict[int, Path]:
     """The arguments that are programs or scripts here, which the run's folder would not have."""
-    programs = {}
+    found = {}
     for i, word in enumerate(words):
-        path = Path(word)
-        if str(path) in local or not os.path.isfile(word):  # noqa: PTH113
+        names = [word] if i else [*programs.spellings(word), word]
+        present = [name for name in names if os.path.isfile(name)]  # noqa: PTH113
+        if not present or any(Path(name).as_posix() in local for name in names):
             continue
-        on_path = i == 0 and word == path.name and shutil.which(word)
-        if not on_path and (i == 0 or path.suffix.lower() in _SCRIPTS):
-            programs[i] = path.absolute()
-    return programs
+        is_script = Path(word).suffix.lower() in _SCRIPTS
+        if is_script if i else not programs.on_path(word, os.environ):
+            found[i] = Path(present[0]).absolute()
+    return found
 
 
 def is_stray(word: str, local: set[str]) -> bool:
@@ -86,13 +95,14 @@ def is_stray(word: str, local: set[str]) -> bool:
     path = Path(word)
     if not os.path.isfile(word) or path.is_absolute():  # noqa: PTH113
         return False
-    return not local & {str(path), path.parts[0]}
+    return not local & {path.as_posix(), path.parts[0]}
 
 
-def digest_path(path: Path) -> str:
-    """A digest of what a file or a folder holds."""
+def digest_path(path: Path, ignored: frozenset[str] = _LITTER) -> str:
+    """A digest of what a file or a folder holds, which is the same on any system."""
     if path.is_dir():
-        return digest(repr([(each.name, digest_path(each)) for each in sorted(path.iterdir())]))
+        names = sorted({each.name for each in path.iterdir()} - ignored)
+        return digest(repr([(name, digest_path(path / name, ignored)) for name in names]))
     if not path.is_file():
         return "no file"
     status = path.stat()

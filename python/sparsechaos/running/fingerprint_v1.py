@@ -68,8 +68,10 @@ class FingerprintV1:
                 inner = FingerprintV1(value)
                 self.parts |= {prefix + _PREFIXES[name] + k: v for k, v in inner.parts.items()}
                 self.skipped += inner.skipped
+            elif isinstance(value, Path):
+                self.parts[prefix + name] = digest_path(value, ignored=frozenset())
             else:
-                self.parts[prefix + name] = digest_path(value) if isinstance(value, Path) else value
+                self.parts[prefix + name] = value
 
     def _describe_collection(self, path: str, items: Any, depth: int) -> str:
         if isinstance(items, set | frozenset):

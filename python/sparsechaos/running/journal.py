@@ -1,7 +1,6 @@
 """The SQLite file in which each run is committed as it finishes."""
 
 import json
-import os
 import shutil
 import sqlite3
 import tempfile
@@ -15,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import Floats
+from .._files import is_writable, path_hint
 from .._runs import Origin, keys_of
 from ..errors import FormatError, InputError
 from . import locks, rounding
@@ -60,22 +60,20 @@ def open_journal(path: Path) -> Iterator["Journal"]:
     with ExitStack() as stack:
         path.parent.mkdir(parents=True, exist_ok=True)
         file = path
-        if path.is_file() and not (_is_writable(path) and _is_writable(path.parent)):
+        if path.is_file() and not (is_writable(path) and is_writable(path.parent)):
             file = Path(stack.enter_context(tempfile.TemporaryDirectory()), "journal")
             # SQLite must be able to finish what a killed study left in these.
             for suffix in ("", "-wal", "-journal"):
                 with suppress(FileNotFoundError):
                     shutil.copyfile(f"{path}{suffix}", f"{file}{suffix}")
         with _explained(path):
-            address = file.as_uri() + "?vfs=unix-none" * (not locks.work_in(file.parent))
+            # SQLite takes no URI of a file on a Windows share.
+            address = str(file) if locks.work_in(file.parent) else f"{file.as_uri()}?vfs=unix-none"
             db = sqlite3.connect(address, uri=True, timeout=30, isolation_level=None)
             stack.enter_context(closing(db))
             journal = Journal(path, db, writable=file == path)
+            stack.callback(journal.tidy)
         yield journal
-
-
-def _is_writable(path: Path) -> bool:
-    return os.access(path, os.W_OK, effective_ids=os.access in os.supports_effective_ids)
 
 
 @contextmanager
@@ -87,7 +85,8 @@ def _explained(path: Path) -> Iterator[None]:
     except (sqlite3.Error, ValueError, TypeError) as error:
         code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
         if isinstance(error, sqlite3.OperationalError) and code != sqlite3.SQLITE_ERROR:
-            raise OSError(f"The journal {path} cannot be used: {error}.") from None
+            hint = path_hint(f"{path}-journal")
+            raise OSError(f"The journal {path} cannot be used: {error}.{hint}") from None
         raise FormatError(f"{path} is damaged or is not a journal: {error}.") from None
 
 
@@ -104,8 +103,13 @@ class Journal:
         self._db = db
         self._reserve = path.with_name(path.name + "-reserve")
         self._db.execute("PRAGMA trusted_schema = OFF")
-        if self._version() < _VERSION:
-            self._db.execute("PRAGMA journal_mode = DELETE")
+        # On macOS a commit would otherwise stop at the drive's cache.
+        self._db.execute("PRAGMA fullfsync = ON")
+        version = self._version()
+        # The rollback file is reused. To delete it after each run would be slower, and on Windows
+        # would fail while another connection has it open.
+        self._db.execute("PRAGMA journal_mode = PERSIST")
+        if version < _VERSION:
             with self.transaction():
                 self._upgrade()
 
@@ -248,8 +252,6 @@ class Journal:
     @contextmanager
     def writing(self) -> Iterator[None]:
         """Get ready for runs, and hold back some disk space for those under way if it fills."""
-        # The rollback file is reused: to make and delete it for each run would be slower.
-        self.rows("PRAGMA journal_mode = PERSIST")
         try:
             self._reserve.write_bytes(bytes(_RESERVE_BYTES))
         except OSError:
@@ -258,8 +260,11 @@ class Journal:
             yield
         finally:
             self.make_room()
-            with suppress(OSError):
-                self.rows("PRAGMA journal_mode = DELETE")
+
+    def tidy(self) -> None:
+        """Remove the rollback file, unless another connection is using it."""
+        with suppress(OSError, FormatError):
+            self.rows("PRAGMA journal_mode = DELETE")
 
     def make_room(self) -> None:
         with suppress(OSError):

@@ -39,6 +39,9 @@ def holding(path: Path, when_taken: Callable[[], object]) -> Iterator[None]:
     try:
         yield
     finally:
+        if file is not None and sys.platform == "win32":
+            # Windows removes no file that is open, which also protects the next holder's.
+            file.close()
         with suppress(OSError):
             path.unlink()
         if file is not None:
@@ -62,9 +65,11 @@ def _acquired(path: Path) -> IO[bytes] | None:
 
 def work_in(folder: Path) -> bool:
     """False on a file system without locks, as Lustre and NFS are sometimes mounted."""
+    if sys.platform == "win32":
+        return True
     try:
         with tempfile.TemporaryFile(dir=folder) as file:
             _lock(file)
     except OSError as error:
-        return error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+        return error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP)
     return True

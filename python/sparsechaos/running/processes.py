@@ -1,8 +1,9 @@
 """Ending a process together with everything it started, even if this process is killed first.
 
 A solver may leave its process group, as under `timeout` or `setsid`, and lose its parent. So it is
-found by a variable in its environment. Run as a script, this module is the guard: it ends the
-families that it was told of when its standard input closes. It imports nothing of this package.
+found by a variable in its environment, as well as by its descent. Run as a script, this module is
+the guard: it ends the families that it was told of when its standard input closes. It imports
+nothing of this package.
 """
 
 import os
@@ -12,50 +13,91 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from psutil import Process
 
 # Seconds for a process to end on request, so that a launcher such as mpirun can pass the word on.
 GRACE = 0.25
+# Popen's options for a process that no Ctrl-C or closed terminal reaches, and that opens no window.
+APART: dict[str, Any] = {"start_new_session": True}
+if sys.platform == "win32":
+    APART = {"creationflags": subprocess.CREATE_NO_WINDOW}
+# What Windows means by the commonest statuses of a crash, which leaves no message.
+_CRASHES = {
+    0xC0000005: "an access violation",
+    0xC00000FD: "a stack overflow",
+    0xC0000135: "a DLL that was not found",
+    0xC0000409: "a fatal error",
+}
 
 
 class Family:
-    """A process that is about to start with `mark` in its environment, and its descendants."""
+    """A process with `mark` in its environment, which is its `leader`, and its descendants."""
+
+    def __init__(self, mark: str) -> None:
+        self.mark = mark
+        self.leader: Process | None = None
+
+    def lead_by(self, pid: int) -> None:
+        import psutil
+
+        with suppress(psutil.Error):
+            self.leader = psutil.Process(pid)
+
+
+class GuardedFamily(Family):
+    """One that is about to start, and that ends if this process dies before it is released."""
 
     def __init__(self) -> None:
         import psutil
 
-        self.mark = f"SPARSECHAOS_RUN_{secrets.token_hex(8).upper()}"
+        super().__init__(f"SPARSECHAOS_RUN_{secrets.token_hex(8).upper()}")
         self._earlier = set(psutil.pids())
-        _guard.tell(f"+{self.mark}")
+        _guard.tell(f"keep {self.mark}")
 
-    def left_behind(self) -> list["Process"]:
-        """The members that still run. It is quick, and may miss one whose id was in use before."""
+    def lead_by(self, pid: int) -> None:
+        super().lead_by(pid)
+        _guard.tell(f"lead {self.mark} {pid}")
+
+    def look_around(self) -> None:
+        """Note which earlier processes have ended, as Windows soon gives their ids to new ones."""
         import psutil
 
-        return _marked({self.mark}, set(psutil.pids()) - self._earlier)
+        self._earlier.intersection_update(psutil.pids())
+
+    def left_behind(self) -> list["Process"]:
+        """The members that still run. It is quick, and misses one whose id was always in use."""
+        import psutil
+
+        return _members([self], set(psutil.pids()) - self._earlier)
 
     def release(self) -> None:
         """Let the members outlive this process."""
-        _guard.tell(f"-{self.mark}")
+        _guard.tell(f"free {self.mark}")
 
 
-def end(marks: Iterable[str], leaders: Iterable[int] = ()) -> None:
-    """Ask the marked processes and the groups of `leaders` to end, and soon force them to."""
+def end(families: Sequence[Family]) -> None:
+    """Ask the members to end, and soon force them to. Windows can only force them."""
     import psutil
 
-    marks = set(marks)
-    leaders = list(leaders)
-    members = _marked(marks, psutil.pids())
+    members = _members(families, psutil.pids())
     try:
-        _signal(members, leaders, force=False)
+        for process in members:
+            with suppress(psutil.Error):
+                process.terminate()
         wait_for(members, GRACE)
     finally:
-        _signal([*members, *_marked(marks, psutil.pids())], leaders, force=True)
+        for process in (*members, *_members(families, psutil.pids())):
+            with suppress(psutil.Error):
+                process.kill()
+        if sys.platform != "win32":
+            for leader in filter(None, (family.leader for family in families)):
+                with suppress(ProcessLookupError, PermissionError):
+                    os.killpg(leader.pid, signal.SIGKILL)
 
 
 def wait_for(processes: list["Process"], seconds: float) -> list["Process"]:
@@ -73,20 +115,28 @@ def describe_exit(status: int | None) -> str:
     if status is not None and status < 0:
         with suppress(ValueError):
             return f"was killed by {signal.Signals(-status).name}"
+    if status in _CRASHES:
+        return f"crashed with status 0x{status:X}, {_CRASHES[status]}"
     return f"exited with status {status}"
 
 
-def _marked(marks: set[str], pids: Iterable[int]) -> list["Process"]:
+def _members(families: Sequence[Family], pids: Iterable[int]) -> list["Process"]:
     import psutil
 
-    found = []
+    marks = {family.mark for family in families}
+    # macOS hides the environment of its own programs, such as the shell, so a mark is not enough.
+    roots = [family.leader for family in families if family.leader and family.leader.is_running()]
     for pid in pids:
         with suppress(psutil.Error, OSError):
             process = psutil.Process(pid)
             if not marks.isdisjoint(process.environ()):
-                # A child may have been given an environment of its own.
-                found += [process, *process.children(recursive=True)]
-    return list(dict.fromkeys(found))
+                roots.append(process)
+    members = list(roots)
+    for process in roots:
+        # A child may have been given an environment of its own.
+        with suppress(psutil.Error):
+            members += process.children(recursive=True)
+    return list(dict.fromkeys(members))
 
 
 def _is_running(process: "Process") -> bool:
@@ -95,18 +145,6 @@ def _is_running(process: "Process") -> bool:
     with suppress(psutil.Error):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     return False
-
-
-def _signal(members: list["Process"], leaders: list[int], *, force: bool) -> None:
-    import psutil
-
-    for process in members:
-        with suppress(psutil.Error):
-            (process.kill if force else process.terminate)()
-    if sys.platform != "win32" and force:
-        for leader in leaders:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(leader, signal.SIGKILL)
 
 
 class _Guard:
@@ -135,7 +173,7 @@ class _Guard:
                 cwd=os.path.abspath(os.sep),  # noqa: PTH100
                 # It must outlive the family that this process may itself belong to.
                 env={k: v for k, v in os.environ.items() if not k.startswith("SPARSECHAOS_RUN_")},
-                start_new_session=True,
+                **APART,
             )
         finally:
             os.close(far_end)
@@ -150,14 +188,17 @@ class _Guard:
 
 
 def _keep_guard() -> None:
-    marks = set()
+    families = {}
     for line in sys.stdin:
-        if line.startswith("+"):
-            marks.add(line[1:].strip())
-        else:
-            marks.discard(line[1:].strip())
-    if marks:
-        end(marks)
+        match line.split():
+            case "keep", mark:
+                families[mark] = Family(mark)
+            case "lead", mark, pid:
+                families[mark].lead_by(int(pid))
+            case "free", mark:
+                families.pop(mark, None)
+    if families:
+        end(list(families.values()))
 
 
 _guard = _Guard()

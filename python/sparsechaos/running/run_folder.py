@@ -2,7 +2,9 @@
 
 import errno
 import os
+import secrets
 import shutil
+import stat
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -11,6 +13,8 @@ from pathlib import Path
 
 # Copies are made to look this much older, as a coarse clock would hide that the solver wrote one.
 _AGE_NS = 4 * 10**9
+# A time in 2001, which every kind of disk can hold.
+_LONG_AGO_NS = 10**18
 # A disk that cannot take this many bytes is full.
 _PROBE_BYTES = 1 << 14
 
@@ -19,9 +23,9 @@ class RunFolder:
     """A new folder in `parent`, which knows the files that were copied into it."""
 
     def __init__(self, parent: Path | None) -> None:
-        if parent:
-            parent.mkdir(parents=True, exist_ok=True)
-        self.path = Path(tempfile.mkdtemp(prefix="run-", dir=parent))
+        # On Windows, mkdtemp tries names without end where it is not allowed to write.
+        self.path = (parent or Path(tempfile.gettempdir())) / f"run-{secrets.token_hex(8)}"
+        self.path.mkdir(0o700, parents=True)
         self.copies: dict[str, int] = {}
         self._filled = False
 
@@ -31,6 +35,8 @@ class RunFolder:
             (shutil.copytree if source.is_dir() else shutil.copy)(source, self.path / source.name)
         for file in self._files():
             status = file.stat()
+            # Windows would not let a read-only copy be removed.
+            file.chmod(status.st_mode | stat.S_IWUSR)
             os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns - _AGE_NS))
             self.copies[self._name(file)] = file.stat().st_mtime_ns
 
@@ -54,12 +60,12 @@ class RunFolder:
         files = self._files() if self.copies else []
         for file in files:
             with suppress(OSError):
-                os.utime(file, ns=(0, file.stat().st_mtime_ns))
+                os.utime(file, ns=(_LONG_AGO_NS, file.stat().st_mtime_ns))
         read: set[str] = set()
         yield read
-        read.update(
-            self._name(file) for file in files if not file.exists() or file.stat().st_atime_ns
-        )
+        for file in files:
+            if not file.exists() or file.stat().st_atime_ns > _LONG_AGO_NS:
+                read.add(self._name(file))
 
     def _name(self, file: Path) -> str:
         return file.relative_to(self.path).as_posix()

@@ -13,9 +13,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._archive import PathLike
 from .._checks import Floats, as_choice, as_count, as_floats, as_number, frozen, listing
 from .._doubts import doubt
+from .._files import PathLike
 from .._labels import by_name
 from .._runs import keys_of
 from ..errors import InputError, InputTypeError, Interrupted

@@ -1,17 +1,16 @@
 """Starting a solver, waiting for it, and ending whatever it started."""
 
 import math
-import os
 import subprocess
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._archive import PathLike
+from .._files import PathLike, path_hint
 from ..errors import ModelError
-from . import processes, worker
+from . import processes, programs, worker
 from .run_folder import RunFolder
 
 if TYPE_CHECKING:
@@ -30,16 +29,16 @@ def run_solver(
 
     It gives the idle processes that the program left in the folder.
     """
-    family = processes.Family()
-    leaders = []
+    family = processes.GuardedFamily()
+    solver = None
     try:
         solver = _start(argv, folder.path, {**env, family.mark: "1"})
-        leaders.append(solver.pid)
-        _wait(solver, folder, timeout)
+        family.lead_by(solver.pid)
+        _wait(solver, family, folder, timeout)
         return _stragglers(family, folder.path)
     except BaseException:
-        processes.end([family.mark], leaders)
-        if leaders:
+        processes.end([family])
+        if solver:
             solver.wait()
         raise
     finally:
@@ -49,22 +48,29 @@ def run_solver(
 def _start(
     argv: Sequence[PathLike], folder: Path, env: Mapping[str, str]
 ) -> subprocess.Popen[bytes]:
+    env = programs.environment({"PWD": str(folder), **env})
     with (folder / "stdout.log").open("wb") as out, (folder / "stderr.log").open("wb") as err:
         try:
             return subprocess.Popen(
-                argv,
+                programs.command_line(argv, folder, env),
                 cwd=folder,
-                env={**os.environ, "PWD": str(folder), **env},
+                env=env,
                 stdin=subprocess.DEVNULL,
                 stdout=out,
                 stderr=err,
-                start_new_session=True,
+                **processes.APART,
             )
         except OSError as error:
-            raise ModelError(f"{argv[0]} could not be started: {error.strerror}.") from None
+            hint = path_hint(argv[0]) or path_hint(folder)
+            raise ModelError(f"{argv[0]} could not be started: {error.strerror}.{hint}") from None
 
 
-def _wait(solver: subprocess.Popen[bytes], folder: RunFolder, timeout: float | None) -> None:
+def _wait(
+    solver: subprocess.Popen[bytes],
+    family: processes.GuardedFamily,
+    folder: RunFolder,
+    timeout: float | None,
+) -> None:
     run = worker.current_run()
     start = time.monotonic()
     elapsed = 0.0
@@ -73,8 +79,10 @@ def _wait(solver: subprocess.Popen[bytes], folder: RunFolder, timeout: float | N
             raise ModelError(f"The solver timed out after {timeout:g} s.")
         if run and run.called_off():
             raise ModelError("The solver was stopped.")
-        with suppress(subprocess.TimeoutExpired):
+        try:
             solver.wait(min(max(elapsed / 10, _QUICKEST_LOOK), _SLOWEST_LOOK))
+        except subprocess.TimeoutExpired:
+            family.look_around()
         folder.look_at_disk()
         elapsed = time.monotonic() - start
     try:
@@ -87,22 +95,28 @@ def _wait(solver: subprocess.Popen[bytes], folder: RunFolder, timeout: float | N
         raise ModelError(f"The solver {processes.describe_exit(solver.returncode)}.")
 
 
-def _stragglers(family: processes.Family, folder: Path) -> list["Process"]:
+def _stragglers(family: processes.GuardedFamily, folder: Path) -> list["Process"]:
     """A service that a solver starts, such as a licence daemon, leaves the folder and is none."""
     import psutil
 
+    home = folder.resolve()
     spent = {}
     for process in family.left_behind():
-        with suppress(psutil.Error):
-            places = [process.cwd(), *(file.path for file in process.open_files())]
-            if any(Path(place).is_relative_to(folder.resolve()) for place in places):
+        with suppress(psutil.Error, OSError):
+            if any(Path(place).resolve().is_relative_to(home) for place in _places(process)):
                 spent[process] = _processor_seconds(process)
     stragglers = processes.wait_for(list(spent), processes.GRACE)
     for process in stragglers:
-        with suppress(psutil.Error):
+        with suppress(psutil.Error, OSError):
             if _processor_seconds(process) - spent[process] > processes.GRACE / 5:
                 raise ModelError(f"The command ended while {process.name()} was at work. {WAIT}")
     return stragglers
+
+
+def _places(process: "Process") -> Iterator[str]:
+    """Its folder, and then its open files, which Windows lists slowly or not at all."""
+    yield process.cwd()
+    yield from (file.path for file in process.open_files())
 
 
 def _processor_seconds(process: "Process") -> float:

@@ -1,7 +1,9 @@
 """The user's modules: which they are, and the source of those that are not loaded yet."""
 
 import importlib.util
+import os
 import site
+import sys
 import sysconfig
 from contextlib import suppress
 from importlib.machinery import ModuleSpec, PathFinder
@@ -19,9 +21,18 @@ def is_users(module: ModuleType | None) -> bool:
 
 
 def _is_users_file(name: str, file: object) -> bool:
-    libraries = sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()
-    ours = name.partition(".")[0] == "sparsechaos"
-    return isinstance(file, str) and not ours and not file.startswith(libraries)
+    if not isinstance(file, str) or name.partition(".")[0] == "sparsechaos":
+        return False
+    return not os.path.normcase(file).startswith(_libraries())
+
+
+def _libraries() -> tuple[str, ...]:
+    """The folders of installed code, each with a separator at its end."""
+    folders = {sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()}
+    if sys.platform == "win32":
+        # There `site` also lists the environment's own folder, which may be the user's project.
+        folders = folders - {sys.prefix, sys.base_prefix} | {f"{sys.base_prefix}\\DLLs"}
+    return tuple(os.path.normcase(folder) + os.sep for folder in folders)
 
 
 def add_sources(found: dict[str, str | Path], code: CodeType, package: str) -> None:

@@ -27,6 +27,7 @@ class Template:
     def __init__(self, text: str, names: Sequence[str], where: str) -> None:
         self.text = text
         self._where = where
+        self._line_end = "\r\n" if "\r\n" in text else "\n"
         known = "|".join(map(re.escape, names))
         body = rf"(?P<name>{known}|[^\W\d]\w*)(?::(?P<format>[^{{}}\n]{{1,20}}?))?"
         patterns = {style: re.compile(body.join(style)) for style in _STYLES}
@@ -52,7 +53,7 @@ class Template:
 
         def write(match: re.Match[str]) -> str:
             numbers = np.ravel(values[match["name"]]).tolist()
-            return "\n".join(self._written(float(number), match) for number in numbers)
+            return self._line_end.join(self._written(float(number), match) for number in numbers)
 
         return self._pattern.sub(write, self.text)
 

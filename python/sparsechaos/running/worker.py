@@ -190,15 +190,26 @@ def _fault(answer: Any) -> str:
     return ""
 
 
+def _leave_terminal() -> None:
+    """A Ctrl-C that reached a worker or its solver before the study would make a run fail."""
+    if sys.platform == "win32":
+        import ctypes
+
+        # Unlike a handler of the signal, this passes to the processes that the model starts.
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(None, True)
+        signal.signal(signal.SIGBREAK, signal.SIG_IGN)
+    else:
+        os.setsid()
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+
 def serve(connection: Any) -> None:
     """A worker's life. A message is a pickled function that loads a model, or a point to run."""
     # The parent ends us when it exits, but the model may still start processes of its own.
     multiprocessing.current_process().daemon = False
-    if sys.platform != "win32":
-        # In a session of its own, the worker gets no Ctrl-C before the study has seen it.
-        os.setsid()
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    _leave_terminal()
     try:
+        connection.send("")
         while True:
             message = connection.recv()
             if isinstance(message, bytes):

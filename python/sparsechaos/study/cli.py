@@ -1,6 +1,5 @@
 """The `sparsechaos` command: its arguments and its help."""
 
-import shlex
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,7 +13,7 @@ from .._core import __version__
 from .._startup import INTERRUPTED, hand_over
 from . import commands, demos
 from .starter import write_starter
-from .terminal import plain_speech
+from .terminal import plain_speech, quoted
 
 app = Typer(
     add_completion=False,
@@ -59,7 +58,7 @@ def init(
     """Write a small study that runs as it stands."""
     study, *others = write_starter(place, solver=solver)
     print(f"Wrote {study}, with {' and '.join(path.name for path in others)}.")
-    print(f"Next: sparsechaos run {shlex.quote(str(study))}")
+    print(f"Next: sparsechaos run {quoted(str(study))}")
 
 
 @app.command()
@@ -167,6 +166,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         hand_over()
         with plain_speech():
-            app(arguments, prog_name="sparsechaos")
+            # Left to fetch them itself, Typer expands wildcards and variables on Windows.
+            app(sys.argv[1:] if arguments is None else arguments, prog_name="sparsechaos")
     except KeyboardInterrupt:  # Typer catches it only once it has built the commands.
         sys.exit(INTERRUPTED)

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._checks import Floats, counted, listing
 from .._doubts import doubt, gathered, gathering
+from .._files import HeldFileError
 from ..adaptive import next_points
 from ..errors import ChaosWarning, InputError, Interrupted, ModelError
 from ..expansion import Expansion, Step, load
@@ -23,7 +24,7 @@ from .models import JOURNAL, open_runner
 from .safeguards import alone_in, check_holds_only_points
 from .summary import describe_chance, describe_curve, describe_derivatives, describe_expansion
 from .tables import Table, write_table
-from .terminal import interruptible, note
+from .terminal import describe_file_error, interruptible, note
 
 
 @gathering()
@@ -214,7 +215,10 @@ def _write_evaluations(
 ) -> None:
     if x is not None and y is not None:
         rows = np.column_stack([x, y]).tolist()
-        write_table(out / results.EVALUATIONS, [*study.inputs.names, *names], rows)
+        try:
+            write_table(out / results.EVALUATIONS, [*study.inputs.names, *names], rows)
+        except HeldFileError as error:
+            note(f"warning: {describe_file_error(error)}")
 
 
 def _compare(table: Table, names: Sequence[str], predicted: Floats) -> None:

@@ -15,6 +15,7 @@ from typing import Any
 
 from .._checks import Floats, listing
 from .._doubts import doubt
+from .._files import path_hint
 from ..errors import InputError
 from ..running import Command, Runner
 from ..running.contents import digest
@@ -141,9 +142,10 @@ def _solver(study: Study, folder: Path, *, needed_here: bool) -> Simulate:
 
 def _not_a_program(word: str) -> str:
     if os.path.isfile(word):  # noqa: PTH113 (Path.is_file raises for overlong names)
-        return f"{word!r} is not executable. Use chmod +x, or put its interpreter before it."
+        remedy = "Put" if sys.platform == "win32" else "Use chmod +x, or put"
+        return f"{word!r} is not executable. {remedy} its interpreter before it."
     hint = ' Each argument is an item of its own, as in ["solver", "deck.inp"].' * (" " in word)
-    return f"There is no program {word!r} beside the study file or on PATH.{hint}"
+    return f"There is no program {word!r} beside the study file or on PATH.{hint}{path_hint(word)}"
 
 
 def _function(study: Study) -> Simulate:

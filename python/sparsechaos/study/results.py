@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from .._archive import replacing
+from .._files import replacing
 from .._reading.text import read_bytes
 from ..errors import FormatError
 from ..expansion import Expansion

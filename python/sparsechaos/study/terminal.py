@@ -1,8 +1,11 @@
 """How the command line reports mistakes and warnings, and how it stops."""
 
 import io
+import os
 import re
+import shlex
 import signal
+import subprocess
 import sys
 import threading
 import warnings
@@ -10,8 +13,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import NoReturn
 
+from .._files import path_hint
 from ..errors import ChaosError, ChaosWarning
 from ..running.provenance import ForeignJournalError
+
+_STOPS = ("SIGTERM", "SIGHUP", "SIGBREAK")
 
 
 def note(text: str) -> None:
@@ -19,12 +25,23 @@ def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
+def describe_file_error(error: OSError) -> str:
+    if not error.filename:
+        return str(error)
+    return f"{error.filename}: {error.strerror}.{path_hint(str(error.filename))}"
+
+
+def quoted(word: str) -> str:
+    """A word as the user must type it in this system's shell."""
+    return subprocess.list2cmdline([word]) if sys.platform == "win32" else shlex.quote(word)
+
+
 @contextmanager
 def plain_speech() -> Iterator[None]:
     """Inside, a warning or a mistake is one line, and a mistake ends the program with status 1."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(encoding=_encoding(), errors="backslashreplace")
     said: set[str] = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
@@ -41,21 +58,26 @@ def plain_speech() -> Iterator[None]:
         except ChaosError as error:
             _fail(str(error))
         except OSError as error:
-            _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+            _fail(describe_file_error(error))
         except MemoryError:
             _fail("There is not enough memory. Use fewer runs or inputs, or a lower degree.")
 
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Inside, a batch system's request to end, or a closed terminal, acts like Ctrl-C."""
+    """Inside, a batch system's request to end, a closed terminal or Ctrl-Break acts like Ctrl-C."""
     with ExitStack() as stack:
-        for name in ("SIGTERM", "SIGHUP") * (threading.current_thread() is threading.main_thread()):
+        for name in _STOPS * (threading.current_thread() is threading.main_thread()):
             # Under nohup a signal is ignored, and must stay so.
             if (number := getattr(signal, name, 0)) and signal.getsignal(number) == signal.SIG_DFL:
                 signal.signal(number, signal.default_int_handler)
                 stack.callback(signal.signal, number, signal.SIG_DFL)
         yield
+
+
+def _encoding() -> str | None:
+    """Windows would send a table to a file or a pipe in a code page that lacks most letters."""
+    return "utf-8" if sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ else None
 
 
 def _fail(message: str) -> NoReturn:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, TextIO
 
-from ..._archive import replacing
+from ..._files import replacing
 from ..._reading.numerals import Cell
 from ...errors import InputError
 
