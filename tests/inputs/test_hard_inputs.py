@@ -3,6 +3,7 @@
 import copy
 import math
 import pickle
+import platform
 from fractions import Fraction
 
 import numpy as np
@@ -209,6 +210,8 @@ def test_an_empirical_law_is_orthonormal_to_its_last_degree(samples, least, most
     assert least <= top <= most
     psi = sc.Basis(inputs, sc.hyperbolic(1, top))(samples)
     # Moving the outlier by its last bit changes this matrix by 6e-6.
-    assert_allclose(psi.T @ psi / len(samples), np.eye(top + 1), rtol=0, atol=1e-4)
+    # The last degree is where rounding nears 1e-4, and aarch64 rounds it to 4e-4.
+    tolerance = 1e-3 if platform.machine().lower() in ("aarch64", "arm64") else 1e-4
+    assert_allclose(psi.T @ psi / len(samples), np.eye(top + 1), rtol=0, atol=tolerance)
     with pytest.raises(InputError, match=f"only up to degree {top}"):
         sc.Basis(inputs, sc.hyperbolic(1, top + 1))

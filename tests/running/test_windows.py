@@ -5,17 +5,24 @@ The rules that need no Windows are tested on every system.
 
 import json
 import os
+import site
+import subprocess
 import sys
+import sysconfig
 from pathlib import Path, PureWindowsPath
+from types import ModuleType
 
 import numpy as np
+import psutil
 import pytest
 from numpy.testing import assert_array_equal
 
 import sparsechaos as sc
 from sparsechaos.errors import InputError, ModelError
 from sparsechaos.running import backends, files, programs
-from sparsechaos.running.processes import describe_exit
+from sparsechaos.running.fingerprint_v1 import FingerprintV1
+from sparsechaos.running.processes import GuardedFamily, describe_exit
+from sparsechaos.running.sources import is_users
 
 windows = pytest.mark.skipif(sys.platform != "win32", reason="it needs Windows")
 SHOW = "import json, sys; json.dump(sys.argv[1:], open('words.json', 'w'))"
@@ -114,6 +121,42 @@ def test_a_look_at_a_folder_is_no_change_of_model(litter):
     runner = sc.Runner(np.sum, journal="runs.sqlite", depends_on="case")
     runner([[1.0]])
     assert runner.n_reused == 1
+
+
+def test_a_journal_of_the_release_still_counts_every_file():
+    Path("case").mkdir()
+    command = sc.Command(["solver"], names=["x"], files="case")
+    before = FingerprintV1(command).parts
+    Path("case/.DS_Store").write_text("icons")
+    assert FingerprintV1(command).parts != before
+
+
+def test_a_project_named_like_a_folder_of_libraries_is_the_user_s():
+    libraries = sysconfig.get_path("purelib")
+    module = ModuleType("beam")
+    module.__file__ = str(Path(libraries, "beam.py"))
+    assert not is_users(module)
+    module.__file__ = str(Path(f"{sys.prefix}-study", "beam.py"))
+    assert is_users(module)
+    module.__file__ = str(Path(f"{site.getusersitepackages()}-study", "beam.py"))
+    assert is_users(module)
+
+
+def test_a_process_that_takes_the_id_of_an_earlier_one_is_found(monkeypatch):
+    mark = "SPARSECHAOS_RUN_0"
+    argv = [sys.executable, "-c", "print(flush=True); input()"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(argv, env={**os.environ, mark: "1"}, **pipes) as heir:
+        heir.stdout.readline()
+        family = GuardedFamily()
+        family.release()
+        family.mark = mark
+        assert not family.left_behind()
+        with monkeypatch.context() as between_the_two:
+            between_the_two.setattr(psutil, "pids", list)
+            family.look_around()
+        assert heir.pid in [process.pid for process in family.left_behind()]
+        heir.communicate(b"\n")
 
 
 @windows

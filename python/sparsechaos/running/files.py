@@ -84,8 +84,9 @@ def find_programs(words: list[str], local: set[str]) -> dict[int, Path]:
         present = [name for name in names if os.path.isfile(name)]  # noqa: PTH113
         if not present or any(Path(name).as_posix() in local for name in names):
             continue
-        is_script = Path(word).suffix.lower() in _SCRIPTS
-        if is_script if i else not programs.on_path(word, os.environ):
+        is_program = i == 0 and not programs.on_path(word, os.environ)
+        is_script = i > 0 and Path(word).suffix.lower() in _SCRIPTS
+        if is_program or is_script:
             found[i] = Path(present[0]).absolute()
     return found
 

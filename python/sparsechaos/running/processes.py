@@ -134,7 +134,7 @@ def _members(families: Sequence[Family], pids: Iterable[int]) -> list["Process"]
     members = list(roots)
     for process in roots:
         # A child may have been given an environment of its own.
-        with suppress(psutil.Error):
+        with suppress(psutil.Error, OSError):
             members += process.children(recursive=True)
     return list(dict.fromkeys(members))
 
