@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import os
 import shutil
 import subprocess
 import sys
@@ -316,12 +317,16 @@ def test_a_bad_dependency_is_refused(given, message):
         run(np.sum, depends_on=given)
 
 
-def test_a_solver_that_is_rebuilt_after_its_command_was_made_is_seen(compiled):
+@pytest.mark.parametrize(
+    "put", [shutil.copy, pytest.param(os.symlink, marks=pytest.mark.posix("links for all users"))]
+)
+def test_a_solver_that_is_rebuilt_after_its_command_was_made_is_seen(compiled, put):
     source = '#include <stdio.h>\nint main(void) { puts("%d"); return 0; }'
     built = compiled(source % 1)
-    shutil.copy(built, ".")
+    put(built, built.name)
     runner = run(sc.Command(["./solver"], names=["a", "b"]))
-    shutil.copy(compiled(source % 2), ".")
+    Path(built.name).unlink()
+    put(compiled(source % 2), built.name)
     with pytest.raises(InputError, match=f"the file {built.name}"):
         runner(X)
 

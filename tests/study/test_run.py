@@ -17,6 +17,7 @@ a = { distribution = "normal", mean = 1, std = 3 }
 b = { distribution = "normal", mean = 0, std = 4 }
 """
 PYTHON = json.dumps(sys.executable)
+REMEDY = "its interpreter" if sys.platform == "win32" else "chmod"
 SUM = "def f(x):\n    return x[0] + x[1]\n"
 
 
@@ -154,7 +155,7 @@ def test_a_model_gets_a_field_at_its_points(cli, solver):
     [
         ('command = ["absent", "{{a}}"]', "model.command: There is no program 'absent'"),
         ('command = ["echo {{a}}"]', "model.command: .*an item of its own"),
-        ('command = ["./solver.sh"]', "model.command: .*not executable.* its interpreter"),
+        ('command = ["./solver.sh"]', f"model.command: .*not executable.*{REMEDY}"),
         (r'command = ["bin\fin"]', r"no program .*control characters. Write paths with /"),
         ('command = ["true"]\nfiles = "."', "model: files .*the runs' own folders"),
         (f'command = [{PYTHON}, "deck"]', "will not have deck. List it under templates or files"),

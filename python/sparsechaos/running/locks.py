@@ -66,6 +66,7 @@ def _acquired(path: Path) -> IO[bytes] | None:
 def work_in(folder: Path) -> bool:
     """False on a file system without locks, as Lustre and NFS are sometimes mounted."""
     if sys.platform == "win32":
+        # It always has locks, and TemporaryFile would never give up on a folder it cannot write to.
         return True
     try:
         with tempfile.TemporaryFile(dir=folder) as file:
