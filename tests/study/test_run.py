@@ -17,7 +17,7 @@ a = { distribution = "normal", mean = 1, std = 3 }
 b = { distribution = "normal", mean = 0, std = 4 }
 """
 PYTHON = json.dumps(sys.executable)
-REMEDY = "its interpreter" if sys.platform == "win32" else "chmod"
+REMEDY = "its interpreter" if sys.platform == "win32" else "chmod.* its interpreter"
 SUM = "def f(x):\n    return x[0] + x[1]\n"
 
 
