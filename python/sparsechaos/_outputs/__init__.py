@@ -1,0 +1,1 @@
+"""A model's results, of any form, as columns of real numbers with names."""

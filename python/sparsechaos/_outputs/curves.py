@@ -1,0 +1,65 @@
+"""Curves among the outputs. An output's name, such as `v(t=0.25)`, says where on a curve it lies.
+
+Names go wherever outputs do, in tables, journals and saved files, and so the axis goes with them.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Floats, Ints
+
+_ON_A_CURVE = re.compile(r"(.+)\(([^()=]+)=([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\)")
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The outputs that sample one curve. Get it from `Expansion.curves`.
+
+    Attributes
+    ----------
+    axis
+        The name of the axis, such as `"t"`.
+    points
+        The `(n,)` increasing values of the axis.
+    outputs
+        The `(n,)` positions of the curve's values among the outputs.
+
+    Examples
+    --------
+    >>> import sparsechaos as sc
+    >>> inputs = sc.Inputs([sc.uniform(0, 2)])
+    >>> x = inputs.sample(20, rng=0)
+    >>> t = [0.0, 0.5, 1.0]
+    >>> pce = sc.fit(inputs, x, (t, x * t))
+    >>> curve = pce.curves["y"]
+    >>> curve.axis, curve.points.tolist(), pce.mean[curve.outputs].round(6).tolist()
+    ('t', [0.0, 0.5, 1.0], [0.0, 0.5, 1.0])
+    """
+
+    axis: str
+    points: Floats
+    outputs: Ints
+
+
+def names_along(name: str, axis: str, points: Floats) -> list[str]:
+    """The names of a curve's outputs. Twelve digits hide the rounding of a `linspace`."""
+    digits = 12 if len({f"{point:.12g}" for point in points}) == len(points) else 17
+    return [f"{name}({axis}={point:.{digits}g})" for point in points]
+
+
+def curves_in(names: Sequence[str]) -> dict[str, Curve]:
+    """The curves that these outputs sample at two or more points, by name."""
+    members = defaultdict(list)
+    for k, match in enumerate(map(_ON_A_CURVE.fullmatch, names)):
+        if match:
+            members[match[1], match[2]].append((float(match[3]), k))
+    curves = {}
+    for (name, axis), pairs in members.items():
+        points, outputs = map(np.array, zip(*sorted(pairs), strict=True))
+        if len(points) > 1 and np.isfinite(points).all() and (np.diff(points) > 0).all():
+            curves[f"{name}({axis})" if name in curves else name] = Curve(axis, points, outputs)
+    return curves
