@@ -1,11 +1,15 @@
 """Uncertain inputs: their distributions, their polynomials and their dependence."""
 
 from .conversion import as_marginal
+from .discrete import as_given as as_given
+from .discrete import given_as as given_as
 from .distributions import (
     beta,
+    categorical,
     empirical,
     gamma,
     gumbel,
+    integer,
     lognormal,
     loguniform,
     normal,
@@ -25,10 +29,12 @@ __all__ = [
     "as_inputs",
     "as_marginal",
     "beta",
+    "categorical",
     "copula_correlation",
     "empirical",
     "gamma",
     "gumbel",
+    "integer",
     "lognormal",
     "loguniform",
     "normal",

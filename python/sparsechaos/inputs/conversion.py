@@ -14,13 +14,12 @@ from .._checks import Floats, as_number
 from ..errors import InputError, InputTypeError
 from ._parameters import about
 from .bounded import Beta, LogUniform, Triangular, Uniform
-from .discrete import Discrete
+from .discrete import MOST_VALUES, Discrete
 from .gaussian import Lognormal, Normal, TruncatedNormal
 from .marginal import Marginal
 from .skewed import Gamma, Gumbel, Weibull
 from .tabulated import Functions, tabulate
 
-_MOST_VALUES = 2**20
 _PROBES = np.array([-4.0, -2.5, -1.3, -0.6, -0.2, 0.1, 0.4, 0.9, 1.7, 2.8, 4.0])
 # SciPy's frozen distributions that have a closed form here, made from their moments and bounds.
 _FROZEN: dict[str, Callable[[float, float, float, float], Marginal]] = {
@@ -249,7 +248,7 @@ def _listed(distribution: Any, functions: Functions, lower: float, upper: float)
             values = low + np.arange(round(high - low) + 1)
             weights = distribution.pmf(values)
             cut = (low > lower and weights[0] > 1e-300) or (high < upper and weights[-1] > 1e-300)
-            if not cut or 2 * len(values) > _MOST_VALUES + 2:
+            if not cut or 2 * len(values) > MOST_VALUES + 2:
                 break
             reach *= 2
         if not abs(weights.sum() - 1) < 1e-6:
@@ -259,7 +258,7 @@ def _listed(distribution: Any, functions: Functions, lower: float, upper: float)
             )
     kept = weights > 1e-300
     listed = Discrete(values[kept], weights[kept])
-    if len(values) <= _MOST_VALUES // 2 or (lower, upper) == (listed.lower, listed.upper):
+    if len(values) <= MOST_VALUES // 2 or (lower, upper) == (listed.lower, listed.upper):
         return listed
     # The list was cut, and a heavy tail adds to the moments far beyond it.
     mean = float(distribution.mean())

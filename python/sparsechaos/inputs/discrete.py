@@ -1,4 +1,4 @@
-"""Distributions with a list of values: discrete, empirical and fixed inputs."""
+"""Distributions with a list of values: discrete, empirical, whole-number and fixed inputs."""
 
 import math
 from functools import cached_property
@@ -8,9 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from .._checks import Floats, as_floats, frozen
+from .._checks import Floats, as_floats, as_number, frozen
 from ..errors import InputError
 from .marginal import Marginal, _applied
+
+# The most values that a distribution may list.
+MOST_VALUES = 2**20
 
 
 class Discrete(Marginal):
@@ -121,3 +124,40 @@ class Discrete(Marginal):
         if len(self.values) == 1:
             return f"fixed({self.mean:.6g})"
         return f"discrete({len(self.values):,} values, mean={self.mean:.6g}, std={self.std:.6g})"
+
+
+class Integer(Discrete):
+    """The whole numbers from `lower` to `upper`, all equally likely."""
+
+    kind = "integer"
+
+    def __init__(self, lower: int, upper: int) -> None:
+        for name, end in (("lower", lower), ("upper", upper)):
+            if not as_number(name, end, above=-1e15, below=1e15).is_integer():
+                raise InputError(f"{name} must be a whole number, not {end}.")
+        if not 0 <= upper - lower < MOST_VALUES:
+            raise InputError(
+                f"There must be from 1 to {MOST_VALUES:,} values, but lower={lower} and "
+                f"upper={upper}. For more, use uniform, and round inside the model."
+            )
+        values = np.arange(int(lower), int(upper) + 1)
+        super().__init__(values, np.ones(len(values)))
+        self._parameters = {"lower": self.lower, "upper": self.upper}
+
+    def __repr__(self) -> str:
+        return f"integer(lower={self.lower:.0f}, upper={self.upper:.0f})"
+
+
+def given_as(marginal: Marginal) -> tuple[Any, ...] | type[int] | type[float]:
+    """How a solver is given this input's values, as plain data: its labels, `int` or `float`."""
+    values = marginal.atoms[0]
+    is_whole = (len(values) > 1 or isinstance(marginal, Integer)) and not (values % 1).any()
+    return marginal.labels or (int if is_whole else float)
+
+
+def as_given(marginal: Marginal, value: float) -> Any:
+    """One entry of a point as a solver is given it: a label, a whole number or a float."""
+    form = given_as(marginal)
+    if isinstance(form, tuple):
+        return form[round(value)]
+    return int(value) if form is int and float(value).is_integer() else float(value)

@@ -1,6 +1,8 @@
 """Distributions by the mean and standard deviation of the input itself, or by its bounds."""
 
 import math
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +11,9 @@ from .._checks import as_floats, listing
 from ..errors import InputError
 from ._parameters import about
 from .bounded import Beta, LogUniform, Triangular, Uniform
-from .discrete import Discrete
+from .discrete import Discrete, Integer
 from .gaussian import Lognormal, Normal, TruncatedNormal
+from .labelled import Categorical
 from .marginal import Marginal
 from .skewed import Gamma, Gumbel, Weibull
 
@@ -298,3 +301,57 @@ def empirical(samples: ArrayLike) -> Marginal:
     if bad.size:
         raise InputError(f"samples must be finite, but are not at {listing(bad)}.")
     return Discrete(*np.unique(values, return_counts=True))
+
+
+@about("integer")
+def integer(lower: int, upper: int) -> Marginal:
+    """The whole numbers from `lower` to `upper`, all equally likely, such as a count of bolts.
+
+    Decks, tables and functions that take inputs by name get `6`, and not `6.0`.
+
+    Parameters
+    ----------
+    lower, upper
+        The least and the greatest value, both included. There may be about a million values.
+
+    Returns
+    -------
+    Marginal
+        A discrete distribution. Its polynomials are computed, and k values allow degree k - 1.
+
+    Examples
+    --------
+    >>> import sparsechaos as sc
+    >>> sc.integer(3, 8).ppf([0, 0.4, 1]).tolist()
+    [3.0, 5.0, 8.0]
+    """
+    return Integer(lower, upper)
+
+
+@about("categorical")
+def categorical(labels: Iterable[Any], probabilities: ArrayLike | None = None) -> Marginal:
+    """A choice among labels that have no order, such as materials.
+
+    Arrays of points hold a label's position, from 0. Decks, tables, reports and functions that take
+    inputs by name get the label. Data frames and dicts of points may hold labels too.
+
+    Parameters
+    ----------
+    labels
+        A list of distinct texts or numbers.
+    probabilities
+        One for each label. They must be positive and add up to 1. By default they are equal.
+
+    Returns
+    -------
+    Marginal
+        A discrete distribution of the positions, with the `labels`.
+
+    Examples
+    --------
+    >>> import sparsechaos as sc
+    >>> material = sc.categorical(["steel", "aluminium"], [0.7, 0.3])
+    >>> material.labels, material.pdf([0, 1]).tolist()
+    (('steel', 'aluminium'), [0.7, 0.3])
+    """
+    return Categorical(labels, probabilities)

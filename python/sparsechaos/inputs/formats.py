@@ -12,15 +12,17 @@ from ._parameters import about
 from .bounded import Beta, LogUniform, Triangular, Uniform
 from .conversion import as_marginal
 from .dependence import embedded
-from .discrete import Discrete
+from .discrete import Discrete, Integer
 from .gaussian import Lognormal, Normal, TruncatedNormal
+from .labelled import Categorical
 from .marginal import Marginal
 from .skewed import Gamma, Gumbel, Weibull
 from .tabulated import Tabulated
 
 _BOUNDED = (Uniform, LogUniform, Beta, Triangular)
 _CLASSES = (Normal, Lognormal, TruncatedNormal, *_BOUNDED, Gamma, Gumbel, Weibull)
-_BY_KIND: dict[str, Callable[..., Marginal]] = {c.kind: c for c in (*_CLASSES, Discrete, Tabulated)}
+_LISTED = (Discrete, Integer, Categorical, Tabulated)
+_BY_KIND: dict[str, Callable[..., Marginal]] = {c.kind: c for c in (*_CLASSES, *_LISTED)}
 
 
 def read_dict(data: Any) -> dict[str, Any]:

@@ -55,6 +55,9 @@ class Marginal(ABC):
         The bounds of the support, infinite where there is none.
     discrete
         Whether it takes only a list of values. A fixed input is discrete.
+    labels
+        The labels of a categorical input, or else None. Its other attributes and its methods are
+        those of the labels' positions.
 
     Examples
     --------
@@ -74,6 +77,7 @@ class Marginal(ABC):
     std: float
     lower: float = -math.inf
     upper: float = math.inf
+    labels: tuple[Any, ...] | None = None
     _parameters: dict[str, Any]
     _chosen: str | None = None
 
@@ -351,7 +355,7 @@ class Marginal(ABC):
         >>> sc.uniform(0, 4).to_dict()
         {'law': 'uniform', 'lower': 0.0, 'upper': 4.0}
         """
-        return {name: np.asarray(value).tolist() for name, value in self._stored().items()}
+        return {name: np.asarray(value, object).tolist() for name, value in self._stored().items()}
 
     def _stored(self) -> dict[str, Any]:
         family = {"family": self._chosen} if self._chosen else {}
