@@ -9,6 +9,7 @@ pub mod enhanced;
 pub mod error;
 pub mod exponential;
 pub mod grouping;
+pub mod groups;
 pub mod held_out;
 pub mod indices;
 pub mod lanes;

@@ -8,6 +8,8 @@ use crate::require;
 #[derive(Debug, Clone)]
 pub struct Recurrence {
     steps: Vec<Step>,
+    /// The values of z that stand for the labels of an unordered input. Any other input has none.
+    pub nodes: Vec<f64>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -28,7 +30,7 @@ impl Recurrence {
             steps.iter().all(|step| (step.a + step.b + step.scale).is_finite()),
             "a recurrence needs finite a and non-zero b"
         );
-        Ok(Self { steps })
+        Ok(Self { steps, nodes: Vec::new() })
     }
 
     pub fn degree(&self) -> usize {
@@ -37,7 +39,7 @@ impl Recurrence {
 
     /// The polynomials up to this degree, or all of them if there are fewer.
     pub fn truncated(&self, degree: usize) -> Self {
-        Self { steps: self.steps[..degree.min(self.degree())].to_vec() }
+        Self { steps: self.steps[..degree.min(self.degree())].to_vec(), nodes: self.nodes.clone() }
     }
 
     /// The derivative of p₁.

@@ -89,8 +89,9 @@ impl Families {
         self.0.len()
     }
 
+    /// The highest degree of a group's leader.
     pub fn cap(&self, input: usize) -> usize {
-        self.0[input].degree()
+        if self.labels(input) > 0 { 1 } else { self.0[input].degree() }
     }
 
     pub fn admits(&self, term: &Term) -> bool {

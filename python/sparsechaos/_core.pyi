@@ -109,7 +109,11 @@ def higher_moments(
 
 @final
 class Families:
-    def __new__(cls, recurrences: Sequence[tuple[_Floats, _Floats]]) -> Self: ...
+    def __new__(
+        cls,
+        recurrences: Sequence[tuple[_Floats, _Floats]],
+        unordered: Sequence[tuple[int, Sequence[float]]] = ...,
+    ) -> Self: ...
 
 @final
 class Posterior:

@@ -8,6 +8,7 @@ use super::hierarchical_prior::Hierarchy;
 use super::{LeastSquares, Runs, tuning};
 use crate::basis::Grouped;
 use crate::error::{Error, Result};
+use crate::groups::Groups;
 use crate::indices::{Hyperbolic, IndexSet};
 use crate::linalg::{falling, flat};
 use crate::path::{self, Rule, Selected};
@@ -31,6 +32,7 @@ pub struct Candidates {
     pub lowest: IndexSet,
     /// No input has a higher degree.
     pub top: usize,
+    pub groups: Groups,
     scanned: Grouped,
     imposed: bool,
     q: Option<f64>,
@@ -53,7 +55,19 @@ impl Candidates {
         let top = if imposed { highest } else { tuning::MAX_DEGREE };
         let scanned = Grouped::new(families.basis_of_set(lowest.view())?);
         let matrix_bytes = bounds.matrix_bytes.unwrap_or(f64::INFINITY);
-        Ok(Self { families, lowest, top, scanned, imposed, q: bounds.q, order, matrix_bytes })
+        let listed = if families.any_unordered() { lowest.view().to_vec() } else { Vec::new() };
+        let groups = families.groups(&listed);
+        Ok(Self {
+            families,
+            lowest,
+            top,
+            groups,
+            scanned,
+            imposed,
+            q: bounds.q,
+            order,
+            matrix_bytes,
+        })
     }
 
     pub fn check_matrix(&self, rows: usize, columns: usize) -> Result<()> {
@@ -106,9 +120,10 @@ impl Candidates {
             }
             (beam, sums) = (longer, longer_sums);
             let products = beam.iter().map(|(term, _)| term);
-            found.extend(products.filter(|term| within(term, self.q)).cloned());
+            let products = products.filter(|term| within(term, self.q)).cloned();
+            found.extend(self.families.fitting(products.collect(), size));
         }
-        found
+        self.families.members(found)
     }
 
     /// The terms that correlate best with the residuals, whatever their prior variance.
@@ -129,13 +144,14 @@ impl Candidates {
             residuals.push(-residuals[row]);
         }
         let matches = self.scanned.matches(job, z.view(), &residuals)?;
-        let mut ranked: Vec<usize> = (1..matches.len()).collect();
+        let matches = self.groups.sizes(matches);
+        let mut ranked = self.leaders();
         if ranked.len() > tuning::RESIDUAL_MATCHES {
-            let larger = |&i: &usize, &j: &usize| matches[j].abs().total_cmp(&matches[i].abs());
+            let larger = |&i: &usize, &j: &usize| matches[j].total_cmp(&matches[i]);
             ranked.select_nth_unstable_by(tuning::RESIDUAL_MATCHES, larger);
             ranked.truncate(tuning::RESIDUAL_MATCHES);
         }
-        Ok(self.terms(&ranked))
+        Ok(self.terms(&self.groups.completed(&ranked)))
     }
 
     /// The few terms that stand out by matching pursuit, which needs no structure.
@@ -146,6 +162,9 @@ impl Candidates {
         let most =
             (affordable as usize).clamp(tuning::FEWEST_PURSUED_TERMS, tuning::MOST_PURSUED_TERMS);
         let steps = most.min(n / tuning::RUNS_PER_PURSUED_TERM + 1).min(n / 2);
+        if !self.groups.is_trivial() {
+            return self.pursued_by_groups(job, &runs, steps);
+        }
         let (basis, z) = (self.scanned.basis(), runs.z.view());
         let Selected { terms, coefficients, loo, corrected_loo } = path::best(
             job,
@@ -156,6 +175,37 @@ impl Candidates {
             steps,
         )?;
         Ok(LeastSquares { terms: self.terms(&terms), coefficients, loo, corrected_loo })
+    }
+
+    /// The same with a whole group at each step, for up to so many steps and half as many terms as
+    /// runs. A group that the runs cannot determine is passed over.
+    fn pursued_by_groups(&self, job: &Job, runs: &Runs, steps: usize) -> Result<LeastSquares> {
+        let (families, z, mut left) = (&*self.families, runs.z.view(), self.leaders());
+        let mut fit = LeastSquares::new(job, families, &[], runs)?;
+        let mut best = fit.clone();
+        for _ in 0..steps.min(left.len()) {
+            let values = families.basis(&fit.terms)?.sum(job, z, &fit.coefficients)?;
+            let residuals = &runs.y - &Array1::from(values);
+            let matches = self.scanned.basis().matches(job, z, flat(residuals.view()))?;
+            let matches = self.groups.sizes(matches);
+            let next = left.remove(falling(left.iter().map(|&at| matches[at]))[0]);
+            let terms = [&fit.terms[1..], &self.terms(&self.groups.completed(&[next]))].concat();
+            if terms.len() <= runs.len() / 2 {
+                fit = LeastSquares::new(job, families, &terms, runs)?;
+            }
+            if fit.corrected_loo < best.corrected_loo {
+                best = fit.clone();
+            }
+            if fit.loo <= tuning::EXACT {
+                break;
+            }
+        }
+        Ok(best)
+    }
+
+    /// The first position in `lowest` of each group but the constant.
+    fn leaders(&self) -> Vec<usize> {
+        (1..self.lowest.view().len()).filter(|&at| self.groups.first(at) == at).collect()
     }
 
     /// The terms at these positions of `lowest`.
@@ -182,12 +232,16 @@ fn scannable(
     }
     let set = up_to(degree)?;
     let terms = set.build(job, &set.count(job, f64::from(u32::MAX))?)?;
-    if q.is_none() {
+    if q.is_none() && !families.any_unordered() {
         return Ok(terms);
     }
     let mut terms = terms.view().to_vec();
     terms.retain(|term| within(term, q));
-    Ok(IndexSet::of(&terms))
+    // No group may fill a round on its own, unless it is an input's main effect.
+    terms.retain(|term| term.order() < 2 || families.group_size(term) <= tuning::FEWEST_TERMS / 2);
+    let main_effects: usize = (0..families.dim()).map(|input| families.labels(input)).sum();
+    let room = terms.len().max(most as usize) + main_effects;
+    Ok(IndexSet::of(&families.members(families.fitting(terms, room))))
 }
 
 /// Whether a term is in the hyperbolic set of the highest degree.

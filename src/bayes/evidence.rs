@@ -8,6 +8,7 @@ use ndarray::{Array1, Array2, Zip, s};
 use super::Runs;
 use crate::basis::Basis;
 use crate::error::Result;
+use crate::groups::Groups;
 use crate::linalg::{self, Double, JITTER, Single, Zeros, flat, times, transposed_times};
 use crate::pool::Job;
 
@@ -29,6 +30,19 @@ impl Cavities {
         let lengths = lengths.mapv(|length| length.max(1e-30));
         let precisions = &lengths / unexplained.mapv(|share| share.max(1e-12));
         Self { estimates: (matches / lengths).to_vec(), precisions: precisions.to_vec() }
+    }
+
+    /// Gives the members of each group the same evidence, from the group's sums of those three
+    /// figures, which no choice of its basis changes. `variances` are those of the prior.
+    pub fn pool(&mut self, groups: &Groups, variances: &Array1<f64>) {
+        if groups.is_trivial() {
+            return;
+        }
+        let precisions = ndarray::aview1(&self.precisions);
+        let unexplained = (variances * &precisions + 1.0).recip();
+        let lengths = &unexplained * &precisions;
+        let matches = groups.sizes(&lengths * &ndarray::aview1(&self.estimates));
+        *self = Self::of(&matches, &groups.means(lengths), &groups.means(unexplained));
     }
 }
 

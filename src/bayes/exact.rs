@@ -22,20 +22,33 @@ pub struct LeastSquares {
 
 impl LeastSquares {
     /// The fit on the constant and these terms in turn, until it is exact. Those that the earlier
-    /// ones span are left out.
+    /// ones span are left out. The members of a group are adjacent, and are taken all or none: the fit
+    /// ends before a group that the runs cannot determine.
     pub fn new(job: &Job, families: &Families, terms: &[Term], runs: &Runs) -> Result<Self> {
         let runs = runs.without_derivatives();
-        let terms = &terms[..terms.len().min(runs.len().saturating_sub(tuning::SPARE_RUNS + 1))];
+        let groups = families.groups(terms);
+        let most = runs.len().saturating_sub(tuning::SPARE_RUNS + 1);
+        let terms = &terms[..if most < terms.len() { groups.first(most) } else { terms.len() }];
         let basis = families.basis(terms)?;
         let table = Table::new(job, &basis, runs.z.view())?;
         let ones = lanes::blocks(&vec![1.0; runs.len()]);
         let mut fit = Factorisation::new(&ones, flat(runs.values()));
         let mut used = vec![Term::default()];
-        for (position, term) in terms.iter().enumerate() {
-            let mut column = ones.clone();
-            vectorised!(table.multiply_by_term(&mut column, position));
-            if fit.may_improve(usize::MAX) && fit.push(job, column)? {
-                used.push(term.clone());
+        let positions = Vec::from_iter(0..terms.len());
+        for group in positions.chunk_by(|&i, &j| groups.first(i) == groups.first(j)) {
+            if !fit.may_improve(usize::MAX) {
+                break;
+            }
+            let mut new = 0;
+            for &position in group {
+                let mut column = ones.clone();
+                vectorised!(table.multiply_by_term(&mut column, position));
+                new += usize::from(fit.push(job, column)?);
+            }
+            if new == group.len() {
+                used.extend(group.iter().map(|&position| terms[position].clone()));
+            } else if new > 0 {
+                break;
             }
         }
         let (refits, last) = (fit.refits, used.len() - 1);
@@ -45,7 +58,8 @@ impl LeastSquares {
 
     /// The fit without the terms whose squared coefficient is no more than `rounding`.
     fn without(&self, job: &Job, families: &Families, rounding: f64, runs: &Runs) -> Result<Self> {
-        let terms = self.terms.iter().zip(&self.coefficients).skip(1);
+        let sizes = families.groups(&self.terms).sizes(self.coefficients.iter().copied());
+        let terms = self.terms.iter().zip(&sizes).skip(1);
         let needed = terms.filter(|(_, c)| *c * *c > rounding).map(|(term, _)| term.clone());
         Self::new(job, families, &needed.collect::<Vec<_>>(), runs)
     }
@@ -83,11 +97,11 @@ impl LeastSquares {
 pub fn lowest_terms(candidates: &Candidates, runs: usize) -> Vec<Term> {
     let lowest = candidates.lowest.view();
     let rank = |term: usize| {
-        let degree: usize = lowest.pairs_of(term).map(|(_, degree)| degree).sum();
-        (degree, lowest.span(term).len() > 1)
+        let leader = candidates.families.leader(&lowest.term(term));
+        (leader.degree(), leader.order() > 1)
     };
     let mut ranked: Vec<usize> = (1..lowest.len()).collect();
-    ranked.sort_by_cached_key(|&term| rank(term));
+    ranked.sort_by_cached_key(|&term| (rank(term), candidates.groups.first(term)));
     let most = runs.saturating_sub(tuning::SPARE_RUNS).clamp(1, tuning::MOST_EXACT_TERMS);
     let beyond = ranked.get(most - 1).map(|&term| rank(term));
     ranked.truncate(ranked.partition_point(|&term| beyond.is_none_or(|last| rank(term) < last)));
@@ -95,10 +109,12 @@ pub fn lowest_terms(candidates: &Candidates, runs: usize) -> Vec<Term> {
 }
 
 /// The largest of the terms that the runs determine, if they may be all there is.
-pub fn largest_terms(estimate: &Estimate) -> Option<Vec<Term>> {
-    let largest = falling(estimate.solution.coefficients.iter().map(|c| c.abs()));
-    let largest = largest.into_iter().take(tuning::MOST_EXACT_TERMS);
-    let determined = largest.filter(|&term| estimate.explained[term] > 0.5);
+pub fn largest_terms(families: &Families, estimate: &Estimate) -> Option<Vec<Term>> {
+    let groups = families.groups(&estimate.next.terms);
+    let mut largest = falling(groups.sizes(estimate.solution.coefficients.iter().copied()));
+    largest.truncate(tuning::MOST_EXACT_TERMS);
+    groups.keep_whole(&mut largest);
+    let determined = largest.into_iter().filter(|&term| estimate.explained[term] > 0.5);
     let terms = determined.map(|term| estimate.next.terms[term].clone());
     (estimate.loo() < tuning::NEARLY_EXACT).then(|| terms.collect())
 }

@@ -3,11 +3,13 @@
 //! Each effect is a weight times a feature of the term. Features are scaled by the prior standard
 //! deviation of their weight, so that every weight is standard normal a priori.
 
+use std::sync::Arc;
+
 use ndarray::Array1;
 use rustc_hash::FxHashMap;
 
 use super::tuning;
-use crate::terms::{Factor, Term};
+use crate::terms::{Factor, Families, Term};
 
 /// Orders and total degrees beyond this share one weight, and pairs of inputs share this many.
 const LEVELS: usize = 64;
@@ -36,16 +38,25 @@ enum Trait {
 }
 
 /// The weights of all effects, for terms whose degrees are at most `top`.
+///
+/// The members of a group have the traits of its leader, and share out the variance of one term.
 #[derive(Debug, Clone)]
 pub struct Hierarchy {
+    families: Arc<Families>,
     dim: usize,
     top: usize,
     weights: Vec<f64>,
 }
 
 impl Hierarchy {
-    pub fn new(dim: usize, top: usize) -> Self {
-        Self { dim, top, weights: vec![0.0; INPUTS + dim * (4 + top) + PAIRS.min(dim * dim)] }
+    pub fn new(families: Arc<Families>, top: usize) -> Self {
+        let dim = families.dim();
+        Self {
+            families,
+            dim,
+            top,
+            weights: vec![0.0; INPUTS + dim * (4 + top) + PAIRS.min(dim * dim)],
+        }
     }
 
     /// What a factor adds to the log variance of an interaction, but for a constant.
@@ -73,8 +84,10 @@ impl Hierarchy {
     /// The linear terms share 1/e of the variance, and further degrees and inputs have costs.
     fn mean(&self, term: &Term) -> f64 {
         let interactions = tuning::INTERACTION_COST * (term.order() as f64 - 1.0);
-        let degrees = tuning::DEGREE_COST * (term.degree() - term.order()) as f64;
-        -1.0 - (self.dim as f64).ln() - interactions - degrees
+        let degree = self.families.leader(term).degree();
+        let degrees = tuning::DEGREE_COST * (degree - term.order()) as f64;
+        let sharers = self.dim as f64 * self.families.group_size(term) as f64;
+        -1.0 - sharers.ln() - interactions - degrees
     }
 
     #[inline(always)]
@@ -86,7 +99,7 @@ impl Hierarchy {
 
     #[inline(always)]
     fn traits(&self, term: &Term, mut visit: impl FnMut(Trait)) {
-        let (mut total, mut multinomial) = (0, 1.0);
+        let (term, mut total, mut multinomial) = (self.families.leader(term), 0, 1.0);
         for (at, &factor) in term.0.iter().enumerate() {
             visit(Trait::Factor { factor, alone: term.order() == 1 });
             for earlier in &term.0[..at] {

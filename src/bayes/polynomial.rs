@@ -10,7 +10,7 @@ use crate::link::Link;
 use crate::path::LEAST_NOISE;
 use crate::pool::Job;
 use crate::statistics::sorted;
-use crate::terms::Term;
+use crate::terms::{Families, Term};
 
 /// Terms, from the constant on, each with its coefficient or its prior variance.
 pub type Listed = Vec<(Term, f64)>;
@@ -33,10 +33,16 @@ pub struct Polynomial {
 
 impl Polynomial {
     /// From a fit to the values `y`. Unless it may `prune`, it keeps every term.
-    pub fn new(job: &Job, fit: Fit, y: &Array1<f64>, prune: bool) -> Result<Self> {
+    pub fn new(
+        job: &Job,
+        families: &Families,
+        fit: Fit,
+        y: &Array1<f64>,
+        prune: bool,
+    ) -> Result<Self> {
         match fit {
             Fit::Exact(exact) => Self::exact(job, &exact),
-            Fit::Posterior(estimate) => Self::estimated(job, &estimate, y, prune),
+            Fit::Posterior(estimate) => Self::estimated(job, families, &estimate, y, prune),
         }
     }
 
@@ -55,7 +61,13 @@ impl Polynomial {
         })
     }
 
-    fn estimated(job: &Job, fit: &Estimate, y: &Array1<f64>, prune: bool) -> Result<Self> {
+    fn estimated(
+        job: &Job,
+        families: &Families,
+        fit: &Estimate,
+        y: &Array1<f64>,
+        prune: bool,
+    ) -> Result<Self> {
         let (misses, of_derivatives) = fit.solution.left_out.view().split_at(Axis(0), y.len());
         let mut misses = misses.to_owned();
         let typical = typical_square(&misses);
@@ -78,7 +90,11 @@ impl Polynomial {
         let negligible = tuning::PRUNED_SHARE * share * typical;
         let loo = mean_square(&misses);
         Ok(Self {
-            coefficients: if prune { pruned(coefficients, negligible) } else { coefficients },
+            coefficients: if prune {
+                pruned(families, coefficients, negligible)
+            } else {
+                coefficients
+            },
             variances: listed(1.0, &fit.variances)?,
             noise: fit.noise[0].max(tuning::LEAST_NOISE_SHARE * typical),
             derivative_noise: (!of_derivatives.is_empty()).then(|| {
@@ -100,16 +116,19 @@ fn graded(job: &Job, terms: &[Term], values: &[f64]) -> Result<Listed> {
     Ok(order.into_iter().map(|at| (terms[at as usize].clone(), values[at as usize])).collect())
 }
 
-/// Without the smallest terms, whose squares together are `negligible`. The constant stays.
-fn pruned(coefficients: Listed, mut negligible: f64) -> Listed {
+/// Without the smallest groups, whose squares together are `negligible`. The constant stays.
+fn pruned(families: &Families, coefficients: Listed, mut negligible: f64) -> Listed {
+    let groups = families.groups(coefficients.iter().map(|own| &own.0));
+    let sizes = groups.sizes(coefficients.iter().map(|own| own.1));
     let mut kept = vec![true; coefficients.len()];
-    for at in falling(coefficients.iter().map(|own| -own.1.abs())) {
+    for at in falling(-&sizes) {
         if at > 0 {
-            negligible -= coefficients[at].1.powi(2);
-            kept[at] = negligible < 0.0;
+            negligible -= sizes[at].powi(2);
+            kept[groups.first(at)] = negligible < 0.0;
         }
     }
-    coefficients.into_iter().zip(kept).filter_map(|(own, kept)| kept.then_some(own)).collect()
+    let listed = coefficients.into_iter().enumerate();
+    listed.filter_map(|(at, own)| kept[groups.first(at)].then_some(own)).collect()
 }
 
 /// A mean square that is robust to a few outliers.
@@ -126,7 +145,8 @@ mod tests {
     #[test]
     fn pruning_drops_what_is_negligible_together_but_never_the_constant() {
         let listed = [0.0, 0.2, 3.0, -0.1, 0.25].into_iter().enumerate();
-        let kept = pruned(listed.map(|(k, c)| (Term::single(k, 1), c)).collect(), 0.07);
+        let families = crate::terms::tests::legendre(5, 1);
+        let kept = pruned(&families, listed.map(|(k, c)| (Term::single(k, 1), c)).collect(), 0.07);
         assert_eq!(kept.iter().map(|own| own.1).collect::<Vec<_>>(), [0.0, 3.0, 0.25]);
     }
 }

@@ -72,8 +72,10 @@ impl Rounds<'_> {
         (reach, updates): (usize, usize),
     ) -> Result<Estimate> {
         let terms = pursued.terms[1..].to_vec();
-        let hierarchy = Hierarchy::new(self.candidates.families.dim(), self.candidates.top);
-        let sizes = pursued.coefficients[1..].iter().map(|c| (c * c + LEAST_NOISE).ln());
+        let families = &self.candidates.families;
+        let hierarchy = Hierarchy::new(families.clone(), self.candidates.top);
+        let sizes = families.groups(&terms).sizes(pursued.coefficients[1..].iter().copied());
+        let sizes = sizes.iter().map(|c| (c * c + LEAST_NOISE).ln());
         let local_effects =
             sizes.zip(hierarchy.scores(&terms)).map(|(size, score)| (size - score).max(0.0));
         let start = Hyperparameters {
@@ -117,6 +119,7 @@ impl Rounds<'_> {
         (size, reach): (usize, usize),
         room: f64,
     ) -> Hyperparameters {
+        let families = &self.candidates.families;
         let likely = self.candidates.likely(&old.hierarchy, size, reach);
         let offered = old.terms.iter().enumerate().map(|(at, term)| (term, kept(at)));
         let offered = offered.chain(residual_matches.iter().map(|term| (term, true)));
@@ -127,7 +130,7 @@ impl Rounds<'_> {
             let place = *places.entry(term).or_insert(pool.len());
             match pool.get_mut(place) {
                 Some(known) => known.1 |= sure,
-                None => pool.push((term, sure || term.degree() == 1)),
+                None => pool.push((term, sure || families.leader(term).degree() == 1)),
             }
         }
         let mut scores = old.hierarchy.scores(pool.iter().map(|entry| entry.0));
@@ -140,6 +143,7 @@ impl Rounds<'_> {
             });
             chosen.truncate(size);
             chosen.sort_unstable();
+            families.groups(pool.iter().map(|entry| entry.0)).keep_whole(&mut chosen);
         }
         if self.runs.len() > tuning::WIDE_RUNS {
             let resolved = (old.noise[0] / self.runs.len() as f64).ln() - tuning::UNRESOLVED;
@@ -178,11 +182,13 @@ impl Rounds<'_> {
         let mut effects = Effects::new(&current.hierarchy, &current.terms);
         let mut shared = effects.scores().exp();
         let mut variances = (&shared * current.local_effects.exp()).mapv(clamped);
+        let groups = self.candidates.families.groups(&current.terms);
         let mut update = 0;
         loop {
             let noise = shared_noise(&current, self.runs) * &current.noise_factors;
-            let solution =
+            let mut solution =
                 self.solved(&algebra, &variances, &noise, &mut current.bend, update == 0)?;
+            solution.of_terms.pool(&groups, &variances);
             let found = local.given(&shared, &solution.of_terms);
             effects.update(&found.slopes, &local.curvatures(&found));
             shared = effects.scores().exp();

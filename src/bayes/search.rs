@@ -43,7 +43,8 @@ impl Learner<'_> {
     ) -> Result<Vec<Polynomial>> {
         let fits = self.folds(all, folds)?.into_iter().zip(folds.chunks(1));
         self.job.map(fits, |(fit, fold)| {
-            Polynomial::new(self.job, fit, &all.without(fold).values().to_owned(), prune)
+            let y = all.without(fold).values().to_owned();
+            Polynomial::new(self.job, &self.candidates.families, fit, &y, prune)
         })
     }
 
@@ -133,8 +134,8 @@ impl Fitting<'_> {
         let patience = if rounds.runs.len() <= tuning::FEW_RUNS { tuning::PATIENCE } else { 0 };
         let mut stalls = 0;
         for done in 0..planned.len() + tuning::MOST_FURTHER_ROUNDS {
-            let exact =
-                exact::largest_terms(&estimate).map(|terms| self.exact(&terms, rounds.runs));
+            let exact = exact::largest_terms(&rounds.candidates.families, &estimate)
+                .map(|terms| self.exact(&terms, rounds.runs));
             if let Some(exact) = exact.transpose()?.flatten() {
                 return Ok(exact);
             }

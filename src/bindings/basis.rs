@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 
 use super::indices::Pairs;
 use super::standardise::PyStandardiser;
-use super::{computed_matrix, detached, row_major};
+use super::{InputError, computed_matrix, detached, row_major};
 use crate::basis::Basis;
 use crate::error::area;
 use crate::moments;
@@ -26,11 +26,22 @@ pub struct PyFamilies(pub Arc<Families>);
 
 #[pymethods]
 impl PyFamilies {
+    /// Each of the `unordered` inputs comes with the values of z that stand for its labels.
     #[new]
-    fn new(recurrences: Vec<(Vector<'_>, Vector<'_>)>) -> PyResult<Self> {
+    #[pyo3(signature = (recurrences, unordered=Vec::new()))]
+    fn new(
+        recurrences: Vec<(Vector<'_>, Vector<'_>)>,
+        unordered: Vec<(usize, Vec<f64>)>,
+    ) -> PyResult<Self> {
         let convert =
             |(a, b): &(Vector, Vector)| Ok(Recurrence::new(a.as_slice()?, b.as_slice()?)?);
-        Ok(Self(Arc::new(Families(recurrences.iter().map(convert).collect::<PyResult<_>>()?))))
+        let mut families = Families(recurrences.iter().map(convert).collect::<PyResult<_>>()?);
+        for (input, nodes) in unordered {
+            let own = families.0.get_mut(input).filter(|own| own.degree() + 1 == nodes.len());
+            own.ok_or_else(|| InputError::new_err("L labels need L - 1 polynomials"))?.nodes =
+                nodes;
+        }
+        Ok(Self(Arc::new(families)))
     }
 }
 

@@ -13,7 +13,9 @@ use super::link::Link;
 use super::{computed_matrix, detached, row_major};
 use crate::error::Result;
 use crate::pool::Job;
-use crate::process::{self, Design, Directed, Kernel, Posterior, Process, Response, Search, Shape};
+use crate::process::{
+    self, Design, Directed, Features, Kernel, Posterior, Process, Response, Search, Shape,
+};
 use crate::require;
 use crate::terms::Term;
 
@@ -56,15 +58,13 @@ struct KernelParameters {
 }
 
 impl KernelParameters {
-    fn kernel(&self, job: &Job, design: &Design) -> Result<Kernel> {
-        let features = design.features(job, self.basis.0.clone())?;
+    fn kernel(&self, features: Arc<Features>) -> Result<Kernel> {
         let (shape, log_scales) = (Shape::named(&self.kind)?, self.log_scales.clone().into());
         Ok(Kernel { shape, features, log_variance: self.log_variance, log_scales })
     }
 
     fn on_axes(&self, job: &Job, design: &Design) -> Result<Kernel> {
-        let kernel = self.kernel(job, design)?;
-        require!(kernel.features.is_linear(), "a kernel on the inputs' axes needs linear terms");
+        let kernel = self.kernel(design.axes(job, self.basis.0.clone())?)?;
         require!(self.log_scales.len() == self.basis.0.len(), "each axis needs one scale");
         Ok(kernel)
     }
@@ -78,7 +78,8 @@ impl KernelParameters {
             Ok(ndarray::Array2::from_shape_fn(shape, |(k, term)| rows[term][k]))
         };
         let (directions, variances) = (transposed(&self.directions)?, transposed(&self.variances)?);
-        Ok(Directed { kernel: self.kernel(job, design)?, directions, variances })
+        let kernel = self.kernel(design.features(job, self.basis.0.clone())?)?;
+        Ok(Directed { kernel, directions, variances })
     }
 }
 

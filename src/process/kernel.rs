@@ -8,15 +8,27 @@ use super::{Correlation, scaled_rows};
 use crate::basis::Basis;
 use crate::error::{Error, Result};
 use crate::exponential::LEAST_EXPONENT;
+use crate::groups::Groups;
 use crate::linalg::{Zeros, product, times, transposed_times};
 use crate::pool::Job;
 use crate::terms::{Families, Term};
 
+/// The nodes of two labels are much further apart than this, which allows for rounding in a file.
+const SAME_NODE: f64 = 1e-9;
+
 /// Terms, and their values at the runs.
+///
+/// On the inputs' axes, an unordered input's term stands for an indicator of each label, so that any
+/// two labels are equally far apart.
 pub struct Features {
     pub terms: Vec<Term>,
     pub basis: Basis,
     pub at_runs: Array2<f64>,
+    pub groups: Groups,
+    /// The degree of each term's group.
+    pub degrees: Vec<usize>,
+    /// If there are indicators: the term of each row, with its label's node if it is one.
+    indicators: Vec<(usize, Option<f64>)>,
 }
 
 impl Features {
@@ -28,15 +40,70 @@ impl Features {
     ) -> Result<Self> {
         crate::require!(!terms.is_empty(), "a process needs at least one term");
         let basis = families.basis(&terms)?;
-        Ok(Self { at_runs: basis.rows(job, z)?, basis, terms })
+        let (at_runs, groups) = (basis.rows(job, z)?, families.groups(&terms));
+        let degrees = terms.iter().map(|term| families.leader(term).degree()).collect();
+        Ok(Self { at_runs, basis, terms, groups, degrees, indicators: Vec::new() })
+    }
+
+    /// The features of a kernel on the axes, from one linear term for each input.
+    pub fn on_axes(
+        job: &Job,
+        families: &Families,
+        terms: Vec<Term>,
+        z: ArrayView2<'_, f64>,
+    ) -> Result<Self> {
+        let mut features = Self::new(job, families, terms, z)?;
+        crate::require!(features.is_linear(), "a kernel on the inputs' axes needs linear terms");
+        if families.any_unordered() {
+            let rows = features.inputs().enumerate().flat_map(|(term, input)| {
+                let nodes = &families.0[input].nodes;
+                (0..nodes.len().max(1)).map(move |label| (term, nodes.get(label).copied()))
+            });
+            features.indicators = rows.collect();
+            features.at_runs = features.rows(job, z)?;
+        }
+        Ok(features)
+    }
+
+    /// The values at some points.
+    pub fn rows(&self, job: &Job, z: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
+        let psi = self.basis.rows(job, z)?;
+        if self.indicators.is_empty() {
+            return Ok(psi);
+        }
+        Ok(Array2::from_shape_fn((self.indicators.len(), z.nrows()), |(row, point)| {
+            let (term, node) = self.indicators[row];
+            let own = z[[point, self.terms[term].0[0].input as usize]];
+            node.map_or(psi[[term, point]], |node| f64::from((own - node).abs() < SAME_NODE))
+        }))
+    }
+
+    /// From a value for each scale, one for each coordinate.
+    pub fn spread(&self, values: Array1<f64>) -> Array1<f64> {
+        if self.indicators.is_empty() {
+            return values;
+        }
+        self.indicators.iter().map(|&(term, _)| values[term]).collect()
+    }
+
+    /// From a row for each coordinate, their sum for each scale.
+    pub fn gathered(&self, rows: Array2<f64>) -> Array2<f64> {
+        if self.indicators.is_empty() {
+            return rows;
+        }
+        let mut sums = Array2::zeros((self.terms.len(), rows.ncols()));
+        for (&(term, _), row) in self.indicators.iter().zip(rows.rows()) {
+            sums.row_mut(term).scaled_add(1.0, &row);
+        }
+        sums
     }
 
     pub fn is_linear(&self) -> bool {
-        self.terms.iter().all(|term| term.degree() == 1)
+        self.degrees.iter().all(|&degree| degree == 1)
     }
 
     pub fn degree(&self) -> usize {
-        self.terms.iter().map(Term::degree).max().unwrap_or(0)
+        self.degrees.iter().copied().max().unwrap_or(0)
     }
 
     /// The input of each linear term.
@@ -131,7 +198,7 @@ impl Kernel {
         psi: &Array2<f64>,
         directions: Option<&Array2<f64>>,
     ) -> Result<Array2<f64>> {
-        let scales = self.log_scales.exp();
+        let scales = self.features.spread(self.log_scales.exp());
         match directions {
             Some(rows) => product(job, scaled_rows(rows, &scales).view(), psi.view(), Zeros::None),
             None => Ok(scaled_rows(psi, &scales)),

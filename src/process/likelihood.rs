@@ -171,9 +171,9 @@ impl Trial {
             let variance = kernel.log_variance.exp();
             pull = cross.pull(job, &weights)? * variance;
             slopes.push(variance * inner(&weights, &cross.values) / 2.0);
-            slopes.extend((&pull * &cross.points).sum_axis(Axis(1)));
+            slopes.extend(kernel.features.gathered(&pull * &cross.points).sum_axis(Axis(1)));
             effects.extend(variance * times(&cross.values, duals));
-            effects.extend(variance * cross.stretch(job, duals)?);
+            effects.extend(variance * kernel.features.gathered(cross.stretch(job, duals)?));
         }
         let effects = ArrayView2::from_shape((slopes.len(), duals.len()), &effects)
             .expect("one for each slope");
@@ -304,25 +304,28 @@ fn moved(posterior: &Posterior, change: Array1<f64>, turn: Array2<f64>) -> Proce
 /// Updates the prior variances of the directions' entries, after MacKay (1992).
 ///
 /// The entries of one degree have a common level, which counts as one more observation of each.
+/// Those of one group have one variance.
 fn learn_prior(directed: &mut Directed, determined: &Array1<f64>) {
     let features = &directed.kernel.features;
     let determined = determined.axis_chunks_iter(Axis(0), features.terms.len());
     let rows = directed.variances.rows_mut().into_iter().zip(directed.directions.rows());
     for ((mut variances, entries), determined) in rows.zip(determined) {
+        let entries = features.groups.sizes(entries.iter().copied());
+        let determined = features.groups.means(determined.to_owned());
         // A level stays where it is if the runs say nothing of its entries.
         let mut sums = vec![(0.0, 0.0, 1.0 / LEVEL_STEP, 1.0 / LEVEL_STEP); features.degree() + 1];
-        Zip::from(&features.terms).and(&variances).and(entries).and(determined).for_each(
-            |term, &variance, entry, determined| {
-                let (count, logs, seen, expected) = &mut sums[term.degree()];
+        Zip::from(&features.degrees).and(&variances).and(&entries).and(&determined).for_each(
+            |&degree, &variance, entry, determined| {
+                let (count, logs, seen, expected) = &mut sums[degree];
                 *count += 1.0;
                 *logs += f64::ln(variance);
                 *seen += entry * entry / variance;
                 *expected += determined;
             },
         );
-        Zip::from(&features.terms).and(&mut variances).and(entries).and(determined).for_each(
-            |term, variance, entry, determined| {
-                let (count, logs, seen, expected) = sums[term.degree()];
+        Zip::from(&features.degrees).and(&mut variances).and(&entries).and(&determined).for_each(
+            |&degree, variance, entry, determined| {
+                let (count, logs, seen, expected) = sums[degree];
                 let level =
                     f64::exp(logs / count) * (seen / expected).clamp(1.0 / LEVEL_STEP, LEVEL_STEP);
                 *variance =

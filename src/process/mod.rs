@@ -58,6 +58,10 @@ impl Design {
     pub fn features(&self, job: &Job, terms: Vec<Term>) -> Result<Arc<Features>> {
         Features::new(job, &self.families, terms, self.z.view()).map(Arc::new)
     }
+
+    pub fn axes(&self, job: &Job, terms: Vec<Term>) -> Result<Arc<Features>> {
+        Features::on_axes(job, &self.families, terms, self.z.view()).map(Arc::new)
+    }
 }
 
 /// The runs' outputs, and their latent `values`, which are the same unless there is a link.
@@ -97,7 +101,8 @@ impl Process {
         let design = Design::new(job, families.clone(), z, trend.terms.clone(), shares.clone())?;
         let mut moved =
             Self { design: design.clone(), response: Arc::new(response), ..self.clone() };
-        for kernel in moved.kernels_mut() {
+        moved.axes.features = design.axes(job, self.axes.features.terms.clone())?;
+        if let Some(Directed { kernel, .. }) = &mut moved.directed {
             kernel.features = design.features(job, kernel.features.terms.clone())?;
         }
         Ok(moved)

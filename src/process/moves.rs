@@ -149,9 +149,10 @@ pub fn raised(job: &Job, from: &Posterior) -> Result<Process> {
     let (mut activity, mut highest) =
         (vec![0.0; design.families.dim()], Array1::zeros(old.directions.nrows()));
     let degree = old.kernel.features.degree();
-    for (term, entries) in old.kernel.features.terms.iter().zip(old.directions.columns()) {
+    let Features { terms, degrees, .. } = &*old.kernel.features;
+    for ((term, &own), entries) in terms.iter().zip(degrees).zip(old.directions.columns()) {
         term.pairs().for_each(|(input, _)| activity[input] += entries.dot(&entries));
-        highest.scaled_add(f64::from(term.degree() == degree), &entries.pow2());
+        highest.scaled_add(f64::from(own == degree), &entries.pow2());
     }
     let activity = design.trend.inputs().map(|input| activity[input]).collect();
     let (features, shares) = raised_features(job, &from.process, &old.kernel.features, &activity)?;
@@ -329,14 +330,20 @@ fn raised_features(
     let best = |terms: Vec<Term>| -> Vec<Term> {
         falling(terms.iter().map(score)).iter().take(most).map(|&at| terms[at].clone()).collect()
     };
-    let degree = old.degree();
-    let highest = best(old.terms.iter().filter(|term| term.degree() == degree).cloned().collect());
-    let linear = best(design.trend.terms.clone());
+    let (degree, families) = (old.degree(), &design.families);
+    let leaders = |features: &Features, degree: usize| {
+        let terms = features.terms.iter().filter(|term| families.is_leader(term));
+        best(terms.filter(|term| term.degree() == degree).cloned().collect())
+    };
+    let (highest, linear) = (leaders(old, degree), leaders(&design.trend, 1));
     let products = highest.iter().flat_map(|term| linear.iter().map(|other| term.times(&other.0)));
-    let mut products: Vec<Term> = products.filter(|term| design.families.admits(term)).collect();
+    let mut products: Vec<Term> = products.filter(|term| families.admits(term)).collect();
     products.sort_unstable();
     products.dedup();
-    let new = best(products);
-    let shares: Array1<f64> = new.iter().map(|term| (score(term) - score(&new[0])).exp()).collect();
+    let new = families.members(families.fitting(best(products), most));
+    let share = |term: &Term| {
+        (score(&families.leader(term)) - score(&new[0])).exp() / families.group_size(term) as f64
+    };
+    let shares: Array1<f64> = new.iter().map(share).collect();
     Ok((design.features(job, [&old.terms[..], &new].concat())?, &shares / shares.sum()))
 }

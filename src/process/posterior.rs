@@ -100,8 +100,7 @@ impl Posterior {
             let trend = self.process.design.trend.basis.sum(job, z, flat(coefficients.view()))?;
             let mut mean = Array1::from(trend) + constant;
             for ((kernel, directions), runs) in self.process.kernels().zip(&self.runs) {
-                let points =
-                    kernel.coordinates(job, &kernel.features.basis.rows(job, z)?, directions)?;
+                let points = kernel.coordinates(job, &kernel.features.rows(job, z)?, directions)?;
                 mean.scaled_add(
                     kernel.log_variance.exp(),
                     &kernel.shape.sums(runs, &self.duals, &points),
@@ -111,7 +110,7 @@ impl Posterior {
         })
     }
 
-    /// Writes the mean's gradient, points by inputs.
+    /// Writes the mean's gradient, points by inputs. It is 0 in an unordered input.
     pub fn gradient(&self, job: &Job, z: ArrayView2<'_, f64>, out: &mut [f64]) -> Result<()> {
         let design = &self.process.design;
         require!(z.ncols() == design.families.dim(), "each input needs a column");
@@ -123,13 +122,13 @@ impl Posterior {
                 gradient.column_mut(input).fill(coefficient * unit(input));
             }
             for ((kernel, directions), runs) in self.process.kernels().zip(&self.runs) {
-                let points =
-                    kernel.coordinates(job, &kernel.features.basis.rows(job, z)?, directions)?;
+                let points = kernel.coordinates(job, &kernel.features.rows(job, z)?, directions)?;
                 let slopes = Cross::new(job, kernel.shape, runs, points)?.gradient(
                     job,
                     runs,
                     &self.duals,
                 )?;
+                let slopes = kernel.features.gathered(slopes);
                 let slopes =
                     scaled_rows(&slopes, &(&kernel.log_scales + kernel.log_variance).exp());
                 let Some(directions) = directions else {
@@ -150,6 +149,9 @@ impl Posterior {
                     )?;
                     gradient += &(own * slopes.insert_axis(Axis(1)));
                 }
+            }
+            for input in (0..z.ncols()).filter(|&input| design.families.labels(input) > 0) {
+                gradient.column_mut(input).fill(0.0);
             }
             Ok(gradient.into_raw_vec_and_offset().0)
         })
@@ -204,7 +206,7 @@ impl Posterior {
         let mut cross = product(job, at_runs.t(), trend.view(), Zeros::None)? + 1.0;
         let (mut points, mut direct) = (Vec::new(), Array2::zeros((0, z.nrows())));
         for ((kernel, directions), runs) in self.process.kernels().zip(&self.runs) {
-            let psi = kernel.features.basis.rows(job, z)?;
+            let psi = kernel.features.rows(job, z)?;
             let own =
                 Cross::new(job, kernel.shape, runs, kernel.coordinates(job, &psi, directions)?)?;
             cross.scaled_add(kernel.log_variance.exp(), &own.values);

@@ -125,11 +125,14 @@ impl Search<'_> {
     }
 
     /// The derivatives in the trend's terms, scaled to a sum of squares of 1.
+    ///
+    /// An unordered input has none. Its entries in a direction start at 0, and are learned.
     fn in_linear_terms(&self, gradients: ArrayView2<'_, f64>) -> Array2<f64> {
         let design = &self.start.design;
         let inputs: Vec<usize> = design.trend.inputs().collect();
         let own = Array2::from_shape_fn((gradients.nrows(), inputs.len()), |(run, k)| {
-            gradients[[run, inputs[k]]] / design.families.0[inputs[k]].linear_slope()
+            let is_ordered = f64::from(design.families.labels(inputs[k]) == 0);
+            is_ordered * gradients[[run, inputs[k]]] / design.families.0[inputs[k]].linear_slope()
         });
         &own / inner(&own, &own).sqrt().max(f64::MIN_POSITIVE)
     }

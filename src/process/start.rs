@@ -42,9 +42,14 @@ pub fn started(
         (terms, activity.select(Axis(0), &chosen))
     };
     let (terms, shares) = most_active(MOST_INPUTS);
-    let design = Design::new(job, families.clone(), z, terms, shares)?;
+    let shares = terms.iter().zip(shares).flat_map(|(term, share)| {
+        let size = families.group_size(term);
+        std::iter::repeat_n(share / size as f64, size)
+    });
+    let shares = shares.collect();
+    let design = Design::new(job, families.clone(), z, families.members(terms), shares)?;
     let (terms, shares) = most_active(MOST_AXES);
-    let (features, log_scales) = (design.features(job, terms)?, shares.ln() / 2.0 + LOG_SCALE);
+    let (features, log_scales) = (design.axes(job, terms)?, shares.ln() / 2.0 + LOG_SCALE);
     Ok(Process {
         design,
         response: Arc::new(response),

@@ -1,7 +1,7 @@
 //! The terms that a projection may gain by: products of its large terms, and their neighbours.
 
 use ndarray::{Array1, Axis};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{NEGLIGIBLE, Sample, Series, largest};
 use crate::basis::Grouped;
@@ -12,6 +12,8 @@ use crate::terms::{Families, Term, best_pairs};
 
 /// With few inputs there are few products, so neighbours are sought up to this many degrees away.
 const FARTHEST_NEIGHBOUR: usize = 8;
+/// Groups bring the candidates up to this many for each product, about as many as there are without.
+const MEMBERS_PER_PRODUCT: usize = 4;
 
 /// Terms in falling order of size, with the logarithms of their actual or expected coefficients.
 struct Sized {
@@ -76,17 +78,51 @@ impl Series {
         affordable: usize,
     ) -> Result<(Vec<Term>, Vec<f64>)> {
         let candidates = || {
-            let (terms, sizes) = self.candidates(job, families, sample.roots.len() / 2)?;
+            let (terms, sizes) = self.grouped_candidates(job, families, sample.roots.len() / 2)?;
             Ok((Grouped::new(families.basis(&terms)?), terms, sizes))
         };
         let ((grouped, terms, sizes), residuals) =
             job.join(candidates, || self.residuals(job, families, sample))?;
         let weighted = residuals * &sample.roots;
-        let gains = expected_gains(job, &grouped, (&terms, &sizes), sample, &weighted)?;
+        let degrees: Vec<usize> = terms.iter().map(|term| families.leader(term).degree()).collect();
+        let gains = expected_gains(job, &grouped, (&degrees, &sizes), sample, &weighted)?;
+        let gains = families.groups(&terms).means(gains.into()).to_vec();
         let needed = largest(&gains, NEGLIGIBLE * gains.iter().sum::<f64>()).len();
         let chosen =
             largest(&gains, NEGLIGIBLE * tolerance).into_iter().take(needed.max(affordable));
         Ok(chosen.map(|at| (terms[at].clone(), gains[at])).unzip())
+    }
+
+    /// The `candidates` of the groups' leaders, with their members, and those that known groups lack.
+    fn grouped_candidates(
+        &self,
+        job: &Job,
+        families: &Families,
+        number: usize,
+    ) -> Result<(Vec<Term>, Vec<f64>)> {
+        if !families.any_unordered() {
+            return self.candidates(job, families, number);
+        }
+        let mut known = Pool::default();
+        let squares = self.terms.iter().zip(self.coefficients.pow2());
+        known.extend(families, squares.map(|(term, square)| (families.leader(term), square)));
+        let leaders = Self { terms: known.terms, coefficients: Array1::from(known.sizes).sqrt() };
+        let (new, sizes) = leaders.candidates(job, families, number)?;
+        let new = Sized::new(&new, &sizes);
+        let offered = leaders.terms.into_iter().zip(leaders.coefficients);
+        let offered = offered.chain(new.terms.into_iter().zip(new.logs.into_iter().map(f64::exp)));
+
+        let (mut terms, mut sizes) = (Vec::new(), Vec::new());
+        let present: FxHashSet<&Term> = self.terms.iter().collect();
+        for (leader, size) in offered {
+            let count = families.group_size(&leader);
+            if count.saturating_add(terms.len()) <= MEMBERS_PER_PRODUCT * number {
+                let members = families.members([leader]).into_iter();
+                terms.extend(members.filter(|term| !present.contains(term)));
+                sizes.resize(terms.len(), size / (count as f64).sqrt());
+            }
+        }
+        Ok((terms, sizes))
     }
 
     /// New terms from so many products of each kind, and their expected sizes.
@@ -138,7 +174,7 @@ impl Series {
 fn expected_gains(
     job: &Job,
     grouped: &Grouped,
-    (terms, sizes): (&[Term], &[f64]),
+    (degrees, sizes): (&[usize], &[f64]),
     sample: &Sample<'_>,
     weighted: &Array1<f64>,
 ) -> Result<Vec<f64>> {
@@ -146,7 +182,6 @@ fn expected_gains(
     let (z, r) = (sample.z.split_at(Axis(0), half), flat(weighted.view()).split_at(half));
     let matches = |z, r| grouped.matches(job, z, r).map(Array1::from);
     let (one, other) = job.join(|| matches(z.0, r.0), || matches(z.1, r.1))?;
-    let degrees: Vec<usize> = terms.iter().map(Term::degree).collect();
     let mean = |values: Array1<f64>| -> Array1<f64> {
         let mut sums = vec![(0.0, 0.0); degrees.iter().max().map_or(0, |most| most + 1)];
         for (&degree, value) in degrees.iter().zip(values) {

@@ -94,7 +94,7 @@ impl Series {
         let grouped = Grouped::new(families.basis(&self.terms)?);
         let mut coefficients = self.coefficients.clone();
         let misfit = least_squares(job, &grouped, &mut coefficients, sample, tolerance)?;
-        let mut squares = coefficients.pow2().to_vec();
+        let mut squares = families.groups(&self.terms).means(coefficients.pow2()).to_vec();
         squares[0] = f64::INFINITY;
         let mut kept = largest(&squares, NEGLIGIBLE * tolerance);
         kept.retain(|&term| term == 0 || squares[term] > misfit / sample.roots.len() as f64);

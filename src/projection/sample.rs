@@ -66,7 +66,7 @@ pub fn induced_scores(
     );
     let mut shares: Vec<Vec<f64>> = vec![Vec::new(); dim];
     for (input, degree) in terms.pairs() {
-        require!(input < dim && degree <= families.cap(input), "a term has no polynomial");
+        require!(input < dim && degree <= families.0[input].degree(), "a term has no polynomial");
         let known = shares[input].len();
         shares[input].resize(known.max(degree), 0.0);
         shares[input][degree - 1] += 1.0 / terms.len() as f64;
