@@ -25,6 +25,7 @@ from .inputs import (
     loguniform,
     normal,
     triangular,
+    truncated,
     uniform,
     weibull,
 )
@@ -93,6 +94,7 @@ __all__ = [
     "smolyak_size",
     "tensor_rule",
     "triangular",
+    "truncated",
     "uniform",
     "weibull",
 ]

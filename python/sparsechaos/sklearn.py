@@ -108,6 +108,7 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
         """
         known = self.inputs.names if isinstance(self.inputs, Inputs) else ()
         y = in_order("y", y, row_labels(X, known))
+        X = self._with_positions(X)
         if known and not hasattr(X, "columns"):
             X = by_name("X", X, known)
         points, values = validate_data(
@@ -157,7 +158,8 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
         """
         check_is_fitted(self)
         emulator = self.expansion_.emulator
-        points = validate_data(self, self._as_in_fit(X), dtype=np.float64, reset=False)
+        X = self._as_in_fit(self._with_positions(X))
+        points = validate_data(self, X, dtype=np.float64, reset=False)
         if self.inputs is not None:
             return emulator(self._by_name(points))
         nearest = np.clip(points, emulator.inputs.lower, emulator.inputs.upper)
@@ -210,6 +212,11 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
         totals = pce.sobol().total.reshape(pce.inputs.dim, -1)[:, varying].mean(axis=1)
         columns = pce.inputs.as_points(self._by_name(np.arange(pce.inputs.dim)[None]))[0]
         return totals[np.argsort(columns)]
+
+    def _with_positions(self, X: Any) -> Any:
+        """Points that may hold labels as an array, since scikit-learn takes only numbers."""
+        labelled = isinstance(self.inputs, Inputs) and self.inputs.n_labels.any()
+        return self.inputs.as_points(X, name="X") if self.inputs and labelled else X
 
     def _as_in_fit(self, X: Any) -> Any:
         """Labelled columns in the order that `fit` had them."""

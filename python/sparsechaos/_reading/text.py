@@ -1,9 +1,12 @@
 """Reading a file that is to be parsed as text, within the limits on size."""
 
 import codecs
+import zlib
+from gzip import BadGzipFile, GzipFile
 from pathlib import Path
 
 from .._limits import check_limit
+from ..errors import FormatError
 
 # Once parsed into Python's strings, floats and lists, a byte of text takes about this many bytes.
 _MEMORY_PER_BYTE = 16
@@ -24,16 +27,20 @@ def check_text(size: int, clause: str, advice: str) -> None:
 
 
 def read_bytes(path: Path, advice: str) -> bytes:
-    """A file's content, if it is within the limits."""
+    """A file's content, if it is within the limits. It is unpacked if it is one of gzip."""
     clause = f"{path.name} has {{}} bytes"
     check_text(path.stat().st_size, clause, advice)
     blocks = []
     size = 0
     with path.open("rb") as file:  # A pipe has no size until it has been read.
-        for block in iter(lambda: file.read(1 << 20), b""):
-            size += len(block)
-            check_text(size, clause, advice)
-            blocks.append(block)
+        source = GzipFile(fileobj=file) if file.peek().startswith(b"\x1f\x8b") else file
+        try:
+            for block in iter(lambda: source.read(1 << 20), b""):
+                size += len(block)
+                check_text(size, clause if source is file else f"Unpacked, {clause}", advice)
+                blocks.append(block)
+        except (BadGzipFile, EOFError, zlib.error) as error:
+            raise FormatError(f"{path.name} is a damaged gzip file: {error}.") from None
     return b"".join(blocks)
 
 

@@ -205,4 +205,11 @@ def inputs_of(model: Model, inputs: Inputs | None) -> Inputs:
     if isinstance(model, Expansion | Emulator) and model.inputs.dim != inputs.dim:
         own = model.inputs.names
         raise InputError(f"The expansion takes {listing(own)}, not {listing(inputs.names)}.")
+    own_inputs = model.inputs if isinstance(model, Expansion | Emulator) else inputs
+    for name, one, other in zip(inputs.names, own_inputs.marginals, inputs.marginals, strict=True):
+        if one.labels != other.labels:
+            raise InputError(
+                f"Input {name!r} is {one!r} in the expansion. For other labels, or another order "
+                "of them, take pce.with_inputs(inputs)."
+            )
     return inputs

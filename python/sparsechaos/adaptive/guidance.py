@@ -12,6 +12,7 @@ from .._core import systematic_sample
 from .._limits import check_matrix
 from .._runs import among
 from ..basis import admissible
+from ..basis.groups import group_sizes
 from ..emulator.base import BaseModel
 from ..emulator.process import Process, axes_prior
 from ..emulator.variance_reduction import Uncertainty, most_informative
@@ -143,6 +144,7 @@ def _plain_process(inputs: Inputs, x: Floats) -> Process:
     """
     z = inputs.to_standard(x[-MOST_RUNS:])
     linear = admissible(inputs, 1)[1:]
-    shares = np.full(len(linear), 1 / len(linear))
-    prior = axes_prior(linear, shares, np.arange(len(linear)), "matern52", 0.0, _LOG_NUGGET)
+    axes = np.flatnonzero(linear.degrees == 1)
+    shares = 1 / (len(axes) * group_sizes(inputs, linear))
+    prior = axes_prior(linear, shares, axes, "matern52", 0.0, _LOG_NUGGET)
     return Process.of(inputs, z, np.zeros(len(z)), prior | {"log_trend": 0.0})

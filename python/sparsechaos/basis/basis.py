@@ -371,7 +371,13 @@ def kernel_of(basis: Basis) -> _core.Basis:
 
 
 def families(inputs: Inputs, degrees: Ints) -> _core.Families:
-    """Each input's polynomials up to its degree, for the kernels."""
+    """Each input's polynomials up to its degree, for the kernels. Labels get all or none."""
+    counts = inputs.n_labels * (degrees > 0)
+    degrees = np.where(counts, counts - 1, degrees)
+    unordered = [
+        (i, np.sort(inputs.marginals[i].to_standard(np.arange(counts[i]))).tolist())
+        for i in np.flatnonzero(counts > 2).tolist()
+    ]
 
     @cache
     def recurrence(family: Family, degree: int) -> tuple[Floats, Floats]:
@@ -380,7 +386,8 @@ def families(inputs: Inputs, degrees: Ints) -> _core.Families:
 
     each = zip(inputs.families, degrees.tolist(), strict=True)
     return _core.Families(
-        [recurrence(family, degree) if degree else _NO_POLYNOMIALS for family, degree in each]
+        [recurrence(family, degree) if degree else _NO_POLYNOMIALS for family, degree in each],
+        unordered,
     )
 
 

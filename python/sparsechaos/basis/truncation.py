@@ -8,9 +8,12 @@ from .._checks import Bools, Ints, as_count, as_floats, as_number
 from .._limits import check_limit, limit
 from ..errors import InputError
 from ..inputs import Inputs
+from .groups import group_sizes, members
 from .indices import IndexSet
 
 _UNBOUNDED = 2**31 - 1
+# Groups of terms are listed to be counted, up to this many. No method could fit more.
+_MOST_LISTED = 1e6
 
 
 def hyperbolic(
@@ -78,7 +81,8 @@ def admissible(
     Parameters
     ----------
     inputs
-        The inputs. Each gets degrees up to its `family.stable_degree`.
+        The inputs. Each gets degrees up to its `family.stable_degree`. All the polynomials of a
+        categorical input count as degree 1.
     degree, q, weights, max_interaction
         As for `hyperbolic`.
 
@@ -94,7 +98,11 @@ def admissible(
     >>> list(sc.basis.admissible(inputs, 2))
     [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1)]
     """
-    return _built(degree_caps(inputs), degree, q, weights, max_interaction)
+    leaders = _built(_leading_caps(inputs), degree, q, weights, max_interaction)
+    what = f"degree={degree} with so many labels gives {{}} terms"
+    count = group_sizes(inputs, leaders).sum()
+    check_limit("terms", count, what, "Lower degree or q, or set max_interaction.")
+    return members(inputs, leaders)
 
 
 def count_admissible(
@@ -105,14 +113,22 @@ def count_admissible(
     weights: ArrayLike | None = None,
     max_interaction: int | None = None,
 ) -> float:
-    """The length of `admissible`, without building it."""
-    return _described(degree_caps(inputs), degree, q, weights, max_interaction).count(0)[0]
+    """The length of `admissible`, without building it. With labels, a vast one is too low."""
+    bounds = _leading_caps(inputs), degree, q, weights, max_interaction
+    count = _described(*bounds).count(0)[0]
+    if inputs.n_labels.any() and count <= _MOST_LISTED:
+        return float(group_sizes(inputs, _built(*bounds)).sum())
+    return count
 
 
 def degree_caps(inputs: Inputs) -> Ints:
     """The highest degree that each input has a usable polynomial for."""
     caps = [family.stable_degree for family in inputs.families]
     return np.array([_UNBOUNDED if cap is None else cap for cap in caps])
+
+
+def _leading_caps(inputs: Inputs) -> Ints:
+    return np.where(inputs.n_labels > 1, 1, degree_caps(inputs))
 
 
 def within_caps(terms: IndexSet, caps: Ints) -> Bools:

@@ -10,7 +10,7 @@ from .._checks import Floats, Ints, as_floats
 from .._core import Link
 from .._limits import check_matrix
 from ..basis import IndexSet
-from ..basis.basis import families
+from ..basis.basis import families, standard_stds
 from ..basis.truncation import degree_caps
 from ..inputs import Inputs
 from .base import BaseModel
@@ -66,7 +66,9 @@ class Process:
         The search keeps each input's degree within its cap.
         """
         polynomials = _families(inputs, z, caps)
-        compiled = _core.Process.started(polynomials, z, (y, link), guide.gradient(z), kind)
+        compiled = _core.Process.started(
+            polynomials, z, (y, link), slopes_of(guide, inputs, z), kind
+        )
         return cls(inputs, z, y, compiled)
 
     def refitted(self, z: Floats, y: Floats, steps: int) -> "Process":
@@ -121,6 +123,18 @@ class Process:
         )
 
 
+def slopes_of(model: BaseModel, inputs: Inputs, z: Floats) -> Floats:
+    """A model's gradients. A categorical input gets a slope that matches its labels' spread."""
+    slopes = model.gradient(z)
+    for i in np.flatnonzero(inputs.n_labels > 2):
+        values, probabilities = inputs.marginals[i].atoms
+        nodes = inputs.marginals[i].to_standard(values)
+        each = np.array([model(np.where(np.arange(inputs.dim) == i, node, z)) for node in nodes])
+        spread = np.sqrt(probabilities @ (each - probabilities @ each) ** 2)
+        slopes[:, i] = spread / standard_stds(inputs)[i]
+    return slopes
+
+
 def _families(inputs: Inputs, z: Floats, caps: Ints) -> _core.Families:
     """The polynomials that directions may take, for a process on these runs."""
     check_matrix(len(z), len(z), "The runs' covariance", 'Use method="bayes".')
@@ -132,9 +146,9 @@ def axes_prior(
 ) -> dict[str, Any]:
     """A process's parameters, where each linear term has its share of the trend's variance.
 
-    The kernel takes the terms at the positions `axes`, with scales that follow those shares.
+    The kernel takes the terms at the positions `axes`, with scales by their inputs' shares.
     """
-    log_scales = log_scale + np.log(shares[axes]) / 2
+    log_scales = log_scale + np.log(np.bincount(linear.inputs, shares)[linear.inputs[axes]]) / 2
     return {
         "trend": {"indices": linear, "variances": shares},
         "log_trend": -2.0,

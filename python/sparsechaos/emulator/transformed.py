@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._checks import Floats
-from ..inputs import Inputs
+from ..errors import InputError
+from ..inputs import Inputs, Marginal
 from ..inputs.joint import standard_gradients
 from .base import BaseModel
 from .stored import Stored
@@ -17,7 +18,8 @@ class ChangeOfVariables:
     """The map from the standard variables of `new` inputs to those of `old` ones of the same names.
 
     `order` holds the new column of each old one. `moved` flags the old columns whose distribution
-    or correlations differ. The others keep their standard variables, to the last bit.
+    or correlations differ. The others keep their standard variables, to the last bit. `places` has,
+    by a categorical input's old column, the old position of each of its new labels.
     """
 
     def __init__(self, old: Inputs, new: Inputs) -> None:
@@ -27,24 +29,48 @@ class ChangeOfVariables:
         self.moved = np.array(
             [old.marginals[i] != new.marginals[j] for i, j in enumerate(self.order)]
         )
+        pairs = zip(old.names, old.marginals, (new.marginals[j] for j in self.order), strict=True)
+        self.places = {
+            i: _label_places(name, before, after)
+            for i, (name, before, after) in enumerate(pairs)
+            if before.labels or after.labels
+        }
         linked = old.correlated | new.correlated[self.order]
-        pairs = np.ix_(self.order, self.order)
-        rotated = linked.any() and not np.array_equal(old.factor, new.factor[pairs])
+        block = np.ix_(self.order, self.order)
+        rotated = linked.any() and not np.array_equal(old.factor, new.factor[block])
         self._kept = ~(self.moved | linked & (rotated or self.moved[linked].any()))
         if rotated:
-            self.moved |= ~np.isclose(old.copula, new.copula[pairs], rtol=0, atol=1e-12).all(axis=1)
+            self.moved |= ~np.isclose(old.copula, new.copula[block], rtol=0, atol=1e-12).all(axis=1)
+
+    def old_points(self, x: Floats) -> Floats:
+        """Physical points of the new inputs as those of the old: by name, and by label."""
+        x = x[:, self.order]
+        for i, places in self.places.items():
+            x[:, i] = places[x[:, i].astype(np.intp)]
+        return x
 
     def __call__(self, z: Floats) -> Floats:
-        mapped = self.old.to_standard(self.new.from_standard(z)[:, self.order])
+        mapped = self.old.to_standard(self.old_points(self.new.from_standard(z)))
         return np.ascontiguousarray(np.where(self._kept, z[:, self.order], mapped))
 
     def pull_back(self, z: Floats, gradient: Floats) -> Floats:
         """The chain rule from the old variables to the new. A changed discrete input gets 0."""
         x = self.new.from_standard(z)
         back = np.argsort(self.order)
-        physical = self.old.pull_back(x[:, self.order], gradient)[:, back, None]
+        physical = self.old.pull_back(self.old_points(x), gradient)[:, back, None]
         mapped = np.nan_to_num(standard_gradients(self.new, x, physical)[..., 0])
         return np.where(self._kept[back], gradient[:, back], mapped)
+
+
+def _label_places(name: str, old: Marginal, new: Marginal) -> Floats:
+    """The old position of each new label."""
+    known = [*map(str, old.labels or ())]
+    if not (new.labels and {*map(str, new.labels)} <= {*known}):
+        raise InputError(
+            f"Input {name!r} was {old!r}, and cannot become {new!r}. A categorical input can only "
+            "take other probabilities for its labels, or be fixed at one of them."
+        )
+    return np.array([known.index(str(label)) for label in new.labels], float)
 
 
 @dataclass(frozen=True, eq=False)

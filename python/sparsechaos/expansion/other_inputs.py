@@ -20,7 +20,7 @@ from ..emulator.outputs import shaped
 from ..emulator.stack import Stack
 from ..emulator.transformed import ChangeOfVariables, Transformed
 from ..errors import InputError
-from ..inputs import Inputs, as_inputs, as_marginal
+from ..inputs import Inputs, as_inputs, as_marginal, categorical
 from .coefficients import Coefficients, LowRank, is_constant
 from .diagnostics import OF_THE_RUNS, Diagnostics
 from .doubts import check_result, keeps_doubts
@@ -56,6 +56,11 @@ def under(pce: Expansion, inputs: Inputs | Mapping[str, object]) -> Expansion:
 
 def _as_inputs(old: Inputs, given: object) -> Inputs:
     if isinstance(given, Mapping):
+        # A categorical input that is given text or a number is fixed at that label.
+        fixed = [
+            name for name in given if old.n_labels[old.index(name)] and np.isscalar(given[name])
+        ]
+        given = {**given, **{name: categorical([given[name]]) for name in fixed}}
         for name, marginal in given.items():
             if old.correlated[old.index(name)] and not as_marginal(marginal, name).std:
                 raise InputError(
@@ -63,7 +68,7 @@ def _as_inputs(old: Inputs, given: object) -> Inputs:
                     "Pass an Inputs that gives their distributions with it fixed."
                 )
         return Inputs(
-            dict(zip(old.names, old.marginals, strict=True)) | dict(given),
+            dict(zip(old.names, old.marginals, strict=True)) | given,
             correlation=None if old.independent else old.copula,
             correlation_kind="copula",
             groups=old.groups,
@@ -150,6 +155,9 @@ def _rebased(source: Expansion, change: ChangeOfVariables) -> tuple[IndexSet, Co
         own = z[:, change.order[i]]
         if family == source.inputs.families[i] and np.array_equal(own, mapped[:, i]):
             continue
+        if new.marginals[change.order[i]].labels:
+            indices, left = _substituted(indices, left, i, _relabelled(change, i))
+            continue
         line = np.polynomial.Polynomial.fit(own, mapped[:, i], int(np.ptp(own) > 0), domain=[])
         degree = source.indices.max_degrees[i]
         top = degree if family.stable_degree is None else min(degree, family.stable_degree)
@@ -158,16 +166,33 @@ def _rebased(source: Expansion, change: ChangeOfVariables) -> tuple[IndexSet, Co
         a, b = family.recurrence(top)
         nodes, vectors = eigh_tridiagonal(a, b[1:])
         table = source.inputs.families[i].values(degree, line(nodes)) * vectors[0] @ vectors.T
-        indices, left = _substituted(indices, left, i, table)
+        indices, left = _substituted(
+            indices, left, i, np.where(np.tri(*table.shape), table, np.nan)
+        )
     indices = _as_terms(_as_matrix(indices)[:, np.argsort(change.order)])
     return indices, Coefficients(left, factors_of(source).right), exact
 
 
+def _relabelled(change: ChangeOfVariables, i: Any) -> Floats:
+    """Each old polynomial of a categorical input as a sum of all the new ones."""
+    old = change.old.marginals[i]
+    new = change.new.marginals[change.order[i]]
+    positions, probabilities = new.atoms
+    before = old.family.values(len(old.atoms[0]) - 1, old.to_standard(change.places[i]))
+    after = new.family.values(len(positions) - 1, new.to_standard(positions))
+    table = before * probabilities @ after.T
+    table[0, 1:] = np.nan
+    return table
+
+
 def _substituted(indices: IndexSet, left: Floats, i: Any, table: Floats) -> tuple[IndexSet, Floats]:
-    """The polynomial with a sum in place of each of input `i`'s, by the row of its degree."""
+    """The polynomial with a sum in place of each of input `i`'s, by the row of its degree.
+
+    A row has NaN for the polynomials that take no part in its sum.
+    """
     matrix = _as_matrix(indices)
     degrees = matrix[:, [i]].toarray()
-    rows, lowered = np.nonzero(np.arange(table.shape[1]) <= degrees)
+    rows, lowered = np.nonzero(~np.isnan(table)[degrees[:, 0]])
     steps = sparse.csr_array(lowered[:, None] - degrees[rows])
     each = _as_terms(matrix[rows] + steps @ sparse.eye_array(1, indices.dim, k=i, dtype=int))
     terms = each.union()

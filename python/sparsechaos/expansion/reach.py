@@ -69,7 +69,7 @@ def _beyond_the_runs(pce: "Expansion", change: ChangeOfVariables) -> Bools:
     if pce.x is None and pce.diagnostics.method is None:
         return np.zeros(old.dim, bool)
     own = old.sample(_POINTS, design="sobol", rng=0)
-    new = change.new.sample(_POINTS, design="sobol", rng=0)[:, change.order]
+    new = change.old_points(change.new.sample(_POINTS, design="sobol", rng=0))
     standard = old.to_standard(new), old.to_standard(own)
     far, off_ridge = np.zeros((2, old.dim), bool)
     for runs in [own] if pce.x is None or not len(pce.x) else runs_by_output(pce):

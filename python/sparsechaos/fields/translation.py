@@ -24,6 +24,11 @@ def point_distribution(marginals: Any, cross_correlation: Any, kind: str) -> Inp
     """The joint distribution of the properties at one point."""
     properties = Inputs(marginals if np.iterable(marginals) else [marginals], correlation_kind=kind)
     named = dict(zip(properties.names, properties.marginals, strict=True))
+    if any(marginal.labels for marginal in properties.marginals):
+        raise InputError(
+            "A field's property cannot be categorical, as labels have no order to vary along. Take "
+            "a normal field, and let the model choose a label by its value."
+        )
     fixed = [name for name, marginal in named.items() if marginal.std == 0]
     if fixed:
         raise InputError(

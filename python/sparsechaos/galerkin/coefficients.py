@@ -107,6 +107,11 @@ class Coefficients:
     def _of_input(self, label: str, name: str) -> Polynomial | Coupling:
         (i,) = _columns(label, [name], self._inputs)
         marginal = self._inputs.marginals[i]
+        if marginal.labels:
+            raise InputError(
+                f"{label} is the categorical input {name!r}, which is no number. Give an Expansion "
+                "with a value for each of its labels."
+            )
         degree = int(self._indices.max_degrees[i])
         if self._inputs.correlated[i]:
             return self._of_ridge(label, Ridge(marginal, (name,), np.ones(1)))

@@ -14,6 +14,7 @@ from .distributions import (
     loguniform,
     normal,
     triangular,
+    truncated,
     uniform,
     weibull,
 )
@@ -40,6 +41,7 @@ __all__ = [
     "normal",
     "pearson_correlation",
     "triangular",
+    "truncated",
     "uniform",
     "weibull",
 ]

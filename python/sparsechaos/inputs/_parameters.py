@@ -1,8 +1,9 @@
-"""Checks of the parameters of distributions."""
+"""Checks of the parameters of distributions, and of the names of inputs."""
 
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from .._checks import as_number
 from ..errors import InputError, InputTypeError
@@ -46,3 +47,14 @@ def require_finite(marginal: object, *derived: float) -> None:
         raise InputError(
             f"The parameters of {marginal!r} are too far apart in size to compute with."
         )
+
+
+def check_distinct(names: Any) -> None:
+    """Refuse names that are not text, are empty or are repeated."""
+    seen = set()
+    for name in names:
+        if not isinstance(name, str):
+            raise InputTypeError(f"The names of inputs must be strings, not {name!r}.")
+        if not name or name in seen:
+            raise InputError(f"Names must be distinct and not empty, but {name!r} is not.")
+        seen.add(name)

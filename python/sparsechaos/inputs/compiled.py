@@ -64,7 +64,8 @@ class Compiled:
         self._maps = [(marginal, i in chosen) for i, marginal in enumerate(marginals)]
         self._nonlinear = Counter(key for key in self._maps if _affine_map(*key) is None)
         self._least_points = 0.0 if len(self._nonlinear) <= _QUICK_CURVES else _PAYING_POINTS
-        if len(self._nonlinear) > _MOST_CURVES or len(correlated) > _MOST_CORRELATED:
+        labelled = any(marginal.labels for marginal in marginals)
+        if labelled or len(self._nonlinear) > _MOST_CURVES or len(correlated) > _MOST_CORRELATED:
             self._least_points = math.inf
 
     def kernel_for(self, points: int) -> _core.Standardiser | None:

@@ -15,6 +15,7 @@ from ..errors import InputError, InputTypeError
 from ._parameters import about
 from .bounded import Beta, LogUniform, Triangular, Uniform
 from .discrete import MOST_VALUES, Discrete
+from .foreign import package_of, translated
 from .gaussian import Lognormal, Normal, TruncatedNormal
 from .marginal import Marginal
 from .skewed import Gamma, Gumbel, Weibull
@@ -44,16 +45,16 @@ _ALIASES = {
 
 
 def as_marginal(law: object, name: str = "law") -> Marginal:
-    """Convert a SciPy distribution or a number to a `Marginal`.
+    """Convert a distribution of SciPy, OpenTURNS or chaospy, or a number, to a `Marginal`.
 
-    The SciPy object is not kept. A distribution that this package has in closed form becomes that
-    one, a discrete one becomes a list of values, and any other a table of quantiles.
+    The object is not kept. A distribution that this package has in closed form becomes that one, a
+    discrete one becomes a list of values, and any other a table of quantiles.
 
     Parameters
     ----------
     law
         A `Marginal`, which is returned as it is; a SciPy distribution of one variable, frozen or
-        new style; or a number, for a fixed input.
+        new style; one of OpenTURNS or chaospy; or a number, for a fixed input.
     name
         What errors call the input.
 
@@ -87,7 +88,9 @@ def as_marginal(law: object, name: str = "law") -> Marginal:
             return Discrete([as_number("A fixed value", distribution)], [1.0])
         # SciPy warns freely about the far tails, where the results are checked here.
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            return _from_scipy(distribution)
+            if package_of(distribution):
+                distribution = translated(distribution)
+            return distribution if isinstance(distribution, Marginal) else _from_scipy(distribution)
 
 
 def tabulated_loguniform(lower: float, upper: float) -> Marginal:
@@ -114,7 +117,8 @@ def _from_scipy(distribution: Any) -> Marginal:
     if isinstance(distribution, type) or not (is_frozen or hasattr(distribution, "iccdf")):
         raise InputTypeError(
             "A marginal must be a distribution such as sparsechaos.normal(0, 1), a SciPy "
-            f"distribution of one variable or a number, not {distribution!r}."
+            "distribution of one variable, one of OpenTURNS or chaospy, or a number, not "
+            f"{distribution!r}."
         )
     lower, upper = _support(distribution)
     if is_frozen:
@@ -184,9 +188,7 @@ def _named(distribution: Any, name: str, lower: float, upper: float) -> Marginal
     """The closed form of a frozen distribution of SciPy's, if there is one here."""
     if name in _FROZEN:
         return _FROZEN[name](float(distribution.mean()), float(distribution.std()), lower, upper)
-    names = [*(distribution.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    positional = dict(zip(names, distribution.args, strict=False))
-    given = {"loc": 0, "scale": 1} | positional | distribution.kwds
+    given: dict[str, Any] = {"loc": 0, "scale": 1} | _parameters_of(distribution)
     if name == "truncnorm":
         return TruncatedNormal(given["loc"], given["scale"], lower, upper)
     if name in ("loguniform", "reciprocal") and given["loc"] == 0:
@@ -230,6 +232,12 @@ def _candidates(
             yield partial(TruncatedNormal, centre, math.sqrt(0.5 / curvature), lower, upper)
 
 
+def _parameters_of(distribution: Any) -> dict[str, Any]:
+    """Those that a frozen distribution was given, by name."""
+    names = [*(distribution.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    return dict(zip(names, distribution.args, strict=False)) | dict(distribution.kwds)
+
+
 def _listed(distribution: Any, functions: Functions, lower: float, upper: float) -> Discrete:
     """A discrete distribution, with every value whose probability does not underflow."""
     if hasattr(getattr(distribution, "dist", None), "xk"):
@@ -240,13 +248,18 @@ def _listed(distribution: Any, functions: Functions, lower: float, upper: float)
         vast = 2**53 < upper < math.inf and distribution.mean() > 2**53
         median = math.inf if vast else float(functions.ppf(np.array(0.5)))
         reach = 64
+        # Subtracting a `loc` that is not whole would round the values off SciPy's lattice.
+        given = _parameters_of(distribution) if hasattr(distribution, "dist") else {}
+        shift = given.pop("loc", 0)
+        unshifted = distribution.dist(**given) if shift else distribution
         if not abs(median) < 2**53:
             raise InputError("The distribution has no finite median below 9e15. Check it.")
         while True:
             low = max(lower, median - reach)
             high = min(upper, median + reach)
-            values = low + np.arange(round(high - low) + 1)
-            weights = distribution.pmf(values)
+            counts = np.arange(round(low - shift), round(high - shift) + 1.0)
+            values = counts + shift
+            weights = unshifted.pmf(counts)
             cut = (low > lower and weights[0] > 1e-300) or (high < upper and weights[-1] > 1e-300)
             if not cut or 2 * len(values) > MOST_VALUES + 2:
                 break

@@ -109,6 +109,11 @@ def _nataf_corrected(
 
 
 def _check_can_correlate(name: str, marginal: Marginal) -> None:
+    if marginal.labels:
+        raise InputError(
+            f"Input {name!r} is categorical and cannot be correlated, as its labels have no order. "
+            "Let the model derive what depends on the label from an independent input."
+        )
     if marginal.atoms[1].max(initial=0) > _HEAVIEST_VALUE:
         raise InputError(
             f"Input {name!r} is {marginal!r} and cannot be correlated: that needs a continuous "

@@ -1,6 +1,7 @@
 """Distributions with a list of values: discrete, empirical, whole-number and fixed inputs."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -148,6 +149,15 @@ class Integer(Discrete):
         return f"integer(lower={self.lower:.0f}, upper={self.upper:.0f})"
 
 
+def as_cells(marginals: Sequence[Marginal], rows: Floats) -> list[list[Any]]:
+    """Rows that start with a point, for a table: labels are text, and whole numbers are `int`."""
+    cells = rows.tolist()
+    for j, form in enumerate(map(given_as, marginals)):
+        for row in cells if form is not float else ():
+            row[j] = str(_in_form(form, row[j])) if form is not int else _in_form(form, row[j])
+    return cells
+
+
 def given_as(marginal: Marginal) -> tuple[Any, ...] | type[int] | type[float]:
     """How a solver is given this input's values, as plain data: its labels, `int` or `float`."""
     values = marginal.atoms[0]
@@ -157,7 +167,10 @@ def given_as(marginal: Marginal) -> tuple[Any, ...] | type[int] | type[float]:
 
 def as_given(marginal: Marginal, value: float) -> Any:
     """One entry of a point as a solver is given it: a label, a whole number or a float."""
-    form = given_as(marginal)
+    return _in_form(given_as(marginal), value)
+
+
+def _in_form(form: Any, value: float) -> Any:
     if isinstance(form, tuple):
         return form[round(value)]
     return int(value) if form is int and float(value).is_integer() else float(value)

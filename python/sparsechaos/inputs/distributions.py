@@ -9,13 +9,15 @@ from numpy.typing import ArrayLike
 
 from .._checks import as_floats, listing
 from ..errors import InputError
-from ._parameters import about
+from ._parameters import about, bounds
 from .bounded import Beta, LogUniform, Triangular, Uniform
+from .conversion import as_marginal
 from .discrete import Discrete, Integer
 from .gaussian import Lognormal, Normal, TruncatedNormal
 from .labelled import Categorical
 from .marginal import Marginal
 from .skewed import Gamma, Gumbel, Weibull
+from .truncation import cut
 
 
 @about("normal")
@@ -338,14 +340,16 @@ def categorical(labels: Iterable[Any], probabilities: ArrayLike | None = None) -
     Parameters
     ----------
     labels
-        A list of distinct texts or numbers.
+        A list of up to 200 distinct texts or numbers. No result depends on their order.
     probabilities
         One for each label. They must be positive and add up to 1. By default they are equal.
 
     Returns
     -------
     Marginal
-        A discrete distribution of the positions, with the `labels`.
+        A discrete distribution of the positions, with the `labels`. Its `cdf` and `ppf` take them
+        by falling probability, and then by their text. L labels have L - 1 polynomials, which all
+        count as degree 1.
 
     Examples
     --------
@@ -355,3 +359,34 @@ def categorical(labels: Iterable[Any], probabilities: ArrayLike | None = None) -
     (('steel', 'aluminium'), [0.7, 0.3])
     """
     return Categorical(labels, probabilities)
+
+
+@about("truncated")
+def truncated(
+    distribution: object, lower: float | None = None, upper: float | None = None
+) -> Marginal:
+    """Any distribution, cut to a range and scaled so that its probability is 1 again.
+
+    Parameters
+    ----------
+    distribution
+        The distribution before it is cut: any that `Inputs` takes, but a categorical one.
+    lower, upper
+        The bounds, which a discrete distribution keeps as values. By default there are none.
+
+    Returns
+    -------
+    Marginal
+        The distribution. Its `mean` and `std` are those after the cut. Its polynomials are
+        computed, unless a heavy tail is left or it is uniform in the input or in its logarithm.
+
+    Examples
+    --------
+    >>> import sparsechaos as sc
+    >>> strength = sc.truncated(sc.lognormal(mean=20, std=5), 10, 35)
+    >>> round(strength.mean, 5), round(strength.std, 6)
+    (19.88667, 4.695549)
+    """
+    low = -math.inf if lower is None else lower
+    high = math.inf if upper is None else upper
+    return cut(as_marginal(distribution, "distribution"), *bounds(low, high, infinite=True))

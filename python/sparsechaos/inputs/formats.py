@@ -1,14 +1,20 @@
 """Inputs as plain data: this package's own form, and SALib's."""
 
 import math
+import os
+import re
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._checks import as_choice, as_floats, as_number, listing
+from .._reading.decoding import decode
+from .._reading.delimited import delimited_rows
+from .._reading.text import read_bytes
 from ..errors import FormatError, InputError, InputTypeError
-from ._parameters import about
+from ._parameters import about, check_distinct
 from .bounded import Beta, LogUniform, Triangular, Uniform
 from .conversion import as_marginal
 from .dependence import embedded
@@ -18,10 +24,11 @@ from .labelled import Categorical
 from .marginal import Marginal
 from .skewed import Gamma, Gumbel, Weibull
 from .tabulated import Tabulated
+from .truncation import Truncated
 
 _BOUNDED = (Uniform, LogUniform, Beta, Triangular)
 _CLASSES = (Normal, Lognormal, TruncatedNormal, *_BOUNDED, Gamma, Gumbel, Weibull)
-_LISTED = (Discrete, Integer, Categorical, Tabulated)
+_LISTED = (Discrete, Integer, Categorical, Tabulated, Truncated)
 _BY_KIND: dict[str, Callable[..., Marginal]] = {c.kind: c for c in (*_CLASSES, *_LISTED)}
 
 
@@ -58,23 +65,16 @@ def _read_marginal(name: str, data: Any) -> Marginal:
         parameters = {**data}
         kind = as_choice("The distribution", parameters.pop("law", None), _BY_KIND)
         family = parameters.pop("family", None)
+        if "distribution" in parameters:
+            parameters["distribution"] = _read_marginal(name, parameters["distribution"])
         marginal = _BY_KIND[kind](**parameters)
         return marginal if family is None else marginal.with_family(family)
 
 
-def check_distinct(names: Any) -> None:
-    """Refuse names that are not text, are empty or are repeated."""
-    seen = set()
-    for name in names:
-        if not isinstance(name, str):
-            raise InputTypeError(f"The names of inputs must be strings, not {name!r}.")
-        if not name or name in seen:
-            raise InputError(f"Names must be distinct and not empty, but {name!r} is not.")
-        seen.add(name)
-
-
 def read_salib(problem: Any) -> dict[str, Any]:
-    """The arguments of `Inputs` from a SALib problem."""
+    """The arguments of `Inputs` from a SALib problem, or from the path of its file."""
+    if isinstance(problem, str | os.PathLike):
+        problem = _salib_problem(Path(problem))
     if not isinstance(problem, Mapping) or "bounds" not in problem:
         raise InputTypeError(f"problem must be a dict with names and bounds, not {problem!r}.")
     dim = len(_column(problem, "bounds", []))
@@ -91,6 +91,26 @@ def read_salib(problem: Any) -> dict[str, Any]:
         groups.setdefault(str(label), []).append(name)
     marginals = map(_salib_marginal, names, dists, bounds)
     return {"marginals": dict(zip(names, marginals, strict=True)), "groups": groups}
+
+
+def _salib_problem(path: Path) -> dict[str, Any]:
+    """The problem in a parameter file. As in SALib, an input without a group is one itself."""
+    text = re.sub(r"(?m)^[ \t]*#.*", "", decode(read_bytes(path, "Is it SALib's?"), path.name))
+    delimiter = next((mark for mark in ";," if mark in text), " ")
+    rows = []
+    for number, cells in delimited_rows(text, delimiter):
+        try:
+            if any(cells):
+                name, lower, upper, group, kind = [*cells, *[""] * (5 - len(cells))]
+                group = name if group in ("", "NA") else group
+                rows.append((name, [float(lower), float(upper)], group, kind or "unif"))
+        except ValueError:
+            raise FormatError(
+                f"{path.name}, line {number} must have a name, two numbers, and optionally a group "
+                f"and a distribution, not {listing(map(repr, cells))}."
+            ) from None
+    names, bounds, groups, dists = ([row[k] for row in rows] for k in range(4))
+    return {"names": names, "bounds": bounds, "dists": dists, "groups": groups * (groups != names)}
 
 
 def _column(problem: Mapping[str, Any], key: str, default: list[Any]) -> list[Any]:

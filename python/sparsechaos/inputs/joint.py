@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,19 @@ from scipy.linalg import block_diag
 
 from .._checks import Floats, Seed, as_choice, as_count, frozen, listing
 from .._core import Standardiser
+from .._files import PathLike
 from .._protocols import value_digest
 from ..errors import FormatError, InputError, InputTypeError, SizeError
 from ..sampling import Design
-from ._parameters import about
+from ._parameters import about, check_distinct
 from .compiled import Compiled
 from .conversion import as_marginal
 from .dependence import KINDS, checked_factor, cholesky, embedded, gaussian_copula
 from .families import Family, Hermite
-from .formats import check_distinct, read_dict, read_salib
+from .foreign import joint_parts, package_of
+from .formats import read_dict, read_salib
 from .marginal import Marginal
-from .points import Support, as_points
+from .points import Support, as_points, check_positions, with_positions
 from .transform import Transform
 
 
@@ -33,8 +36,9 @@ class Inputs:
     ----------
     marginals
         A dict by name, or a list whose entries are named x1, x2, ... Each is a distribution such as
-        `normal(0, 1)`, any SciPy distribution of one variable, or a number for a fixed input.
-        SciPy's are converted at once: see `sparsechaos.inputs.as_marginal`.
+        `normal(0, 1)`, one of SciPy, OpenTURNS or chaospy, or a number for a fixed input. Those
+        are converted at once: see `sparsechaos.inputs.as_marginal`. It may also be a joint
+        distribution: chaospy's if independent, or OpenTURNS' with at most a Gaussian copula.
     correlation
         An `(M, M)` matrix, a data frame labelled by name, a dict of pairs such as
         `{("E", "h"): 0.3}`, or for two inputs a number. It defines a Gaussian copula. Correlated
@@ -66,6 +70,8 @@ class Inputs:
         The `Family` of polynomials of each input.
     lower, upper
         The `(M,)` bounds of the support, infinite where there is none.
+    n_labels
+        The `(M,)` number of labels of each input, which is 0 unless it is categorical.
     independent
         Whether no two inputs are correlated.
     correlated
@@ -107,6 +113,8 @@ class Inputs:
         factor: ArrayLike | None = None,
     ) -> None:
         kind = as_choice("correlation_kind", correlation_kind, KINDS)
+        if package_of(marginals):
+            marginals, correlation, kind = joint_parts(marginals, correlation, kind)
         named = _named_marginals(marginals)
         self.names: tuple[str, ...] = tuple(named)
         self.dim = len(named)
@@ -120,6 +128,8 @@ class Inputs:
         self.lower = frozen([marginal.lower for marginal in self.marginals])
         self.upper = frozen([marginal.upper for marginal in self.marginals])
         self._support = Support(self.names, self.lower, self.upper)
+        self.n_labels = np.array([len(marginal.labels or ()) for marginal in self.marginals])
+        self._labels = {name: each.labels for name, each in named.items() if each.labels}
 
         # The copula and its factor are kept only for the columns of the correlated inputs.
         self._copula_columns, self._block = gaussian_copula(
@@ -265,7 +275,7 @@ class Inputs:
         >>> sc.Inputs([sc.normal(10, 2), sc.uniform(0, 4)]).from_normal([[2, 0]]).tolist()
         [[14.0, 2.0]]
         """
-        points = self.as_points(u, name="u")
+        points = as_points(self.names, u, "u")
         if not np.isfinite(points).all():
             rows = np.flatnonzero(~np.isfinite(points).all(axis=1))
             raise InputError(f"u must be finite, but is not in rows {listing(rows)}.")
@@ -301,7 +311,8 @@ class Inputs:
             `(N, M)` points, or `(M,)` values for one. The columns of a data frame, an xarray, a
             record array or a dict are matched by name, and a dict's Series by their labels. A
             table's other columns are ignored, and a missing one is an error. Data without names is
-            taken by position. Masked entries, None and `pd.NA` become NaN.
+            taken by position. Masked entries, None and `pd.NA` become NaN. A categorical input may
+            be given by its labels, which become their positions.
         name
             What errors call the argument.
 
@@ -317,10 +328,10 @@ class Inputs:
         >>> inputs.as_points({"b": [3, 4], "a": [1, 2]}).tolist()
         [[1.0, 3.0], [2.0, 4.0]]
         """
-        return as_points(self.names, x, name)
+        return as_points(self.names, with_positions(self.names, self._labels, x), name)
 
     def check_support(self, points: Floats) -> None:
-        """Refuse points that are not finite, or are beyond `lower` and `upper`.
+        """Refuse points that are not finite, are beyond `lower` and `upper`, or lie between labels.
 
         A bound that was rounded to single precision still counts as inside.
 
@@ -342,7 +353,9 @@ class Inputs:
         Traceback (most recent call last):
         sparsechaos.errors.InputError: Input 'h' has values from 0.5 to 2, outside its support ...
         """
-        self._support.check(self.as_points(points))
+        points = self.as_points(points)
+        check_positions(self.names, self._labels, points)
+        self._support.check(points)
 
     def to_standard(self, points: ArrayLike) -> Floats:
         """Map physical points to the independent variables z in which `families` are orthonormal.
@@ -384,7 +397,7 @@ class Inputs:
         >>> sc.Inputs([sc.normal(10, 2), sc.uniform(0, 4)]).from_standard([[2, -0.5]]).tolist()
         [[14.0, 1.0]]
         """
-        return self._transform.from_standard(self.as_points(z, name="z"))
+        return self._transform.from_standard(as_points(self.names, z, "z"))
 
     def standard_from_normal(self, u: ArrayLike) -> Floats:
         """Compute `to_standard(from_normal(u))` without the physical points.
@@ -405,7 +418,7 @@ class Inputs:
         >>> sc.Inputs([sc.lognormal(5, 1), sc.uniform(0, 4)]).standard_from_normal([2, 0]).tolist()
         [[2.0, 0.0]]
         """
-        return self._transform.standard_from_normal(self.as_points(u, name="u"))
+        return self._transform.standard_from_normal(as_points(self.names, u, "u"))
 
     def standard_from_unit(self, u: ArrayLike) -> Floats:
         """Compute `to_standard(from_unit(u))` without the physical points.
@@ -441,7 +454,7 @@ class Inputs:
         Returns
         -------
         ndarray
-            The gradient in x, with the shape of `grad_z`.
+            The gradient in x, with the shape of `grad_z`. It is NaN for a categorical input.
 
         Examples
         --------
@@ -475,7 +488,7 @@ class Inputs:
         >>> inputs.push_normal([[0.0]], np.ones((1, 1))).round(4).tolist()
         [[0.7979]]
         """
-        return self._transform.push_normal(self.as_points(u, name="u"), grad_z)
+        return self._transform.push_normal(as_points(self.names, u, "u"), grad_z)
 
     def join(self, *others: "Inputs") -> "Inputs":
         """Put sets of inputs side by side, each independent of the rest.
@@ -520,7 +533,7 @@ class Inputs:
         )
 
     @classmethod
-    def from_salib(cls, problem: Mapping[str, Any]) -> "Inputs":
+    def from_salib(cls, problem: Mapping[str, Any] | PathLike) -> "Inputs":
         """Read the inputs of a SALib problem.
 
         Parameters
@@ -528,7 +541,8 @@ class Inputs:
         problem
             A dict with `bounds`, and optionally `names`, `dists` and `groups`. The bounds have
             SALib's meaning for `unif`, `logunif`, `norm`, `truncnorm`, `lognorm`, `triang` and
-            `weibull`.
+            `weibull`. Or the path of a parameter file, each line of which has a name, two bounds,
+            and optionally a group and a distribution.
 
         Returns
         -------
@@ -642,7 +656,7 @@ class Inputs:
         return "\n".join(lines)
 
     def _unit_points(self, u: ArrayLike) -> Floats:
-        points = self.as_points(u, name="u")
+        points = as_points(self.names, u, "u")
         if points.size and not 0 <= points.min() <= points.max() <= 1:
             raise InputError(f"u must be from 0 to 1, not from {points.min()} to {points.max()}.")
         return points
@@ -715,8 +729,9 @@ def standardiser_for(inputs: Inputs, n_points: int) -> Standardiser | None:
 
 def _named_marginals(marginals: Any) -> dict[str, Marginal]:
     if isinstance(marginals, str | set) or not isinstance(marginals, Iterable):
+        hint = " Inputs.from_salib reads SALib's files." * isinstance(marginals, str | PurePath)
         raise InputTypeError(
-            f"marginals must be a dict or a list of distributions, not {marginals!r}."
+            f"marginals must be a dict or a list of distributions, not {marginals!r}.{hint}"
         )
     if not isinstance(marginals, Mapping):
         marginals = {f"x{i}": marginal for i, marginal in enumerate(marginals, 1)}

@@ -78,6 +78,8 @@ class Marginal(ABC):
     lower: float = -math.inf
     upper: float = math.inf
     labels: tuple[Any, ...] | None = None
+    # For a truncated distribution, that before the cut.
+    distribution: "Marginal | None" = None
     _parameters: dict[str, Any]
     _chosen: str | None = None
 
@@ -368,7 +370,7 @@ class Marginal(ABC):
     @cached_property
     def _key(self) -> tuple[object, ...]:
         values = ((name, np.add(v, 0.0).tobytes()) for name, v in self._parameters.items())
-        return (self.kind, self._chosen, *values)
+        return (self.kind, self._chosen, repr(self.labels), self.distribution, *values)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Marginal) and self._key == other._key

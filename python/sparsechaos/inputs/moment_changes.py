@@ -18,6 +18,7 @@ _STEP = 1e-5
 _MOMENTS = ("mean", "std")
 # The parameters that move when a distribution is shifted.
 _PLACES = {"lower", "mode", "upper", "values"}
+_IMMOVABLE = ("loguniform", "truncated", "integer", "categorical")
 
 
 def moves_its_bounds(marginal: Marginal) -> bool:
@@ -30,7 +31,7 @@ def with_mean(marginal: Marginal, mean: float) -> Marginal:
     given = marginal._parameters
     if not moves_its_bounds(marginal):
         moved = {"mean": mean}
-    elif marginal.kind == "loguniform" or "moments" in marginal._stored():
+    elif marginal.kind in _IMMOVABLE or "moments" in marginal._stored():
         raise InputError(f"The mean of {marginal!r} cannot be moved. Take another distribution.")
     else:
         moved = {key: mean + (given[key] - marginal.mean) for key in given.keys() & _PLACES}

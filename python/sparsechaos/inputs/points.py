@@ -1,13 +1,18 @@
 """Checks of the points that a user gives."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._checks import Floats, as_floats, listing
 from .._labels import by_name, names_in
 from ..errors import InputError
+from ._parameters import about
+from .labelled import positions
+
+# The labels of the categorical inputs, by name.
+Labels: TypeAlias = Mapping[str, tuple[Any, ...]]
 
 
 def as_points(names: Sequence[str], x: Any, name: str) -> Floats:
@@ -24,6 +29,46 @@ def as_points(names: Sequence[str], x: Any, name: str) -> Floats:
         f"{name} must have shape (N, {dim}), a row for each point and a column for each input, "
         f"but its shape is {points.shape}.{hint}"
     )
+
+
+def with_positions(names: Sequence[str], labels: Labels, x: Any) -> Any:
+    """Points in any form, with the position of each label in its place."""
+    # An xarray of numbers, like any other array, holds positions.
+    if not labels or (getattr(x, "dtype", None) == np.float64 and not hasattr(x, "iloc")):
+        return x
+    if isinstance(x, list) and x and names_in(x[0]):
+        return [with_positions(names, labels, row) for row in x]
+    named = set(names) <= set(names_in(x))
+    if named:
+        table = x.to_pandas() if hasattr(x, "dims") else x._asdict() if hasattr(x, "_fields") else x
+        columns = {name: table[name] for name in names}
+    else:
+        cells = np.asarray(x, object)
+        is_column = len(names) == 1 and cells.ndim < 2 and not isinstance(x, Mapping)
+        cells = cells.reshape(-1, 1) if is_column else cells
+        is_named = any(isinstance(key, str) for key in names_in(x)) and not is_column
+        if is_named or cells.shape[-1:] != (len(names),) or cells.ndim > 2:
+            return x  # It gets the error of `as_points`.
+        columns = dict(zip(names, cells.T, strict=True))
+    for name, own in labels.items():
+        with about(f"Input {name!r}"):
+            found = positions(own, columns[name], named=named)
+        # A Series keeps the labels of its rows.
+        is_series = hasattr(columns[name], "iloc")
+        columns[name] = type(columns[name])(found, columns[name].index) if is_series else found
+    return columns
+
+
+def check_positions(names: Sequence[str], labels: Labels, points: Floats) -> None:
+    """Refuse a number that is not the position of a label."""
+    for name, own in labels.items():
+        column = points[:, names.index(name)]
+        rows = np.flatnonzero(np.isfinite(column) & ~np.isin(column, np.arange(len(own))))
+        if rows.size:
+            raise InputError(
+                f"Input {name!r} has {column[rows[0]]:.10g}, where an array holds 0 to "
+                f"{len(own) - 1} for {listing(map(repr, own))}, in rows {listing(rows)}."
+            )
 
 
 def _by_name(names: Sequence[str], x: Any, name: str) -> Any:

@@ -56,6 +56,10 @@ def _nearest(marginal: Marginal, x: Floats) -> Floats:
     return marginal._nearest(x)
 
 
+def _node(marginal: Marginal, x: Floats) -> Floats:
+    return marginal.to_standard(x)
+
+
 def _stretched_cdf(marginal: Marginal, x: Floats) -> Floats:
     return 2 * marginal._cdf(marginal._clipped(x)) - 1
 
@@ -67,8 +71,9 @@ def _from_stretched_cdf(marginal: Marginal, z: Floats) -> Floats:
 class Transform:
     """The maps between points. Each method takes a checked `(N, M)` array and returns a new one.
 
-    An input's standard variable z is one of three: affine in x, its normal score, or its cdf
-    stretched over (-1, 1). The normal scores of the `correlated` inputs are `factor @ z`.
+    An input's standard variable z is one of four: affine in x, its normal score, its cdf
+    stretched over (-1, 1), or the node of its label. The normal scores of the `correlated` inputs
+    are `factor @ z`.
     """
 
     def __init__(self, marginals: Sequence[Marginal], correlated: Ints, factor: Floats) -> None:
@@ -86,7 +91,9 @@ class Transform:
         self._by_affine_map = columns(is_affine)
         self._correlated_inputs = columns(~independent)
         self._by_score = columns(~is_affine & gaussian)
-        self._by_cdf = columns(~is_affine & ~gaussian)
+        labelled = np.array([bool(marginal.labels) for marginal in marginals])
+        self._by_cdf = columns(~is_affine & ~gaussian & ~labelled)
+        self._by_label = columns(labelled)
         # The inputs, grouped by the distribution of z: normal, uniform, or any other.
         self._gaussian = gaussian
         self._uniform = independent & [marginal.family.name == "legendre" for marginal in marginals]
@@ -172,12 +179,14 @@ class Transform:
         self._standardise(x, z)
         self._by_score.apply(_score, x, z)
         self._by_cdf.apply(_stretched_cdf, x, z)
+        self._by_label.apply(_node, x, z)
         self._decorrelate(z)
 
     def _from_standard(self, z: Floats, x: Floats) -> None:
         self._by_affine_map.apply(_nearest, self._shift + self._scale * z, x)
         self._by_score.apply(_value, self._correlate(z), x)
         self._by_cdf.apply(_from_stretched_cdf, z, x)
+        self._by_label.apply(lambda marginal, z: marginal.from_standard(z), z, x)
 
     def _to_normal(self, x: Floats, u: Floats) -> None:
         self._all.apply(_score, x, u)
@@ -204,11 +213,13 @@ class Transform:
     def _standardise_other(self, z: Floats) -> None:
         other = ~self._gaussian & ~self._uniform
         z[:, other] = (z[:, other] - self._shift[other]) / self._scale[other]
+        self._by_label.apply(_node, z, z)
 
     def _slopes_in_x(self, x: Floats, slopes: Floats) -> None:
         slopes[:] = 1 / self._scale
         self._by_score.apply(lambda marginal, x: marginal._score_slope(x), x, slopes)
         self._by_cdf.apply(lambda marginal, x: 2 * marginal.pdf(x), x, slopes)
+        self._by_label.apply(lambda _, x: x * np.nan, x, slopes)
 
     def _slopes_in_u(self, u: Floats, slopes: Floats) -> None:
         slopes[:] = self._scale

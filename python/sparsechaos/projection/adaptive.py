@@ -22,6 +22,7 @@ import numpy as np
 
 from .._checks import Floats
 from ..basis import Basis
+from ..basis.groups import total_degrees
 from ..expansion import Step
 from ..inputs import Inputs
 from ..quadrature.layout import check_nodes, physical_nodes
@@ -142,7 +143,7 @@ class AdaptiveGrid:
         if not len(self._checked):
             return False
         squares = self.terms.coefficients**2
-        degrees = self.terms.indices().total_degrees
+        degrees = total_degrees(self._inputs, self.terms.indices())
         residuals = self._checked - self._predictor()(self._checks.x)
         nonlinear = squares[degrees > 1].sum(axis=0) + np.median(residuals**2, axis=0)
         linear = squares[degrees == 1].sum(axis=0)

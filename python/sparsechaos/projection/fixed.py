@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Floats, as_choice, as_count
 from ..basis import Basis, admissible
+from ..basis.groups import total_degrees
 from ..errors import InputError, InputTypeError
 from ..expansion import Diagnostics, Expansion
 from ..expansion.doubts import check_result, keeps_doubts
@@ -149,7 +150,7 @@ def expansion_of(inputs: Inputs, terms: Terms, offset: Floats, degree: int | Non
     indices = terms.indices()
     order = indices.graded()
     if degree is not None:
-        order = order[indices.total_degrees[order] <= degree]
+        order = order[total_degrees(inputs, indices)[order] <= degree]
     coefficients = terms.coefficients[order].reshape(len(order), *np.shape(offset))
     coefficients[0] += offset
     return Expansion(inputs, indices[order], coefficients)

@@ -78,7 +78,8 @@ def smolyak(
 
     Whatever `rule` says, a discrete or fixed input is placed only at its own values, and a
     continuous one with a gap in its range is never placed in the gap. Their rules are
-    interpolatory, and take twice as many nodes as Gauss's.
+    interpolatory, and take twice as many nodes as Gauss's. A categorical input is at its
+    likeliest label, or else at each of them.
 
     References
     ----------
@@ -148,8 +149,8 @@ def tensor_rule(inputs: Inputs, size: int | Sequence[int], *, rule: RuleNames = 
         The M inputs.
     size
         The number of nodes for every input, or M such numbers. A discrete input gets no more nodes
-        than it has values. Patterson's and Genz and Keister's rules have only the sizes that
-        `smolyak` lists.
+        than it has values, and a categorical one gets one label or all. Patterson's and Genz and
+        Keister's rules have only the sizes that `smolyak` lists.
     rule
         As for `smolyak`, but `"auto"` is Gauss's.
 

@@ -110,7 +110,7 @@ def sequences_for(inputs: Inputs, rule: RuleNames, length: int) -> list[RuleSequ
     for kind, name in dict.fromkeys(keys):
         wanted = 2 * length if isinstance(kind, Atoms) else length
         rules = list(islice(_rules(kind, then_gauss=name == "auto"), min(wanted, 10**6)))
-        complete = isinstance(kind, Atoms) and len(rules) == kind.count
+        complete = isinstance(kind, Atoms) and rules[-1].size == kind.count
         made[kind, name] = RuleSequence(rules, complete=complete)
     return [made[key] for key in keys]
 
@@ -130,7 +130,7 @@ def _rules(kind: RuleKind, *, then_gauss: bool) -> Iterator[SequenceRule]:
 def _nested_sizes(kind: RuleKind) -> list[int]:
     if isinstance(kind, Atoms):
         top_degree = int(min(limit("degree"), 1e6))
-        return list(range(1, min(kind.count, top_degree + 1) + 1))
+        return sorted({*map(kind.checked_size, range(1, min(kind.count, top_degree + 1) + 1))})
     assert isinstance(kind, Classical)
     if kind.name in TABLES:
         return list(TABLES[kind.name])

@@ -167,7 +167,8 @@ class Atoms(RuleKind):
 
     The values are taken in Leja's order, weighted by their probabilities. That nests the rules and
     keeps them well conditioned. A continuous distribution with a gap, in which Gauss nodes could
-    fall, takes its nodes in the same way from a fine discretisation.
+    fall, takes its nodes in the same way from a fine discretisation. A categorical input has only
+    two rules: its likeliest label, and all of them.
 
     Rounding decides between the mirrored values of a symmetric distribution, so systems can differ.
     A fixed rule for ties would ask for other points than the journals of release 0.1.0 hold.
@@ -176,10 +177,12 @@ class Atoms(RuleKind):
     def __init__(self, marginal: Marginal) -> None:
         super().__init__(marginal.family)
         self._marginal = marginal
-        values, self._probabilities = (
+        values, probabilities = (
             marginal.atoms if marginal.discrete else fine_atoms(marginal, _FINE_DEGREE)
         )
-        self._z = marginal.to_standard(values)
+        z = marginal.to_standard(values)
+        self._z = np.sort(z)
+        self._probabilities = probabilities[np.argsort(z, kind="stable")]
         top = marginal.family.max_degree
         self.count = len(values) if top is None else top + 1
         self._densities = (
@@ -207,7 +210,7 @@ class Atoms(RuleKind):
         return size - 1
 
     def checked_size(self, size: int) -> int:
-        return min(size, self.count)
+        return self.count if self._marginal.labels and size > 1 else min(size, self.count)
 
     def can_project(self, size: int) -> bool:
         """Whether rounding spares the polynomials. Past some degree it swamps the outer values."""

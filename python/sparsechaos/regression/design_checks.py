@@ -25,6 +25,13 @@ def check_confounding(inputs: Inputs, z: Floats) -> None:
     if stuck.any():
         which = listing(map(repr, compress(inputs.names, stuck)))
         doubt(f"The runs never vary {which}, whose effect is therefore unknown.")
+    for i in np.flatnonzero(~stuck & (inputs.n_labels > 0)):
+        untried = ~np.isin(
+            np.arange(inputs.n_labels[i]), inputs.marginals[i].from_standard(z[:, i])
+        )
+        which = listing(map(repr, compress(inputs.marginals[i].labels or (), untried)))
+        if which:
+            doubt(f"No run has {which} for {inputs.names[i]!r}, so results there are a guess.")
     pair = _core.collinear(z, MOST_PAIRED)
     if pair:
         one, other = (inputs.names[i] for i in pair)

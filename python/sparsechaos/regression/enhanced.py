@@ -20,6 +20,7 @@ from ..basis.basis import standard_stds
 from ..emulator.base import BaseModel
 from ..emulator.enhanced import EnhancedProcess
 from ..emulator.polynomial import Polynomial
+from ..emulator.process import slopes_of
 from .solver import Sample
 from .validation import Validated, with_folds
 
@@ -99,7 +100,7 @@ def _prior_effects(sample: Sample) -> Floats:
 
 def activity_of(guide: BaseModel, sample: Sample) -> Floats:
     """A guess at each standardised input's mean squared derivative, from a model's at the runs."""
-    squares = (guide.gradient(sample.z) * standard_stds(sample.inputs)) ** 2
+    squares = (slopes_of(guide, sample.inputs, sample.z) * standard_stds(sample.inputs)) ** 2
     return squares.mean(axis=0) + _LEAST_ACTIVITY / sample.inputs.dim
 
 

@@ -14,6 +14,7 @@ from .._checks import Floats, listing
 from .._core import LEAST_SHARE
 from .._runs import keys_of
 from ..inputs import Inputs, Marginal, normal
+from ..inputs.discrete import Discrete
 from ..sampling.sequences import MAX_DIM, halton
 
 # A bound on the chance that the tests reject a random sample.
@@ -65,6 +66,8 @@ def stratified_start(inputs: Inputs, x: Floats) -> int:
 
 def _discrepancy(marginal: Marginal, values: Floats, size: int, level: float) -> str | None:
     """Berk and Jones's test: the least likely count of values on either side of any one."""
+    if marginal.labels:
+        return _label_discrepancy(marginal, values, size, level)
     ordered = np.sort(values)
     ties = marginal.pdf(ordered) if marginal.discrete else 0.0
     sides = [
@@ -76,6 +79,17 @@ def _discrepancy(marginal: Marginal, values: Floats, size: int, level: float) ->
         if k is not None:
             share = (k + 1) / len(values)
             return f"at {side} {bounds[k]:.3g} in {share:.0%} of them, not {expected[k]:.0%}"
+    return None
+
+
+def _label_discrepancy(marginal: Marginal, values: Floats, size: int, level: float) -> str | None:
+    """The same test for each label against all the others."""
+    labels = marginal.labels or ()
+    for k, (label, p) in enumerate(zip(labels, marginal.atoms[1], strict=True)):
+        if _discrepancy(
+            Discrete([0, 1], [1 - p, p]), 1.0 * (values == k), size, level / len(labels)
+        ):
+            return f"{label!r} in {np.mean(values == k):.0%} of them, not {p:.0%}"
     return None
 
 

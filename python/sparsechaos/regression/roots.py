@@ -94,7 +94,7 @@ def _ranked_roots(inputs: Inputs, i: int, degree: int) -> tuple[Floats, Floats]:
         usable = degree if family.stable_degree is None else min(degree, family.stable_degree)
         a, b = family.recurrence(usable)
         roots, weights = _core.gauss_rule(a.tolist(), b.tolist())
-    order = np.argsort(-weights.astype(np.float32), kind="stable")
+    order = np.lexsort((roots, -weights.astype(np.float32)))
     return roots[order], weights[order]
 
 

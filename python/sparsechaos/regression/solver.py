@@ -71,8 +71,13 @@ class Sample:
 
     @cached_property
     def degree_caps(self) -> Ints:
-        """Each input's highest degree: d distinct values determine degrees up to d - 1 only."""
-        return np.minimum(degree_caps(self.inputs), distinct_values(self.z, _MOST_LEVELS) - 1)
+        """Each input's highest degree: d distinct values determine degrees up to d - 1 only.
+
+        A categorical input that varies keeps all its polynomials.
+        """
+        seen = distinct_values(self.z, _MOST_LEVELS) - 1
+        labelled = self.inputs.n_labels * (seen > 0)
+        return np.minimum(degree_caps(self.inputs), np.maximum(seen, labelled))
 
     def without(self, rows: Ints) -> "Sample":
         return self.take(np.delete(np.arange(len(self)), rows))

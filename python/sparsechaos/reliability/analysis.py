@@ -1,11 +1,14 @@
 """From a limit state and a method's name to a result."""
 
 import math
+from itertools import compress
 
 import numpy as np
 
 from .._checks import frozen
 from .._doubts import doubt
+from ..errors import InputError
+from ..inputs import Inputs
 from .derivatives import beta_derivatives
 from .form import importance_factors
 from .limit_state import LimitState
@@ -34,11 +37,22 @@ def estimated(
     limit: LimitState, method: str, n: int | None, confidence: float, generator: np.random.Generator
 ) -> Estimate:
     """One of `METHODS`, with `n` samples or as many as the budget suggests."""
+    if method in APPROXIMATIONS and _unordered(limit.inputs):
+        raise InputError(
+            f"method={method!r} needs a design point, which the labels of "
+            f"{_unordered(limit.inputs)[0]!r} do not have. Use a sampling method, or fix that "
+            "input at each label in turn."
+        )
     if method == "form":
         return form(limit, generator)
     if method == "sorm":
         return sorm(limit, generator)
     return _SAMPLERS[method](limit, sample_size(limit, method, n), confidence, generator)
+
+
+def _unordered(inputs: Inputs) -> list[str]:
+    """The names of the categorical inputs that vary."""
+    return list(compress(inputs.names, inputs.n_labels > 1))
 
 
 def sample_size(limit: LimitState, method: str, n: int | None) -> int:
@@ -69,7 +83,7 @@ def described(estimate: Estimate, limit: LimitState, method: str, confidence: fl
     if message:
         doubt(message)
     probability, low, high = estimate.of_failure
-    listed = [point for point in points if point.searched]
+    listed = [point for point in points if point.searched and not _unordered(inputs)]
     u = np.reshape([point.u[: inputs.dim] for point in listed], (-1, inputs.dim))
     derivatives = beta_derivatives(inputs, estimate)
     # A failure may come from an Emulator's noise alone.
@@ -88,7 +102,9 @@ def described(estimate: Estimate, limit: LimitState, method: str, confidence: fl
         names=inputs.names,
         design_points=frozen(inputs.from_normal(u)),
         design_betas=frozen([point.beta for point in listed]),
-        importance=frozen(importance_factors(inputs, points)) if driven else None,
+        importance=frozen(importance_factors(inputs, points))
+        if driven and not _unordered(inputs)
+        else None,
         beta_by_mean=None if derivatives is None else frozen(derivatives[0]),
         beta_by_std=None if derivatives is None else frozen(derivatives[1]),
         message=message,

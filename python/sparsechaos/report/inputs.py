@@ -8,10 +8,10 @@ import numpy as np
 
 from .. import plots
 from .._checks import Floats, Ints, counted
-from ..inputs import Inputs, Marginal
+from ..inputs import Inputs, Marginal, as_given
 from .blocks import Block, Table, Text, figure
 from .subject import Subject
-from .wording import MISSING, located, number
+from .wording import MISSING, located, number, percent
 
 # In a list of over `_LONG_LIST` inputs, `_RUN` or more in a row with one distribution share a line.
 _LONG_LIST = 12
@@ -53,7 +53,7 @@ def _rows(inputs: Inputs) -> Iterator[Sequence[str]]:
         names = [name for name, _ in run]
         if inputs.dim > _LONG_LIST and len(names) >= _RUN:
             names = [_span(names)]
-        low, high = (located(value, marginal.std) for value in marginal.ppf([0.05, 0.95]))
+        low, high = (shown(marginal, value) for value in marginal.ppf([0.05, 0.95]))
         cells = [
             _described(marginal),
             located(marginal.mean, marginal.std),
@@ -61,25 +61,34 @@ def _rows(inputs: Inputs) -> Iterator[Sequence[str]]:
             low,
             high,
         ]
+        if marginal.labels:
+            cells[1:] = [MISSING] * 4
         for name in names:
             yield [name, *[", ".join(labels) or MISSING] * bool(inputs.groups), *cells]
 
 
+def shown(marginal: Marginal, value: float) -> str:
+    """An input's value as text: a label, a whole number, or the digits that are worth reading."""
+    given = as_given(marginal, value)
+    return str(given) if marginal.labels or isinstance(given, int) else located(value, marginal.std)
+
+
 def _described(marginal: Marginal) -> str:
+    if marginal.labels:
+        pairs = zip(marginal.labels, marginal.atoms[1], strict=True)
+        return ", ".join(f"{label} ({percent(share)})" for label, share in pairs)
     if marginal.std == 0:
         return "fixed"
-    low = located(marginal.lower, marginal.std)
-    high = located(marginal.upper, marginal.std)
+    low = shown(marginal, marginal.lower)
+    high = shown(marginal, marginal.upper)
     if marginal.discrete:
         return f"{len(marginal.atoms[0]):,} values, {low} to {high}"
-    kind = (
-        marginal.kind.title()
-        if marginal.kind in ("gumbel", "weibull")
-        else marginal.kind.replace("_", " ")
-    )
+    kind = (marginal.distribution or marginal).kind
+    kind = kind.title() if kind in ("gumbel", "weibull") else kind.replace("_", " ")
+    kind = "truncated " * (marginal.kind == "truncated") + kind
     if np.isfinite([marginal.lower, marginal.upper]).all():
         return f"{kind}, {low} to {high}"
-    if kind in ("truncated normal", "tabulated") or marginal.lower not in (0, -np.inf):
+    if kind.startswith(("truncated", "tabulated")) or marginal.lower not in (0, -np.inf):
         kind += f", above {low}" * bool(np.isfinite(marginal.lower))
     return kind + f", below {high}" * bool(np.isfinite(marginal.upper))
 

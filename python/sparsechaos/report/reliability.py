@@ -14,9 +14,9 @@ from ..expansion.expansion import changed_distributions
 from ..reliability.result import APPROXIMATIONS
 from .blocks import Block, Table, Text, figure
 from .events import condition, cut_set, system_in_words, system_of
-from .inputs import distributions
+from .inputs import distributions, shown
 from .subject import Subject
-from .wording import MISSING, joined, located, number
+from .wording import MISSING, joined, number
 
 _FACTORS = 10
 _DESIGN_POINTS = 4
@@ -222,10 +222,8 @@ def failures_section(subject: Subject) -> Iterator[Block]:
         subject.failed_scores,
         strict=False,
     ):
-        shown = np.sort(np.argsort(-np.abs(scores), kind="stable")[:_LISTED_INPUTS])
-        values = (
-            f"{inputs.names[i]} = {located(point[i], inputs.marginals[i].std)}" for i in shown
-        )
+        listed = np.sort(np.argsort(-np.abs(scores), kind="stable")[:_LISTED_INPUTS])
+        values = (f"{inputs.names[i]} = {shown(inputs.marginals[i], point[i])}" for i in listed)
         rows.append([", ".join(values), str(run.reason)])
     caption = "The failed runs" if len(rows) == len(subject.failures) else "The first failed runs"
     where = "Inputs" if inputs.dim <= _LISTED_INPUTS else "Most extreme inputs"

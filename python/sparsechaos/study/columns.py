@@ -20,7 +20,9 @@ _TAIL = 1e-5
 def open_table(path: Path, inputs: Inputs, outputs: Sequence[str], **reading: str | None) -> Table:
     """The table that has a column for each input. Fixed inputs and the outputs need none."""
     varying = [name for name, span in zip(inputs.names, _varying(inputs), strict=True) if span]
-    table = read_table(path, varying or inputs.names, others=[*inputs.names, *outputs], **reading)
+    others = [*inputs.names, *outputs]
+    labels = label_texts(inputs)
+    table = read_table(path, varying or inputs.names, others=others, labels=labels, **reading)
     if table.skipped:
         lines = listing(table.skipped)
         message = f"{path.name}: these {table.line_word}s were not taken for runs: {lines}."
@@ -31,11 +33,18 @@ def open_table(path: Path, inputs: Inputs, outputs: Sequence[str], **reading: st
     return table
 
 
+def label_texts(inputs: Inputs) -> set[str]:
+    return {str(label).strip() for marginal in inputs.marginals for label in marginal.labels or ()}
+
+
 def read_points(table: Table, inputs: Inputs, *, gaps: bool = False) -> Floats:
     """The `(N, M)` points of a table."""
     present = [j for j, name in enumerate(inputs.names) if table.has(name)]
     x = np.tile(inputs.lower, (len(table.lines), 1))
-    x[:, present] = table.numbers([inputs.names[j] for j in present], gaps=gaps)
+    numeric = [j for j in present if not inputs.marginals[j].labels]
+    x[:, numeric] = table.numbers([inputs.names[j] for j in numeric], gaps=gaps)
+    for j in sorted({*present} - {*numeric}):
+        x[:, j] = table.positions(inputs.names[j], inputs.marginals[j].labels or (), gaps=gaps)
     return x
 
 
@@ -113,7 +122,7 @@ def _warn_of_units(inputs: Inputs, x: Floats) -> None:
     )
     for name, marginal, median, varies in columns:
         low, high = marginal.ppf(np.array([_TAIL, 1 - _TAIL]))
-        if varies and not low <= median <= high:
+        if varies and not marginal.labels and not low <= median <= high:
             finding = f"The runs have {name} near {median:.3g}, far from {marginal!r}."
             doubt(f"{finding} Do the units agree?")
 

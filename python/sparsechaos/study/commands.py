@@ -16,10 +16,11 @@ from ..adaptive.optimization.result import summary
 from ..errors import InputError, Interrupted, ModelError
 from ..expansion import Expansion, Step
 from ..expansion.doubts import with_doubts
+from ..inputs.discrete import as_cells
 from ..running import Runner
 from ..running.evaluation_cache import EvaluationCache
 from . import analysis, designs, low_fidelity, maps, records, results
-from .columns import notice, only_output, open_table, outside, read_points, read_runs
+from .columns import label_texts, notice, only_output, open_table, outside, read_points, read_runs
 from .definition import Study
 from .derivative_columns import derivative_columns, read_gradients, result_columns
 from .field_wording import describe_estimates
@@ -80,7 +81,7 @@ def run(path: Path, out: Path | None, **options: Any) -> None:
             raise
         finally:
             with suppress(OSError):  # A full disk must not hide why the study stopped.
-                results.write_failures(out, study.inputs.names, runner.failures)
+                results.write_failures(out, study.inputs, runner.failures)
         if runner.failures:
             note(f"warning: {counted(len(runner.failures), 'run')} failed. {advice}")
 
@@ -137,8 +138,8 @@ def sample(
     fields = study.realize(x)
     places = [f"{name}@{i + 1}" for name, values in fields.items() for i in range(values.shape[1])]
     header = [*study.inputs.names, *places]
-    check_holds_only_points(out, header)
-    write_table(out, header, np.hstack([x, *fields.values()]).tolist())
+    check_holds_only_points(out, header, label_texts(study.inputs))
+    write_table(out, header, as_cells(study.inputs.marginals, np.hstack([x, *fields.values()])))
 
 
 def _output_columns(study: Study, table: Table, outputs: Sequence[str]) -> Sequence[str]:
@@ -270,7 +271,7 @@ def _write_evaluations(
 ) -> None:
     if x is not None and y is not None:
         slopes = {} if gradients is None else derivative_columns(study, names, gradients)
-        rows = np.column_stack([x, y, *slopes.values()]).tolist()
+        rows = as_cells(study.inputs.marginals, np.column_stack([x, y, *slopes.values()]))
         try:
             write_table(out / results.EVALUATIONS, [*study.inputs.names, *names, *slopes], rows)
         except HeldFileError as error:

@@ -12,6 +12,7 @@ from ..adaptive.optimization.space import DesignSpace
 from ..errors import ConvergenceError, InputError, InputTypeError
 from ..fields.meshes import Mesh
 from ..inputs import Inputs, Marginal, as_marginal
+from ..inputs.formats import read_salib
 from ..inputs.joint import with_groups
 from ..plots.sites import as_sites
 from ..report.maps.placing import series
@@ -39,9 +40,12 @@ class Study:
         self.folder = self.path.absolute().parent
         self.file = read_study_file(self.path)
         marginals = self._marginals("inputs", self.file.inputs)
+        with self.at("salib"):
+            salib = read_salib(self.folder / self.file.salib) if self.file.salib else {}
+        marginals = salib.get("marginals", {}) | marginals
         self.scalars = tuple(marginals)
         self.fields = {key: self._field(key, section) for key, section in self.file.fields.items()}
-        parts = [self._correlated(marginals)] if marginals else []
+        parts = [self._correlated(marginals, salib.get("groups"))] if marginals else []
         parts += [placed.field.inputs for placed in self.fields.values()]
         with self.at("fields" if self.fields else "inputs"):
             if not parts:
@@ -109,6 +113,7 @@ class Study:
     def revision(self) -> str:
         """The file's name, and a digest of the sections that decide which points are asked for."""
         sections = {
+            "salib",
             "inputs",
             "correlation",
             "fields",
@@ -214,9 +219,9 @@ class Study:
             return marginal.with_family("computed")
         return marginal
 
-    def _correlated(self, marginals: dict[str, Marginal]) -> Inputs:
+    def _correlated(self, marginals: dict[str, Marginal], groups: Any) -> Inputs:
         with self.at("inputs"):
-            inputs = Inputs(marginals)
+            inputs = Inputs(marginals, groups=groups)
         section = self.file.correlation
         if section is None:
             return inputs
@@ -225,6 +230,7 @@ class Study:
                 marginals,
                 correlation=section.matrix or as_pairs(section.pairs),
                 correlation_kind=section.kind,
+                groups=groups,
             )
 
     def _grouped(self, inputs: Inputs) -> Inputs:

@@ -1,6 +1,7 @@
 """A distribution as a study file writes it."""
 
 import inspect
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -20,6 +21,8 @@ _DISTRIBUTIONS: dict[str, Callable[..., object]] = {
     "beta": distributions.beta,
     "triangular": distributions.triangular,
     "empirical": distributions.empirical,
+    "integer": distributions.integer,
+    "categorical": distributions.categorical,
 }
 _OTHER_WORDS = {
     "min": "lower",
@@ -43,19 +46,25 @@ def read_distribution(entry: object) -> object:
     if not isinstance(name, str):
         hint = next((f" in place of {k!r}" for k, v in entry.items() if isinstance(v, str)), "")
         raise InputError(f'It needs the key distribution{hint}, as in distribution = "normal".')
+    ends = parameters.pop("truncate", None)
+    if ends is not None and not (isinstance(ends, list) and len(ends) == 2):
+        raise InputError(
+            f"truncate takes two bounds, as in [10, 35] or [0, inf], not {ends!r:.60}."
+        )
     make, required, optional = _find(name.strip().lower())
     if "cov" in parameters and "std" in required and "std" not in parameters:
         mean = as_number("mean", parameters.get("mean"))
         parameters["std"] = abs(mean) * as_number("cov", parameters.pop("cov"), above=0)
     for key in parameters:
-        known = [*required, *optional]
+        known = [*required, *optional, "truncate"]
         if key not in known:
             hint = suggestion(_OTHER_WORDS.get(key, key), known)
             raise InputError(f"{name} has no parameter {key!r}. {hint}")
     missing = [key for key in required if key not in parameters]
     if missing:
         raise InputError(f"{name} needs {' and '.join(missing)}.")
-    return make(**parameters)
+    made = make(**parameters)
+    return made if ends is None else distributions.truncated(made, *ends)
 
 
 def _find(name: str) -> tuple[Callable[..., object], list[str], list[str]]:
@@ -80,7 +89,15 @@ def _find_in_scipy(name: str) -> tuple[Callable[..., object], list[str], list[st
     family = known[name]
 
     def make(**parameters: Any) -> object:
-        return family(**{key: as_number(key, value) for key, value in parameters.items()})
+        return family(**{key: _for_scipy(name, key, value) for key, value in parameters.items()})
 
     optional = ["loc", "scale"] if isinstance(family, stats.rv_continuous) else ["loc"]
     return make, family.shapes.split(", ") if family.shapes else [], optional
+
+
+def _for_scipy(name: str, key: str, value: Any) -> object:
+    """A number, which may be infinite if it is a shape. One distribution takes a list."""
+    if (name, key) == ("poisson_binom", "p") and isinstance(value, list):
+        return [as_number(key, each) for each in value]
+    is_endless = key not in ("loc", "scale") and value in (-math.inf, math.inf)
+    return value if is_endless else as_number(key, value)

@@ -43,7 +43,7 @@ def open_cheaper(
             yield runner
         finally:
             with suppress(OSError):
-                results.write_failures(out / FOLDER, study.inputs.names, runner.failures)
+                results.write_failures(out / FOLDER, study.inputs, runner.failures)
 
 
 def table_of_runs(

@@ -17,6 +17,8 @@ from .._reading.text import read_bytes
 from ..errors import FormatError
 from ..expansion import Expansion
 from ..expansion.doubts import with_doubts
+from ..inputs import Inputs
+from ..inputs.discrete import as_cells
 from ..report import Maps, report
 from ..report.maps.outputs import polynomial_part
 from ..report.maps.placing import series
@@ -158,11 +160,12 @@ def write_report(
     )
 
 
-def write_failures(out: Path, names: Iterable[str], failures: Iterable[Failure]) -> None:
+def write_failures(out: Path, inputs: Inputs, failures: Iterable[Failure]) -> None:
     """List the failed runs with their points and tracebacks, if there are any."""
     entries = []
     for run in failures:
-        point = (f"{name} = {value!r}" for name, value in zip(names, run.x.tolist(), strict=True))
+        cells = as_cells(inputs.marginals, run.x[None])[0]
+        point = (f"{name} = {cell}" for name, cell in zip(inputs.names, cells, strict=True))
         entries.append(f"{', '.join(point)}\n{run.reason}\n{run.details}")
     if entries:
         _write(out / FAILURES, "\n".join(entries))

@@ -1,6 +1,6 @@
 """Refusals that keep a command from losing runs, or from paying for them twice."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NoReturn
@@ -24,12 +24,14 @@ def alone_in(out: Path) -> Iterator[None]:
         yield
 
 
-def check_holds_only_points(path: Path | None, header: Sequence[str]) -> None:
+def check_holds_only_points(
+    path: Path | None, header: Sequence[str], labels: Collection[str]
+) -> None:
     """Refuse to overwrite a file that holds more than points with these columns."""
     if path is None or not path.is_file() or not path.stat().st_size:
         return
     try:
-        others = read_table(path, header[:1], others=header).spare(header)
+        others = read_table(path, header[:1], others=header, labels=labels).spare(header)
         sheets = [grid.sheet for grid in read_grids(path, header, None, None) if grid.sheet]
     except FormatError:
         finding = "is not a table of this study's points"

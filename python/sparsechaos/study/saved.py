@@ -15,6 +15,7 @@ from ..errors import ChaosWarning, InputError
 from ..expansion import Expansion, load
 from ..expansion.summary import differ
 from ..fields.meshes import MissingMeshioError
+from ..inputs.discrete import as_cells
 from ..report import Maps
 from . import maps, results
 from .columns import open_table, outside, read_points
@@ -49,7 +50,7 @@ def predict(
         if confidence is not None:
             columns["_low"], columns["_high"] = pce.emulator.predict_interval(x, confidence)
     header = [*pce.inputs.names, *(name + end for end in columns for name in pce.output_names)]
-    rows = np.column_stack([x, *columns.values()]).tolist()
+    rows = as_cells(pce.inputs.marginals, np.column_stack([x, *columns.values()]))
     known = _true_results(table, pce.output_names)
     given = [(name, values.tolist()) for name, values in known.items()]
     others = table.other_columns([*pce.inputs.names, *known]) if keep else []

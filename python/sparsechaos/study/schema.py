@@ -398,6 +398,7 @@ class DesignSection(Section):
 class StudyFile(Section):
     version: Size = VERSION
     title: str | None = None
+    salib: str | None = None
     inputs: dict[str, Any] = {}
     correlation: CorrelationSection | None = None
     groups: dict[str, Words] = {}

@@ -15,6 +15,9 @@ E = {{ distribution = "lognormal", mean = 2.1e11, std = 2.1e10 }}  # Young's mod
 h = {{ distribution = "uniform", lower = 0.3, upper = 0.5 }}  # depth, m
 P = {{ distribution = "gumbel", mean = 5e4, std = 7.5e3 }}  # load, N
 L = 12.0  # span, m
+# n = {{ distribution = "integer", lower = 3, upper = 8 }}
+# wood = {{ distribution = "categorical", labels = ["oak", "ash"], probabilities = [0.7, 0.3] }}
+# f = {{ distribution = "lognormal", mean = 20, std = 5, truncate = [10, 35] }}
 
 # [correlation]
 # pairs = [["E", "h", 0.3]]

@@ -84,6 +84,11 @@ class Refinement:
         self.generator = generator
         self.design = SequentialDesign(model, inputs, max_runs, "auto", generator)
         self._exploration = exploration_of(inputs, generator)
+        # A row for each label that is yet to be tried, with NaN for the other inputs.
+        labels = [(i, k) for i, n in enumerate(inputs.n_labels) for k in range(n) if n > 1]
+        self.untried = np.array(
+            [np.where(np.arange(inputs.dim) == i, k, np.nan) for i, k in labels]
+        )
         self.design.needed = self._columns
         # A result's expansion has only the outputs that count, and a study may go on from those.
         self._narrow_shape = None if y is None else self._shape_if_narrow(y)
@@ -109,7 +114,8 @@ class Refinement:
             self.history.append((len(self.design.cache), beta))
             if self._callback:
                 self._callback(*self.history[-1])
-            if not (self._explored() or self._refined() or self.design.catch_up()):
+            steps = self._explored, self._refined, self._tried_labels, self.design.catch_up
+            if not any(step() for step in steps):
                 return
 
     @property
@@ -226,6 +232,18 @@ class Refinement:
         if not self.design.cache.new_rows(x) or self.design.submit(x, "exploration"):
             self._exploration.note_sent(rows, self.reach)
         return len(self.design.cache) > start
+
+    def _tried_labels(self) -> bool:
+        """Once, run the point nearest the limit state with each label in turn.
+
+        No direction leads to a label, and the runs of the others give no hint of it.
+        """
+        if not 0 < len(self.untried) <= self.design.remaining:
+            return False
+        nearest = self.posteriors[-1].margins.distances(self.values).argmin()
+        x = np.where(np.isnan(self.untried), self.design.cache.runs.x[nearest], self.untried)
+        self.untried = x[:0]
+        return self.design.submit(x, "exploration")
 
     def _refined(self) -> bool:
         """Make a batch for the unsettled events, if the budget allows and a point is left."""

@@ -203,7 +203,7 @@ def _with_emulator_error(
 
 def _study_notes(study: Refinement) -> tuple[str, ...]:
     notes = []
-    if len(study.unexplored):
+    if len(study.unexplored) or len(study.untried):
         notes.append("max_runs was too low to explore, so a region of failure may be missing.")
     lost = study.lost.sum()
     if lost:

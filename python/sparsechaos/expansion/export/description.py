@@ -80,10 +80,11 @@ def _inputs_and_maps(pce: "Expansion") -> tuple[list[dict[str, Any]], list[Piece
         entries.append(
             {
                 "name": name,
-                "distribution": f"{marginal!r}{', correlated' * key[1]}",
+                "distribution": f"{_described(marginal)}{', correlated' * key[1]}",
+                **({"labels": list(marginal.labels)} if marginal.labels else {}),
                 "typical": _typical(marginal),
                 "support": _plain([marginal.lower, marginal.upper]),
-                "runs": runs[i],
+                "runs": None if marginal.labels else runs[i],
                 "accepted": np.clip([support.least[i], support.most[i]], -HUGE, HUGE).tolist(),
                 "map": numbers[key] if i in needed else 0,
                 "weights": weights[i],
@@ -92,6 +93,11 @@ def _inputs_and_maps(pce: "Expansion") -> tuple[list[dict[str, Any]], list[Piece
             }
         )
     return entries, maps
+
+
+def _described(marginal: Marginal) -> str:
+    places = (f"{k} for {label!r}" for k, label in enumerate(marginal.labels or ()))
+    return f"categorical, given as {', '.join(places)}" if marginal.labels else repr(marginal)
 
 
 def _typical(marginal: Marginal) -> float:

@@ -41,6 +41,8 @@ def pieces_of(name: str, marginal: Marginal, correlated: bool) -> Pieces:
     exact = marginal.to_normal if is_score else marginal.to_standard
     if marginal.affine and (marginal.family.name == "hermite" or not correlated):
         return [[-HUGE, 0, *marginal.affine, 0, 1]]
+    if marginal.labels:
+        return [_constant(k - 0.5, exact, k) for k in range(len(marginal.labels))]
     # On a bound the score is a convention, and not the limit of its values inside.
     first = max(float(np.nextafter(marginal.lower, np.inf)), marginal.lower + _TINY, -HUGE)
     last = min(float(np.nextafter(marginal.upper, -np.inf)), marginal.upper - _TINY, HUGE)

@@ -21,7 +21,6 @@ UNCALCULATED = "(a formula without its value)"
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
-    b"\x1f\x8b": "compressed with gzip",
     b"%PDF": "a PDF",
     b"PAR1": "a Parquet file",
     b"\x93NUMPY": "a NumPy array",

@@ -2,14 +2,15 @@
 
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from itertools import starmap
 from pathlib import Path
 
 import numpy as np
 
 from ..._checks import Floats, as_choice, listing
 from ..._limits import check_matrix
-from ..._reading.numerals import Cell, Numerals, is_missing, is_number
+from ..._reading.numerals import Cell, Numerals, is_missing, is_number, parse_number
 from ...errors import FormatError
 from .grids import UNCALCULATED, Grid, Row, first_rows, read_grids
 from .headers import headings, match
@@ -34,6 +35,7 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     others: Sequence[str] = (),
+    labels: Collection[str] = (),
 ) -> "Table":
     """Read a table of runs from a text file or an .xlsx workbook.
 
@@ -51,6 +53,8 @@ def read_table(
         The text's encoding; by default it is detected.
     others
         Names that it may have too. Their columns are not taken for those of `names`.
+    labels
+        Texts that the columns of `names` may hold in place of numbers.
 
     Returns
     -------
@@ -86,7 +90,7 @@ def read_table(
     errors = []
     for grid, header in candidates:  # Text aligned with tabs is not tab-separated.
         try:
-            return Table(path.name, grid, header, names, decimal, others)
+            return Table(path.name, grid, header, names, decimal, others, labels)
         except FormatError as error:
             errors.append(error)
         if grid.delimiter != "\t" or "" not in header[1][1:-1]:
@@ -96,6 +100,18 @@ def read_table(
 
 def _names_summary(cell: Cell) -> bool:
     return bool(_SUMMARY.fullmatch(str(cell).casefold()))
+
+
+def _places(cell: Cell, labels: Sequence[object]) -> list[int]:
+    """The labels that a cell spells, or else those that a spreadsheet may have turned into it."""
+    texts = [str(label).strip() for label in labels]
+    spelled = [k for k, text in enumerate(texts) if cell in (text, f"'{text}")]
+    return spelled or [k for k, text in enumerate(texts) if _loosely(text) == _loosely(str(cell))]
+
+
+def _loosely(text: str) -> object:
+    number = parse_number(text)
+    return text.casefold() if number is None else number
 
 
 def _match(names: Sequence[str], others: Sequence[str], header: list[str]) -> dict[str, list[int]]:
@@ -158,7 +174,9 @@ class Table:
         names: Sequence[str],
         decimal: str | None,
         others: Sequence[str] = (),
+        labels: Collection[str] = (),
     ) -> None:
+        self._labels = {text.casefold() for label in labels for text in (label, f"'{label}")}
         self._file = file
         self._grid = grid
         self._decimal = decimal
@@ -240,6 +258,19 @@ class Table:
             raise FormatError(f"{self.at(number)}, column {names[j]} needs a number, but {what}.")
         return values
 
+    def positions(self, name: str, labels: Sequence[object], *, gaps: bool = False) -> Floats:
+        """The position of each label in a column. A number there is a label, never a position."""
+        (column,) = self._find([name])
+        found = {cell: _places(cell, labels) for cell in {row[column] for _, row in self._rows}}
+        for number, cells in self._rows:
+            cell = cells[column]
+            if len(found[cell]) != 1 and not (gaps and is_missing(str(cell))):
+                raise FormatError(
+                    f"{self.at(number)}, column {name} needs one of {listing(map(repr, labels))}, "
+                    f"but it holds {cell!r}."
+                )
+        return np.array([[*found[cells[column]], np.nan][0] for _, cells in self._rows])
+
     def at(self, number: int) -> str:
         """One of `lines`, as a message names it."""
         if self._grid.sheet:
@@ -269,7 +300,7 @@ class Table:
             self.skipped.append(f"{number} (a comment)")
             self.may_lack_runs |= any(is_number(str(cell).lstrip("#%/ ")) for cell in cells)
             return False
-        if any(map(is_number, cells)):
+        if any(map(is_number, cells)) or any(starmap(self._is_label, enumerate(cells))):
             return True
         if any(cells[j] == UNCALCULATED for j in self._columns if j < len(cells)):
             return True
@@ -286,6 +317,9 @@ class Table:
         self.may_lack_runs |= not again and (failed or bool(self._rows))
         return False
 
+    def _is_label(self, column: int, cell: Cell) -> bool:
+        return column in self._columns and str(cell).casefold() in self._labels
+
     def _check_order(self, number: int, cells: list[Cell]) -> None:
         """Where files were joined, a header may come again, but not with its columns moved."""
         again = headings(cells, self._grid)
@@ -301,7 +335,8 @@ class Table:
     def _is_comment(self, cells: list[Cell]) -> bool:
         """A run labelled #12 is no comment, nor is one that begins with #N/A."""
         label = r"#[A-Z/0]+[!?]?" if 0 in self._columns else r"#\d+|#[A-Z/0]+[!?]?"
-        return len(cells) != len(self.header) or not re.fullmatch(label, str(cells[0]))
+        is_cell = self._is_label(0, cells[0]) or re.fullmatch(label, str(cells[0]))
+        return len(cells) != len(self.header) or not is_cell
 
     def _drop_summaries(self) -> None:
         """Totals and means at the foot have a label in a column that the runs use otherwise."""
@@ -309,6 +344,8 @@ class Table:
         numbered = 0 not in self._columns and serials in ([0, 1], [1, 2], ["0", "1"], ["1", "2"])
 
         def is_label(column: int, cell: Cell) -> bool:
+            if self._is_label(column, cell):
+                return False
             if _names_summary(cell):
                 return True
             # Where the runs have their serial numbers, a word in any language is one.
