@@ -116,8 +116,10 @@ def positions(labels: tuple[Any, ...], cells: Any, *, named: bool) -> Floats:
                 return k
         elif math.isnan(value) or (value in range(len(labels)) and not clash):
             return value
-        hint = " Give labels as text, or positions in a plain array." * (not isinstance(cell, str))
-        raise InputError(f"{cell!r} is not among its labels, {listing(map(repr, labels))}.{hint}")
+        raise InputError(
+            f"{cell!r} does not clearly name one of {listing(map(repr, labels))}. Give labels as "
+            "text, or positions in a plain array."
+        )
 
     return np.vectorize(position, otypes=[float])(np.asarray(cells, object))
 

@@ -34,7 +34,8 @@ def as_points(names: Sequence[str], x: Any, name: str) -> Floats:
 def with_positions(names: Sequence[str], labels: Labels, x: Any) -> Any:
     """Points in any form, with the position of each label in its place."""
     # An xarray of numbers, like any other array, holds positions.
-    if not labels or (getattr(x, "dtype", None) == np.float64 and not hasattr(x, "iloc")):
+    is_numeric = getattr(getattr(x, "dtype", None), "kind", "O") in "fiu"
+    if not labels or (is_numeric and not hasattr(x, "iloc")):
         return x
     if isinstance(x, list) and x and names_in(x[0]):
         return [with_positions(names, labels, row) for row in x]
