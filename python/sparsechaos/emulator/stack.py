@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import _core
 from .._checks import Floats, as_choice
+from .aligned import CurvePoint
 from .base import BaseModel
 from .corrected import Corrected
 from .enhanced import EnhancedProcess
@@ -26,6 +27,7 @@ BASE_MODELS: dict[str, Callable[[Stored], BaseModel]] = {
     EnhancedProcess.kind: EnhancedProcess.restored,
     Corrected.kind: lambda stored: Corrected.restored(stored, Stack.restored),
     Transformed.kind: lambda stored: Transformed.restored(stored, Stack.restored),
+    CurvePoint.kind: lambda stored: CurvePoint.restored(stored, Stack.restored),
 }
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,8 @@ class Stored:
     entries: Any
     arrays: Arrays
     inputs: Inputs
+    # Models that several others hold, which are read once.
+    shared: dict[str, Any] = field(default_factory=dict)
 
     def __getitem__(self, key: str | int) -> "Stored":
         return replace(self, entries=self.entries[key])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -10,16 +10,18 @@ from .._blas import serial_blas
 from .._checks import Floats, Ints
 from .._doubts import doubt
 from .._threads import checkpoint, fan_out, in_turn
-from ..basis import IndexSet
 from ..emulator.stack import Stack
 from .base_models import BaseModels
 from .components import FEW_OUTPUTS, Component, PrincipalComponents, SeparateOutputs
-from .error_estimate import IntegrationPoints, estimated_error
+from .curves import learned_with_curves
+from .error_estimate import IntegrationPoints
+from .learned import HeldOut, Learned, LearnedComponent
 from .noise import learned_noise
 from .runs import TrainingSet
-from .solver import Fit
 from .stacking import MINOR_SHARE, RUNS_PER_INPUT
 from .validation import Fitter, Validated
+
+__all__ = ["Focus", "Learned", "learn"]
 
 _MOST_COMPONENTS = 100
 # Components are added until the variance of the remaining ones is below this share of the error of
@@ -45,83 +47,6 @@ class Focus:
     weights: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class LearnedComponent:
-    """A component, the solver's polynomial for it, and the stack that is its best estimate.
-
-    `held_out` has a prediction and a variance for each of the component's runs, replicates and
-    their noise included. `loo` is the least of the figures that the fit gives for its own error.
-    """
-
-    component: Component
-    fit: Fit
-    stack: Stack
-    held_out: Validated | None
-    loo: float
-    corrected_loo: float
-    integration: IntegrationPoints
-
-    @cached_property
-    def error(self) -> float:
-        """The best estimate of the stack's mean squared error. It needs `held_out`."""
-        assert self.held_out is not None
-        residuals = self.component.values - self.held_out.predictions
-        by_fold = self.integration.held_out_errors(self.held_out, residuals, self.component.weights)
-        # The median ignores a single fold that diverges, which says little about the whole fit.
-        held_out = float(np.median(by_fold))
-        return estimated_error(held_out, self.integration.expected_error(self.stack))
-
-    def with_loadings(self, loadings: Floats) -> "LearnedComponent":
-        return replace(self, component=replace(self.component, loadings=loadings))
-
-
-@dataclass(frozen=True, eq=False)
-class HeldOut:
-    """`(N, K)` predictions by fits that never saw the run, and their predicted variances."""
-
-    predictions: Floats
-    variances: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Learned:
-    """The outputs as `offset + components @ mixing`; `floor` is the variance that this leaves."""
-
-    runs: TrainingSet
-    parts: list[LearnedComponent]
-    offset: Floats
-    floor: Floats
-    held_out: HeldOut | None = None
-
-    @cached_property
-    def mixing(self) -> Floats:
-        return np.reshape([part.component.loadings for part in self.parts], (-1, len(self.offset)))
-
-    @property
-    def terms(self) -> IndexSet:
-        """Those of all the components' polynomials."""
-        constant = IndexSet.constant(self.runs.inputs.dim)
-        return constant.union(*(part.fit.indices for part in self.parts))
-
-    @property
-    def loo(self) -> Floats:
-        return self.per_output([part.loo for part in self.parts]) + self.floor
-
-    def components(self, z: Floats) -> Floats:
-        """The `(n, R)` values of the stacks."""
-        return np.reshape([part.stack(z) for part in self.parts], (-1, len(z))).T
-
-    def predictions(self, z: Floats) -> Floats:
-        """The `(n, K)` best estimates."""
-        return self.offset + self.components(z) @ self.mixing
-
-    def per_output(self, errors: Sequence[float]) -> Floats:
-        """Each output's mean squared error, from those of the components, without the floor."""
-        squares = self.mixing**2
-        column = np.reshape(errors, (-1, 1))
-        return np.multiply(column, squares, out=np.zeros_like(squares), where=squares > 0).sum(0)
-
-
 @serial_blas()
 def learn(
     runs: TrainingSet,
@@ -140,7 +65,13 @@ def learn(
     are any. If `merge`, replicates are fitted as one run. If `exact`, every principal component is
     kept, however small. Base models are weighed over the inputs' distribution, or else at the
     `focus`. Up to `most_separate` outputs are fitted one by one, and more by principal components.
+    A fit that stacks also aligns curves that move, and keeps the other outputs apart from curves.
     """
+    if stacking_folds and len(runs.names) > most_separate:
+        unnamed = partial(learn, fitter=fitter, folds=stacking_folds, stacking_folds=stacking_folds)
+        pieced = learned_with_curves(runs, unnamed, stacking_folds)
+        if pieced:
+            return pieced if folds else replace(pieced, held_out=None)
     integration = IntegrationPoints(runs.inputs)
 
     def learned(component: Component, *, stack: bool = True) -> LearnedComponent:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import Floats
 from ..expansion.coefficients import is_constant
-from .learning import Learned
+from .learned import Learned
 
 # The other methods report the plain cross-validated error, as their sources do.
 OWN_METHODS = ("auto", "bayes")
@@ -30,13 +30,13 @@ class OutputErrors:
         y = learned.runs.columns
         held_out = estimated = None
         if learned.held_out is not None:
-            held_out = estimated = learned.runs.average((y - learned.held_out.predictions) ** 2)
+            held_out = estimated = learned.held_out_errors
             if method in OWN_METHODS:
                 estimated = held_out * _correction(learned)
-        of_runs = variance = np.nanmean((y - learned.offset) ** 2, axis=0)
+        of_runs = variance = np.nanmean((y - learned.offset) ** 2, axis=0) + learned.unseen
         constant = is_constant(learned.offset, of_runs)
         if learned.runs.weights is not None:
-            variance = _variance(learned, estimated)
+            variance = _variance(learned, estimated) + learned.unseen
         divisor = np.where(constant | (variance == 0), np.inf, variance)
         return cls(held_out, estimated, divisor, np.where(constant, np.inf, of_runs))
 

@@ -9,15 +9,14 @@ from .._blas import serial_blas
 from .._checks import Floats
 from .._core import held_out_scores
 from .._doubts import doubt
-from .._threads import fan_out
 from ..basis import Basis
 from ..emulator.calibration import Calibration
 from ..emulator.outputs import shaped
 from ..emulator.predictor import Predictor
 from ..expansion import Diagnostics, Expansion
-from ..expansion.reexpansion import Projection, combined, projected
+from ..expansion.reexpansion import Projection, combined, projected, projected_stacks
 from .components import FEW_OUTPUTS
-from .learning import Learned, LearnedComponent
+from .learned import Learned, LearnedComponent
 from .output_errors import OWN_METHODS, OutputErrors
 from .solver import Truncation
 
@@ -49,11 +48,13 @@ def as_expansion(
     def at_the_runs(squares: Floats) -> Any:
         return shaped(squares / errors.runs_divisor, shape)
 
-    series = fan_out(_expanded, learned.parts)
-    if focus is not None:
-        series = [_refitted_near(*pair, focus) for pair in zip(series, learned.parts, strict=True)]
+    def alone(r: int) -> Projection:
+        series = _expanded(learned.parts[r])
+        return series if focus is None else _refitted_near(series, learned.parts[r], focus)
+
+    stacks = tuple(part.stack for part in learned.parts)
+    series, loss = projected_stacks(stacks, learned.mixing, runs.inputs, alone)
     indices, factors = combined(series, runs.inputs.dim, learned.offset, learned.mixing)
-    loss = learned.per_output([each.loss for each in series])
     loo = learned.loo
     corrected = learned.per_output([part.corrected_loo for part in learned.parts]) + learned.floor
 
@@ -70,7 +71,7 @@ def as_expansion(
     # An interpolant has no finite leave-one-out error, and so nothing to add to its variance.
     unexplained = np.nan_to_num(loo, posinf=0) if error is None else error
     predictor = Predictor(
-        stacks=tuple(part.stack for part in learned.parts),
+        stacks=stacks,
         offset=learned.offset,
         mixing=learned.mixing,
         floor=learned.floor,

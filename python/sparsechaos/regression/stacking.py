@@ -19,7 +19,7 @@ from .solver import Fit, Sample
 from .validation import Validated, with_folds
 
 # Processes are tried if the polynomial may miss more than this share of the outputs' variance.
-_NEAR_EXACT = 1e-5
+NEAR_EXACT = 1e-5
 # They are tried only for a component with at least this share of the variance, and with enough runs
 # to learn length scales from.
 MINOR_SHARE = 0.01
@@ -58,7 +58,7 @@ class Stacker:
         self._integration = integration
         enough = sample.informed or len(sample) >= LEAST_RUNS
         possible = share >= MINOR_SHARE and enough and sample.degree_caps.any()
-        self._near_exact = _NEAR_EXACT / share if possible else np.inf
+        self._near_exact = NEAR_EXACT / share if possible else np.inf
         self._used = np.random.default_rng(0).permutation(len(sample))[:MOST_RUNS]
         self._searched = self._used[: max(_SEARCHED_RUNS, RUNS_PER_INPUT * sample.inputs.dim)]
         self._search: ProcessSearch | None = None
