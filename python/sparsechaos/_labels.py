@@ -91,7 +91,7 @@ def row_labels(x: Any, names: Sequence[str] = ()) -> Labels:
 
 def labels_on(data: Any, axis: int) -> Any:
     """The labels along the first or the second axis, or None."""
-    if _is_xarray(data):
+    if is_xarray(data):
         return data.indexes.get(data.dims[axis]) if axis < data.ndim else None
     if hasattr(data, "iloc"):
         return data.axes[axis] if axis < data.ndim else None
@@ -99,39 +99,6 @@ def labels_on(data: Any, axis: int) -> Any:
         return getattr(data, "_fields", None)
     # An Arrow table's `columns` are its data.
     return getattr(data, "column_names", getattr(data, "columns", None))
-
-
-class OutputOrder:
-    """Puts the columns of labelled values in one order: that expected, or the first one seen."""
-
-    def __init__(self, names: object = None) -> None:
-        self._orders: dict[frozenset[str], list[str]] = {}
-        self.expect(names)
-
-    def expect(self, names: object) -> None:
-        if isinstance(names, Collection) and not isinstance(names, str):
-            words = list(map(str, names))
-            self._orders.setdefault(frozenset(words), words)
-
-    def __call__(self, y: Any) -> Any:
-        order = self._order_of(y)
-        if order is None:
-            return y
-        return y[:, order] if _is_xarray(y) else y[self._orders[frozenset(labels_on(y, 1))]]
-
-    def gradients(self, gradients: Any, y: Any) -> Any:
-        """`(N, M, K)` gradients, whose last axis moves as the columns of `y` do."""
-        order = self._order_of(y)
-        if order is None or np.shape(gradients)[2:] != (len(order),):
-            return gradients
-        return np.asarray(gradients)[:, :, order]
-
-    def _order_of(self, y: Any) -> list[int] | None:
-        labels = labels_on(y, 1)
-        if labels is None or not all(isinstance(label, str) for label in labels):
-            return None
-        self.expect(labels)
-        return label_order("y", labels, self._orders[frozenset(labels)])
 
 
 def is_shuffled(data: Any) -> bool:
@@ -159,17 +126,17 @@ def label_order(name: str, labels: Labels, wanted: Labels) -> list[int] | None:
 
 
 def _column(data: Any, label: str, position: int) -> Any:
-    if _is_xarray(data):
+    if is_xarray(data):
         return data[..., position]
     return data[position if isinstance(data, tuple) else label]
 
 
 def _upright(data: Any, names: Sequence[str]) -> Any:
     """An xarray's axes have no natural order, so the one with the names is made the last."""
-    if not (_is_xarray(data) and data.ndim == 2 and names) or set(names) <= set(names_in(data)):
+    if not (is_xarray(data) and data.ndim == 2 and names) or set(names) <= set(names_in(data)):
         return data
     return data.T if set(names) <= set(names_in(data.T)) else data
 
 
-def _is_xarray(data: Any) -> bool:
+def is_xarray(data: Any) -> bool:
     return type(data).__name__ == "DataArray"

@@ -11,8 +11,6 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from ._checks import Floats
-
 
 class Identified(Protocol):
     """An object that says what defines it, for the fingerprint of a model that holds it.
@@ -29,7 +27,7 @@ class Identified(Protocol):
 class ChecksPoints(Protocol):
     """A model that can refuse a point before any run of its batch."""
 
-    def _check_point(self, point: Floats) -> None:
+    def _check_point(self, point: Any, **seed: int) -> None:
         """Raise if the model cannot take this point."""
 
 

@@ -138,7 +138,7 @@ def test_format_2_is_read_and_knows_its_model(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ("PRAGMA user_version = 4", "format 4.*Upgrade"),
+        ("PRAGMA user_version = 5", "format 5.*Upgrade"),
         ("PRAGMA application_id = 7", "not a journal"),
         ("DROP TABLE runs", "damaged"),
         ("UPDATE runs SET y = x'00'", "damaged"),

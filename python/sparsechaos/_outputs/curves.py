@@ -11,8 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Floats, Ints
+from ..errors import InputTypeError
 
-_ON_A_CURVE = re.compile(r"(.+)\(([^()=]+)=([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\)")
+# An axis may have its unit in brackets, as in `v(time (s)=0.25)`.
+PLACE = r"\(((?:[^()=]|\([^()=]*\))+)=([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\)"
+_ON_A_CURVE = re.compile(f"(.+){PLACE}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,3 +66,10 @@ def curves_in(names: Sequence[str]) -> dict[str, Curve]:
         if len(points) > 1 and np.isfinite(points).all() and (np.diff(points) > 0).all():
             curves[f"{name}({axis})" if name in curves else name] = Curve(axis, points, outputs)
     return curves
+
+
+def as_axis_name(axis: object) -> str:
+    """A user's name for an axis, or "" for None."""
+    if axis is not None and not (isinstance(axis, str) and re.fullmatch(PLACE, f"({axis}=0)")):
+        raise InputTypeError(f'axis must be a name without "=", such as "time"; got {axis!r:.60}.')
+    return axis or ""

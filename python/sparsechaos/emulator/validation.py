@@ -11,7 +11,8 @@ from scipy.special import bdtrc, logsumexp
 
 from .._checks import Bools, Floats, as_number, counted, frozen, listing
 from .._doubts import doubt, gathered, gathering
-from .._labels import OutputOrder, aligned, names_in, row_labels
+from .._labels import aligned, names_in, row_labels
+from .._outputs.columns import Columns
 from ..errors import InputError
 from ..inputs import Inputs
 from .outputs import PRINTED_OUTPUTS, footer, shaped
@@ -197,7 +198,7 @@ def _as_values(y: Any, names: Sequence[str], rows: Any, n: int) -> Floats:
             f"y has the columns {listing(map(repr, labels))}, and the outputs are "
             f"{listing(map(repr, names))}. Rename them, or pass a plain array."
         )
-    values = aligned("y", OutputOrder(names)(y), rows)
+    values = aligned("y", Columns(names)(y), rows)
     if values.shape != (n, len(names)) and (*values.shape, 1) != (n, len(names)):
         raise InputError(
             f"y needs a row for each of the {n:,} rows of x, and {counted(len(names), 'column')}, "

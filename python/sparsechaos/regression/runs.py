@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats, Ints, as_choice, as_count, listing, succeeded
-from .._labels import OutputOrder
+from .._outputs.columns import Columns
 from .._runs import Runs
 from ..emulator.design_weights import design_weights
 from ..errors import InputError, InputTypeError
@@ -149,7 +149,7 @@ def named_runs(
     gradients: Any = None,
 ) -> TrainingSet:
     """A user's runs, with their outputs' names: by default those of a data frame or a series."""
-    order = OutputOrder(names)
+    order = Columns(names)
     gradients = order.gradients(gradients, y)
     y = order(y)
     runs = TrainingSet.checked(inputs, x, y, on_missing, gradients)
@@ -165,7 +165,7 @@ def cheap_runs(inputs: Inputs, given: Any, names: Sequence[str], on_missing: str
             f"low_fidelity must be the cheaper model's runs, as (x, y), not {type(given).__name__}."
         )
     try:
-        return TrainingSet.checked(inputs, given[0], OutputOrder(names)(given[1]), on_missing)
+        return TrainingSet.checked(inputs, given[0], Columns(names)(given[1]), on_missing)
     except (InputError, InputTypeError) as error:
         raise type(error)(f"In low_fidelity: {error}") from None
 

@@ -9,12 +9,11 @@ from contextlib import suppress
 from multiprocessing.util import Finalize
 from typing import Any
 
-from .._checks import Floats
 from ..errors import ModelError
 from . import processes, worker
 from .fingerprint import Fingerprint
 from .pickling import PortableFunction, dumps, loader
-from .worker import Answer, Simulate
+from .worker import Answer, Job, Simulate
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -35,7 +34,7 @@ _MOST_PIPES = 60
 
 
 class Backend:
-    """Takes points from `waiting` and puts what came of them in `finished`, each with its row.
+    """Takes jobs from `waiting` and puts what came of them in `finished`, each with its row.
 
     This one runs the model in the calling thread.
     """
@@ -45,7 +44,7 @@ class Backend:
 
     def __init__(self, simulate: Simulate) -> None:
         self.simulate = simulate
-        self.waiting: deque[tuple[int, Floats]] = deque()
+        self.waiting: deque[tuple[int, Job]] = deque()
         self.finished: deque[tuple[int, Answer]] = deque()
 
     def open(self, fingerprint: Callable[[], Fingerprint]) -> None:
@@ -61,8 +60,8 @@ class Backend:
 
     def advance(self) -> None:
         """Start what can be started, and wait a little for something to finish."""
-        row, point = self.waiting.popleft()
-        self.finished.append((row, worker.attempt(self.simulate, point)))
+        row, job = self.waiting.popleft()
+        self.finished.append((row, worker.attempt(self.simulate, job)))
 
     def wind_down(self) -> None:
         """Start nothing more."""
@@ -199,9 +198,9 @@ class Processes(Backend):
             each.loading = True
             each.send(self._model)
         else:
-            each.row, point = self.waiting.popleft()
+            each.row, job = self.waiting.popleft()
             each.since = time.monotonic()
-            each.send(point)
+            each.send(job)
 
     def _overdue(self, each: _Worker) -> bool:
         late = self._timeout is not None and time.monotonic() - each.since > self._timeout

@@ -1,25 +1,29 @@
 """Runs that a Runner has been asked for: which still need making, and what has come of each."""
 
+import copy
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
-from .._checks import Floats, listing
+from .._checks import Floats
+from .._doubts import gathering
 from .._protocols import ChecksPoints
 from .._runs import Origin, Runs, current_origin
 from ..errors import FormatError, InputError, ModelError
+from .arguments import Arguments
 from .backends import Backend
 from .journal import Journal
-from .output_order import LabelOrder
 from .progress import progress_bar
-from .worker import Outcome, failure
+from .result_form import ResultForm
+from .seeds import Seeds
+from .worker import Job, Outcome, failure
 
 # The arguments of `Journal.add` for one run.
-Unsaved: TypeAlias = tuple[Floats, Outcome, Origin, int | None]
+Unsaved: TypeAlias = tuple[Floats, int | None, Outcome, Origin, int | None]
 
 
 @dataclass(frozen=True)
@@ -37,28 +41,29 @@ class Batch:
 
     `obstacle` describes a fault that stopped the batch and is no point's, such as a full disk.
     `account` is called with the rows that have been taken, and with the rest when the batch is
-    over. `names` are those of the inputs, if they are known.
+    over. `seeds` has one for each row, or None if the model takes none.
     """
 
     def __init__(
         self,
         dim: int,
-        names: Sequence[str],
-        shape: tuple[int, ...] | None,
-        order: LabelOrder,
+        arguments: Arguments,
+        seeder: Seeds,
+        form: ResultForm,
         backend: Backend,
         policy: Policy,
         account: Callable[["Batch", range], None],
     ) -> None:
         self.x = np.empty((0, dim))
-        self.shape = shape
+        self.seeds: list[int | None] = []
         self.outcomes: dict[int, Outcome] = {}
         self.reused: set[int] = set()
         self.unsaved: list[Unsaved] = []
         self.disk_error: Exception | None = None
         self.obstacle = ""
-        self._names = names
-        self._order = order
+        self._arguments = arguments
+        self._seeder = seeder
+        self._form = form
         self._backend = backend
         self._policy = policy
         self._account = account
@@ -94,6 +99,7 @@ class Batch:
         """Take these points' runs from the journal, and queue those that it lacks."""
         start = len(self.x)
         self.x = np.vstack([self.x, x])
+        self.seeds += self._seeder.next(x) if self._arguments.seeded else [None] * len(x)
         self._origins += [current_origin()] * len(x)
         if self._journal is not None:
             self._recall(self._journal, start)
@@ -124,9 +130,10 @@ class Batch:
             while row not in self.outcomes and self.attend():
                 pass
         self._raise_if_stopped()
+        self.outcomes |= {row: self._checked(self.outcomes[row]) for row in rows}
         self._n_taken = rows.stop
         self._account(self, rows)
-        return self.runs()[rows.start : rows.stop]
+        return self._form.runs(self.x[rows], [*map(self.outcomes.get, rows)])
 
     def close(self) -> None:
         """Account for the rows that were not taken."""
@@ -143,20 +150,18 @@ class Batch:
             raise ModelError(self.obstacle)
         for row, (value, reason, details, *_) in sorted(self.outcomes.items()):
             if value is None and not self._policy.skip:
-                message = f"The run at ({self._point_in_words(row)}) failed. {reason.rstrip('.')}."
+                point = self._arguments.in_words(self.x[row], self.seeds[row])
+                message = f"The run at ({point}) failed. {reason.rstrip('.')}."
                 # Until some run has succeeded, the fault is more likely the model's.
-                if self.shape is not None:
+                if self._form.first is not None:
                     message += ' With on_failure="skip" a study goes on without it.'
                 error = ModelError(message)
                 if details:
                     error.add_note(details)
                 raise error
 
-    def _point_in_words(self, row: int) -> str:
-        words = [f"{value:.6g}" for value in self.x[row]]
-        if len(self._names) == len(words):
-            words = [f"{name} = {word}" for name, word in zip(self._names, words, strict=True)]
-        return listing(words)
+    def _job(self, row: int) -> tuple[int, Job]:
+        return row, self._arguments.job(self.x[row], self.seeds[row])
 
     def _raise_if_stopped(self) -> None:
         if self._stopping or self.obstacle:
@@ -165,10 +170,11 @@ class Batch:
 
     def _use(self, journal: Journal) -> None:
         self._journal = journal
-        self._order.recall(journal)
+        self._form.recall(journal)
         first = journal.first_run()
         if first:
-            dim, self.shape = first
+            dim = len(first.key) // 8
+            self._form.note(first.outcome)
             if dim != self.x.shape[1]:
                 raise InputError(
                     f"The journal {journal.path} holds runs of {dim} inputs, and these "
@@ -178,12 +184,11 @@ class Batch:
     def _recall(self, journal: Journal, start: int) -> None:
         """Take what the journal has of the rows from `start` on."""
         with_failures = self._policy.skip and not self._policy.retry_failed
-        for offset, entry in journal.find(self.x[start:]).items():
+        for offset, entry in journal.find(self.x[start:], self.seeds[start:]).items():
             row = start + offset
             value = entry.outcome[0]
-            if value is not None and self.shape is None:
-                self.shape = value.shape
-            if value is not None and value.shape != self.shape:
+            self._form.note(entry.outcome)
+            if self._form.fault(entry.outcome) and not entry.outcome[2]:
                 raise FormatError(f"{journal.path} is damaged: its runs differ in shape.")
             if with_failures or value is not None:
                 self.outcomes[row] = entry.outcome
@@ -192,9 +197,10 @@ class Batch:
                 self._failed_before[row] = entry.number
 
     def _queue(self, rows: list[int]) -> None:
+        jobs = [*map(self._job, rows)]
         if isinstance(self._backend.simulate, ChecksPoints):
-            for row in rows:
-                self._backend.simulate._check_point(self.x[row])
+            for _, (point, keywords, *_) in jobs:
+                self._backend.simulate._check_point(point, **keywords)
         if self._show is None or not self._backend.busy():
             self._open_backend()
         if self._show is None:
@@ -203,7 +209,7 @@ class Batch:
             bar = progress_bar(len(rows), shown=self._policy.progress)
             self._show = self._context.enter_context(bar)
         self._show(total=len(self.x) - len(self.reused))
-        self._backend.waiting.extend((row, self.x[row]) for row in rows)
+        self._backend.waiting.extend(jobs)
 
     def _advance(self) -> bool:
         """Start and collect what can be, unless no run is waiting or under way."""
@@ -230,12 +236,12 @@ class Batch:
             if isinstance(answer, str):
                 self.obstacle = self.obstacle or answer
             elif answer is None:
-                backend.waiting.append((row, self.x[row]))
+                backend.waiting.append(self._job(row))
             else:
                 outcome = self._checked(answer)
                 self._attempts[row] += 1
                 if outcome[0] is None and self._attempts[row] <= retries:
-                    backend.waiting.appendleft((row, self.x[row]))
+                    backend.waiting.appendleft(self._job(row))
                 else:
                     self._keep(row, outcome)
                     yield outcome[0] is None
@@ -249,30 +255,30 @@ class Batch:
                 self._keep(row, answer)
 
     def _checked(self, outcome: Outcome) -> Outcome:
-        value = outcome[0]
-        if value is not None and self.shape not in (None, value.shape):
-            reason = f"It returned shape {value.shape}, and earlier runs {self.shape}."
-            return failure(reason, f"The value was {value.tolist()}.", outcome[3])
+        self._form.note(outcome)
+        reason = self._form.fault(outcome)
+        if reason:
+            return failure(reason, f"The value was {outcome[0].tolist()}.", outcome[3])
         return outcome
 
     def _keep(self, row: int, outcome: Outcome) -> None:
         if row in self.outcomes:
             return
         if outcome[0] is not None:
-            self.shape = outcome[0].shape
-            outcome = self._order.applied(outcome)
+            outcome = self._form.applied(outcome)
         if self._journal is not None:
             self._save(self._journal, row, outcome)
         self.outcomes[row] = outcome
 
     def _save(self, journal: Journal, row: int, outcome: Outcome) -> None:
-        run = self.x[row].copy(), outcome, self._origins[row], self._failed_before.get(row)
+        replaced = self._failed_before.get(row)
+        run = self.x[row].copy(), self.seeds[row], outcome, self._origins[row], replaced
         for _ in range(2):
             # On a full disk a failure is likely the disk's fault, and not the point's.
             if self.disk_error and outcome[0] is None:
                 return
             try:
-                self._order.save(journal)
+                self._form.save(journal)
                 # Ctrl-C may have come just after this very run's commit.
                 if self._saving != (row, journal.n_changes - 1):
                     self._saving = row, journal.n_changes
@@ -284,14 +290,8 @@ class Batch:
                 journal.make_room()
         self.unsaved.append(run)
 
-    def runs(self) -> Runs:
-        """A run for every row, with NaN where it failed or was not made."""
-        y = np.full((len(self.x), *(self.shape or ())), np.nan)
-        sloped = any(outcome[-1] is not None for outcome in self.outcomes.values())
-        gradients = np.full(self.x.shape + y.shape[1:], np.nan) if sloped else None
-        for row, (value, *_, gradient) in self.outcomes.items():
-            if value is not None:
-                y[row] = value
-            if gradients is not None and gradient is not None:
-                gradients[row] = gradient
-        return Runs.of(self.x, y, gradients=gradients)
+    def finished(self) -> Runs:
+        """The runs that have succeeded, for a batch that was cut short. They settle no axis."""
+        with gathering(withhold=True):
+            outcomes = [*map(self.outcomes.get, range(len(self.x)))]
+            return copy.copy(self._form).runs(self.x, outcomes).complete

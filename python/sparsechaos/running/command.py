@@ -14,10 +14,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, as_choice, as_floats, as_number, listing
+from .._checks import Floats, as_choice, as_count, as_floats, as_number, listing
 from .._doubts import doubt, gathering
 from .._files import PathLike
 from .._labels import by_name, labels_on
+from .._outputs.parts import is_plain, split
 from .._reading.text import read_bytes
 from ..errors import FormatError, InputError, InputTypeError, ModelError
 from . import processes, programs, worker
@@ -26,7 +27,7 @@ from .files import existing, find_programs, inside, is_stray, read_templates, se
 from .outputs import read_output
 from .run_folder import RunFolder
 from .solver import WAIT, run_solver
-from .templates import Template
+from .templates import Template, Whole
 
 # A solver's last words are looked for in this many bytes at the end of each log.
 _TAIL_BYTES = 4000
@@ -52,10 +53,12 @@ class Command:
         whose names `.tpl`, `.tmpl` or `.template` is dropped. In a template, `{{h}}` becomes that
         value at full precision, and `{{h:12.5E}}` or `{{n:d}}` the value in that Python format.
         `${h}` or `{h}` serve in a text that uses no earlier style. An unknown name, an expression,
-        a missing brace and a value that is wider than its format are errors before any run.
+        a missing brace and a value that is wider than its format are errors before any run. Under a
+        Runner that knows the inputs, whole numbers have no decimal point, and a categorical input
+        gives its label. `{{seed}}` is the run's seed, if the Runner is `seeded`.
     output
         `"stdout"`, the name of a file that the solver writes, or a function from the run's folder
-        to its result.
+        to its result, which may have any form that `Runner` takes.
     select
         Which results to take. In text they are labels, and the number after the last mention of
         each is taken, with a warning if that mention ends a longer phrase and another has another
@@ -135,13 +138,16 @@ class Command:
             if i and i not in self._programs and is_stray(word.text, local)
         ]
 
-    def __call__(self, point: ArrayLike) -> float | Floats:
+    def __call__(self, point: ArrayLike, *, seed: int | None = None) -> Any:
         """Run the solver at one point.
 
         Parameters
         ----------
         point
-            `(M,)` values in the order of `names`. A dict or a Series is matched by name.
+            `(M,)` values in the order of `names`. A dict or a Series is matched by name. Only a
+            dict can hold labels.
+        seed
+            The value for `{{seed}}`.
 
         Returns
         -------
@@ -156,13 +162,7 @@ class Command:
         >>> sc.Command([sys.executable, "-c", "print({{a}}, 2 * {{a}})"], names=["a"])([1.5])
         array([1.5, 3. ])
         """
-        values = as_floats("point", by_name("point", point, self.names))
-        if values.shape != (len(self.names),):
-            raise InputError(
-                f"A Command takes one point of {len(self.names)} values ({listing(self.names)}), "
-                f"not shape {values.shape}. sparsechaos.Runner(command) takes many."
-            )
-        return self.run(dict(zip(self.names, values, strict=True)))
+        return self.run(self._values(point, seed))
 
     def run(self, values: Mapping[str, ArrayLike]) -> Any:
         """Run the solver on values that are given by name.
@@ -170,8 +170,8 @@ class Command:
         Parameters
         ----------
         values
-            A number or an array for each of `names`. An array, such as a random field's values,
-            fills its place with one value a line.
+            A number, a label or an array for each of `names`, and for any `{{seed}}`. An array,
+            such as a random field's values, fills its place with one value a line.
 
         Returns
         -------
@@ -186,13 +186,16 @@ class Command:
         >>> area.run({"h": 3.0, "b": 0.5})
         1.5
         """
-        missing = [name for name in self.names if name not in values]
+        if "seed" in values and "seed" not in self.names:
+            values = {**values, "seed": Whole(as_count("seed", values["seed"]))}
+        needed = self.names + ("seed",) * takes_a_seed(self)
+        missing = [name for name in needed if name not in values]
         if missing:
             raise InputError(f"values lacks {listing(missing)}.")
         folder = RunFolder(self._folder)
         try:
             self._prepare(folder, values)
-            result, gradient = self._execute(folder, values)
+            result = self._execute(folder, values)
         except ModelError as error:
             message = (
                 f"{error}{_last_words(folder.path, str(error))} Its logs are in {folder.path}."
@@ -203,29 +206,42 @@ class Command:
             raise
         if not self._keep:
             folder.remove()
-        value = result if result.ndim else float(result)
-        return value if gradient is None else (value, gradient)
+        return result
 
     def __repr__(self) -> str:
         return f"<Command {shlex.join(word.text for word in self._argv)}>"
 
-    def _check_point(self, point: Floats) -> None:
+    def _values(self, point: Any, seed: int | None) -> dict[str, Any]:
+        given = point.items() if isinstance(point, Mapping) else ()
+        kept = {name: value for name, value in given if isinstance(value, str | Whole)}
+        point = {**point, **dict.fromkeys(kept, 0)} if kept else point
+        numbers = as_floats("point", by_name("point", point, self.names))
+        if numbers.shape != (len(self.names),):
+            raise InputError(
+                f"A Command takes one point of {len(self.names)} values ({listing(self.names)}), "
+                f"not shape {numbers.shape}. sparsechaos.Runner(command) takes many."
+            )
+        seeds = {} if seed is None else {"seed": Whole(as_count("seed", seed))}
+        return dict(zip(self.names, numbers, strict=True)) | kept | seeds
+
+    def _check_point(self, point: Any, **seed: int) -> None:
         """Refuse a point whose values do not fit the decks, before any run of its batch."""
         if len(point) == len(self.names):
-            check_values(self, dict(zip(self.names, point, strict=True)))
+            check_values(self, self._values(point, seed.get("seed")))
 
     def _prepare(self, folder: RunFolder, values: Mapping[str, ArrayLike]) -> None:
         folder.bring(self._files)
         # A result left in a copied folder by an earlier run must not pass for this one's.
         (folder.path / self._output).unlink(missing_ok=True)
-        point = {name: np.asarray(values[name]).tolist() for name in self.names}
+        names = [name for name in (*self.names, "seed") if name in values]
+        point = {name: np.asarray(values[name]).tolist() for name in names}
         if not (folder.path / "point.json").exists():
             (folder.path / "point.json").write_text(json.dumps(point), encoding="utf-8")
         for name, deck in self._decks.items():
             (folder.path / name).parent.mkdir(parents=True, exist_ok=True)
             (folder.path / name).write_bytes(deck.fill(values).encode(errors="surrogateescape"))
 
-    def _execute(self, folder: RunFolder, values: Mapping[str, ArrayLike]) -> tuple[Floats, Any]:
+    def _execute(self, folder: RunFolder, values: Mapping[str, ArrayLike]) -> Any:
         argv = [self._programs.get(i) or word.fill(values) for i, word in enumerate(self._argv)]
         stragglers = run_solver(argv, folder, self._env, self._timeout)
         unfinished = f"The command ended before a process that it had started. {WAIT}"
@@ -241,17 +257,12 @@ class Command:
             if stragglers:
                 raise ModelError(f"{error} {unfinished}") from error.__cause__
             raise
-        found, gradient = worker.split(found)
-        result = as_floats("The result", found)
-        run = worker.current_run()
-        if run:
-            run.result = result
-            run.labels = getattr(found, "labels", labels_on(found, 0))
-        if not np.isfinite(result).all():
-            raise ModelError("The solver's result is not finite.")
+        value, gradient = split(found, (len(self.names),))
+        if is_plain(value, 1):
+            found = _as_result(value) if gradient is None else (_as_result(value), gradient)
         if stragglers:
             _doubt_run(f"The result may not be the final one. {unfinished}")
-        return result, gradient
+        return found
 
     def _read_with(self, reader: Callable[[Path], ArrayLike], folder: RunFolder) -> ArrayLike:
         """What an output function gives, unless that is an old result that came in with `files`."""
@@ -260,7 +271,9 @@ class Command:
         with folder.watching() as read:
             try:
                 found = reader(folder.path)
-                as_floats("Its result", worker.split(found)[0])
+                value = split(found, (len(self.names),))[0]
+                if is_plain(value, 1):
+                    as_floats("Its result", value)
             except Exception as error:
                 message = f"The output function raised {type(error).__name__}: {error}."
                 raise ModelError(message) from error
@@ -304,6 +317,12 @@ def check_values(command: Command, values: Mapping[str, ArrayLike]) -> None:
         text.fill(values)
 
 
+def takes_a_seed(command: Command) -> bool:
+    """Whether a deck or an argument has a place for a seed that is no input."""
+    texts = (*command._argv, *command._decks.values())
+    return "seed" not in command.names and any("seed" in text.names for text in texts)
+
+
 def unused_names(command: Command) -> list[str]:
     """The names that neither a deck nor an argument mentions."""
     used = {name for text in (*command._argv, *command._decks.values()) for name in text.names}
@@ -325,6 +344,18 @@ def can_start(command: Command) -> bool:
     word = str(command._programs.get(0, program.text))
     env = programs.environment(command._env)
     return bool(programs.on_path(word, env) or programs.in_folder(word, Path()))
+
+
+def _as_result(found: Any) -> float | Floats:
+    """Finite numbers. Under a Runner their labels stay with the run."""
+    result = as_floats("The result", found)
+    run = worker.current_run()
+    if run:
+        run.result = result
+        run.labels = getattr(found, "labels", labels_on(found, 0))
+    if not np.isfinite(result).all():
+        raise ModelError("The solver's result is not finite.")
+    return result if result.ndim else float(result)
 
 
 def _doubt_run(message: str) -> None:

@@ -9,16 +9,17 @@ import numpy as np
 
 from .._checks import Floats, Model, as_floats, listing
 from .._doubts import doubt
-from .._labels import OutputOrder, is_shuffled
+from .._labels import is_shuffled
+from .._outputs.columns import Columns
+from .._outputs.parts import split
 from .._runs import Runs, as_gradients, asked_by, keys_of
 from ..errors import ChaosError, ChaosWarning, InputError, InputTypeError, Interrupted, ModelError
 from ..inputs import Inputs
 from .runner import Runner
-from .worker import split
 
 
 def call_model(
-    model: Model, x: Floats, stage: str, outputs: OutputOrder, names: Sequence[str] = ()
+    model: Model, x: Floats, stage: str, outputs: Columns, names: Sequence[str] = ()
 ) -> Runs:
     """The runs at the rows of `x`, for one stage of a study. Failed runs hold NaN.
 
@@ -33,7 +34,7 @@ def call_model(
         raise ModelError(f"The model raised {type(error).__name__}: {error}") from error
     # Where gradients are due, a pair is one whatever its shapes, and may be a list.
     is_pair = names and isinstance(answer, tuple | list) and len(answer) == 2 != len(x)
-    answer, gradients = answer if is_pair else split(answer)
+    answer, gradients = answer if is_pair else split(answer, x.shape)
     y = as_floats("The model's result", outputs(answer))
     if is_shuffled(answer):
         doubt(
@@ -74,7 +75,7 @@ class EvaluationCache:
         if isinstance(model, Runner):
             model._expect(inputs)
         self._model = model
-        self.outputs = OutputOrder()
+        self.outputs = Columns()
         self.kept: Callable[[Floats], Floats] = np.asarray
         self.keeps_gradients = False
         self._names = inputs.names
@@ -112,7 +113,8 @@ class EvaluationCache:
     def as_kept(self, runs: Runs) -> Runs:
         """What is to be recorded of the model's runs."""
         gradients = runs.gradients if self.keeps_gradients else None
-        return replace(runs, y=self.kept(runs.y), gradients=gradients)
+        gradients = self.outputs.gradients(gradients, None)
+        return replace(runs, y=self.kept(self.outputs(runs.y)), gradients=gradients)
 
     def new_rows(self, x: Floats) -> list[int]:
         """The first row of each point of `x` that has not been run."""
@@ -163,7 +165,7 @@ class EvaluationCache:
         carrier = Interrupted() if type(error) is KeyboardInterrupt else error
         finished = self.runs.complete
         vars(carrier).update(vars(error))
-        finished.hand_to(carrier)
+        replace(finished, y=self.outputs.restored(finished.y)).hand_to(carrier)
         if len(finished):
             carrier.add_note(f"{len(finished)} finished runs are in this exception's x and y.")
         if carrier is not error:

@@ -12,13 +12,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._checks import Floats
 from ..errors import ChaosError, InputTypeError
 from . import worker
 from .backends import TICK, Backend
 from .fingerprint import Fingerprint
 from .pickling import PortableFunction, loader
-from .worker import Answer, Simulate
+from .worker import Answer, Job, Simulate
 
 # How many runs an executor is given at a time, unless the user sets a cap.
 _WINDOW = 10_000
@@ -48,7 +47,7 @@ class _OnExecutor(Backend):
         self.copies = not isinstance(executor, ThreadPoolExecutor)
         self._cap = cap
         self._timeout = timeout
-        self._runs: dict[Any, tuple[int, Floats]] = {}
+        self._runs: dict[Any, tuple[int, Job]] = {}
 
     def open(self, fingerprint: Callable[[], Fingerprint]) -> None:
         self._flag = Path(tempfile.gettempdir(), f"sparsechaos-{secrets.token_hex(8)}.stop")
@@ -58,7 +57,7 @@ class _OnExecutor(Backend):
             lambda: self._attempt(loader(self.simulate, fingerprint(), remote=True)),
         )
 
-    def _attempt(self, load: Callable[[], Simulate]) -> Callable[[Floats], Answer]:
+    def _attempt(self, load: Callable[[], Simulate]) -> Callable[[Job], Answer]:
         return partial(worker.attempt_on_executor, load, self._timeout, str(self._flag))
 
     def width(self) -> int:
@@ -77,18 +76,18 @@ class _OnExecutor(Backend):
                 self._collect(future)
                 del self._runs[future]
 
-    def _start(self, row: int, point: Floats) -> None:
+    def _start(self, row: int, job: Job) -> None:
         try:
-            future = self._submit(point)
+            future = self._submit(job)
         except Exception as error:
             self.finished.append((row, _obstacle(error)))
             self.waiting.clear()
             return
-        self._runs[future] = row, point
+        self._runs[future] = row, job
         future.add_done_callback(self._done.put)
 
-    def _submit(self, point: Floats) -> Future[Answer]:
-        return self._executor.submit(self._task, point)
+    def _submit(self, job: Job) -> Future[Answer]:
+        return self._executor.submit(self._task, job)
 
     def _collect(self, future: Future[Answer]) -> None:
         try:
@@ -127,7 +126,7 @@ class _OnDask(_OnExecutor):
 
     def open(self, fingerprint: Callable[[], Fingerprint]) -> None:
         super().open(fingerprint)
-        self._suspects: dict[str, tuple[int, Floats]] = {}
+        self._suspects: dict[str, tuple[int, Job]] = {}
         self._alone: int | None = None
         self._halted = False
 
@@ -160,15 +159,15 @@ class _OnDask(_OnExecutor):
             self.waiting.extend(self._suspects.values())
             self._suspects.clear()
         else:
-            row, point = self._suspects.pop(next(iter(self._suspects)))
+            row, job = self._suspects.pop(next(iter(self._suspects)))
             self._alone = row
-            self._start(row, point)
+            self._start(row, job)
 
-    def _submit(self, point: Floats) -> Any:
+    def _submit(self, job: Job) -> Any:
         # With a key of its own, a retry is not answered with the first attempt's result.
         key = f"simulate-{secrets.token_hex(16)}"
         options = self._executor._kwargs  # type: ignore[attr-defined]
-        return self._client.submit(self._task, point, key=key, **options)
+        return self._client.submit(self._task, job, key=key, **options)
 
     def _metadata(self, *key: str) -> Any:
         """The metadata of one run, or of all. It is empty if the scheduler has gone."""

@@ -5,8 +5,8 @@ import shutil
 import sqlite3
 import tempfile
 import zlib
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections import defaultdict, deque
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,18 +15,19 @@ import numpy as np
 
 from .._checks import Floats
 from .._files import is_writable, path_hint
+from .._outputs.parts import is_packed
 from .._runs import Origin, keys_of
 from ..errors import FormatError, InputError
 from . import locks, rounding
 from .worker import Outcome
 
 _APPLICATION = int.from_bytes(b"spcj", "big")
-_VERSION = 3
+_VERSION = 4
 _IDENTITY = "CREATE TABLE identity (subject TEXT PRIMARY KEY, parts TEXT NOT NULL)"
 _RUNS = """CREATE TABLE runs (
     x BLOB NOT NULL,         -- little-endian doubles
     y BLOB,                  -- the same; NULL if the run failed
-    ndim INTEGER NOT NULL,   -- 0 for a number, 1 for a list
+    ndim INTEGER NOT NULL,   -- 0 for a number, 1 for a list, 2 for parts, whose form is in details
     reason TEXT NOT NULL,    -- why it failed, or a warning about its value
     details TEXT NOT NULL,
     seconds REAL NOT NULL,
@@ -37,6 +38,10 @@ _RUNS = """CREATE TABLE runs (
 )"""
 # Little-endian doubles, input after input, or NULL. The checksum has them after y.
 _GRADIENTS = "ALTER TABLE runs ADD COLUMN gradient BLOB"
+# NULL unless the model is seeded.
+_SEEDS = "ALTER TABLE runs ADD COLUMN seed INTEGER"
+_ENTRIES = "SELECT rowid, x, y, gradient, ndim, crc, reason, details, seed FROM runs"
+_PACKED = 2
 # A run that took longer than this is worth a wait for the disk, which guards against power cuts.
 _WORTH_A_SYNC = 0.1
 _RESERVE_BYTES = 1 << 20
@@ -54,6 +59,7 @@ class Entry(NamedTuple):
     number: int
     key: bytes
     outcome: Outcome
+    seed: int | None
 
 
 @contextmanager
@@ -142,6 +148,8 @@ class Journal:
             self._make_format_2(version)
         if version < 3:
             self._db.execute(_GRADIENTS)
+        if version < 4:
+            self._db.execute(_SEEDS)
         self._db.execute(f"PRAGMA user_version = {_VERSION}")
 
     def _make_format_2(self, version: int) -> None:
@@ -182,14 +190,21 @@ class Journal:
     def forget_failures(self) -> None:
         self.rows("DELETE FROM runs WHERE y IS NULL")
 
-    def first_run(self) -> tuple[int, tuple[int, ...]] | None:
-        """The number of inputs and the shape of the value, if any run has succeeded."""
-        rows = self.rows("SELECT x, y, gradient, ndim, crc FROM runs WHERE y IS NOT NULL LIMIT 1")
-        with _explained(self.path):
-            return (len(rows[0][0]) // 8, _value(*rows[0]).shape) if rows else None
+    def first_run(self) -> Entry | None:
+        """The first run that succeeded."""
+        return next(iter(self.entries("y IS NOT NULL LIMIT 1")), None)
 
-    def find(self, x: Floats) -> dict[int, Entry]:
-        """The run for each row of `x` that has one, to within rounding. None serves two rows."""
+    def entries(self, condition: str, *values: object) -> list[Entry]:
+        """The runs that meet an SQL condition, oldest first."""
+        rows = self.rows(f"{_ENTRIES} WHERE {condition}", *values)
+        with _explained(self.path):
+            return sorted((_entry(*row) for row in rows), key=lambda entry: entry.number)
+
+    def find(self, x: Floats, seeds: Sequence[int | None]) -> dict[int, Entry]:
+        """The run for each row of `x` that has one, to within rounding and with the same seed.
+
+        None serves two rows.
+        """
         if not len(x):
             return {}
         rows_of = defaultdict(list)
@@ -204,13 +219,18 @@ class Journal:
         taken: set[int] = set()
         for key, rows in rows_of.items():
             row = rows[0]
-            nearby = self._between(places[row] - margins[row], places[row] + margins[row])
+            place = places[row] - margins[row], places[row] + margins[row]
+            nearby = self.entries("place BETWEEN ? AND ?", *place)
             free = [each for each in nearby if each.key not in rows_of and each.number not in taken]
             entries = [each for each in nearby if each.key == key]
             entries += [each for each in free if _is_within(each.key, x[row], tolerance[row])]
-            entries.sort(key=lambda each: each.outcome[0] is None)
-            found.update(zip(rows, entries, strict=False))
-            taken.update(each.number for each in entries[: len(rows)])
+            by_seed: defaultdict[int | None, deque[Entry]] = defaultdict(deque)
+            for each in sorted(entries, key=lambda each: each.outcome[0] is None):
+                by_seed[each.seed].append(each)
+            for row in rows:
+                if by_seed[seeds[row]]:
+                    found[row] = by_seed[seeds[row]].popleft()
+                    taken.add(found[row].number)
         return found
 
     def _some_points(self, dim: int) -> Floats:
@@ -219,13 +239,14 @@ class Journal:
             points = np.frombuffer(b"".join(row[0] for row in rows), "<f8").reshape(-1, dim)
         return points[np.isfinite(points).all(axis=1)]
 
-    def _between(self, low: float, high: float) -> list[Entry]:
-        columns = "rowid, x, y, gradient, ndim, crc, reason, details"
-        rows = self.rows(f"SELECT {columns} FROM runs WHERE place BETWEEN ? AND ?", low, high)
-        with _explained(self.path):
-            return sorted((_entry(*row) for row in rows), key=lambda entry: entry.number)
-
-    def add(self, point: Floats, outcome: Outcome, origin: Origin, replaced: int | None) -> None:
+    def add(
+        self,
+        point: Floats,
+        seed: int | None,
+        outcome: Outcome,
+        origin: Origin,
+        replaced: int | None,
+    ) -> None:
         """Commit one run, in the place of the failed one with the number `replaced`."""
         value, reason, details, seconds, gradient = outcome
         if value is None and self._is_full():
@@ -234,19 +255,19 @@ class Journal:
         x = keys_of(point[None])[0]
         y = None if value is None else value.astype("<f8").tobytes()
         slopes = None if gradient is None else gradient.astype("<f8").tobytes()
-        ndim = np.ndim(value)
+        ndim = _PACKED if y and is_packed(details) else np.ndim(value)
         texts = (reason, details, origin.study, origin.stage)
         reason, details, study, stage = (text.encode(errors="replace").decode() for text in texts)
-        crc = _checksum(x, y, slopes, ndim)
-        row = x, y, slopes, ndim, reason, details, seconds, crc, _place(x)
+        crc = _checksum(x, y, slopes, ndim, details)
+        row = x, y, slopes, ndim, reason, details, seconds, crc, _place(x), seed
         # A commit that does not wait for the disk puts the whole file at risk from a power cut.
         slow = self.rows(f"SELECT 1 FROM runs WHERE seconds > {_WORTH_A_SYNC} LIMIT 1")
         self.rows(f"PRAGMA synchronous = {'FULL' if slow or seconds > _WORTH_A_SYNC else 'OFF'}")
         # Another process may have replaced that failed run with a success since. This one then gets
         # a new number.
         number = "(SELECT rowid FROM runs WHERE rowid = ? AND y IS NULL)"
-        columns = "rowid, x, y, gradient, ndim, reason, details, seconds, crc, place, study, stage"
-        query = f"REPLACE INTO runs ({columns}) VALUES ({number}{', ?' * 11})"
+        columns = "x, y, gradient, ndim, reason, details, seconds, crc, place, seed, study, stage"
+        query = f"REPLACE INTO runs (rowid, {columns}) VALUES ({number}{', ?' * 12})"
         self.rows(query, replaced, *row, study, stage)
 
     @property
@@ -299,19 +320,19 @@ def _entry(
     crc: int,
     reason: str,
     details: str,
+    seed: int | None,
 ) -> Entry:
-    value = None if y is None else _value(x, y, slopes, ndim, crc)
-    gradient = None
+    value = gradient = None
+    if y is not None:
+        if _checksum(x, y, slopes, ndim, str(details)) != crc:
+            raise ValueError("a run does not match its checksum")
+        value = np.frombuffer(y, "<f8").astype(np.float64).reshape((-1,) if ndim else ())
     if value is not None and slopes is not None:
         gradient = np.frombuffer(slopes, "<f8").astype(np.float64).reshape(-1, *value.shape)
-    return Entry(number, bytes(memoryview(x)), (value, str(reason), str(details), 0.0, gradient))
+    outcome = value, str(reason), str(details), 0.0, gradient
+    return Entry(number, bytes(memoryview(x)), outcome, seed)
 
 
-def _checksum(x: bytes, y: bytes | None, slopes: bytes | None, ndim: int) -> int:
-    return zlib.crc32(x + (y or b"") + (slopes or b"") + bytes([ndim]))
-
-
-def _value(x: bytes, y: bytes, slopes: bytes | None, ndim: int, crc: int) -> Floats:
-    if _checksum(x, y, slopes, ndim) != crc:
-        raise ValueError("a run does not match its checksum")
-    return np.frombuffer(y, "<f8").astype(np.float64).reshape((-1,) if ndim else ())
+def _checksum(x: bytes, y: bytes | None, slopes: bytes | None, ndim: int, details: str) -> int:
+    form = details.encode() * (ndim == _PACKED)
+    return zlib.crc32(x + (y or b"") + (slopes or b"") + bytes([ndim]) + form)

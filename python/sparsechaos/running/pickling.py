@@ -23,7 +23,11 @@ from .sources import is_users
 
 # The modules that a worker needs. They are copied, so that it need not import this package.
 _SIBLINGS = ("bytecode", "contents", "fingerprint", "pickling", "sources", "worker")
-_PICKLED_BY_VALUE = {"sparsechaos._labels", *(f"{__package__}.{name}" for name in _SIBLINGS)}
+_PICKLED_BY_VALUE = {
+    "sparsechaos._labels",
+    "sparsechaos._outputs.parts",
+    *(f"{__package__}.{name}" for name in _SIBLINGS),
+}
 _CACHED: Any = type(lru_cache(print))
 _LOCKS = type(threading.Lock()), type(threading.RLock())
 # cloudpickle has one register of by-value modules for the whole process.

@@ -57,10 +57,13 @@ class Provenance:
     With `trust`, it takes over any journal but that of another random field.
     """
 
-    def __init__(self, model: object, depends_on: Sequence[Path], *, trust: bool) -> None:
+    def __init__(
+        self, model: object, depends_on: Sequence[Path], axis: str, *, trust: bool
+    ) -> None:
         self._inputs: dict[str, str] | None = None
         self._model = model
         self._depends_on = depends_on
+        self._axis = axis
         self._trust = trust
         self._volatile: set[str] = set()
 
@@ -94,7 +97,7 @@ class Provenance:
 
     def _dependencies(self) -> dict[str, str]:
         """Files count by name and content, so that a study's folder can be moved."""
-        parts: dict[str, str] = {}
+        parts = {"the axis": self._axis} if self._axis else {}
         for path in self._depends_on:
             name = f"the file {path.name}"
             parts[name] = parts.get(name, "") + digest_path(path)

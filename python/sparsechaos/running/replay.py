@@ -22,7 +22,7 @@ from .contents import digest
 from .fingerprint import Fingerprint
 from .journal import UNKNOWN_STUDY, Journal, open_journal
 from .provenance import recorded_inputs
-from .runner import Runner
+from .runner import Runner, is_seeded
 from .runs_in_hand import Candidates, chosen_runs
 
 _STUDIES = """CREATE TABLE IF NOT EXISTS studies (
@@ -89,12 +89,13 @@ def replay_of(
     """
     if not isinstance(model, Runner) or model._path is None:
         return Replay(inputs.dim)
+    model._seeds.begin_study(given)
     with model._checked_journal(model._path, Fingerprint(model._simulate)) as journal:
         asked = _name_of([recorded_inputs(journal), question])
         replay = _Journalled(journal.path, _name_of([asked, settings]), inputs.dim)
         with _writing(journal):
             if not journal.rows("SELECT 1 FROM studies WHERE name = ?", replay.name):
-                runs = _candidates(journal, inputs.dim, asked)
+                runs = _candidates(journal, inputs.dim, asked, seeded=is_seeded(model))
                 x, allowance = chosen_runs(inputs, runs, given, with_failures=model._policy.skip)
                 finished = _finished_earlier.get() and bool(runs.unknown_origin.any())
                 row = replay.name, asked, allowance, finished
@@ -169,9 +170,10 @@ def _writing(journal: Journal) -> Iterator[None]:
         raise ModelError(f"{error} {advice}") from None
 
 
-def _candidates(journal: Journal, dim: int, question: str) -> Candidates:
-    query = "SELECT x, y IS NULL, study = ? FROM runs WHERE length(x) = ? ORDER BY rowid"
-    rows = journal.rows(query, UNKNOWN_STUDY, 8 * dim)
+def _candidates(journal: Journal, dim: int, question: str, *, seeded: bool) -> Candidates:
+    alike = "length(x) = ? AND (seed IS NOT NULL) = ?"
+    query = f"SELECT x, y IS NULL, study = ? FROM runs WHERE {alike} ORDER BY rowid"
+    rows = journal.rows(query, UNKNOWN_STUDY, 8 * dim, seeded)
     x = _points([row[0] for row in rows], dim)
     failed, unknown = np.array([row[1:] for row in rows], bool).reshape(-1, 2).T
     plans = journal.rows(

@@ -13,14 +13,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, as_choice, as_count, as_floats, as_number, frozen, listing
+from .._checks import Floats, as_choice, as_count, as_flag, as_floats, as_number, frozen, listing
 from .._doubts import doubt
 from .._files import PathLike
 from .._labels import by_name
+from .._outputs.curves import as_axis_name
 from .._runs import keys_of
 from ..errors import InputError, InputTypeError, Interrupted
 from ..inputs import Inputs, as_inputs
 from . import locks
+from .arguments import Arguments
 from .backends import TICK, Backend, Processes
 from .batch import Batch, Policy, Unsaved
 from .command import Command
@@ -29,8 +31,9 @@ from .executors import on_executor
 from .files import existing, several
 from .fingerprint import Fingerprint
 from .journal import Journal, open_journal
-from .output_order import LabelOrder
 from .provenance import Provenance
+from .result_form import ResultForm
+from .seeds import Seeds
 from .worker import Simulate
 
 # One point that is asked for so many times in a row is being sampled for its noise.
@@ -49,6 +52,8 @@ class Failure:
         Why it failed, in one line.
     details
         The traceback, if there is one.
+    seed
+        Its seed, if the model is seeded.
 
     Examples
     --------
@@ -63,21 +68,27 @@ class Failure:
     x: Floats
     reason: str
     details: str = field(default="", repr=False)
+    seed: int | None = field(default=None, repr=False)
 
 
 class Runner:
     """A model made from a slow function of one point, with workers, retries and a journal.
 
-    Called on `(N, M)` points, it gives `(N,)` or `(N, K)` values in the same order. As a context
-    manager it ends its worker processes on leaving.
+    Called on `(N, M)` points, it gives `(N,)` or `(N, K)` values in the same order, or values of
+    any other shape that the function gives. As a context manager it ends its worker processes on
+    leaving.
 
     Parameters
     ----------
     simulate
-        A function from one `(M,)` point to a number or `(K,)` numbers, or a `Command`. Lambdas and
-        notebook functions work, and a script needs no `__main__` guard. With an adjoint it returns
-        the tuple `(y, gradient)`, whose gradient is `(M,)` or `(M, K)`, with NaN for any derivative
-        that is unknown. The journal keeps both.
+        A `Command`, or a function of one `(M,)` point. If the `inputs` are known, a function may
+        take them by name instead, and then gets whole numbers as `int` and categories as labels.
+        Lambdas and notebook functions work, and a script needs no `__main__` guard.
+
+        It returns a number, a real or complex array of any shape, a curve as the tuple `(t, y)`, or
+        a dict of any of those. Curves whose steps differ by run are brought to a common axis. With
+        an adjoint it returns the tuple `(y, gradient)`, whose gradient is `(M,)` or `(M, K)`, with
+        NaN for any derivative that is unknown. The journal keeps both.
     workers
         The number of processes to run in; -1 gives one for each core. They are kept between calls,
         and a crash or a time-out costs that run only. With 1, runs take place in the calling
@@ -104,7 +115,8 @@ class Runner:
     progress
         Whether to show a bar with the time left; by default, if standard error is a terminal.
     inputs
-        The inputs of the study, for the journal to check. `adapt` and its like supply them.
+        The inputs of the study, for the journal to check, and so that a deck gets labels and whole
+        numbers. `adapt` and its like supply them.
     trust_journal
         Whether to accept a journal that was written for another model or for other inputs. One
         that was written for another definition of the model's `RandomField` is still refused.
@@ -115,6 +127,15 @@ class Runner:
         Files and folders that the model reads, such as a mesh or an FMU. Their content is part of
         the model's fingerprint, and is checked at every call. They must exist, and must not hold
         the journal.
+    seeded
+        Whether the simulator is stochastic. Each run then gets a seed of its own, from 1 to
+        2³¹ - 1: a function as `seed=`, and a deck as `{{seed}}`. A point that is asked for again is
+        a new run. The journal keeps the seeds, and a program that is started again gets the same
+        ones. `fit` and `adapt` separate the noise of such runs from their own error.
+    axis
+        The name of the curves' axis, which is otherwise `"t"`. If the result is a dict or a table,
+        or a solver's CSV or JSON, this names the entry that holds the axis, and the other entries
+        of that length are curves.
 
     Notes
     -----
@@ -152,23 +173,26 @@ class Runner:
         trust_journal: bool = False,
         retry_failed: bool = False,
         depends_on: Sequence[PathLike] | PathLike = (),
+        seeded: bool = False,
+        axis: str | None = None,
     ) -> None:
         if not callable(simulate):
             raise InputTypeError(f"simulate must be a function of one point, not {simulate!r}.")
         if not isinstance(journal, str | os.PathLike | None):
             raise InputTypeError(f"journal must be the path of a file, not {journal!r}.")
         self._simulate = simulate
+        self._arguments = Arguments(simulate, as_flag("seeded", seeded), as_axis_name(axis))
+        self._seeds = Seeds()
         self._backend = _backend(simulate, workers, executor, timeout)
         self._path = None if journal is None else Path(journal).expanduser().absolute()
         retries = as_count("retries", retries)
         skip = as_choice("on_failure", on_failure, ("raise", "skip")) == "skip"
         self._policy = Policy(retries, skip, retry_failed, progress)
         files = _as_dependencies(depends_on, self._path)
-        self._provenance = Provenance(simulate, files, trust=trust_journal)
+        self._provenance = Provenance(simulate, files, self._arguments.axis, trust=trust_journal)
         self._lock = threading.RLock()
-        self._shape: tuple[int, ...] | None = None
-        self._order = LabelOrder()
-        self._failures: dict[bytes, Failure] = {}
+        self._form = ResultForm(noisy=seeded)
+        self._failures: dict[tuple[bytes, int | None], Failure] = {}
         self._unsaved: list[Unsaved] = []
         self._batch: Batch | None = None
         self._lone_points: list[bytes] = []
@@ -203,9 +227,10 @@ class Runner:
         Returns
         -------
         ndarray
-            `(N,)` or `(N, K)` values, with NaN for the runs that were skipped. If any of these runs
-            gave a gradient, it is a tuple of those values and the `(N, M)` or `(N, M, K)`
-            gradients.
+            A row of values for each point, with NaN for the runs that were skipped. Complex values
+            gain a last axis, for their real and imaginary parts. Values of a dict or of curves
+            carry their `output_names` and `curves` to `fit`. If any of these runs gave a gradient,
+            it is a tuple of the values and the `(N, M)` or `(N, M, K)` gradients.
 
         Examples
         --------
@@ -218,7 +243,7 @@ class Runner:
         points = _as_points(x if self._inputs is None else self._inputs.as_points(x))
         with self._open_batch(points) as batch:
             batch.add(points)
-        runs = batch.runs()
+            runs = batch.take(len(points))
         return runs.y if runs.gradients is None else (runs.y, runs.gradients)
 
     def close(self) -> None:
@@ -250,13 +275,6 @@ class Runner:
             f"{len(self._failures):,} failed>"
         )
 
-    @property
-    def _names(self) -> tuple[str, ...]:
-        """The inputs' names, if they are known."""
-        if self._inputs is not None:
-            return self._inputs.names
-        return self._simulate.names if isinstance(self._simulate, Command) else ()
-
     def _expect(self, inputs: Inputs) -> None:
         """Learn which inputs the points to come belong to."""
         if isinstance(self._simulate, Command):
@@ -266,6 +284,8 @@ class Runner:
                     f"The Command's names ({listing(names)}) are in another order than the inputs "
                     f"({listing(inputs.names)}). Give it names=inputs.names."
                 )
+        if inputs is not self._inputs:
+            self._arguments = self._arguments.of(inputs)
         self._inputs = inputs
         if self._path:
             self._provenance.expect(inputs)
@@ -296,9 +316,9 @@ class Runner:
                 outer.wait()
             batch = Batch(
                 first.shape[1],
-                self._names,
-                self._shape,
-                self._order,
+                self._arguments,
+                self._seeds,
+                self._form,
                 self._backend,
                 self._policy,
                 self._account,
@@ -350,7 +370,7 @@ class Runner:
             doubt(
                 f"The model holds a random generator ({fingerprint.generators[0]}), and each "
                 "worker gets a copy, so runs repeat the same draws. Make the generator inside the "
-                "function, with no seed or with one taken from the point."
+                "function, from the seed that seeded=True passes to it."
             )
         if fingerprint.modules - {"__main__"}:
             self._provenance.warn_of_blind_spots(fingerprint)
@@ -361,25 +381,35 @@ class Runner:
             doubt(remark)
         lone = keys_of(batch.x) if len(batch.x) == 1 else []
         self._lone_points = self._lone_points + lone if self._lone_points[:1] == lone else lone
-        if len(self._lone_points) == _SAMPLED and batch.reused:
+        if len(self._lone_points) == _SAMPLED and batch.reused and not self._arguments.seeded:
             doubt(
                 "One point is asked for again and again, and the journal gives the same run each "
-                "time. To sample a noisy model, repeat the point within one call."
+                "time. To sample a noisy model, repeat the point within one call, or pass "
+                "seeded=True."
             )
 
     def _account(self, batch: Batch, rows: range) -> None:
-        self._shape = batch.shape
         finished = [row for row in rows if row in batch.outcomes]
         n_reused = len(batch.reused.intersection(finished))
         self._n_reused += n_reused
         self._n_runs += len(finished) - n_reused
-        keys = keys_of(batch.x)
+        keys = list(zip(keys_of(batch.x), batch.seeds, strict=True))
         for row in finished if self._failures else ():
             self._failures.pop(keys[row], None)
         for row in finished:
             value, reason, details, *_ = batch.outcomes[row]
             if value is None:
-                self._failures[keys[row]] = Failure(frozen(batch.x[row]), reason, details)
+                point = frozen(batch.x[row])
+                self._failures[keys[row]] = Failure(point, reason, details, batch.seeds[row])
+
+
+def is_seeded(model: object) -> bool:
+    return isinstance(model, Runner) and model._arguments.seeded
+
+
+def seeds_of(runner: Runner, x: Floats) -> list[int]:
+    """The seeds of the first runs at these points that have succeeded."""
+    return runner._seeds.of_first_runs(x, {each.seed for each in runner.failures})
 
 
 def _backend(simulate: Simulate, workers: int, executor: Any, timeout: float | None) -> Backend:
@@ -419,5 +449,5 @@ def _as_points(x: ArrayLike) -> Floats:
 
 
 def _carrying(error: BaseException, batch: Batch) -> BaseException:
-    batch.runs().complete.hand_to(error)
+    batch.finished().hand_to(error)
     return error

@@ -190,7 +190,7 @@ class Schedule:
                     yield
             finally:
                 if self._batch is not None:
-                    self.cache.record_new(self._batch.runs().complete)
+                    self.cache.record_new(self._batch.finished())
         self._replay.finish()
 
     def _start(self, x: Floats, stage: str) -> None:

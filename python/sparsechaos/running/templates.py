@@ -3,10 +3,9 @@
 import difflib
 import re
 from collections.abc import Mapping, Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._checks import as_choice
 from .._reading.numerals import is_number
@@ -21,8 +20,12 @@ _PHRASE = r"""(?P<name>(?=[^{}\n:]{0,80}[^\W\d])[^{}\n:,;="'$#\\]{1,80}?)(?::[^{
 _WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d*)")
 
 
+class Whole(int):
+    """The value of an input that takes only whole numbers, which is written with no point."""
+
+
 class Template:
-    """A text in which `{{name}}` or `{{name:format}}` stands for a value."""
+    """A text in which `{{name}}` or `{{name:format}}` stands for a value, or for the seed."""
 
     def __init__(self, text: str, names: Sequence[str], where: str) -> None:
         self.text = text
@@ -35,7 +38,7 @@ class Template:
         self._pattern = patterns[style]
         self.names = set()
         for match in self._pattern.finditer(text):
-            if match["name"] not in names or not _is_format(match["format"]):
+            if match["name"] not in (*names, "seed") or not _is_format(match["format"]):
                 self._refuse(match, names)
             self.names.add(match["name"])
         self._check_typos(style, names)
@@ -45,30 +48,33 @@ class Template:
         if unclosed:
             raise InputError(f"{self._place(unclosed)} lacks a closing brace.")
 
-    def fill(self, values: Mapping[str, ArrayLike]) -> str:
+    def fill(self, values: Mapping[str, Any]) -> str:
         """The text with every place filled in one pass. An array takes a line for each value.
 
         A value that does not fit its place's format is an InputError.
         """
 
         def write(match: re.Match[str]) -> str:
-            numbers = np.ravel(values[match["name"]]).tolist()
-            return self._line_end.join(self._written(float(number), match) for number in numbers)
+            value = values[match["name"]]
+            items = [value] if isinstance(value, str | Whole) else map(float, np.ravel(value))
+            return self._line_end.join(self._written(item, match) for item in items)
 
         return self._pattern.sub(write, self.text)
 
-    def _written(self, number: float, match: re.Match[str]) -> str:
+    def _written(self, value: float | str, match: re.Match[str]) -> str:
         spec = match["format"] or ""
-        if spec.endswith("d") and not number.is_integer():
+        try:
+            text = _format(value, spec)
+        except ValueError:
+            kind = "labels" if spec.endswith("s") else "whole " * spec.endswith("d") + "numbers"
             raise InputError(
-                f"The format of {self._place(match)} is for whole numbers, and the value is "
-                f"{number}."
-            )
-        text = _format(number, spec)
+                f"The format of {self._place(match)} is for {kind}, and the value is {value!r}."
+            ) from None
         width = _width(spec)
         if 0 < width < len(text):
+            shown = f"{value:g}" if isinstance(value, float) else value
             raise InputError(
-                f"The value {number:g} takes {len(text)} characters in {self._place(match)} and "
+                f"The value {shown} takes {len(text)} characters in {self._place(match)} and "
                 "would shift what follows it. Widen the field, or use a format with an exponent."
             )
         return text
@@ -85,7 +91,8 @@ class Template:
                     self._refuse(match, names)
 
     def _refuse(self, match: re.Match[str], names: Sequence[str]) -> NoReturn:
-        as_choice(f"The name {self._place(match)}", match["name"], names)
+        if match["name"] != "seed":
+            as_choice(f"The name {self._place(match)}", match["name"], names)
         raise InputError(f"The format of {self._place(match)} is not one like 12.5e, .3f or d.")
 
     def _place(self, match: re.Match[str]) -> str:
@@ -102,10 +109,15 @@ def _style_of(
     return next((style for style in _STYLES if patterns[style].fullmatch(text)), _DOUBLE)
 
 
-def _format(number: float, spec: str) -> str:
-    """With no format, the shortest text that has a decimal point and reads back as this double."""
-    text = format(int(number) if spec.endswith("d") else number, spec)
-    if "." in text or spec.endswith(("e", "E")):
+def _format(value: float | str, spec: str) -> str:
+    """With no format, the shortest text that has a decimal point and reads back as this double.
+
+    Labels and whole numbers are as Python writes them.
+    """
+    if isinstance(value, float) and spec.endswith("d") and value.is_integer():
+        value = int(value)
+    text = format(value, spec)
+    if not isinstance(value, float) or "." in text or spec.endswith(("e", "E")):
         return text
     # Without a point, Fortran's F20.6 takes 1e-05 for 1e-11, and YAML takes it for text.
     pointed = re.sub(r"(?<=\d)(?=[eE][-+])", ".0", text)
@@ -121,7 +133,7 @@ def _width(spec: str) -> int:
     """The width of a fixed field, or 0. One that no value fits, as in 1.6e, is no such field."""
     match = _WIDTH.match(spec)
     width = int(match[1]) if match and match[1] else 0
-    if spec.endswith("d"):
+    if spec.endswith(("d", "s")):
         return width
     return width if width > 1 and len(format(0.0, spec)) <= width else 0
 
@@ -130,7 +142,7 @@ def _is_format(spec: str | None) -> bool:
     if spec is not None and re.search(r"\d{4}", spec):
         return False
     try:
-        _format(1.0, spec or "")
+        _format("" if spec and spec.endswith("s") else 1.0, spec or "")
     except ValueError:
         return False
     return True

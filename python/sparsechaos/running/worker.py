@@ -10,6 +10,7 @@ import multiprocessing
 import os
 import pickle
 import queue
+import re
 import signal
 import sys
 import threading
@@ -24,11 +25,15 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._labels import labels_on
+from .._outputs.parts import is_plain, packed, parts_of, split
 
-Simulate: TypeAlias = Callable[[Any], Any]
+Simulate: TypeAlias = Callable[..., Any]
+# A run to make: the model's first argument, or None; its keywords; the number of inputs; and the
+# name of its curves' axis, if it was given one.
+Job: TypeAlias = tuple[Any, dict[str, Any], int, str]
 # The value (None if the run failed); why it failed, or else a warning about the value; the
-# traceback, or else the JSON of the value's labels if it has any; the seconds it took; and the
-# value's gradient, or None.
+# traceback, or else the JSON of the value's labels or of its packed parts; the seconds it took; and
+# the value's gradient, or None.
 Outcome: TypeAlias = tuple[Any, str, str, float, Any]
 # An outcome; or what stands in the way of every run, and is not this point's fault; or None if the
 # run was called off.
@@ -65,21 +70,23 @@ def _running(called_off: Callable[[], bool] | None) -> Iterator[SimpleNamespace]
 
 
 def attempt(
-    simulate: Simulate, point: Any, called_off: Callable[[], bool] | None = None
+    simulate: Simulate, job: Job, called_off: Callable[[], bool] | None = None
 ) -> Outcome | str:
     """One run. Whatever goes wrong in it becomes a reason."""
+    point, keywords, dim, axis = job
     start = time.perf_counter()
     try:
         with _running(called_off) as run:
-            answer, given = split(simulate(np.array(point)))
-        fault = _fault(answer)
-        if fault:
-            return failure(fault, seconds=time.perf_counter() - start)
-        value = np.array(answer, dtype=np.float64)
-        labels = run.labels if answer is run.result else labels_on(answer, 0)
-        gradient = _gradient(given, (len(point), *value.shape), run.warnings)
+            answer = simulate(**keywords) if point is None else simulate(point.copy(), **keywords)
         seconds = time.perf_counter() - start
-        return value, " ".join(run.warnings), _written(labels), seconds, gradient
+        answer, given = split(answer, (dim,), axis)
+        try:
+            value, form, shape = _read(answer, axis, run)
+        except ValueError as error:
+            return failure(str(error), seconds=seconds)
+        gradient = _gradient(given, (dim, *shape), run.warnings)
+        gradient = None if gradient is None else gradient.reshape(dim, *value.shape)
+        return value, " ".join(run.warnings), form, seconds, gradient
     except (Exception, SystemExit) as error:
         ours = type(error).__module__ == "sparsechaos.errors"
         reason = str(error) if ours else f"{type(error).__name__}: {error}"
@@ -91,16 +98,31 @@ def attempt(
         return failure(reason, details, time.perf_counter() - start)
 
 
-def split(answer: Any) -> tuple[Any, Any]:
-    """A model's values, and its gradients or None.
+def _read(answer: Any, axis: str, run: SimpleNamespace) -> tuple[Any, str, tuple[int, ...]]:
+    """An answer's numbers, their labels or form as JSON, and the shape that a gradient must have.
 
-    Gradients have one more axis than values, which tells such a pair from a pair of outputs.
+    A ValueError says why the answer is of no use.
     """
-    if isinstance(answer, tuple) and len(answer) == 2:
-        with suppress(ValueError):
-            if isinstance(answer[1], dict) or np.ndim(answer[1]) > np.ndim(answer[0]):
-                return answer[0], answer[1]
-    return answer, None
+    labels = run.labels if answer is run.result else labels_on(answer, 0)
+    if not axis and is_plain(answer, 1):
+        value = _numbers(answer)
+        return value, _written(labels), value.shape
+    try:
+        is_solvers = labels is not None and answer is run.result
+        parts = parts_of(_gathered(answer, labels) if is_solvers else answer, axis)
+    except ValueError as error:
+        raise ValueError(f"Its result cannot be used: {error}.") from None
+    value, form = packed(parts)
+    is_array = not parts[0].name and parts[0].values.size == value.size
+    return _numbers(value), form, parts[0].values.shape[1:] if is_array else (-1,)
+
+
+def _gathered(numbers: Any, labels: list[str]) -> dict[str, Any]:
+    """A solver's numbers by column or key: `v.0`, `v.1`, ... make the list `v`."""
+    lists: dict[str, list[float]] = {}
+    for label, number in zip(labels, np.ravel(numbers), strict=True):
+        lists.setdefault(re.sub(r"\.\d+$", "", label), []).append(number)
+    return {name: each if len(each) > 1 else each[0] for name, each in lists.items()}
 
 
 def _gradient(given: Any, shape: tuple[int, ...], warnings: list[str]) -> Any:
@@ -111,12 +133,13 @@ def _gradient(given: Any, shape: tuple[int, ...], warnings: list[str]) -> Any:
         gradient = np.ma.filled(np.ma.asarray(given, np.float64), np.nan)
         if gradient.shape == shape:
             return np.where(np.isfinite(gradient), gradient, np.nan)
-    warnings.append(f"A run's gradient is left out, since it is no array of shape {shape}.")
+    why = "its value is no real array" if -1 in shape else f"it is no array of shape {shape}"
+    warnings.append(f"A run's gradient is left out, since {why}.")
     return None
 
 
 def attempt_on_executor(
-    load: Callable[[], Simulate], timeout: float | None, flag: str, point: Any
+    load: Callable[[], Simulate], timeout: float | None, flag: str, job: Job
 ) -> Answer:
     """One run in a process that is not ours to kill. The batch is over once the file `flag` exists.
 
@@ -147,7 +170,7 @@ def attempt_on_executor(
     box: queue.SimpleQueue[Outcome | str] = queue.SimpleQueue()
 
     def run() -> None:
-        box.put(attempt(simulate, point, called_off))
+        box.put(attempt(simulate, job, called_off))
 
     if timeout is None:
         run()
@@ -206,21 +229,19 @@ def _written(labels: Any) -> str:
     return json.dumps(names) if names and len(set(names)) == len(labels) else ""
 
 
-def _fault(answer: Any) -> str:
-    """Why an answer is of no use; empty if it is sound."""
-    try:
-        usable = np.asarray(answer).dtype.kind in "biufO" and answer is not None
-        if usable:
+def _numbers(answer: Any) -> Any:
+    """A number or a list of them, all finite."""
+    value = None
+    with suppress(TypeError, ValueError):
+        if np.asarray(answer).dtype.kind in "biufO" and answer is not None:
             value = np.where(np.ma.getmask(answer), np.nan, np.asarray(answer, np.float64))
-    except (TypeError, ValueError):
-        usable = False
-    if not usable:
-        return f"It returned {answer!r:.80}, not a real number or a list of them."
-    if value.ndim > 1 or not value.size:
-        return f"It returned shape {value.shape}, not a number or a flat list of numbers."
+    if value is None:
+        raise ValueError(f"It returned {answer!r:.80}, not a real number or a list of them.")
+    if not value.size:
+        raise ValueError(f"It returned shape {value.shape}, which holds no number.")
     if not np.isfinite(value).all():
-        return f"It returned {value[~np.isfinite(value)].flat[0]}."
-    return ""
+        raise ValueError(f"It returned {value[~np.isfinite(value)].flat[0]}.")
+    return value
 
 
 def _leave_terminal() -> None:
@@ -237,7 +258,7 @@ def _leave_terminal() -> None:
 
 
 def serve(connection: Any) -> None:
-    """A worker's main loop. A message is a pickled function that loads a model, or a point."""
+    """A worker's main loop. A message is a pickled function that loads a model, or a job."""
     # The parent ends us when it exits, but the model may still start processes of its own.
     multiprocessing.current_process().daemon = False
     _leave_terminal()

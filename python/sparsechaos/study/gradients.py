@@ -48,8 +48,8 @@ class WithGradient:
         self._sizes = study.sizes
         self._total = sum(self._sizes.values())
 
-    def __call__(self, point: Floats) -> Any:
-        answer = self._simulate(point.copy())
+    def __call__(self, point: Floats, **seed: int) -> Any:
+        answer = self._simulate(point.copy(), **seed)
         try:
             is_pair = isinstance(answer, tuple) and len(answer) == 2
             y, given = answer if is_pair else self._from_row(answer)
@@ -94,9 +94,9 @@ class WithGradient:
         names = (name + f" at {size:,} places" * (size > 1) for name, size in self._sizes.items())
         return f"{counted(self._total, 'derivative')} (by {listing(names)})"
 
-    def _check_point(self, point: Floats) -> None:
+    def _check_point(self, point: Floats, **seed: int) -> None:
         if isinstance(self._simulate, ChecksPoints):
-            self._simulate._check_point(point)
+            self._simulate._check_point(point, **seed)
 
     def _identity(self) -> dict[str, object]:
         return {"": self._simulate}

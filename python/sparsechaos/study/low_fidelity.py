@@ -14,6 +14,7 @@ from ..errors import ChaosWarning, InputError
 from ..regression.runs import cheap_runs
 from ..running import Runner
 from ..running.journal import open_journal
+from ..running.result_form import ResultForm
 from . import results
 from .columns import only_output, open_table, read_runs
 from .definition import Study
@@ -74,10 +75,12 @@ def table_of_runs(
 def journalled_runs(out: Path) -> tuple[Floats, Floats]:
     """The points and values of all the cheaper model's runs that succeeded."""
     with open_journal((out / FOLDER / JOURNAL).absolute()) as journal:
-        rows = journal.rows("SELECT x FROM runs WHERE y IS NOT NULL ORDER BY rowid")
-        x = np.array([np.frombuffer(point, "<f8") for (point,) in rows])
-        found = journal.find(x) if rows else {}
-    return x[list(found)], np.array([entry.outcome[0] for entry in found.values()])
+        entries = journal.entries("y IS NOT NULL")
+    x = np.array([np.frombuffer(entry.key, "<f8") for entry in entries])
+    form = ResultForm(noisy=False)
+    form.first = entries[0].outcome if entries else None
+    with gathering(withhold=True):
+        return x, form.runs(x, [entry.outcome for entry in entries]).y
 
 
 @contextmanager

@@ -16,11 +16,14 @@ from typing import Any
 from .._checks import Floats, listing
 from .._doubts import doubt
 from .._files import path_hint
+from .._outputs.curves import as_axis_name
 from ..errors import InputError
 from ..running import Command, Runner
-from ..running.command import can_start, check_values, left_behind, unused_names
+from ..running.arguments import check_takes_a_seed, parameters_among, takes_a_point, values_by_name
+from ..running.command import can_start, check_values, left_behind, takes_a_seed, unused_names
 from ..running.contents import digest
 from ..running.files import existing
+from ..running.templates import Whole
 from ..running.worker import Simulate
 from .definition import Study
 from .gradients import WithGradient
@@ -51,6 +54,8 @@ def open_runner(
         if address:
             with study.at(f"{study.model_key}.scheduler"):
                 client = stack.enter_context(_connect(address, study.folder))
+        with study.at(f"{study.model_key}.axis"):
+            as_axis_name(section.axis)
         with study.at(f"{study.model_key}.workers"):
             runner = Runner(
                 WithGradient(study, simulate) if section.gradient else simulate,
@@ -62,6 +67,8 @@ def open_runner(
                 on_failure=section.on_failure,
                 inputs=study.inputs,
                 depends_on=depends_on,
+                seeded=section.seeded,
+                axis=section.axis,
                 **options,
             )
         yield stack.enter_context(runner)
@@ -96,19 +103,21 @@ class _ByName:
             parts = placed.identity()
             self._fields |= {f"{key}: {name}": part for name, part in parts.items()}
 
-    def __call__(self, point: Floats) -> Any:
-        values = self._values(point)
+    def __call__(self, point: Floats, **seed: int) -> Any:
         if isinstance(self._model, Command):
-            return self._model.run(values)
-        return self._model(**{name: values[name] for name in self._names})
+            return self._model.run(self._values(point, Whole) | seed)
+        values = self._values(point, int)
+        return self._model(**{name: values[name] for name in self._names}, **seed)
 
-    def _values(self, point: Floats) -> dict[str, Any]:
-        values: dict[str, Any] = dict(zip(self._study.scalars, point.tolist(), strict=False))
+    def _values(self, point: Floats, whole: type[int]) -> dict[str, Any]:
+        given = values_by_name(self._study.inputs, point, whole)
+        values = {name: given[name] for name in self._study.scalars}
         return values | {name: rows[0] for name, rows in self._study.realize(point[None]).items()}
 
-    def _check_point(self, point: Floats) -> None:
+    def _check_point(self, point: Floats, **seed: int) -> None:
         if isinstance(self._model, Command):
-            check_values(self._model, self._values(point))
+            seeds = {name: Whole(value) for name, value in seed.items()}
+            check_values(self._model, self._values(point, Whole) | seeds)
 
     def _identity(self) -> dict[str, object]:
         return {"": self._model, **self._fields}
@@ -146,7 +155,13 @@ def _solver(study: Study, folder: Path, *, needed_here: bool) -> Simulate:
     unused = unused_names(command)
     if 0 < len(unused) < len(study.names):
         doubt(f"No template or argument mentions {listing(unused)}.")
-    return _ByName(study, command, study.names) if study.fields else command
+    if section.seeded and not takes_a_seed(command):
+        doubt("No template or argument mentions {{seed}}.")
+    if takes_a_seed(command) and not section.seeded:
+        with study.at(f"{study.model_key}.seeded"):
+            raise InputError("{{seed}} is filled only if this is true.")
+    by_name = study.fields or section.gradient
+    return _ByName(study, command, study.names) if by_name else command
 
 
 def _not_a_program(word: str) -> str:
@@ -161,31 +176,20 @@ def _function(study: Study) -> Simulate:
     """A function of one argument takes the point as an array, and any other takes it by name."""
     with study.at(f"{study.model_key}.python"):
         function = load_function(study.file.model.python, study.folder)
-        if not study.fields and _takes_a_point(function, study.names):
+        if study.file.model.seeded:
+            check_takes_a_seed(function)
+        if not study.fields and _takes_a_point(function, study):
             return function
-        parameters = inspect.signature(function).parameters
-        for name, each in parameters.items():
-            variadic = each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
-            if each.default is each.empty and not variadic and name not in study.names:
-                hint = suggestion(name, study.names)
-                raise InputError(f"The function's parameter {name!r} is not an input. {hint}")
-    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
-    wanted = [name for name in study.names if takes_any or name in parameters]
-    unused = [name for name in study.names if name not in wanted]
-    if unused:
-        doubt(f"The function has no parameter {listing(unused)}.")
+        wanted = parameters_among(function, study.names, seeded=study.file.model.seeded)
     return _ByName(study, function, wanted)
 
 
-def _takes_a_point(function: Callable[..., Any], names: list[str]) -> bool:
+def _takes_a_point(function: Callable[..., Any], study: Study) -> bool:
     try:
-        signature = inspect.signature(function)
-        signature.bind(None)
+        named = set(inspect.signature(function).parameters) & set(study.names)
     except ValueError:  # Compiled code may have no signature.
         return True
-    except TypeError:
-        return False
-    return len(set(signature.parameters) & set(names)) < 2
+    return len(named) < 2 and takes_a_point(function, study.inputs, seeded=study.file.model.seeded)
 
 
 def load_function(reference: str, folder: Path) -> Callable[..., Any]:

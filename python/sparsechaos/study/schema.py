@@ -253,6 +253,8 @@ class ModelSection(Section):
     depends_on: Words = []
     outputs: Words = []
     gradient: bool = False
+    seeded: bool = False
+    axis: str | None = None
     workers: Annotated[int, BeforeValidator(_whole)] = 1
     scheduler: str = ""
     timeout: Positive | None = None

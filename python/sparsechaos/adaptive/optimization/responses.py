@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._checks import Floats, Model
-from ..._labels import OutputOrder
+from ..._outputs.columns import Columns
 from ...emulator import Emulator
 from ...emulator.calibration import normal_multiplier
 from ...emulator.emulator import polynomial_of, predictor_of
@@ -29,14 +29,14 @@ class Exact:
     """
 
     model: Model
-    order: OutputOrder
+    order: Columns
     shape: tuple[int, ...]
     counts: list[int]
 
     @classmethod
     def of(cls, model: Model, x: Floats) -> "Exact":
         """The points `x` show how many outputs there are."""
-        order = OutputOrder()
+        order = Columns()
         return cls(model, order, call_model(model, x, "design", order).y.shape[1:], [len(x)])
 
     @property

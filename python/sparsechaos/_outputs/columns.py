@@ -1,0 +1,123 @@
+"""A model's results, or a user's, as the same columns from batch to batch."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import Floats, listing
+from .._labels import Labels, in_order, is_xarray, label_order, labels_on
+from ..errors import InputError
+from .curves import PLACE, curves_in
+from .parts import Part, is_pair, is_plain, parts_of
+from .results import Results, assembled, taken_apart
+
+# What follows a quantity's name in the names of its outputs: a place on a curve, or else also an
+# index and a complex part.
+_TAILS = (rf"({PLACE})?$", rf"(\[[\d,]+\])?(\.real|\.imag)?({PLACE})?$")
+
+
+class Columns:
+    """Makes results of any form into `(N,)` or `(N, K)` values.
+
+    A table's columns come in the order that is expected, or else in the first one seen. Likewise
+    the first curve seen gives the axis. `names` and `shape` are those of results that were not
+    plain numbers, and `noisy` says whether any came from a seeded Runner.
+    """
+
+    def __init__(self, names: object = None, axis: str = "") -> None:
+        self.names: tuple[str, ...] = ()
+        self.shape: tuple[int, ...] | None = None
+        self.noisy = False
+        self._axis = axis
+        self._expected: list[str] = []
+        self._orders: dict[frozenset[str], list[str]] = {}
+        self.expect(names)
+
+    def expect(self, names: object) -> None:
+        if isinstance(names, Collection) and not isinstance(names, str):
+            words = list(map(str, names))
+            self._expected = self._expected or words
+            self._orders.setdefault(frozenset(words), words)
+
+    def __call__(self, y: Any, rows: Labels = None) -> Any:
+        """Plain values keep their type. Labelled `rows` of any others are put in this order."""
+        self.noisy |= isinstance(y, Results) and y.noisy
+        like = self.names or self._expected
+        try:
+            if not (isinstance(y, Results) and y.output_names):
+                runs = self._parts(y, rows)
+                if runs is None:
+                    return self._ordered(y)
+                y = assembled(runs, like)
+            values = np.asarray(y).reshape(len(y), -1)
+            found = y
+            if y.output_names != tuple(like) and (self.names or curves_in(like)):
+                found = assembled([taken_apart(values, y.output_names)], like)
+        except ValueError as error:
+            raise InputError(f"The results cannot be used: {error}.") from None
+        if found.output_names != (self.names or found.output_names):
+            names = listing(set(found.output_names) ^ set(self.names), 4)
+            raise InputError(f"The results have other outputs than earlier ones: {names}.")
+        if not self.names:
+            self.names = found.output_names
+            self.shape = found.shape[1:]
+        return np.asarray(found).reshape(len(y), -1)
+
+    def gradients(self, gradients: Any, y: Any) -> Any:
+        """`(N, M, K)` gradients, whose last axis moves as the columns of `y` do."""
+        if isinstance(gradients, np.ndarray) and gradients.ndim > 3:
+            return gradients.reshape(*gradients.shape[:2], -1)
+        order = self._order_of(y)
+        if order is None or np.shape(gradients)[2:] != (len(order),):
+            return gradients
+        return np.asarray(gradients)[:, :, order]
+
+    def restored(self, y: Floats) -> Floats:
+        """Columns in the shape of the results, and with their names."""
+        fits = y.shape[1:] == (len(self.names),)
+        shaped = y.reshape(len(y), *self.shape) if fits and self.shape else y
+        return Results.of(shaped, self.names if fits else (), noisy=self.noisy)
+
+    def _parts(self, y: Any, rows: Labels) -> list[list[Part] | None] | None:
+        """Those of each run in a list, or else of all runs together. None if `y` is plain."""
+        first = next((run for run in y if run is not None), None) if isinstance(y, list) else None
+        if isinstance(first, Mapping) or is_pair(first):
+            return [None if run is None else parts_of(run, self._axis) for run in y]
+        if is_plain(y, 2) and not self._axis:
+            return None
+        if isinstance(y, Mapping):
+            y = {name: in_order(f"y[{name!r}]", entry, rows) for name, entry in y.items()}
+        order = label_order("y", labels_on(y, 0), rows)
+        if order is not None:
+            y = y.take(order) if hasattr(y, "iloc") else y[order]
+        return [parts_of(y, self._axis, rows=True)]
+
+    def _ordered(self, y: Any) -> Any:
+        order = self._order_of(y)
+        if order is None:
+            return y
+        return y[:, order] if is_xarray(y) else y[self._orders[frozenset(labels_on(y, 1))]]
+
+    def _order_of(self, y: Any) -> list[int] | None:
+        labels = labels_on(y, 1)
+        if labels is None or not all(isinstance(label, str) for label in labels):
+            return None
+        self._orders.setdefault(frozenset(labels), list(labels))
+        return label_order("y", labels, self._orders[frozenset(labels)])
+
+
+def renamed(names: Sequence[str], given: Sequence[str] | None) -> Sequence[str] | None:
+    """The outputs' names, from those `given` for each output, each curve or each whole array."""
+    if not np.iterable(given):
+        return given if given is not None else names or None
+    words = [given] if isinstance(given, str) else list(map(str, given))
+    for tail in _TAILS if len(words) != len(names) else ():
+        stems = [re.sub(tail, "", name, count=1) for name in names]
+        if set(stems) == set(words):
+            return names
+        if len(set(stems)) == len(words):
+            new = dict(zip(dict.fromkeys(stems), words, strict=True))
+            return [new[stem] + name[len(stem) :] for stem, name in zip(stems, names, strict=True)]
+    return given
