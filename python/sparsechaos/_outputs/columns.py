@@ -26,16 +26,23 @@ class Columns:
     plain numbers, and `noisy` says whether any came from a seeded Runner.
     """
 
-    def __init__(self, names: object = None, axis: str = "") -> None:
+    def __init__(self, names: object = None, axis: str = "", *, noisy: bool = False) -> None:
         self.names: tuple[str, ...] = ()
         self.shape: tuple[int, ...] | None = None
-        self.noisy = False
+        self.noisy = noisy
         self._axis = axis
+        self._given: Any = None
         self._expected: list[str] = []
         self._orders: dict[frozenset[str], list[str]] = {}
         self.expect(names)
 
+    @property
+    def output_names(self) -> Sequence[str] | None:
+        """The names that were expected, or else those of the results, if they have any."""
+        return renamed(self.names, self._given)
+
     def expect(self, names: object) -> None:
+        self._given = names if self._given is None else self._given
         if isinstance(names, Collection) and not isinstance(names, str):
             words = list(map(str, names))
             self._expected = self._expected or words
@@ -51,10 +58,7 @@ class Columns:
                 if runs is None:
                     return self._ordered(y)
                 y = assembled(runs, like)
-            values = np.asarray(y).reshape(len(y), -1)
-            found = y
-            if y.output_names != tuple(like) and (self.names or curves_in(like)):
-                found = assembled([taken_apart(values, y.output_names)], like)
+            found = self._conformed(y, like)
         except ValueError as error:
             raise InputError(f"The results cannot be used: {error}.") from None
         if found.output_names != (self.names or found.output_names):
@@ -63,7 +67,7 @@ class Columns:
         if not self.names:
             self.names = found.output_names
             self.shape = found.shape[1:]
-        return np.asarray(found).reshape(len(y), -1)
+        return np.asarray(found).reshape(len(y), len(self.names))
 
     def gradients(self, gradients: Any, y: Any) -> Any:
         """`(N, M, K)` gradients, whose last axis moves as the columns of `y` do."""
@@ -79,6 +83,18 @@ class Columns:
         fits = y.shape[1:] == (len(self.names),)
         shaped = y.reshape(len(y), *self.shape) if fits and self.shape else y
         return Results.of(shaped, self.names if fits else (), noisy=self.noisy)
+
+    def _conformed(self, y: Results, like: Sequence[str]) -> Results:
+        """In the order of the outputs `like` these, and on their curves' axes."""
+        names: Any = y.output_names
+        if curves_in(like) and is_unnamed(names):
+            # A result with no names of its own takes those that the user gave to earlier ones.
+            names = renamed(names, _stems(like, _TAILS[0]))
+        if tuple(names) == tuple(like):
+            return Results.of(y, names)
+        if len(names) == len(y.output_names) and (curves_in(like) or set(names) == set(like)):
+            return assembled([taken_apart(np.asarray(y).reshape(len(y), -1), names)], like)
+        return y
 
     def _parts(self, y: Any, rows: Labels) -> list[list[Part] | None] | None:
         """Those of each run in a list, or else of all runs together. None if `y` is plain."""
@@ -114,10 +130,22 @@ def renamed(names: Sequence[str], given: Sequence[str] | None) -> Sequence[str] 
         return given if given is not None else names or None
     words = [given] if isinstance(given, str) else list(map(str, given))
     for tail in _TAILS if len(words) != len(names) else ():
-        stems = [re.sub(tail, "", name, count=1) for name in names]
+        stems = _stems(names, tail)
         if set(stems) == set(words):
             return names
-        if len(set(stems)) == len(words):
-            new = dict(zip(dict.fromkeys(stems), words, strict=True))
-            return [new[stem] + name[len(stem) :] for stem, name in zip(stems, names, strict=True)]
+        if len(stems) == len(words):
+            new = dict(zip(stems, words, strict=True))
+            own = (re.sub(tail, "", name, count=1) for name in names)
+            return [new[stem] + name[len(stem) :] for stem, name in zip(own, names, strict=True)]
     return given
+
+
+def is_unnamed(names: Sequence[str]) -> bool:
+    """Whether these are the names that outputs get by default."""
+    return _stems(names[:1], _TAILS[1]) in (["y"], ["y1"]) and all(
+        name[:1] == "y" for name in names
+    )
+
+
+def _stems(names: Sequence[str], tail: str) -> list[str]:
+    return list(dict.fromkeys(re.sub(tail, "", name, count=1) for name in names))

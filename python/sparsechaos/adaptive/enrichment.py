@@ -14,7 +14,7 @@ from .._doubts import gathering
 from .._runs import spends_runs
 from ..expansion import Expansion, Step
 from ..expansion.doubts import inherit_doubts, keeps_doubts, with_doubts
-from ..expansion.expansion import as_output_names
+from ..expansion.expansion import as_output_names, with_shape
 from ..inputs import Inputs, as_inputs
 from ..projection import project_runs
 from ..quadrature import tensor_rule
@@ -189,7 +189,7 @@ def adapt(
     bounds = {name: options.pop(name, None) for name in ("degree", "max_interaction", "indices")}
     truncation = Truncation.checked(as_inputs(inputs), q=q, **bounds)
     solver = solver_named(method, options)
-    in_hand = 0 if y is None else len(np.atleast_1d(y))
+    in_hand = 0 if x is None or y is None else len(inputs.as_points(x))
     check_budget(inputs, method, truncation, options, max(max_runs, in_hand))
     selection = Stepwise.checked(target, **options) if method == "stepwise" else None
     if selection:
@@ -223,7 +223,7 @@ def adapt(
         cheaper = CheaperModel(low_fidelity, cost, study, seed)
     else:
         cheaper = LowFidelity(low_fidelity)
-    steps = _Steps(study, cheaper, regression, rule, seed, output_names, guided=guided)
+    steps = _Steps(study, cheaper, regression, rule, seed, guided=guided)
     history: list[Step] = []
 
     def record(n_terms: int, error: float) -> None:
@@ -259,7 +259,7 @@ def adapt(
         n_failed=int(study.failed.sum()),
         n_low_fidelity=cheaper.n_runs,
     )
-    return pce.replace(diagnostics=diagnostics)
+    return with_shape(pce.replace(diagnostics=diagnostics), study.cache.outputs.shape)
 
 
 def _first_size(dim: int, batch: int | None, *, gradient: bool) -> int:
@@ -278,7 +278,6 @@ class _Steps:
         regression: Regression,
         rule: StoppingRule,
         seed: int,
-        output_names: Sequence[str] | None,
         *,
         guided: bool,
     ) -> None:
@@ -287,7 +286,6 @@ class _Steps:
         self._regression = regression
         self._rule = rule
         self._seed = seed
-        self._names = output_names
         self._guided = guided
         # How many runs, folds and cheaper runs the latest fit had.
         self._fitted = (0, 0, 0)
@@ -343,8 +341,10 @@ class _Steps:
             return
         with fit_progress(), gathering(withhold=True) as self._doubts:
             runs = TrainingSet.checked(study.inputs, *study.runs, "drop", study.to_fit.gradients)
-            names = as_output_names(self._names, runs.y.shape[1:])
-            runs = with_cheap_runs(replace(runs, names=names), self._cheaper.runs, "drop")
+            columns = study.cache.outputs
+            names = as_output_names(columns.output_names, runs.y.shape[1:])
+            runs = replace(runs, names=names, noisy=columns.noisy)
+            runs = with_cheap_runs(runs, self._cheaper.runs, "drop")
             runs = without_wrong_gradients(runs)
             learn = replace(self._regression, folds=folds).learned
             self._learned = study.meanwhile(partial(learn, runs, as_generator(self._seed)))

@@ -209,7 +209,9 @@ class Emulator:
         >>> round(result.error, 1), result.coverage > 0.9
         (0.1, True)
         """
-        return validated(self, self._projection, x, y, confidence, has_predictor(self))
+        return validated(
+            flattened(self), polynomial_of(self), x, y, confidence, has_predictor(self)
+        )
 
     @property
     def error(self) -> PerOutput | None:
@@ -305,13 +307,14 @@ class Emulator:
             samples = output_samples(self, n, rng)
             return self._shaped(np.stack([np.quantile(each, levels) for each in samples], -1))
 
-    def output(self, which: int | str) -> "Emulator":
+    def output(self, which: int | str | tuple[int, ...]) -> "Emulator":
         """Select one output.
 
         Parameters
         ----------
         which
-            Its name, or its position. A negative position counts from the end.
+            Its name, its position, or its index in an array of outputs. A negative position counts
+            from the end.
 
         Returns
         -------
@@ -386,9 +389,17 @@ class Emulator:
         return "\n  ".join(lines + footer(names, self.diagnostics.warnings))
 
 
+def flattened(given: Any) -> Any:
+    """An Expansion or an Emulator with its outputs as a flat list. Anything else is kept."""
+    if isinstance(given, Emulator):
+        flat = given._projection._flat
+        return given if flat is given._projection else flat.emulator
+    return given._flat if hasattr(given, "emulator") and hasattr(given, "_flat") else given
+
+
 def polynomial_of(given: Any) -> Any:
-    """The Expansion of an Emulator. Anything else is returned as it is."""
-    return given._projection if isinstance(given, Emulator) else given
+    """The `flattened` Expansion of an Emulator or of an Expansion. Anything else is kept."""
+    return flattened(given._projection if isinstance(given, Emulator) else given)
 
 
 def has_predictor(model: Emulator | Model) -> TypeGuard[Emulator]:

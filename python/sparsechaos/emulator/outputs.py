@@ -16,7 +16,7 @@ def footer(names: Sequence[str], warnings: Sequence[str]) -> list[str]:
 
 
 def shaped(values: NDArray[Any], shape: tuple[int, ...]) -> Any:
-    """Values with a last axis of outputs, which goes if the outputs' shape is `()`."""
+    """Values with a last axis of outputs, which takes the outputs' shape."""
     if shape:
-        return values
+        return values.reshape(*values.shape[:-1], *shape)
     return values[..., 0] if values.ndim > 1 else values[0].item()

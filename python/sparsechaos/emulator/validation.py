@@ -12,7 +12,8 @@ from scipy.special import bdtrc, logsumexp
 from .._checks import Bools, Floats, as_number, counted, frozen, listing
 from .._doubts import doubt, gathered, gathering
 from .._labels import aligned, names_in, row_labels
-from .._outputs.columns import Columns
+from .._outputs.columns import Columns, is_unnamed
+from .._outputs.curves import curves_in
 from ..errors import InputError
 from ..inputs import Inputs
 from .outputs import PRINTED_OUTPUTS, footer, shaped
@@ -192,13 +193,17 @@ def _as_values(y: Any, names: Sequence[str], rows: Any, n: int) -> Floats:
     is_table = hasattr(y, "keys") and getattr(y, "ndim", 2) == 2
     if is_table and set(names) <= set(labels):
         return _as_values(aligned("y", [aligned("y", y[k], rows) for k in names]).T, names, None, n)
+    axis = next((curve.axis for curve in curves_in(names).values() if curve.axis in labels), "")
+    columns = Columns(names, axis)
+    values = aligned("y", columns(y, rows), rows)
+    labels = [*columns.names] or labels * is_table
     # Outputs that were given no names go by position.
-    if is_table and labels and (len(labels) != len(names) or names[0] not in ("y", "y1")):
+    unnamed = len(labels) == len(names) and any(map(is_unnamed, (labels, names)))
+    if labels and set(labels) != set(names) and not unnamed:
         raise InputError(
             f"y has the columns {listing(map(repr, labels))}, and the outputs are "
             f"{listing(map(repr, names))}. Rename them, or pass a plain array."
         )
-    values = aligned("y", Columns(names)(y), rows)
     if values.shape != (n, len(names)) and (*values.shape, 1) != (n, len(names)):
         raise InputError(
             f"y needs a row for each of the {n:,} rows of x, and {counted(len(names), 'column')}, "

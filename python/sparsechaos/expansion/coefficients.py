@@ -74,8 +74,8 @@ def as_coefficients(coefficients: ArrayLike | LowRank, terms: int) -> Floats | L
     """A read-only copy, with a row for each of the terms."""
     given = coefficients if isinstance(coefficients, LowRank) else [coefficients]
     left, *right = parts = [frozen(as_floats("coefficients", part)) for part in given]
-    chained = not right or (left.ndim == right[0].ndim == 2 and left.shape[1] == len(right[0]))
-    if left.shape[:1] != (terms,) or left.ndim > 2 or not chained or not parts[-1].size:
+    chained = not right or (left.ndim == 2 <= right[0].ndim and left.shape[1] == len(right[0]))
+    if left.shape[:1] != (terms,) or not chained or not parts[-1].size:
         shapes = " times ".join(str(part.shape) for part in parts)
         raise InputError(f"coefficients must have shape ({terms},) or ({terms}, K), not {shapes}.")
     sizes = [float(np.abs(part).max()) for part in parts]

@@ -1,5 +1,6 @@
 """How an expansion was made, and how well it fits its runs."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,7 +13,7 @@ from .._checks import Floats, as_count, as_floats, as_number, frozen
 from ..emulator.emulator import PerOutput
 from ..errors import InputError, InputTypeError
 
-_PER_OUTPUT = ("r2", "adjusted_r2", "loo", "corrected_loo", "cv_error")
+PER_OUTPUT = ("r2", "adjusted_r2", "loo", "corrected_loo", "cv_error")
 # These describe the runs, and so hold for other coefficients that rest on them.
 OF_THE_RUNS = ("method", "n_runs", "n_failed", "n_gradients", "n_low_fidelity", "warnings")
 
@@ -142,7 +143,7 @@ def as_diagnostics(given: Diagnostics, shape: tuple[int, ...], y: Floats | None)
     for name in present.keys() & {"degree", "q"}:
         as_number(name, present[name])
     checks: dict[str, Callable[[str, Any], Any]] = {
-        **dict.fromkeys(_PER_OUTPUT, partial(per_output, shape=shape)),
+        **dict.fromkeys(PER_OUTPUT, partial(per_output, shape=shape)),
         **dict.fromkeys(
             ("n_runs", "n_gradients", "n_low_fidelity", "iterations", "rank"), as_count
         ),
@@ -174,14 +175,14 @@ def as_values(name: str, given: ArrayLike, runs: int | None, shape: tuple[int, .
 
 def _as_verdicts(name: str, given: ArrayLike, shape: tuple[int, ...]) -> tuple[bool, ...]:
     verdicts = as_floats(name, given)
-    if verdicts.shape != (shape or (1,)) or not np.isin(verdicts, (0, 1)).all():
+    if verdicts.shape != (math.prod(shape),) or not np.isin(verdicts, (0, 1)).all():
         raise InputError(f"{name} must hold True or False for each output.")
     return tuple(map(bool, verdicts))
 
 
 def of_output(diagnostics: Diagnostics, k: int) -> Diagnostics:
     """The diagnostics of one of several outputs."""
-    figures = {name: getattr(diagnostics, name) for name in (*_PER_OUTPUT, "out_of_fold")}
+    figures = {name: getattr(diagnostics, name) for name in (*PER_OUTPUT, "out_of_fold")}
     own = {name: values[..., k] for name, values in figures.items() if values is not None}
     if diagnostics.target_met_by_output is not None:
         own["target_met_by_output"] = diagnostics.target_met_by_output[k : k + 1]

@@ -1,8 +1,11 @@
 """A polynomial chaos expansion: a fast stand-in for a model, with its statistics."""
 
 import errno
+import math
+import operator
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property, partial
 from numbers import Integral
 from typing import Any
@@ -16,6 +19,8 @@ from .._doubts import doubt
 from .._files import PathLike, as_path
 from .._labels import aligned, row_labels
 from .._limits import check_matrix
+from .._outputs.curves import Curve, curves_in
+from .._outputs.results import Results, entry_names
 from .._protocols import value_digest
 from ..basis import Basis, IndexSet, hyperbolic
 from ..basis.indices import check_distinct_terms
@@ -30,6 +35,7 @@ from . import distribution, emulator_checks, export, pruning, storage, summary
 from .coefficients import Coefficients, LowRank, as_coefficients
 from .diagnostics import Diagnostics, as_diagnostics, as_values, of_output, per_output
 from .partition import Partition, column, input_columns
+from .shapes import reshaped
 from .shapley import ShapleyEffects
 from .sobol import ChaosIndices, SobolIndices
 
@@ -45,7 +51,8 @@ class Expansion:
     `fit`, `adapt`, `project` and the Galerkin solvers return one. Call the class to make one from
     coefficients found elsewhere. An expansion is itself a model, and none of its methods runs the
     simulator. With `(P,)` coefficients its statistics are numbers. With `(P, K)` coefficients every
-    result gains a last axis of length K, even if K is 1.
+    result gains a last axis of length K, even if K is 1. Outputs may also form an array of any
+    shape, whose axes then take the place of that one.
 
     Parameters
     ----------
@@ -126,9 +133,9 @@ class Expansion:
         self.indices = self.basis.indices
         check_distinct_terms(self.indices)
         self._given = given = as_coefficients(coefficients, len(self.indices))
-        factors = given if isinstance(given, LowRank) else [given.reshape(len(given), -1)]
-        self._coefficients = Coefficients(*factors)
-        self._shape = (given.right if isinstance(given, LowRank) else given).shape[1:]
+        factors = given if isinstance(given, LowRank) else [given]
+        self._coefficients = Coefficients(*(each.reshape(len(each), -1) for each in factors))
+        self._shape = factors[-1].shape[1:]
         self._shaped = partial(shaped, shape=self._shape)
         self.x = None if x is None else frozen(inputs.as_points(x))
         y = None if y is None else aligned("y", y, row_labels(x, inputs.names))
@@ -143,6 +150,8 @@ class Expansion:
         if uncertainty is not None and len(uncertainty.floor) != self._coefficients.outputs:
             raise InputError("The uncertainty is of another number of outputs.")
         self._predictor = uncertainty
+        if self.y is not None and self.curves:
+            self.y = Results.of(self.y, self.output_names)
         if source is not None and set(source.inputs.names) != set(inputs.names):
             raise InputError("The source has inputs of other names.")
         self.source = source
@@ -152,13 +161,19 @@ class Expansion:
         """The best estimate of the simulator, with intervals and the statistics of its output."""
         return Emulator(self, self._predictor)
 
+    @cached_property
+    def curves(self) -> dict[str, Curve]:
+        """The curves among the outputs, by name, each with its axis."""
+        return curves_in(self.output_names)
+
     @property
     def coefficients(self) -> Floats:
         """The read-only `(P,)` or `(P, K)` coefficients, with a row for each term of `indices`."""
         if not isinstance(self._given, LowRank):
             return self._given
-        check_matrix(len(self.indices), self._shape[0], "The coefficients", "Take pce.output(k).")
-        return self._given.left @ self._given.right
+        outputs = len(self.output_names)
+        check_matrix(len(self.indices), outputs, "The coefficients", "Take pce.output(k).")
+        return np.tensordot(self._given.left, self._given.right, 1)
 
     def __call__(self, x: ArrayLike) -> Floats:
         """Evaluate the polynomial.
@@ -281,7 +296,7 @@ class Expansion:
         >>> round(result.error, 1), result.coverage > 0.9
         (0.1, True)
         """
-        return validated(self, self, x, y, confidence, self._predictor is not None)
+        return validated(self._flat, self._flat, x, y, confidence, self._predictor is not None)
 
     @property
     def mean(self) -> PerOutput:
@@ -305,12 +320,13 @@ class Expansion:
         """The outputs' `(K, K)` covariance; the variance, for one output."""
         if not self._shape:
             return self.variance
-        check_matrix(self._shape[0], self._shape[0], "The covariance", "Take fewer outputs.")
+        outputs = len(self.output_names)
+        check_matrix(outputs, outputs, "The covariance", "Take fewer outputs.")
         varying = self._coefficients.left[self.indices.orders > 0]
         mix = self._coefficients.mix
         covariance = mix(mix(varying.T @ varying).T)
         covariance[self._partition.constant] = covariance[:, self._partition.constant] = 0
-        return covariance
+        return covariance.reshape(self._shape * 2)
 
     @property
     def skewness(self) -> PerOutput:
@@ -466,13 +482,14 @@ class Expansion:
         self._partition.warn_if_constant("Shapley effects")
         return ShapleyEffects(self._partition, input_columns(self.inputs), rng)
 
-    def output(self, which: int | str) -> "Expansion":
+    def output(self, which: int | str | tuple[int, ...]) -> "Expansion":
         """Select one output.
 
         Parameters
         ----------
         which
-            Its name, or its position. A negative position counts from the end.
+            Its name, its position, or its index in an array of outputs. A negative position counts
+            from the end.
 
         Returns
         -------
@@ -487,6 +504,8 @@ class Expansion:
         >>> pce.output("stress").mean
         2.0
         """
+        if len(self._shape) > 1 or isinstance(which, tuple):
+            return self._flat.output(_flat_position(which, self._shape))
         k = output_position(self.output_names, which)
         if not self._shape:
             return self
@@ -545,7 +564,7 @@ class Expansion:
         """
         from .other_inputs import under
 
-        return under(self, inputs)
+        return with_shape(under(self._flat, inputs), self._shape)
 
     def replace(self, **changes: Any) -> "Expansion":
         """A copy with some of the constructor's arguments changed.
@@ -631,7 +650,8 @@ class Expansion:
         >>> short.coefficients, round(short.error, 6)
         (array([5., 1.]), 0.0011)
         """
-        return Expansion(**pruning.pruned(self._parts(), self._partition, tolerance))
+        parts = pruning.pruned(self._flat._parts(), self._flat._partition, tolerance)
+        return with_shape(Expansion(**parts), self._shape)
 
     def export(self, path: PathLike, *, name: str = "surrogate") -> None:
         """Write the polynomial as code, a spreadsheet or JSON that needs nothing of this package.
@@ -669,7 +689,7 @@ class Expansion:
         ...     runpy.run_path(f"{folder}/beam.py")["sway"]([[1.5]])
         array([13.])
         """
-        export.write(self, path, name)
+        export.write(self._flat, path, name)
 
     def save(self, path: PathLike) -> None:
         """Write the expansion to one file, which `load` reads.
@@ -707,6 +727,10 @@ class Expansion:
         return parts | {"coefficients": self._given, "uncertainty": self._predictor}
 
     @cached_property
+    def _flat(self) -> "Expansion":
+        return with_shape(self, (len(self.output_names),)) if len(self._shape) > 1 else self
+
+    @cached_property
     def _partition(self) -> Partition:
         return Partition(
             self.inputs, self.indices, self._coefficients, self.output_names, self._shape
@@ -720,7 +744,7 @@ class Expansion:
     def _mixed(self, values: Floats) -> Floats:
         if self._coefficients.right is not None:
             rows = values.size // values.shape[-1]
-            check_matrix(rows, self._shape[0], "The result", "Take fewer points at a time.")
+            check_matrix(rows, len(self.output_names), "The result", "Take fewer points at a time.")
         return self._shaped(self._coefficients.mix(values))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -779,6 +803,21 @@ def load(path: PathLike) -> Expansion:
         return Expansion(**storage.decoded(*contents), source=source)
 
 
+def with_shape(pce: Expansion, shape: tuple[int, ...] | None) -> Expansion:
+    """The same expansion, with its outputs as an array of this shape unless that is None."""
+    if shape is None or shape == pce._shape:
+        return pce
+    return Expansion(**reshaped(pce._parts(), pce._shape, shape))
+
+
+def _flat_position(which: Any, shape: tuple[int, ...]) -> Any:
+    if not isinstance(which, tuple):
+        return which
+    with suppress(IndexError, TypeError):
+        return operator.index(np.arange(math.prod(shape)).reshape(shape)[which])
+    raise InputError(f"There is no output {which}: the outputs have shape {shape}.")
+
+
 def factors_of(pce: Expansion) -> Coefficients:
     """The coefficients as they are held, which for many outputs is as two thin factors."""
     return pce._coefficients
@@ -796,12 +835,14 @@ def output_position(names: Sequence[str], which: int | str) -> int:
 
 
 def as_output_names(names: Sequence[str] | None, shape: tuple[int, ...]) -> tuple[str, ...]:
+    if names is None and len(shape) > 1:
+        return tuple(entry_names("y", shape))
     if names is None:
         return tuple(f"y{k}" for k in range(1, shape[0] + 1)) if shape else ("y",)
     if not np.iterable(names):
         raise InputTypeError(f"output_names must be a list of names, not {names!r}.")
     found = (names,) if isinstance(names, str) else tuple(map(str, names))
-    count = shape[0] if shape else 1
+    count = math.prod(shape)
     if len(found) != count or len(set(found)) != count:
         raise InputError(f"output_names must be {count} distinct names, not {listing(found)}.")
     return found

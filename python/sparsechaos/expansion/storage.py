@@ -18,7 +18,7 @@ from .diagnostics import Diagnostics, Step
 from .migration import old_predictor
 
 KIND = "expansion"
-VERSION = 4
+VERSION = 5
 
 
 def write(path: PathLike, parts: Mapping[str, Any]) -> None:

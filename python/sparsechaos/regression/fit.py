@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, Seed, as_generator
+from .._checks import Floats, Seed, as_flag, as_generator
+from .._outputs.columns import Columns
+from .._outputs.curves import as_axis_name
 from ..basis import IndexSet
 from ..errors import InputError
 from ..expansion import Expansion
 from ..expansion.doubts import check_result, keeps_doubts
+from ..expansion.expansion import with_shape
 from ..inputs import Inputs, as_inputs
 from .bayes import bayes
 from .design_checks import check_coverage
@@ -43,6 +46,8 @@ def fit(
     folds: int = 8,
     on_missing: str = "raise",
     output_names: Sequence[str] | None = None,
+    axis: str | None = None,
+    noisy: bool = False,
     rng: Seed = 0,
     **options: Any,
 ) -> Expansion:
@@ -55,7 +60,9 @@ def fit(
     x
         `(N, M)` points, at least two of them distinct. A data frame's columns are matched by name.
     y
-        `(N,)` or `(N, K)` values.
+        Values with a row for each run: a real or complex array of any shape, a curve `(t, values)`,
+        or a dict of those. It may also be a list with each run's own result, in any form that
+        `Runner` takes, and with None for a run that failed.
     gradients
         The derivatives of `y` in `x`, in their physical units: `(N, M)`, or `(N, M, K)` for K
         outputs. They may be noisy, and are NaN where unknown. A data frame or a dict may name only
@@ -103,7 +110,14 @@ def fit(
         keeps the runs in which it has a value, and `diagnostics.n_failed` counts the runs with
         none.
     output_names
-        A name for each output; by default the labels of `y`, or else `y` or `y1`, `y2`, ...
+        A name for each output, or for each curve or array; by default the labels of `y`, or else
+        `y` or `y1`, `y2`, ...
+    axis
+        The name of the curves' axis. In a dict it names the entry that holds the axis. With a data
+        frame or an xarray, the labels of the last axis are its points.
+    noisy
+        Whether the simulator is stochastic. The fit then separates its noise from the error, which
+        is that of the mean response. This is always so for the values of a seeded `Runner`.
     rng
         The seed that divides the runs into folds.
     **options
@@ -183,11 +197,13 @@ def fit(
     truncation = Truncation.checked(as_inputs(inputs), degree, q, max_interaction, indices)
     regression = Regression(method, solver, truncation, as_folds(folds))
     generator = as_generator(rng)
-    runs = named_runs(inputs, x, y, on_missing, output_names, gradients)
+    columns = Columns(output_names, as_axis_name(axis), noisy=as_flag("noisy", noisy))
+    runs = named_runs(inputs, x, y, on_missing, columns, gradients)
     regression.check_takes(gradients=gradients is not None, low_fidelity=low_fidelity is not None)
     runs = with_cheap_runs(runs, low_fidelity, on_missing)
     learned = regression.learned(without_wrong_gradients(runs), generator)
-    return regression.expansion(learned, runs.sampled(inputs.as_points(x)))
+    pce = regression.expansion(learned, runs.sampled(inputs.as_points(x)))
+    return with_shape(pce, columns.shape)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats, Ints, as_choice, as_count, listing, succeeded
+from .._labels import row_labels
 from .._outputs.columns import Columns
 from .._runs import Runs
 from ..emulator.design_weights import design_weights
@@ -25,7 +26,7 @@ class TrainingSet:
 
     Runs at one point share a number in `points`. Each run has at least one output, and NaN for
     any that it lacks. `cheap` holds the runs of a cheaper model of the same outputs, and `names`
-    are those of the outputs, if they are known.
+    are those of the outputs, if they are known. `noisy` runs are a stochastic simulator's.
     """
 
     inputs: Inputs
@@ -35,6 +36,7 @@ class TrainingSet:
     n_failed: int
     cheap: "TrainingSet | None" = None
     names: tuple[str, ...] = ()
+    noisy: bool = False
 
     @classmethod
     def checked(
@@ -141,21 +143,17 @@ def as_folds(folds: object) -> int:
 
 
 def named_runs(
-    inputs: Inputs,
-    x: Any,
-    y: Any,
-    on_missing: str,
-    names: Sequence[str] | None,
-    gradients: Any = None,
+    inputs: Inputs, x: Any, y: Any, on_missing: str, columns: Columns, gradients: Any = None
 ) -> TrainingSet:
     """A user's runs, with their outputs' names: by default those of a data frame or a series."""
-    order = Columns(names)
-    gradients = order.gradients(gradients, y)
-    y = order(y)
+    gradients = columns.gradients(gradients, y)
+    y = columns(y, row_labels(x, inputs.names))
     runs = TrainingSet.checked(inputs, x, y, on_missing, gradients)
     labels: list[Any] = list(y.columns) if hasattr(y, "columns") else [getattr(y, "name", None)]
+    names = columns.output_names
     labelled = names is None and all(isinstance(label, str) for label in labels)
-    return replace(runs, names=as_output_names(labels if labelled else names, runs.y.shape[1:]))
+    names = as_output_names(labels if labelled else names, runs.y.shape[1:])
+    return replace(runs, names=names, noisy=columns.noisy)
 
 
 def cheap_runs(inputs: Inputs, given: Any, names: Sequence[str], on_missing: str) -> TrainingSet:

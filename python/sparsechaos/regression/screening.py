@@ -19,6 +19,7 @@ from .._checks import (
     listing,
 )
 from .._doubts import doubt, gathering
+from .._outputs.columns import Columns
 from ..basis import IndexSet
 from ..emulator.emulator import PerOutput
 from ..emulator.polynomial import Polynomial
@@ -165,7 +166,7 @@ def screen(
     low = Truncation(as_count("pilot_degree", pilot_degree, least=1), 1.0)
     high = Truncation.checked(as_inputs(inputs), degree, q, max_interaction, None)
     with gathering() as of_design:
-        runs = named_runs(inputs, x, y, on_missing, output_names)
+        runs = named_runs(inputs, x, y, on_missing, Columns(output_names))
         if folds:
             check_coverage(inputs, runs.x, runs.z)
     parts = runs.folds(folds, as_generator(rng)) if folds else []

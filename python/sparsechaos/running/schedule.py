@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Floats, Model
 from .._doubts import doubt
+from .._labels import row_labels
 from .._runs import Runs, among, asked_by
 from .._threads import in_background
 from ..errors import InputError
@@ -117,7 +118,9 @@ class Schedule:
             raise InputError("Runs in hand need both x and y.")
         if x is not None:
             gradients = self.cache.outputs.gradients(gradients, y)
-            runs = Runs.in_hand(self.inputs, x, self.cache.outputs(y), gradients)
+            runs = Runs.in_hand(
+                self.inputs, x, self.cache.outputs(y, row_labels(x, self.inputs.names)), gradients
+            )
             self.inputs.check_support(runs.x)
             self.cache.record(runs)
         given = self.cache.runs
