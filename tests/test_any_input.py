@@ -206,6 +206,7 @@ def test_all_combinations_give_the_exact_moments(last):
     assert pce(x) == pytest.approx(y, abs=1e-13)
     assert not pce.error.any()
     assert exact(x[1:], y[1:]) is None
+    assert sc.fit(inputs, x, y[:, 0]).error == 0
     assert exact(np.vstack([x, x[:1]]), np.vstack([y, y[:1] + 0.1])) is None
 
 
@@ -404,6 +405,24 @@ def test_guided_runs_do_not_depend_on_the_order():
     first, second = (sc.next_points(each, each.sample(4, rng=0), 6) for each in (one, other))
     assert first == pytest.approx([2, 0] + second * [-1, 1])
     assert set(first[:, 0]) == {0, 1, 2}
+
+
+def test_plots_and_summaries_show_labels(fitted):
+    ax = sc.plots.main_effect(fitted, "material")
+    assert [text.get_text() for text in ax.get_xticklabels()] == ["titanium", "steel", "aluminium"]
+    assert ax.lines[-1].get_ydata() == pytest.approx([110, 210, 70])
+    assert ax.lines[-1].get_linestyle() == "None"
+    assert "degree up to 2" in repr(fitted)
+
+
+def test_a_journal_notices_other_labels(tmp_path):
+    def run(labels):
+        with sc.Runner(np.sum, journal=tmp_path / "runs.db") as runner:
+            sc.adapt(runner, sc.Inputs([sc.categorical(labels), sc.normal(0, 1)]), max_runs=20)
+
+    run(["a", "b"])
+    with pytest.raises(InputError, match="labels of x1"):
+        run(["a", "c"])
 
 
 # Tables

@@ -89,6 +89,8 @@ class Columns:
         names: Any = y.output_names
         if curves_in(like) and is_unnamed(names):
             # A result with no names of its own takes those that the user gave to earlier ones.
+            axis = next(iter(curves_in(like).values())).axis
+            names = [name.replace("(t=", f"({axis}=") for name in names]
             names = renamed(names, _stems(like, _TAILS[0]))
         if tuple(names) == tuple(like):
             return Results.of(y, names)

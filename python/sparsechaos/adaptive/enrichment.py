@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._checks import Floats, Model, Seed, as_choice, as_count, as_flag, as_generator, as_number
 from .._doubts import gathering
 from .._runs import spends_runs
+from ..errors import InputError
 from ..expansion import Expansion, Step
 from ..expansion.doubts import inherit_doubts, keeps_doubts, with_doubts
 from ..expansion.expansion import as_output_names, with_shape
@@ -29,6 +30,7 @@ from ..regression.solver import Truncation
 from ..regression.stacking import WEIGHING_FOLDS
 from ..regression.stepwise import Stepwise
 from ..running.progress import progress_bar
+from ..running.runner import is_seeded
 from .cheaper_model import CheaperModel, LowFidelity, checked_cost
 from .guidance import guided_points
 from .sequential_design import SequentialDesign, check_callback
@@ -180,6 +182,8 @@ def adapt(
     tolerance = 1 - as_number("target", target, above=0, below=1)
     max_runs = as_count("max_runs", max_runs, least=3)
     validated = as_choice("stop", stop, ("validated", "loo")) == "validated"
+    if is_seeded(model) and not validated:
+        raise InputError('A seeded model needs stop="validated", which leaves its noise out.')
     batch = None if batch is None else as_count("batch", batch, least=1)
     folds = as_count("folds", options.pop("folds", 8), least=2)
     if anisotropic:
@@ -244,7 +248,7 @@ def adapt(
                 break
             steps.grow(batch)
         met, by_output = rule.verdicts(pce)
-        short = regression.stacks and not met
+        short = regression.stacks and not met and not study.is_noisy
         exact = _enumerated(inputs, *study.runs, pce.output_names) if short else None
         if exact is not None:
             pce = exact
@@ -301,7 +305,7 @@ class _Steps:
         folds = self._regression.folds
         last = study.exhausted or study.is_closed
         if not last:
-            unguided = folds if self._regression.stacks else 0
+            unguided = folds if self._regression.stacks or study.is_noisy else 0
             folds = WEIGHING_FOLDS if self._guided else unguided
         try:
             self._learn(folds)

@@ -22,6 +22,8 @@ _FRUITLESS_BATCHES = 20
 # continuous model.
 _NUDGE = 1e-5
 _REPEATS = "repeats"
+# A stochastic simulator runs this share of its points twice, which tells noise from lack of fit.
+_REPLICATED = 0.1
 
 
 class SequentialDesign(Schedule):
@@ -103,6 +105,8 @@ class SequentialDesign(Schedule):
         if guide and len(points) and not (self.replaying or self.is_closed):
             guided = self.meanwhile(lambda: guide(len(points)))
             points = self.new(np.vstack([guided, points]))[:wanted]
+        if self.is_noisy and wanted > 0:
+            points = self._with_replicates(points, wanted)
         closed = wanted > 0 and self.is_closed
         # A batch from the record may be smaller than this one, and so leave points to be run.
         whole = self.submit(points, "design", at_a_time) or not len(points)
@@ -137,6 +141,14 @@ class SequentialDesign(Schedule):
         asked = np.array(self.stages[: len(runs)]) != "in hand"
         if self.cache.keeps_gradients and runs.gradients is None and (asked & ~self.failed).any():
             raise ModelError("With gradient=True the model must return a tuple (y, gradients).")
+
+    def _with_replicates(self, points: Floats, n: int) -> Floats:
+        """`n` points. If discrete inputs have too few new ones, the rest are drawn again."""
+        twice = points[: int(_REPLICATED * n + 0.5)]
+        points = np.vstack([twice, points])[:n]
+        if len(points) == n:
+            return points
+        return np.vstack([points, self.inputs.from_unit(self._sequence.extend(n - len(points)))])
 
     def _check_enough_values(self) -> None:
         counts = np.isfinite(self.values).sum(axis=0)

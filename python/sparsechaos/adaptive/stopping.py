@@ -52,7 +52,7 @@ class StoppingRule:
         self._variances = np.where(np.isfinite(errors.runs_divisor), variances, 0)
         relative = learned.loo / errors.runs_divisor
         if self._validated and errors.estimated is not None:
-            relative = errors.estimated / errors.divisor
+            relative = np.asarray(errors.relative())
         self._errors[len(self._design.cache)] = self._pooled(relative)
 
     def look_for_noise(self) -> None:
@@ -62,6 +62,8 @@ class StoppingRule:
         a few runs are repeated, and again whenever the design has doubled.
         """
         design = self._design
+        if design.is_noisy:  # Its errors leave the noise out.
+            return
         level = self._has_levelled() & (self.latest > self._tolerance) & ~self._noisy
         due = max(2 * np.flatnonzero(design.repeats).max(initial=0), _LEVELLED_RUNS)
         suspect = level.copy()

@@ -217,11 +217,51 @@ class Emulator:
     def error(self) -> PerOutput | None:
         """The estimated mean squared error over the output's variance, or None.
 
-        `Expansion.error` adds what the projection loses.
+        `Expansion.error` adds what the projection loses. For a stochastic simulator, the error and
+        the variance are those of its mean response, and `noise` is apart.
         """
         if self._own is None or self._own.error is None:
             return self._projection.error
         return self._shaped(self._own.error.copy())
+
+    @property
+    def noise(self) -> PerOutput | None:
+        """The share of the output's variance that is noise; None unless the fit was `noisy`."""
+        if self._predictor is None or self._predictor.scatter is None:
+            return None
+        variance = np.ravel(self.variance)
+        return self._shaped(
+            np.minimum(self._predictor.scatter.noise / np.where(variance, variance, 1), 1)
+        )
+
+    def noise_std(self, x: ArrayLike) -> Floats:
+        """Estimate the standard deviation of a stochastic simulator's runs at each point.
+
+        Parameters
+        ----------
+        x
+            `(N, M)` physical points.
+
+        Returns
+        -------
+        ndarray
+            `(N,)` or `(N, K)` values. If the fit was not `noisy`, `InputError` is raised.
+
+        Examples
+        --------
+        >>> import sparsechaos as sc
+        >>> import numpy as np
+        >>> inputs = sc.Inputs([sc.uniform(0, 1)])
+        >>> x = inputs.sample(200, rng=0)
+        >>> y = x[:, 0] + np.random.default_rng(0).normal(0, 0.1, 200)
+        >>> sc.fit(inputs, x, y, noisy=True).emulator.noise_std([[0.5]]).round(1)
+        array([0.1])
+        """
+        if self._predictor is None or self._predictor.scatter is None:
+            raise InputError("Only a seeded Runner's fit, or one with noisy=True, knows the noise.")
+        average = self._predictor.mean_variations(self.inputs)
+        factors = self._predictor.variations(standardised(self, x)) / average
+        return self._shaped(np.sqrt(self._predictor.scatter.noise * factors))
 
     @property
     def mean(self) -> PerOutput:
@@ -385,7 +425,8 @@ class Emulator:
         for k, name in enumerate(names[:PRINTED_OUTPUTS]):
             moments = f"mean {np.take(self.mean, k):.6g}, std {np.take(self.std, k):.6g}"
             error = "" if self.error is None else f", error {np.take(self.error, k):.2g}"
-            lines.append(f"{name}  {moments}{error}")
+            noise = "" if self.noise is None else f", noise {np.take(self.noise, k):.2g}"
+            lines.append(f"{name}  {moments}{error}{noise}")
         return "\n  ".join(lines + footer(names, self.diagnostics.warnings))
 
 

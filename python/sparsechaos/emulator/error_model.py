@@ -7,6 +7,7 @@ from .._core import ErrorTrend, ScoreDistribution
 from . import statistics
 from .base import sobol_points
 from .emulator import Emulator, polynomial_of, predictor_of
+from .noise_shape import LocalScores
 
 # The error's standard deviation is at least this share of the output's, which is rounding error.
 _ROUNDING = 1e-15
@@ -22,6 +23,8 @@ class ErrorModel:
     to each. A well's drawdown, for example, errs most where it is deepest, and to one side. So such
     an output takes its scores from its own held-out residuals, along with the trend of their mean
     and size in the predicted value.
+
+    A stochastic simulator's scores vary in shape from point to point: those are its `local_scores`.
     """
 
     def __init__(self, emulator: Emulator) -> None:
@@ -34,10 +37,13 @@ class ErrorModel:
         variances = predictor.variances(z)[:, 0]
 
         self._trend = ErrorTrend()
+        self.noise_shape = predictor.noise_shape(0)
         scores = predictor.calibration.scores[0] if predictor.calibration.scores else np.zeros(1)
         y = polynomial_of(emulator).y
         held_out = emulator.diagnostics.out_of_fold
-        if len(predictor.stacks) > 1 and y is not None and held_out is not None:
+        if predictor.scatter and self.noise_shape:
+            scores = predictor.scatter.scores[:, 0]
+        elif len(predictor.stacks) > 1 and y is not None and held_out is not None:
             self._trend = ErrorTrend.fitted(y, held_out, predictions, variances)
             scores = self._trend.scores
         self.scores = ScoreDistribution.fitted(scores)
@@ -50,5 +56,10 @@ class ErrorModel:
 
     def stds(self, z: Floats, predictions: Floats) -> Floats:
         """The errors' standard deviations at `z`, where the Emulator gives these predictions."""
+        if self.noise_shape:
+            return self.noise_shape.stds(self._predictor.variations(z)[:, 0])
         variances = self._predictor.variances(z)[:, 0] * self._trend.factors(predictions)
         return np.maximum(np.sqrt(self._level * variances), self._least_std)
+
+    def local_scores(self, predictions: Floats, stds: Floats) -> ScoreDistribution | LocalScores:
+        return self.noise_shape.at(predictions, stds) if self.noise_shape else self.scores

@@ -23,9 +23,11 @@ class Noise:
     low: float
     high: float
 
+    def factor(self, z: Floats) -> Floats:
+        return np.exp(np.clip(self.basis.evaluate(z, self.coefficients), self.low, self.high))
+
     def added_to(self, variances: Floats, z: Floats) -> Floats:
-        logs = np.clip(self.basis.evaluate(z, self.coefficients), self.low, self.high)
-        return (variances + self.pure) * np.exp(logs)
+        return (variances + self.pure) * self.factor(z)
 
     def stored(self) -> dict[str, Any]:
         return {

@@ -12,10 +12,16 @@ from .._checks import Floats
 from .._limits import check_matrix
 from .._protocols import value_digest
 from ..errors import InputError
-from .base import PickledByFields
+from ..inputs import Inputs
+from .base import PickledByFields, sobol_points
 from .calibration import Calibration
+from .noise_shape import NoiseShape
+from .scatter import Scatter, noise_factors, variation
 from .stack import Stack
 from .stored import Stored
+
+# The noise's variance is averaged over so many points.
+_POINTS = 1024
 
 
 @contextmanager
@@ -35,6 +41,7 @@ class Predictor(PickledByFields):
     The other arrays have an entry for each output. `floor` is the variance that lies outside the
     components, and `unexplained` all the variance that the predictions miss. `loss` is their mean
     squared difference from their expansion. `error` is relative, and None without folds.
+    A stochastic simulator has a `scatter`, whose noise is part of `unexplained` but not of `error`.
     """
 
     stacks: tuple[Stack, ...]
@@ -45,6 +52,7 @@ class Predictor(PickledByFields):
     loss: Floats
     error: Floats | None
     calibration: Calibration
+    scatter: Scatter | None = None
 
     def components(self, z: Floats) -> Floats:
         """The `(n, R)` values of the stacks."""
@@ -67,6 +75,20 @@ class Predictor(PickledByFields):
         self._check_size(len(z))
         return self.component_variances(z) @ self.mixing**2 + self.floor
 
+    def variations(self, z: Floats) -> Floats:
+        """The `(n, K)` relative variances of the noise."""
+        self._check_size(len(z))
+        return variation(noise_factors(self.stacks, z), self.mixing)
+
+    def mean_variations(self, inputs: Inputs) -> Floats:
+        return self.variations(sobol_points(inputs, _POINTS)).mean(axis=0)
+
+    def noise_shape(self, output: int) -> NoiseShape | None:
+        """An output's distribution about its prediction, if noise is most of what that misses."""
+        if self.scatter is None or 2 * self.scatter.noise[output] <= self.unexplained[output]:
+            return None
+        return NoiseShape(self.scatter, output)
+
     def select(self, output: int) -> "Predictor":
         """The predictor of one output."""
         used = np.flatnonzero(self.mixing[:, output])
@@ -80,11 +102,13 @@ class Predictor(PickledByFields):
             self.loss[one],
             None if self.error is None else self.error[one],
             self.calibration.select(output),
+            self.scatter and self.scatter.select(output),
         )
 
     def stored(self) -> dict[str, Any]:
         stacks = [stack.stored() for stack in self.stacks]
         entries = {field.name: getattr(self, field.name) for field in fields(self)}
+        entries["scatter"] = self.scatter and self.scatter.stored()
         return entries | {"stacks": stacks, "calibration": self.calibration.stored()}
 
     @cached_property
@@ -106,6 +130,7 @@ class Predictor(PickledByFields):
             stored.array("loss", outputs, low=0),
             stored.array("error", outputs, low=0, high=np.inf) if stored.has("error") else None,
             Calibration.restored(stored.each("calibration"), outputs),
+            Scatter.restored(stored["scatter"], outputs) if stored.entries.get("scatter") else None,
         )
 
     def _by_stack(self, values: list[Floats], *shape: int) -> Floats:

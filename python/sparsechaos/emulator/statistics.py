@@ -1,9 +1,10 @@
 """The distribution of a simulator's output: the predictions, plus what they leave unexplained."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from .. import _core
 from .._checks import Floats, Ints, Seed, as_generator
@@ -13,6 +14,7 @@ from ..inputs import Inputs
 from .base import sobol_blocks, sobol_points
 from .calibration import normal_multiplier
 from .predictor import Predictor
+from .scatter import noise_factors, variation
 
 # These bound a sample's size, and the number of values of base models and of outputs in it, so that
 # sampling takes about a second.
@@ -49,21 +51,35 @@ def sampled(predictor: Predictor, inputs: Inputs, n: int, rng: Seed) -> Iterator
     An error is the predicted standard deviation times a held-out score, scaled so that the errors
     have the unexplained variance. The standard deviation is costly, and for the output's
     distribution only its relation to the prediction matters. So it is computed at the first few
-    points, and each other point takes it from the one with the next prediction.
+    points, and each other point takes it from the one with the next prediction. Where noise is most
+    of the error, its `noise_shape` give the draws.
     """
     check_matrix(n, len(predictor.stacks), "The sample", "Lower n.")
     generator = as_generator(rng)
     blocks = sobol_blocks(inputs, n, generator)
     first = next(blocks)
     variances = predictor.component_variances(first[: variance_sample_size(predictor, inputs)])
-    components = np.vstack([predictor.components(first), *map(predictor.components, blocks)])
+    parts = [
+        (predictor.components(z), noise_factors(predictor.stacks, z))
+        for z in chain([first], blocks)
+    ]
+    components, factors = map(np.vstack, zip(*parts, strict=True))
     levels = (generator.permutation(n) + 0.5) / n
     for k, loadings in enumerate(predictor.mixing.T):
         checkpoint()
-        stds = np.sqrt(variances @ loadings**2 + predictor.floor[k])
-        scores = predictor.calibration.quantiles(k, levels)
-        values = _core.with_errors(components @ loadings, stds, scores, predictor.unexplained[k])
-        yield predictor.offset[k] + values
+        noise_shape = predictor.noise_shape(k)
+        if noise_shape is None:
+            stds = np.sqrt(variances @ loadings**2 + predictor.floor[k])
+            scores = predictor.calibration.quantiles(k, levels)
+            values = _core.with_errors(
+                components @ loadings, stds, scores, predictor.unexplained[k]
+            )
+            yield predictor.offset[k] + values
+        else:
+            variations = variation(factors, loadings[:, None])[:, 0]
+            yield noise_shape.drawn(
+                predictor.offset[k] + components @ loadings, variations, ndtri(levels)
+            )
 
 
 def margin_of_error(influences: Floats, points: Ints, weights: Floats | None) -> Floats:

@@ -159,7 +159,10 @@ def validated(
 
     least = _NEGLIGIBLE * pce.emulator.variance + rounding + np.finfo(float).tiny
     level = _FALSE_ALARM / len(names)
-    stated = np.nan if model.error is None else model.error * pce.emulator.variance
+    # Fresh runs show the noise as well.
+    noise = pce.emulator.noise
+    stated_error = model.error if noise is None else noise + (1 - noise) * model.error
+    stated = np.nan if stated_error is None else stated_error * pce.emulator.variance
     worse = _larger_mean(squares, used, _LEEWAY * stated + least, level)
     _warn(names, worse, "The fresh runs contradict the stated error", "go by their error instead")
     ends = model.predict_interval(at, confidence) if has_intervals else (values, values)
@@ -172,7 +175,7 @@ def validated(
     return Validation(
         error=each(error),
         coverage=each(1 - misses / counts) if has_intervals else None,
-        stated_error=model.error,
+        stated_error=stated_error,
         confidence=confidence,
         contradicted=each(worse | narrow),
         n_runs=each(counts),

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from .._archive import read_archive, reading
 from .._checks import Floats, Seed, as_choice, as_count, as_number, frozen, listing
-from .._doubts import doubt
+from .._doubts import doubt, gathering
 from .._files import PathLike, as_path
 from .._labels import aligned, row_labels
 from .._limits import check_matrix
@@ -150,8 +150,9 @@ class Expansion:
         if uncertainty is not None and len(uncertainty.floor) != self._coefficients.outputs:
             raise InputError("The uncertainty is of another number of outputs.")
         self._predictor = uncertainty
-        if self.y is not None and self.curves:
-            self.y = Results.of(self.y, self.output_names)
+        noisy = bool(uncertainty and uncertainty.scatter)
+        if self.y is not None and (noisy or self.curves):
+            self.y = Results.of(self.y, self.output_names * bool(self.curves), noisy=noisy)
         if source is not None and set(source.inputs.names) != set(inputs.names):
             raise InputError("The source has inputs of other names.")
         self.source = source
@@ -449,8 +450,9 @@ class Expansion:
         """
         confidence = as_number("confidence", confidence, above=0, below=1)
         self._partition.warn_if_constant("Sobol' indices")
+        groups = input_columns(self.inputs)
         return ChaosIndices(
-            self._partition, input_columns(self.inputs), self._predictor, confidence
+            self._partition, groups, self._predictor, confidence, self.emulator.noise
         )
 
     def shapley(self, *, rng: Seed = 0) -> ShapleyEffects:
@@ -757,10 +759,8 @@ class Expansion:
         page = summary.as_html(self.indices, self.emulator, self._figures())
         if self._partition.constant.all():
             return page
-        return (
-            page
-            + ChaosIndices(self._partition, input_columns(self.inputs), None, 0.95)._repr_html_()
-        )
+        with gathering(withhold=True):
+            return page + self.sobol()._repr_html_()
 
     def _figures(self) -> dict[str, PerOutput | None]:
         return {"std": self.variance**0.5, "error": self.error}

@@ -3,7 +3,7 @@
 import html
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Ranking:
 
     names: tuple[str, ...]
     note: str | None = None
+    noise: Floats | float | None = None
     _outputs: Sequence[str] | None = None
 
     def keys(self) -> tuple[str, ...]:
@@ -60,16 +61,20 @@ class Ranking:
         if count <= _TABLES:
             outputs = self._outputs or [f"output {k}" for k in range(count)]
             titles = [f"{title} of {name}" for name in outputs] if count > 1 else [title]
-            return [self._table(text, header, values[:, :, k]) for k, text in enumerate(titles)]
+            return [self._table(text, header, values[:, :, k], k) for k, text in enumerate(titles)]
         defined = np.isfinite(values).all(axis=(0, 1))
         means = values[:, :, defined].mean(axis=2) if defined.any() else values[:, :, 0]
-        return [self._table(f"{title}, averaged over {defined.sum():,} outputs", header, means)]
+        title = f"{title}, averaged over {defined.sum():,} outputs"
+        return [self._table(title, header, means, defined if defined.any() else 0)]
 
-    def _table(self, title: str, header: Sequence[str], values: Floats) -> _Table:
+    def _table(self, title: str, header: Sequence[str], values: Floats, outputs: Any) -> _Table:
         order = np.argsort(-values[:, -1], kind="stable")
         shown, rest = np.split(order, [_ROWS])
         rows = [(self.names[i], *(f"{value:.4f}" for value in values[i])) for i in shown]
         more = [f"and {len(rest):,} more, each {values[i, -1]:.2g} or less" for i in rest[:1]]
+        if self.noise is not None:
+            share = np.mean(np.ravel(self.noise)[outputs])
+            more.append(f"Noise is {share:.4f} of the output's variance. These divide the rest.")
         return title, [header, *rows], np.nan_to_num(values[shown, -1]).clip(0, 1), more
 
     def __repr__(self) -> str:

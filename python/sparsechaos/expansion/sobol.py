@@ -62,6 +62,9 @@ class SobolIndices(Ranking):
     note
         A warning that the indices belong to decorrelated variables, or None. It is None for groups
         that keep correlated inputs together.
+    noise
+        For a stochastic simulator, the share of the output's variance that is noise; else None. The
+        indices divide the rest, which is the variance of the mean response.
 
     Notes
     -----
@@ -205,7 +208,9 @@ class ChaosIndices(SobolIndices):
         groups: Mapping[str, Ints],
         predictor: Predictor | None,
         confidence: float,
+        noise: PerOutput | None,
     ) -> None:
+        self.noise = noise
         self._partition = partition
         self._groups = groups
         self._outputs = partition.names
@@ -234,7 +239,7 @@ class ChaosIndices(SobolIndices):
 
     def by_group(self, groups: Groups | None = None) -> SobolIndices:
         found = group_columns(self._partition.inputs, groups)
-        return ChaosIndices(self._partition, found, self._predictor, self._confidence)
+        return ChaosIndices(self._partition, found, self._predictor, self._confidence, self.noise)
 
     def _joint_share(self, groups: Sequence[Ints]) -> PerOutput:
         """The share of the terms that have an input of every group, and none outside the groups."""

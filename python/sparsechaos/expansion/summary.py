@@ -8,9 +8,11 @@ import numpy as np
 
 from .._checks import counted
 from ..basis import IndexSet
+from ..basis.groups import total_degrees
 from ..emulator import Emulator
 from ..emulator.emulator import PerOutput, polynomial_of
 from ..emulator.outputs import PRINTED_OUTPUTS, footer
+from ..inputs import Inputs
 from .diagnostics import Diagnostics
 from .ranking import html_table
 
@@ -32,11 +34,13 @@ def as_text(indices: IndexSet, emulator: Emulator, polynomial: _Figures) -> str:
         f"{name:<{width}}  {', '.join(map(' '.join, zip(labels, cells, strict=True)))}"
         for name, *cells in rows
     ]
-    return "\n  ".join([*_heading(indices, emulator.diagnostics), *lines, *_notes(emulator)])
+    return "\n  ".join(
+        [*_heading(emulator.inputs, indices, emulator.diagnostics), *lines, *_notes(emulator)]
+    )
 
 
 def as_html(indices: IndexSet, emulator: Emulator, polynomial: _Figures) -> str:
-    heading = html.escape(", ".join(_heading(indices, emulator.diagnostics)))
+    heading = html.escape(", ".join(_heading(emulator.inputs, indices, emulator.diagnostics)))
     rest = "".join(f"<p>{html.escape(line)}</p>" for line in _notes(emulator))
     return f"<p>{heading}</p>{html_table('', _table(emulator, polynomial))}{rest}"
 
@@ -69,11 +73,11 @@ def outlying_runs(emulator: Emulator) -> Iterator[str]:
             )
 
 
-def _heading(indices: IndexSet, made: Diagnostics) -> list[str]:
+def _heading(inputs: Inputs, indices: IndexSet, made: Diagnostics) -> list[str]:
     """A line on the expansion's size, and one on how it was made if that is known."""
     size = (
         f"Expansion: {counted(len(indices), 'term')} in {counted(indices.dim, 'input')}, "
-        f"degree up to {indices.total_degrees.max()}"
+        f"degree up to {total_degrees(inputs, indices).max()}"
     )
     words = [f"by {_METHODS.get(made.method, made.method)}"] if made.method else []
     words += [f"from {made.n_runs:,} runs"] if made.n_runs else []
@@ -96,10 +100,15 @@ def _table(emulator: Emulator, polynomial: _Figures) -> list[Sequence[str]]:
             figures |= {f"emulator's {label}": best, f"polynomial's {label}": own}
         elif best is not None:
             figures[label] = best
+    if emulator.noise is not None:
+        figures["noise"] = emulator.noise
     columns = [
         [
             label,
-            *(f"{v:.{2 if 'error' in label else 6}g}" for v in np.ravel(values)[:PRINTED_OUTPUTS]),
+            *(
+                f"{v:.{6 if label.endswith(('mean', 'std')) else 2}g}"
+                for v in np.ravel(values)[:PRINTED_OUTPUTS]
+            ),
         ]
         for label, values in figures.items()
     ]

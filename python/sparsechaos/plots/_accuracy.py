@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._checks import Floats
+from ..basis.groups import total_degrees
 from ..emulator import Emulator, Validation
 from ..errors import InputError
 from ..expansion import Expansion
@@ -157,7 +158,7 @@ def spectrum(
     pce = as_expansion(pce) if output is None else one_output(pce, output)
     if not np.any(pce.variance):
         raise InputError("The output has no variance to share out.")
-    totals = pce.indices.total_degrees
+    totals = total_degrees(pce.inputs, pce.indices)
     degrees = np.unique(totals[totals > 0])
     variances = factors_of(pce).of_squares((totals == degrees[:, None]).dot).sum(axis=1)
     shares = variances / variances.sum()

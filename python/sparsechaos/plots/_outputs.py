@@ -16,7 +16,7 @@ from ..expansion import Expansion, distribution
 from ..expansion.coefficients import Coefficients
 from ..expansion.effects import effect_margins, joint_effect
 from ..expansion.partition import column
-from ..inputs import Inputs
+from ..inputs import Inputs, Marginal
 from .style import (
     ACCENT,
     DARK,
@@ -36,6 +36,8 @@ if TYPE_CHECKING:
 
 _SAMPLE = 1 << 19
 _BINS = 400
+# Labels with more letters in all are slanted, so that they do not overlap.
+_LEVEL_LETTERS = 16
 # An output or an input with no more values than this is drawn as those values.
 _FEW_VALUES = 40
 _RUG_MARKS = 500
@@ -157,14 +159,15 @@ def main_effect(
     ax = axes(ax)
     values = _axis_values(pce.inputs, pce.inputs.index(effect.inputs.names[0]))
     ax.axhline(float(pce.mean), color=GREY, linestyle="--", linewidth=0.8)
-    style = "o:" if len(values) <= _FEW_VALUES else "-"
+    labels = effect.inputs.marginals[0].labels
+    style = "o" if labels else "o:" if len(values) <= _FEW_VALUES else "-"
     means = effect(values[:, None])
     ax.plot(values, means, style, c=DARK)
     if has_predictor(pce.emulator):
         half = effect_margins(pce, effect, values)
-        band = ax.vlines if len(values) <= _FEW_VALUES else ax.fill_between
+        band = ax.vlines if "o" in style else ax.fill_between
         band(values, means - half, means + half, color=LIGHT, zorder=1, label="95% band")
-    ax.locator_params(axis="x", nbins=5, integer=effect.inputs.marginals[0].discrete)
+    _set_ticks(ax, "x", effect.inputs.marginals[0])
     ax.set(xlabel=label(effect.inputs.names[0]), ylabel=f"mean of {label(pce.output_names[0])}")
     return ax
 
@@ -223,8 +226,8 @@ def interaction(
         draw(x, y, means, cmap="viridis"), label=f"mean of {label(pce.output_names[0])}"
     )
     ax.set(xlabel=label(pce.inputs.names[i]), ylabel=label(pce.inputs.names[j]))
-    ax.locator_params("x", nbins=5, integer=a.discrete)
-    ax.locator_params("y", nbins=5, integer=b.discrete)
+    _set_ticks(ax, "x", a)
+    _set_ticks(ax, "y", b)
     return ax
 
 
@@ -281,10 +284,22 @@ def profile(
     return ax
 
 
+def _set_ticks(ax: Axes, axis: Any, marginal: Marginal) -> None:
+    """A few round values, or up to `_FEW_VALUES` of a categorical input's labels."""
+    if not marginal.labels:
+        return ax.locator_params(axis, nbins=5, integer=marginal.discrete)
+    texts = [label(str(each)) for each in marginal.labels]
+    step = -(-len(texts) // _FEW_VALUES)
+    slanted = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    style = slanted if axis == "x" and len("".join(texts)) > _LEVEL_LETTERS else {}
+    getattr(ax, f"set_{axis}ticks")(range(0, len(texts), step), texts[::step], **style)
+    getattr(ax, f"set_{axis}lim")(-0.5, len(texts) - 0.5)
+
+
 def _axis_values(inputs: Inputs, i: int) -> Floats:
     """Values over an input's range, or over its central 99%."""
     marginal = inputs.marginals[i]
-    if marginal.discrete and len(marginal.atoms[0]) <= _FEW_VALUES:
+    if marginal.labels or (marginal.discrete and len(marginal.atoms[0]) <= _FEW_VALUES):
         return marginal.atoms[0]
     if marginal.discrete:
         return np.unique(marginal.ppf(np.linspace(0.005, 0.995, 200)))

@@ -1,7 +1,7 @@
 """`fit`: from existing runs to an expansion with a cross-validated error."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,12 @@ from ..expansion import Expansion
 from ..expansion.doubts import check_result, keeps_doubts
 from ..expansion.expansion import with_shape
 from ..inputs import Inputs, as_inputs
-from .bayes import bayes
+from .bayes import Bayes, bayes
 from .design_checks import check_coverage
+from .exhaustive import exact_expansion
 from .gradient_checks import without_wrong_gradients
 from .learning import Learned, learn
+from .mean_response import MeanResponse
 from .methods import KEEP_REPEATS, fitter_of, solver_named
 from .output_errors import OWN_METHODS
 from .progress import fit_progress
@@ -201,6 +203,9 @@ def fit(
     runs = named_runs(inputs, x, y, on_missing, columns, gradients)
     regression.check_takes(gradients=gradients is not None, low_fidelity=low_fidelity is not None)
     runs = with_cheap_runs(runs, low_fidelity, on_missing)
+    exact = exact_expansion(runs, method) if regression.stacks else None
+    if exact is not None:
+        return exact
     learned = regression.learned(without_wrong_gradients(runs), generator)
     pce = regression.expansion(learned, runs.sampled(inputs.as_points(x)))
     return with_shape(pce, columns.shape)
@@ -236,14 +241,22 @@ class Regression:
         """The Emulator's parts, with no projection."""
         truncation = self.truncation
         merge = self.method not in KEEP_REPEATS
+        if runs.noisy and all(marginal.discrete for marginal in runs.inputs.marginals):
+            # New runs will fall on these very points, so a fold holds out runs and not points.
+            runs = replace(runs, points=np.arange(len(runs.x)))
+            merge = False
         parts = runs.folds(self.folds or WEIGHING_FOLDS, generator)
+        fitter = fitter_of(self.solver, truncation)
+        if runs.noisy and isinstance(fitter, Bayes):
+            fitter = MeanResponse(truncation, link=False)
         return learn(
             runs,
-            fitter_of(self.solver, truncation),
+            fitter,
             parts if self.folds else [],
             stacking_folds=parts if self.stacks else [],
             merge=merge,
-            exact=not merge and (truncation.degree is not None or truncation.indices is not None),
+            exact=self.method in KEEP_REPEATS
+            and (truncation.degree is not None or truncation.indices is not None),
         )
 
     def expansion(self, learned: Learned, sampled: Floats) -> Expansion:

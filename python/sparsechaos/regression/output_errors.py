@@ -7,6 +7,7 @@ import numpy as np
 from .._checks import Floats
 from ..expansion.coefficients import is_constant
 from .learned import Learned
+from .stochastic import noise_among
 
 # The other methods report the plain cross-validated error, as their sources do.
 OWN_METHODS = ("auto", "bayes")
@@ -17,13 +18,14 @@ class OutputErrors:
     """Mean squared errors, which are None without folds, and what makes them relative.
 
     `divisor` is each output's variance, and `runs_divisor` that of its values at the runs. Both are
-    infinite for a constant.
+    infinite for a constant. `noise` is the part of the errors that a stochastic simulator's is.
     """
 
     held_out: Floats | None
     estimated: Floats | None
     divisor: Floats
     runs_divisor: Floats
+    noise: Floats | None
 
     @classmethod
     def of(cls, learned: Learned, method: str) -> "OutputErrors":
@@ -38,7 +40,19 @@ class OutputErrors:
         if learned.runs.weights is not None:
             variance = _variance(learned, estimated) + learned.unseen
         divisor = np.where(constant | (variance == 0), np.inf, variance)
-        return cls(held_out, estimated, divisor, np.where(constant, np.inf, of_runs))
+        noise = (
+            noise_among(learned, estimated)
+            if learned.runs.noisy and estimated is not None
+            else None
+        )
+        return cls(held_out, estimated, divisor, np.where(constant, np.inf, of_runs), noise)
+
+    def relative(self, loss: Floats | float = 0.0) -> Floats | None:
+        """The estimated errors plus a `loss`. With noise, both figures are the mean response's."""
+        if self.estimated is None or self.noise is None:
+            return None if self.estimated is None else (self.estimated + loss) / self.divisor
+        own = self.estimated - self.noise
+        return (own + loss) / np.maximum(self.divisor - self.noise, own + np.finfo(float).tiny)
 
 
 def _correction(learned: Learned) -> Floats:

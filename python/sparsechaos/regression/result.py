@@ -19,6 +19,7 @@ from .components import FEW_OUTPUTS
 from .learned import Learned, LearnedComponent
 from .output_errors import OWN_METHODS, OutputErrors
 from .solver import Truncation
+from .stochastic import learned_scatter
 
 # The projection may lose this share of a fit's resolution (see `Fit`). The fit's error is several
 # times its resolution, so that adds under a tenth to the error.
@@ -77,8 +78,9 @@ def as_expansion(
         floor=learned.floor,
         unexplained=np.where(np.isinf(errors.divisor), 0, np.minimum(unexplained, errors.divisor)),
         loss=loss,
-        error=None if error is None else error / errors.divisor,
+        error=errors.relative(),
         calibration=calibration,
+        scatter=None if errors.noise is None else learned_scatter(learned, errors.noise),
     )
 
     fitted = Basis(runs.inputs, indices).evaluate(runs.z, factors.left) @ factors.right
@@ -105,7 +107,7 @@ def as_expansion(
         factors if y.shape[1] > FEW_OUTPUTS else np.matmul(*factors).reshape(len(indices), *shape),
         x=runs.x,
         y=runs.y,
-        error=None if error is None else relative(error + loss),
+        error=None if error is None else shaped(np.asarray(errors.relative(loss)), shape),
         diagnostics=diagnostics,
         output_names=names,
         uncertainty=predictor,
@@ -117,6 +119,10 @@ def warn_if_unvalidated(learned: Learned, folds: int) -> None:
         doubt(
             "Without a fold the runs cannot determine the terms, so error is None. Add runs, or "
             "pass folds=0."
+        )
+    if learned.runs.noisy and learned.held_out is None:
+        doubt(
+            "Without cross-validation the simulator's noise is not separated, nor its shape known."
         )
 
 

@@ -150,15 +150,15 @@ def _corrected(
         return float(sample.weights @ chances)
 
     constant = mean(simulator.chances(sample.predictions, sample.typical_std))
-    chances = simulator.chances(sample.predictions, sample.stds)
+    chances = simulator.local_chances(sample)
     varying = mean(chances)
     if not (constant and varying):
         return estimate
     estimate = estimate.as_side(of_safety=simulator.of_safety)
     probability = estimate.probability * varying / constant
     z = normal_multiplier(confidence)
-    least = mean(simulator.chances(sample.predictions, sample.stds, -z)) / varying
-    most = mean(simulator.chances(sample.predictions, sample.stds, z)) / varying
+    least = mean(simulator.local_chances(sample, -z)) / varying
+    most = mean(simulator.local_chances(sample, z)) / varying
     runs = simulator.independent_runs()
     if runs is not None and probability > 0:
         expected = runs * probability

@@ -87,12 +87,21 @@ class Simulator:
 
     def chances(self, predictions: Floats, stds: Floats | float, shift: float = 0.0) -> Floats:
         """The probability of the rare side, if that is `shift` standard deviations nearer."""
+        return self._chances(self._errors.scores, predictions, stds, shift)
+
+    def local_chances(self, sample: Sample, shift: float = 0.0) -> Floats:
+        """The same at a sample's points, where the errors have their own size and shape."""
+        scores = self._errors.local_scores(sample.predictions, sample.stds)
+        return self._chances(scores, sample.predictions, sample.stds, shift)
+
+    def _chances(
+        self, scores: Any, predictions: Floats, stds: Floats | float, shift: float
+    ) -> Floats:
         outward = -shift if self.of_safety else shift
         above = np.inf if self._event.above is None else self._event.above
         below = -np.inf if self._event.below is None else self._event.below
         high = (above - predictions) / stds - outward
         low = (below - predictions) / stds + outward
-        scores = self._errors.scores
         if not self.of_safety:
             return np.minimum(scores.below(low) + scores.above(high), 1)
         # Of the two forms, the one with the smaller terms keeps its digits.

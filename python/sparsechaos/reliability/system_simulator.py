@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from .._checks import Floats
 from ..emulator import Emulator, statistics
@@ -23,6 +23,8 @@ _DETAILED = 8
 _KEPT_VARIANCE = 0.99
 # An error's standard deviation is at least this share of its output's, which is rounding error.
 _ROUNDING = 1e-15
+# A local distribution reaches no further than this probability.
+_RAREST = 1e-15
 
 
 class SystemSimulator:
@@ -80,6 +82,22 @@ class SystemSimulator:
         """The probability of the rare side, if that is `shift` standard deviations nearer."""
         distances = self._system.combined(self._system.component_margins(predictions) / stds)
         return ndtr(shift + (distances if self.of_safety else -distances))
+
+    def local_chances(self, sample: Sample, shift: float = 0.0) -> Floats:
+        """The same at a sample's points. Noise moves each distance as far as its shape is local."""
+        distances = self._system.component_margins(sample.predictions) / sample.stds
+        for c, errors in self._detailed.items():
+            if errors.noise_shape:
+                figures = sample.predictions[:, c], sample.stds[:, c]
+                local = self._distances(c, errors.local_scores(*figures), *figures)
+                distances[:, c] += local - self._distances(c, errors.scores, *figures)
+        distances = self._system.combined(distances)
+        return ndtr(shift + (distances if self.of_safety else -distances))
+
+    def _distances(self, c: int, scores: Any, predictions: Floats, stds: Floats) -> Floats:
+        """The reliability index of one component at each point, if its errors have these scores."""
+        low, high = ((bound[c] - predictions) / stds for bound in self._system.bounds)
+        return -ndtri(np.clip(scores.below(low) + scores.above(high), _RAREST, 1 - _RAREST))
 
     def independent_runs(self) -> float | None:
         """The effective number of held-out runs of the component that is likeliest to fail."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import plots
 from .._checks import counted
+from ..basis.groups import total_degrees
 from .blocks import Block, Table, Text, figure
 from .informed import informed_facts
 from .maps.placing import FEW_OUTPUTS
@@ -197,7 +198,7 @@ def _facts(subject: Subject) -> Iterator[Sequence[str]]:
         yield "Model runs used", f"{subject.n_runs:,}"
     yield from informed_facts(subject.fitted)
     yield "Terms", f"{len(indices):,}"
-    yield "Highest total degree", str(indices.total_degrees.max())
+    yield "Highest total degree", str(total_degrees(subject.pce.inputs, indices).max())
     yield "Largest interaction", counted(int(indices.orders.max()), "input")
     for name in (field.name for field in fields(diagnostics) if field.name not in _SHOWN_ELSEWHERE):
         value = getattr(diagnostics, name)

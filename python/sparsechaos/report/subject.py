@@ -167,6 +167,7 @@ class Subject:
         if not self.failures:
             return []
         shifts = self.failed_scores.sum(axis=0) / np.sqrt(len(self.failures))
+        shifts[self.inputs.n_labels > 0] = 0  # A label is neither high nor low.
         # By a normal tail bound, chance alone exceeds this in some input in fewer than 1 study in
         # 20.
         found = np.flatnonzero(np.abs(shifts) > np.sqrt(2 * np.log(20 * self.inputs.dim)))

@@ -12,10 +12,10 @@ from .._doubts import doubt
 from .._labels import is_shuffled
 from .._outputs.columns import Columns
 from .._outputs.parts import split
-from .._runs import Runs, as_gradients, asked_by, keys_of
+from .._runs import Runs, among, as_gradients, asked_by, keys_of
 from ..errors import ChaosError, ChaosWarning, InputError, InputTypeError, Interrupted, ModelError
 from ..inputs import Inputs
-from .runner import Runner
+from .runner import Runner, is_seeded
 
 
 def call_model(
@@ -75,7 +75,7 @@ class EvaluationCache:
         if isinstance(model, Runner):
             model._expect(inputs)
         self._model = model
-        self.outputs = Columns()
+        self.outputs = Columns(noisy=is_seeded(model))
         self.kept: Callable[[Floats], Floats] = np.asarray
         self.keeps_gradients = False
         self._names = inputs.names
@@ -144,8 +144,13 @@ class EvaluationCache:
             self.record_new(Runs.of(x, y, gradients=getattr(error, "gradients", None)))
 
     def record_new(self, runs: Runs) -> None:
-        """Add those of the model's runs whose points have none yet."""
-        self.record(self.as_kept(runs)[np.array(self.new_rows(runs.x), np.intp)])
+        """Add those of the model's runs whose points have none yet, or none with that noise."""
+        runs = self.as_kept(runs)
+        rows = np.isin(np.arange(len(runs)), self.new_rows(runs.x))
+        if self.outputs.noisy and runs.y.shape[1:] == self.runs.y.shape[1:]:
+            known = np.column_stack([self.runs.x, self.runs.y])
+            rows = ~among(np.column_stack([runs.x, runs.y]), known)
+        self.record(runs[rows])
 
     @property
     def runs(self) -> Runs:

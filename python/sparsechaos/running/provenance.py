@@ -263,5 +263,7 @@ def _inputs_parts(inputs: Inputs) -> dict[str, str]:
     parts = {"the names or their order": digest(repr(inputs.names))}
     for name, marginal in zip(inputs.names, inputs.marginals, strict=True):
         parts[f"the law of {name}"] = _quantiles(marginal)
+        if marginal.labels:
+            parts[f"the labels of {name} or their order"] = digest(repr(marginal.labels))
     parts["the correlation"] = digest((inputs.copula.round(6) + 0.0).astype("<f8").tobytes())
     return parts

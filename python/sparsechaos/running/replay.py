@@ -96,7 +96,8 @@ def replay_of(
         with _writing(journal):
             if not journal.rows("SELECT 1 FROM studies WHERE name = ?", replay.name):
                 runs = _candidates(journal, inputs.dim, asked, seeded=is_seeded(model))
-                x, allowance = chosen_runs(inputs, runs, given, with_failures=model._policy.skip)
+                kept = {"with_failures": model._policy.skip, "replicates": is_seeded(model)}
+                x, allowance = chosen_runs(inputs, runs, given, **kept)
                 finished = _finished_earlier.get() and bool(runs.unknown_origin.any())
                 row = replay.name, asked, allowance, finished
                 journal.rows("INSERT INTO studies VALUES (?, ?, ?, ?)", *row)

@@ -33,12 +33,13 @@ class Candidates(NamedTuple):
 
 
 def chosen_runs(
-    inputs: Inputs, runs: Candidates, given: Floats, *, with_failures: bool
+    inputs: Inputs, runs: Candidates, given: Floats, *, with_failures: bool, replicates: bool
 ) -> tuple[Floats, int]:
     """The points to take besides the user's `given` ones, and what they add to the budget.
 
     A run that was made for the same question counts towards the budget, even if it is not taken. So
-    does one of unknown origin, which may have been. Any other is not counted.
+    does one of unknown origin, which may have been. Any other is not counted. `replicates` are
+    worth taking only of a stochastic model.
     """
     counted = runs.same_question.copy()
     if runs.unknown_origin.sum() <= _LARGEST_DESIGN:
@@ -53,5 +54,5 @@ def chosen_runs(
         return runs.x[:0], 0
     rows = rows[~has_near_duplicate(inputs, runs.x[rows], given, _NEAR_DUPLICATE)]
     x = runs.x[rows]
-    taken = x[~follows_near_duplicate(inputs, x, _NEAR_DUPLICATE)]
+    taken = x if replicates else x[~follows_near_duplicate(inputs, x, _NEAR_DUPLICATE)]
     return taken, len(taken) - int(counted[rows].sum())

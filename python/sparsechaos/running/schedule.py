@@ -33,8 +33,9 @@ _AHEAD_PER_WORKER = 3
 
 
 class Schedule:
-    """Spends at most `max_runs` runs of a model, failed ones included, and never one twice.
+    """Spends at most `max_runs` runs of a model, failed ones included.
 
+    Only a stochastic model runs a point twice.
     Runs are submitted, and later collected into the `cache` in the same order. Those in between are
     `pending`, of which there are none unless the study looks `ahead`. `stages` says what each
     submitted run is for. `max_runs` bounds their number, so it grows by the runs that come free.
@@ -59,6 +60,11 @@ class Schedule:
     def points(self) -> Floats:
         """The points of all the runs that were submitted."""
         return np.vstack([self.cache.runs.x, self.pending])
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the model is stochastic, so that a point is worth running again."""
+        return self.cache.outputs.noisy
 
     @property
     def remaining(self) -> int:
@@ -153,7 +159,7 @@ class Schedule:
             )
             return False
         plan = self._replay.next(Plan(stage, x))
-        points = self.new(plan.x)
+        points = plan.x if self.is_noisy else self.new(plan.x)
         self.stages += [plan.stage] * len(points)
         if self.ahead:
             self._start(points, plan.stage)

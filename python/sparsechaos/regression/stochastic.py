@@ -1,0 +1,62 @@
+"""Separating a stochastic simulator's noise from the error of its fitted mean response."""
+
+import numpy as np
+from scipy.special import fdtri
+
+from .._checks import Floats
+from ..emulator.base import sobol_points
+from ..emulator.scatter import Scatter, noise_factors, variation
+from .learned import Learned
+
+# The posterior variance is averaged over so many points.
+_POINTS = 256
+# It understates the error of the mean by about this factor, since its prior was learned.
+_OVERCONFIDENCE = 1.5
+# Replicates overrule it if they contradict it at this level.
+_SIGNIFICANCE = 0.02
+
+
+def learned_scatter(learned: Learned, noise: Floats) -> Scatter:
+    """The held-out runs, which give the shape of the outputs' `noise`."""
+    runs = learned.runs
+    assert learned.held_out is not None
+    predictions = learned.held_out.predictions
+    known = ~np.isnan(runs.columns)
+    residuals = np.where(known, runs.columns - predictions, 0)
+    factors = noise_factors([part.stack for part in learned.parts], runs.z)
+    variations = variation(factors, learned.mixing)
+    scale = runs.average(residuals**2 / variations)
+    scores = residuals / np.sqrt(variations * np.where(scale, scale, 1))
+    weights = known * (1.0 if runs.weights is None else runs.weights[:, None])
+    return Scatter(noise, scale, predictions, variations, scores, weights)
+
+
+def noise_among(learned: Learned, errors: Floats) -> Floats:
+    """The part of each output's mean squared error that is noise, and not the fit's own.
+
+    The fit's own is its posterior variance without the nugget. A fit may also take for noise what
+    is too rough for it. Replicates show that: they share such an error, and do not share noise.
+    """
+    runs = learned.runs
+    assert learned.held_out is not None
+    z = sobol_points(runs.inputs, _POINTS)
+    posterior = [np.diag(part.stack.error_covariance(z)).mean() for part in learned.parts]
+    noise = np.maximum(errors - _OVERCONFIDENCE * learned.per_output(posterior), 0)
+
+    residuals = runs.columns - learned.held_out.predictions
+    sums, counts = np.zeros((2, runs.points.max() + 1, len(errors)))
+    np.add.at(sums, runs.points, np.nan_to_num(residuals))
+    np.add.at(counts, runs.points, ~np.isnan(residuals))
+    counts[counts < 2] = np.nan
+    groups = np.isfinite(counts).sum(axis=0)
+    freedom = np.nansum(counts - 1, axis=0)
+    with np.errstate(all="ignore"):
+        # An analysis of variance, in which outputs with no replicates get NaN.
+        within = np.nansum((residuals - (sums / counts)[runs.points]) ** 2, axis=0) / freedom
+        between = np.nansum(sums**2 / counts, axis=0) / groups
+        size = 1 + freedom / groups
+        expected = 1 + size * (errors - noise) / noise
+        shared = (between - within) / size
+        lacks_fit = between > within * expected * fdtri(groups, freedom, 1 - _SIGNIFICANCE)
+        measured = errors * within / (within + shared)
+    return np.where(within == 0, 0, np.where(lacks_fit, measured, noise))
