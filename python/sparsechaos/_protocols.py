@@ -31,6 +31,14 @@ class ChecksPoints(Protocol):
         """Raise if the model cannot take this point."""
 
 
+@runtime_checkable
+class HasShape(Protocol):
+    """A surrogate whose outputs may form an array with several axes."""
+
+    def _flattened(self) -> Any:
+        """The same surrogate, with its outputs as a flat list."""
+
+
 def value_digest(*values: object) -> str:
     """A digest of text, numbers, arrays, `Identified` objects, and lists and dicts of those.
 

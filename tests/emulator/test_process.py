@@ -145,7 +145,7 @@ def entries(holder):
 
 def test_processes_come_back_from_a_file_and_from_a_pickle(pce, tmp_path):
     header = json.loads(members_of(pce, tmp_path / "a.pce")["header.json"])
-    assert header["version"] == 4
+    assert header["version"] == 5
     assert not np.allclose(pce.emulator(FRESH), pce(FRESH))
     for twin in sc.load(tmp_path / "a.pce"), pickle.loads(pickle.dumps(pce)):
         assert_equal(answers(twin.emulator), answers(pce.emulator))

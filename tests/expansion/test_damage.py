@@ -157,7 +157,7 @@ def test_arrays_from_another_kind_of_machine_load(saved):
 @pytest.mark.parametrize(
     ("keys", "value", "message"),
     [
-        (["version"], 5, "format version 5.*Upgrade"),
+        (["version"], 6, "format version 6.*Upgrade"),
         (["version"], "1", "damaged"),
         (["format"], "sparsechaos rule", "holds a sparsechaos rule"),
         (["diagnostics", "target_met"], "text", "target_met"),

@@ -86,7 +86,7 @@ def test_other_programs_can_read_the_file(kind, tmp_path):
     with np.load(tmp_path / "a.pce", allow_pickle=False) as archive:
         header = json.loads(archive["header.json"], parse_constant=pytest.fail)
         assert_equal(archive["coefficients"], made(kind).coefficients)
-    assert (header["format"], header["version"]) == ("sparsechaos expansion", 4)
+    assert (header["format"], header["version"]) == ("sparsechaos expansion", 5)
 
 
 def test_a_file_that_was_zipped_again_still_loads(tmp_path):

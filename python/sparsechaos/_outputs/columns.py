@@ -128,18 +128,28 @@ class Columns:
 
 def renamed(names: Sequence[str], given: Sequence[str] | None) -> Sequence[str] | None:
     """The outputs' names, from those `given` for each output, each curve or each whole array."""
-    if not np.iterable(given):
-        return given if given is not None else names or None
+    if given is None or not names or not np.iterable(given):
+        return names or None if given is None else given
     words = [given] if isinstance(given, str) else list(map(str, given))
-    for tail in _TAILS if len(words) != len(names) else ():
+    for tail in ("$", *_TAILS):
         stems = _stems(names, tail)
         if set(stems) == set(words):
             return names
         if len(stems) == len(words):
             new = dict(zip(stems, words, strict=True))
+            moved = [word for stem, word in new.items() if word != stem and word in new]
+            if moved:
+                raise InputError(
+                    f"The results are {listing(stems)}, so {moved[0]!r} is out of place."
+                )
             own = (re.sub(tail, "", name, count=1) for name in names)
             return [new[stem] + name[len(stem) :] for stem, name in zip(own, names, strict=True)]
     return given
+
+
+def outputs_of(quantity: str, names: Sequence[str]) -> list[str]:
+    """Those of the names that are this curve's or this array's."""
+    return [name for name in names if any(_stems([name], tail) == [quantity] for tail in _TAILS)]
 
 
 def is_unnamed(names: Sequence[str]) -> bool:

@@ -107,6 +107,7 @@ class CheaperModel(LowFidelity):
             study.max_runs -= price
             study.begin(most)
             x, y = study.runs
+            self._design.cache.outputs.expect(study.cache.outputs.names)
             self._buy(x, min(most, self._runs_for(price)))
             objection = _objection(study.inputs.to_standard(x), self._design.cache.known(x), y)
         if objection:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, Model, Seed, as_choice, as_count, as_flag, as_generator, as_number
@@ -17,8 +16,7 @@ from ..expansion import Expansion, Step
 from ..expansion.doubts import inherit_doubts, keeps_doubts, with_doubts
 from ..expansion.expansion import as_output_names, with_shape
 from ..inputs import Inputs, as_inputs
-from ..projection import project_runs
-from ..quadrature import tensor_rule
+from ..regression.exhaustive import exact_expansion
 from ..regression.fit import Regression
 from ..regression.gradient_checks import without_wrong_gradients
 from ..regression.least_squares import UnderdeterminedError
@@ -248,8 +246,7 @@ def adapt(
                 break
             steps.grow(batch)
         met, by_output = rule.verdicts(pce)
-        short = regression.stacks and not met and not study.is_noisy
-        exact = _enumerated(inputs, *study.runs, pce.output_names) if short else None
+        exact = exact_expansion(steps.runs, method) if regression.stacks and not met else None
         if exact is not None:
             pce = exact
             met = True
@@ -349,7 +346,7 @@ class _Steps:
             names = as_output_names(columns.output_names, runs.y.shape[1:])
             runs = replace(runs, names=names, noisy=columns.noisy)
             runs = with_cheap_runs(runs, self._cheaper.runs, "drop")
-            runs = without_wrong_gradients(runs)
+            self.runs = runs = without_wrong_gradients(runs)
             learn = replace(self._regression, folds=folds).learned
             self._learned = study.meanwhile(partial(learn, runs, as_generator(self._seed)))
         self._fitted = state
@@ -368,12 +365,3 @@ class _Steps:
         seen = self._fitted[0]
         tried = study.points[:seen][~study.repeats[:seen]]
         return guided_points(study.inputs, tried, study.points[seen:], self._learned, self._seed, n)
-
-
-def _enumerated(inputs: Inputs, x: Floats, y: Floats, names: Sequence[str]) -> Expansion | None:
-    """The exact expansion, if the inputs are discrete and every one of their points was run."""
-    sizes = [len(marginal.atoms[0]) for marginal in inputs.marginals]
-    if math.prod(sizes) != len(x) or np.isnan(y).any():
-        return None
-    pce = project_runs(tensor_rule(inputs, sizes), y, x=x)
-    return pce.replace(error=np.zeros(y.shape[1:])[()], output_names=names)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Model, Seed, as_choice, as_generator
 from .._runs import spends_runs
-from ..emulator.emulator import has_predictor, polynomial_of
+from ..emulator.emulator import flattened, has_predictor, polynomial_of
 from ..errors import InputTypeError
 from ..inputs import Inputs
 from ..reliability import Exceedance
@@ -19,7 +19,7 @@ from ..reliability.emulated import emulated_curve
 from ..reliability.events import Event
 from ..reliability.limit_state import LimitState
 from ..reliability.result import Estimate
-from .failure import checked_settings, inputs_of
+from .failure import check_takes_noise, checked_settings, inputs_of
 from .reliability.results import active_curve
 from .surrogate_checks import with_its_doubts
 
@@ -105,6 +105,8 @@ def exceedance(
         given = None
     if thresholds is None:
         raise InputTypeError("thresholds must be given: the values whose exceedance is wanted.")
+    model = flattened(model)
+    check_takes_noise(model, method)
     joint = inputs_of(model, given)
     levels = Thresholds.checked(thresholds, side)
     output = Event.checked(model, 0.0, None, output).output

@@ -15,7 +15,7 @@ from .._checks import (
 )
 from .._runs import spends_runs
 from ..emulator import Emulator
-from ..emulator.emulator import has_predictor, polynomial_of
+from ..emulator.emulator import flattened, has_predictor, polynomial_of
 from ..errors import InputError, InputTypeError
 from ..expansion import Expansion
 from ..inputs import Inputs, as_inputs
@@ -25,11 +25,15 @@ from ..reliability.emulated import emulated
 from ..reliability.events import Failure, GivenSystem, GivenThresholds, failure_event
 from ..reliability.limit_state import LimitState
 from ..reliability.result import Estimate
+from ..running.runner import is_seeded
 from .reliability.refinement import Refinement
 from .reliability.results import active_reliability
 from .surrogate_checks import with_its_doubts
 
 LIMIT_STATE_OPTIONS = ("on_missing", "step")
+
+# These methods only draw runs, so they count a stochastic simulator's noise.
+_SAMPLING_NOISE = ("monte-carlo", "subset")
 
 
 @spends_runs
@@ -157,6 +161,8 @@ def failure_probability(
     0.00361
     """
     method = as_choice("method", method, (*METHODS, "active"))
+    model = flattened(model)
+    check_takes_noise(model, method)
     inputs = inputs_of(model, inputs)
     event = failure_event(model, above, below, output, system)
     n, max_runs, confidence = checked_settings(method, n, max_runs, confidence, options)
@@ -193,6 +199,15 @@ def checked_settings(
         None if max_runs is None else as_count("max_runs", max_runs, least=1),
         as_number("confidence", confidence, above=0, below=1),
     )
+
+
+def check_takes_noise(model: Model, method: str) -> None:
+    """Refuse a method that would search a stochastic simulator as if it had no noise."""
+    if is_seeded(model) and method not in _SAMPLING_NOISE:
+        raise InputError(
+            f"{method!r} would miss the noise of a seeded model. Pass the emulator of "
+            f"sparsechaos.adapt(model, inputs) in its place, or use {' or '.join(_SAMPLING_NOISE)}."
+        )
 
 
 def inputs_of(model: Model, inputs: Inputs | None) -> Inputs:

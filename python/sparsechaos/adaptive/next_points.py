@@ -6,12 +6,13 @@ from numpy.typing import ArrayLike
 from .._checks import Floats, Seed, as_count, as_generator
 from .._doubts import gathering
 from .._limits import check_matrix
+from .._outputs.columns import Columns
 from .._runs import keys_of
 from ..errors import InputError
 from ..inputs import Inputs, as_inputs
 from ..regression.fit import Regression
 from ..regression.progress import fit_progress
-from ..regression.runs import TrainingSet
+from ..regression.runs import named_runs
 from ..regression.stacking import WEIGHING_FOLDS
 from ..sampling import Design
 from .guidance import guided_points
@@ -76,7 +77,7 @@ def next_points(
         learned = None
         if y is not None:
             with gathering(withhold=True):
-                runs = TrainingSet.checked(inputs, x, y, "drop")
+                runs = named_runs(inputs, x, y, "drop", Columns())
             learned = Regression(folds=WEIGHING_FOLDS).learned(runs, as_generator(seed))
         points = guided_points(inputs, tried, points, learned, seed, n)
     others = filled(inputs, sequence, np.vstack([tried, points]), n - len(points))

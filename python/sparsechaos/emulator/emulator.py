@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._checks import Floats, Model, Seed, as_count, as_floats, as_number, counted
-from .._protocols import value_digest
+from .._protocols import HasShape, value_digest
 from .._runs import Runs
 from ..errors import InputError
 from . import statistics
 from .design_weights import design_weights
 from .outputs import PRINTED_OUTPUTS, footer, shaped
 from .predictor import Predictor, computing_intervals
+from .scatter import mean_variation
 from .validation import Validation, validated
 
 if TYPE_CHECKING:
@@ -259,7 +260,7 @@ class Emulator:
         """
         if self._predictor is None or self._predictor.scatter is None:
             raise InputError("Only a seeded Runner's fit, or one with noisy=True, knows the noise.")
-        average = self._predictor.mean_variations(self.inputs)
+        average = mean_variation(self._predictor.stacks, self._predictor.mixing, self.inputs)
         factors = self._predictor.variations(standardised(self, x)) / average
         return self._shaped(np.sqrt(self._predictor.scatter.noise * factors))
 
@@ -409,6 +410,10 @@ class Emulator:
     def _error_draws(self) -> tuple[Floats, Floats]:
         return statistics.error_draws(predictor_of(self), self.inputs)
 
+    def _flattened(self) -> "Emulator":
+        flat = flattened(self._projection)
+        return self if flat is self._projection else flat.emulator
+
     def _identity(self) -> dict[str, str]:
         return {"the emulator": value_digest(self._projection)}
 
@@ -432,10 +437,7 @@ class Emulator:
 
 def flattened(given: Any) -> Any:
     """An Expansion or an Emulator with its outputs as a flat list. Anything else is kept."""
-    if isinstance(given, Emulator):
-        flat = given._projection._flat
-        return given if flat is given._projection else flat.emulator
-    return given._flat if hasattr(given, "emulator") and hasattr(given, "_flat") else given
+    return given._flattened() if isinstance(given, HasShape) else given
 
 
 def polynomial_of(given: Any) -> Any:

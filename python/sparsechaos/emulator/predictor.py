@@ -12,16 +12,12 @@ from .._checks import Floats
 from .._limits import check_matrix
 from .._protocols import value_digest
 from ..errors import InputError
-from ..inputs import Inputs
-from .base import PickledByFields, sobol_points
+from .base import PickledByFields
 from .calibration import Calibration
 from .noise_shape import NoiseShape
 from .scatter import Scatter, noise_factors, variation
 from .stack import Stack
 from .stored import Stored
-
-# The noise's variance is averaged over so many points.
-_POINTS = 1024
 
 
 @contextmanager
@@ -79,9 +75,6 @@ class Predictor(PickledByFields):
         """The `(n, K)` relative variances of the noise."""
         self._check_size(len(z))
         return variation(noise_factors(self.stacks, z), self.mixing)
-
-    def mean_variations(self, inputs: Inputs) -> Floats:
-        return self.variations(sobol_points(inputs, _POINTS)).mean(axis=0)
 
     def noise_shape(self, output: int) -> NoiseShape | None:
         """An output's distribution about its prediction, if noise is most of what that misses."""

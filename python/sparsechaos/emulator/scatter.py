@@ -7,9 +7,14 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats
+from ..inputs import Inputs
+from .base import sobol_points
 from .stack import Stack
 from .stored import Stored
 from .transformed import Transformed
+
+# Variances are averaged over so many points.
+_POINTS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,17 @@ class Scatter:
         for name in "predictions", "variations", "scores":
             entries[name] = stored.array(name, *weights.shape)
         return cls(**entries, weights=weights)
+
+
+def mean_variation(stacks: Sequence[Stack], mixing: Floats, inputs: Inputs) -> Floats:
+    """Each output's `variation`, averaged over the inputs."""
+    return variation(noise_factors(stacks, sobol_points(inputs, _POINTS)), mixing).mean(axis=0)
+
+
+def posterior_error(stacks: Sequence[Stack], mixing: Floats, inputs: Inputs) -> Floats:
+    """Each output's posterior variance without the nugget, averaged over the inputs."""
+    z = sobol_points(inputs, _POINTS)
+    return np.array([np.diag(stack.error_covariance(z)).mean() for stack in stacks]) @ mixing**2
 
 
 def variation(factors: Floats, mixing: Floats) -> Floats:

@@ -17,6 +17,7 @@ from .._outputs.curves import curves_in
 from ..errors import InputError
 from ..inputs import Inputs
 from .outputs import PRINTED_OUTPUTS, footer, shaped
+from .transformed import ChangeOfVariables
 
 # A stated error, and the share of runs that intervals miss, are estimates that are good to about
 # this factor. If they are, chance alone contradicts either with at most this probability.
@@ -130,6 +131,8 @@ def validated(
     values = _as_values(y, names, row_labels(x, model.inputs.names), len(points))
     known = np.isfinite(values) & np.isfinite(points).all(axis=1)[:, None]
     seen = _seen(pce.source or pce, points, model.inputs)
+    if pce.emulator.noise is not None and all(each.discrete for each in model.inputs.marginals):
+        seen[:] = False  # There are no other points, and the noise is fresh.
     used = known & ~seen[:, None]
     counts = used.sum(axis=0)
     if counts.max() < 2:
@@ -161,7 +164,9 @@ def validated(
     level = _FALSE_ALARM / len(names)
     # Fresh runs show the noise as well.
     noise = pce.emulator.noise
-    stated_error = model.error if noise is None else noise + (1 - noise) * model.error
+    stated_error = (
+        model.error if noise is None or model.error is None else noise + (1 - noise) * model.error
+    )
     stated = np.nan if stated_error is None else stated_error * pce.emulator.variance
     worse = _larger_mean(squares, used, _LEEWAY * stated + least, level)
     _warn(names, worse, "The fresh runs contradict the stated error", "go by their error instead")
@@ -224,7 +229,11 @@ def _seen(fitted: Any, points: Floats, inputs: Inputs) -> Bools:
 
     if fitted.x is None or not fitted.x.size or not points.size:
         return np.zeros(len(points), bool)
-    runs = fitted.x[:, [*map(fitted.inputs.index, inputs.names)]]
+    runs = fitted.x
+    whole = np.isfinite(points).all(axis=1, keepdims=True)
+    points = np.where(
+        whole, ChangeOfVariables(fitted.inputs, inputs).old_points(np.nan_to_num(points)), np.nan
+    )
     continuous = max(1, sum(not marginal.discrete for marginal in fitted.inputs.marginals))
     tolerance = min(_SAME_POINT, (_COINCIDENCE / (len(points) * len(runs))) ** (1 / continuous))
     scales = tolerance * np.where(np.ptp(runs, axis=0), np.ptp(runs, axis=0), np.abs(runs[0]) + 1)

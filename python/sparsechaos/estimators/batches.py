@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
+
 from .._checks import Floats, Model
 from .._runs import Runs
 from ..errors import Interrupted, ModelError
@@ -43,7 +45,7 @@ def run_batches(
                 raise ModelError(f"The model gave shape {y.shape}, after {values[0].shape} before.")
             values.append(y)
             check_runs(inputs, x, y)
-        yield values
+        yield [np.asarray(cache.outputs.restored(y)) for y in values]
     except BaseException as error:
         if isinstance(error, KeyboardInterrupt) and sum(map(len, values)) > _MANY_RUNS:
             raise _Ungathered(partial(gather, error)).with_traceback(error.__traceback__) from None

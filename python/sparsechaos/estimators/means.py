@@ -270,4 +270,5 @@ def _by_smolyak(model: Model, inputs: Inputs, level: int, rule: RuleNames, growt
     value = fine.integrate(y)
     rounding = 4 * np.finfo(float).eps * (np.abs(fine.weights) @ np.abs(y))
     error = np.abs(value - coarse.integrate(y_coarse)) + rounding
+    value, error = np.asarray(cache.outputs.restored(np.array([value, error])))
     return Integral(value, error, len(cache), "smolyak", None)

@@ -20,6 +20,7 @@ from ..quadrature import smolyak, smolyak_size
 from ..quadrature.rule import check_runs
 from ..quadrature.univariate import RuleNames, rule_names
 from ..running.evaluation_cache import EvaluationCache
+from ..running.runner import is_seeded
 from ..sampling.design import DESIGNS, Design
 from .batches import run_batches
 from .levels import coarser_level, level_within
@@ -112,6 +113,8 @@ def pick_freeze(
         raise InputError("bootstrap must be 0, or at least 2; not 1.")
     quantile = ndtri((1 + as_number("confidence", confidence, above=0, below=1)) / 2)
     inherit_doubts(model)
+    if is_seeded(model):
+        doubt("Every total index of a seeded model includes its noise. adapt separates the two.")
     doubt_variance(inputs, heavy_tailed(inputs))
     if design == "smolyak":
         indices, errors = _by_smolyak(model, inputs, n, level, rule_names(inputs, rule))
@@ -221,7 +224,8 @@ def _by_smolyak(
             grid = smolyak(pairs, each, rule=names * 2, growth="delayed")
             a, b = np.hsplit(grid.points, 2)
             batches = (_points(a, b, varied, k) for k in range(len(varied) + 2))
-            values = [check_runs(inputs, x, cache(x, "grid")) for x in batches]
+            flat = (check_runs(inputs, x, cache(x, "grid")) for x in batches)
+            values = [np.asarray(cache.outputs.restored(y)) for y in flat]
             estimates.append(_PickFreezeRuns(inputs, values).indices(grid.weights[None])[0])
         fine, coarse = estimates
         _check_defined(fine)

@@ -728,6 +728,9 @@ class Expansion:
         parts = {name: getattr(self, name) for name in public}
         return parts | {"coefficients": self._given, "uncertainty": self._predictor}
 
+    def _flattened(self) -> "Expansion":
+        return self._flat
+
     @cached_property
     def _flat(self) -> "Expansion":
         return with_shape(self, (len(self.output_names),)) if len(self._shape) > 1 else self

@@ -1,6 +1,6 @@
 """The same simulator's expansion under other distributions of its inputs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,6 +17,8 @@ from .._threads import checkpoint, fan_out
 from ..basis import IndexSet
 from ..emulator.emulator import has_predictor, is_polynomial, predictor_of
 from ..emulator.outputs import shaped
+from ..emulator.predictor import Predictor
+from ..emulator.scatter import mean_variation, posterior_error
 from ..emulator.stack import Stack
 from ..emulator.transformed import ChangeOfVariables, Transformed
 from ..errors import InputError
@@ -92,7 +94,11 @@ def _reexpanded(source: Expansion, change: ChangeOfVariables) -> Expansion:
     old = predictor_of(source.emulator) if has_predictor(source.emulator) else None
     # In a file of format 1 or 2, the Emulator has only variances, and the polynomial predicts.
     predicts = old is not None and bool(old.unexplained.any() or old.loss.any())
-    if old is not None:
+    stacks = tuple(Stack.of(Transformed(stack, change)) for stack in old.stacks) if old else ()
+    noise = np.zeros(found.outputs)
+    if old is not None and old.scatter is not None:
+        noise, squares = _noise_and_error(old, old.scatter.noise, stacks, change)
+    elif old is not None:
         stated = np.ravel(0 if source.error is None else source.error) * source.variance
         squares = (old.unexplained if predicts else stated) * error_factors(source, old, change)
     if not (exact and is_polynomial(source.emulator)):
@@ -115,8 +121,9 @@ def _reexpanded(source: Expansion, change: ChangeOfVariables) -> Expansion:
         )
     predictor = old and replace(
         old,
-        stacks=tuple(Stack.of(Transformed(stack, change)) for stack in old.stacks),
-        unexplained=np.where(constant, 0, squares + loss * (not predicts)),
+        stacks=stacks,
+        scatter=old.scatter and replace(old.scatter, noise=noise),
+        unexplained=noise + np.where(constant, 0, squares + loss * (not predicts)),
         loss=loss * predicts,
         error=squares / divisor if known and predicts else None,
     )
@@ -134,6 +141,18 @@ def _reexpanded(source: Expansion, change: ChangeOfVariables) -> Expansion:
         uncertainty=predictor,
         source=source,
     )
+
+
+def _noise_and_error(
+    old: Predictor, noise: Floats, stacks: Sequence[Stack], change: ChangeOfVariables
+) -> Floats:
+    """A stochastic simulator's noise, and the squared error of its mean, under the new inputs."""
+    before, after = (
+        [mean(each, old.mixing, inputs) for mean in (mean_variation, posterior_error)]
+        for each, inputs in ((old.stacks, change.old), (stacks, change.new))
+    )
+    factors = np.divide(after, before, out=np.ones((2, len(noise))), where=np.greater(before, 0))
+    return np.asarray(factors * [noise, np.maximum(old.unexplained - noise, 0)])
 
 
 def _rebased(source: Expansion, change: ChangeOfVariables) -> tuple[IndexSet, Coefficients, bool]:

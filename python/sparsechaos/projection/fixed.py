@@ -6,11 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, as_choice, as_count
+from .._labels import row_labels
+from .._outputs.columns import Columns
 from ..basis import Basis, admissible
 from ..basis.groups import total_degrees
 from ..errors import InputError, InputTypeError
 from ..expansion import Diagnostics, Expansion
 from ..expansion.doubts import check_result, keeps_doubts
+from ..expansion.expansion import with_shape
 from ..inputs import Inputs
 from ..quadrature import Rule, smolyak, tensor_rule
 from ..quadrature.rule import layout_of
@@ -108,7 +111,8 @@ def project_runs(
     layout = layout_of(rule)
     _check_exact(rule.inputs, [sequence.rules[0].kind for sequence in layout.sequences], degree)
     direct = is_direct(rule, degree, method)
-    values = rule.values(y, x=x)
+    columns = Columns()
+    values = rule.values(columns(y, row_labels(x, rule.inputs.names)), x=x)
     # Large weights of both signs would magnify an offset in y.
     offset = np.median(values, axis=0)
     if direct:
@@ -118,9 +122,11 @@ def project_runs(
         terms = combined(layout, (values - offset).reshape(len(values), -1))
         pce = expansion_of(rule.inputs, terms, offset, degree)
     diagnostics = Diagnostics(method="projection", n_runs=len(rule))
-    pce = pce.replace(x=rule.points, y=values, diagnostics=diagnostics)
+    pce = pce.replace(
+        x=rule.points, y=values, diagnostics=diagnostics, output_names=columns.output_names
+    )
     check_result(pce)
-    return pce
+    return with_shape(pce, columns.shape)
 
 
 def is_direct(rule: Rule, degree: int | None, method: str) -> bool:

@@ -21,6 +21,7 @@ from ..emulator.emulator import polynomial_of
 from ..errors import InputError, InputTypeError
 from ..expansion import Diagnostics, Expansion
 from ..expansion.doubts import POOR, check_result, inherit_doubts, keeps_doubts
+from ..expansion.expansion import with_shape
 from ..inputs import Inputs
 from ..quadrature.rule import check_runs
 from ..quadrature.rule_sequences import sequences_for
@@ -251,9 +252,16 @@ class _Study:
     def _recorded(self, pce: Expansion, error: Floats | None, **details: Any) -> Expansion:
         diagnostics = Diagnostics(method="projection", n_runs=len(self.cache), **details)
         runs = self.cache.runs
-        pce = pce.replace(x=runs.x, y=runs.y, error=error, diagnostics=diagnostics)
+        columns = self.cache.outputs
+        pce = pce.replace(
+            x=runs.x,
+            y=runs.y,
+            error=error,
+            diagnostics=diagnostics,
+            output_names=columns.output_names,
+        )
         check_result(pce)
-        return pce
+        return with_shape(pce, columns.shape)
 
 
 def _earlier(inputs: Inputs, runs: object, cache: EvaluationCache) -> Runs:

@@ -149,7 +149,7 @@ def layout_of(rule: Rule) -> Layout:
 def weighted_mean(weights: Floats, y: Floats) -> Floats:
     """Σ w y for weights of sum 1. Large weights of both signs would magnify an offset in y."""
     offset = np.median(y, axis=0)
-    return offset + weights @ (y - offset)
+    return offset + np.tensordot(weights, y - offset, 1)
 
 
 def check_runs(inputs: Inputs, x: Floats, y: Floats) -> Floats:

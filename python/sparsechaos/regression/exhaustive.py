@@ -15,7 +15,7 @@ _ROUNDING = 1e-15
 
 
 def exact_expansion(runs: TrainingSet, method: str) -> Expansion | None:
-    """None if a point or a value is lacking, if replicates differ, or if rounding forbids it."""
+    """None if a point or a value is lacking, if there is noise, or if rounding forbids it."""
     inputs = runs.inputs
     values = [marginal.atoms[0] for marginal in inputs.marginals]
     sizes = [*map(len, values)]
@@ -23,7 +23,8 @@ def exact_expansion(runs: TrainingSet, method: str) -> Expansion | None:
     table = runs.columns[first]
     complete = math.prod(sizes) == len(points) and all(map(np.all, map(np.isin, points.T, values)))
     stable = np.array_equal(degree_caps(inputs) + 1, sizes)
-    if not (complete and stable and np.array_equal(table[numbers.ravel()], runs.columns)):
+    repeatable = not runs.noisy and np.array_equal(table[numbers.ravel()], runs.columns)
+    if not (complete and stable and repeatable):
         return None
     # The sorted points are a grid. Each pass sums over its first input, which then comes last.
     for marginal, size in zip(inputs.marginals, sizes, strict=True):

@@ -203,11 +203,10 @@ def fit(
     runs = named_runs(inputs, x, y, on_missing, columns, gradients)
     regression.check_takes(gradients=gradients is not None, low_fidelity=low_fidelity is not None)
     runs = with_cheap_runs(runs, low_fidelity, on_missing)
-    exact = exact_expansion(runs, method) if regression.stacks else None
-    if exact is not None:
-        return exact
-    learned = regression.learned(without_wrong_gradients(runs), generator)
-    pce = regression.expansion(learned, runs.sampled(inputs.as_points(x)))
+    pce = exact_expansion(runs, method) if regression.stacks else None
+    if pce is None:
+        learned = regression.learned(without_wrong_gradients(runs), generator)
+        pce = regression.expansion(learned, runs.sampled(inputs.as_points(x)))
     return with_shape(pce, columns.shape)
 
 
@@ -246,6 +245,7 @@ class Regression:
             runs = replace(runs, points=np.arange(len(runs.x)))
             merge = False
         parts = runs.folds(self.folds or WEIGHING_FOLDS, generator)
+        named = truncation.degree is not None or truncation.indices is not None
         fitter = fitter_of(self.solver, truncation)
         if runs.noisy and isinstance(fitter, Bayes):
             fitter = MeanResponse(truncation, link=False)
@@ -255,8 +255,7 @@ class Regression:
             parts if self.folds else [],
             stacking_folds=parts if self.stacks else [],
             merge=merge,
-            exact=self.method in KEEP_REPEATS
-            and (truncation.degree is not None or truncation.indices is not None),
+            exact=self.method in KEEP_REPEATS and named,
         )
 
     def expansion(self, learned: Learned, sampled: Floats) -> Expansion:

@@ -4,13 +4,11 @@ import numpy as np
 from scipy.special import fdtri
 
 from .._checks import Floats
-from ..emulator.base import sobol_points
-from ..emulator.scatter import Scatter, noise_factors, variation
+from ..emulator.scatter import Scatter, noise_factors, posterior_error, variation
 from .learned import Learned
 
-# The posterior variance is averaged over so many points.
-_POINTS = 256
-# It understates the error of the mean by about this factor, since its prior was learned.
+# The posterior variance understates the error of the mean by about this factor, since its prior
+# was learned.
 _OVERCONFIDENCE = 1.5
 # Replicates overrule it if they contradict it at this level.
 _SIGNIFICANCE = 0.02
@@ -19,8 +17,7 @@ _SIGNIFICANCE = 0.02
 def learned_scatter(learned: Learned, noise: Floats) -> Scatter:
     """The held-out runs, which give the shape of the outputs' `noise`."""
     runs = learned.runs
-    assert learned.held_out is not None
-    predictions = learned.held_out.predictions
+    predictions = learned.tested.predictions
     known = ~np.isnan(runs.columns)
     residuals = np.where(known, runs.columns - predictions, 0)
     factors = noise_factors([part.stack for part in learned.parts], runs.z)
@@ -38,12 +35,10 @@ def noise_among(learned: Learned, errors: Floats) -> Floats:
     is too rough for it. Replicates show that: they share such an error, and do not share noise.
     """
     runs = learned.runs
-    assert learned.held_out is not None
-    z = sobol_points(runs.inputs, _POINTS)
-    posterior = [np.diag(part.stack.error_covariance(z)).mean() for part in learned.parts]
-    noise = np.maximum(errors - _OVERCONFIDENCE * learned.per_output(posterior), 0)
+    posterior = posterior_error([part.stack for part in learned.parts], learned.mixing, runs.inputs)
+    noise = np.maximum(errors - _OVERCONFIDENCE * posterior, 0)
 
-    residuals = runs.columns - learned.held_out.predictions
+    residuals = runs.columns - learned.tested.predictions
     sums, counts = np.zeros((2, runs.points.max() + 1, len(errors)))
     np.add.at(sums, runs.points, np.nan_to_num(residuals))
     np.add.at(counts, runs.points, ~np.isnan(residuals))

@@ -23,7 +23,7 @@ class ResultForm:
         self.first: Outcome | None = None
         self._noisy = noisy
         self._labels: list[str] = []
-        self._names: tuple[str, ...] = ()
+        self.names: tuple[str, ...] = ()
 
     def recall(self, journal: Journal) -> None:
         self._labels = list(journal.metadata(_SUBJECT) or self._labels)
@@ -34,7 +34,7 @@ class ResultForm:
 
     def note(self, outcome: Outcome) -> None:
         """A run of real numbers outranks a complex first one, which was then a fault."""
-        was_complex = self.first and not self._names and _kind(self.first).startswith("complex")
+        was_complex = self.first and not self.names and _kind(self.first).startswith("complex")
         if outcome[0] is not None and (
             not self.first or (was_complex and not is_packed(outcome[2]))
         ):
@@ -78,11 +78,11 @@ class ResultForm:
         if self.first is None:
             return Runs.of(x, np.full(len(x), np.nan))
         known = [self.first, *found.values()]
-        if self._names or is_packed(self.first[2]) or _are_curves(known):
+        if self.names or is_packed(self.first[2]) or _are_curves(known):
             # The first run gives a shape to a batch that has only failures.
             parts = [_parts(found[row]) if row in found else None for row in range(len(x))]
-            y = assembled(parts + [_parts(self.first)] * (not found), self._names)[: len(x)]
-            self._names = y.output_names
+            y = assembled(parts + [_parts(self.first)] * (not found), self.names)[: len(x)]
+            self.names = y.output_names
             found = found if is_packed(self.first[2]) else {}
         else:
             y = np.full((len(x), *self.first[0].shape), np.nan)
@@ -93,7 +93,7 @@ class ResultForm:
         for row, gradient in slopes.items():
             assert gradients is not None
             gradients[row] = gradient.reshape(gradients.shape[1:])
-        return Runs.of(x, Results.of(y, self._names, noisy=self._noisy), gradients=gradients)
+        return Runs.of(x, Results.of(y, self.names, noisy=self._noisy), gradients=gradients)
 
 
 def _kind(outcome: Outcome) -> str:

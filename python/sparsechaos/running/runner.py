@@ -407,6 +407,11 @@ def is_seeded(model: object) -> bool:
     return isinstance(model, Runner) and model._arguments.seeded
 
 
+def names_of_results(runner: Runner) -> tuple[str, ...]:
+    """Those of a dict's entries, an array's or a curve's; none for plain numbers."""
+    return runner._form.names
+
+
 def seeds_of(runner: Runner, x: Floats) -> list[int]:
     """The seeds of the first runs at these points that have succeeded."""
     return runner._seeds.of_first_runs(x, {each.seed for each in runner.failures})

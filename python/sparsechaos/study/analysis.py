@@ -1,16 +1,19 @@
 """What a study file asks to be computed: an expansion, and probabilities of failure."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from .._checks import Floats, Model
+from .._checks import Floats, Model, listing, suggestion
 from .._doubts import doubt
+from .._outputs.columns import outputs_of, renamed
 from .._runs import Runs, asked_by
 from ..adaptive import adapt, exceedance, failure_probability
 from ..adaptive.reliability.refinement import DEFAULT_RUNS
+from ..emulator.emulator import polynomial_of
 from ..errors import InputError
 from ..expansion import Expansion, Step
+from ..expansion.expansion import as_output_names
 from ..projection import project, project_runs, projection_rule
 from ..quadrature import Rule
 from ..regression import fit
@@ -26,7 +29,6 @@ from .definition import Study
 from .finished import part_name
 from .maps import check_maps
 from .schema import ExceedanceSection, FailureSection, Section
-from .suggestions import suggestion
 
 _FIT_OPTIONS = ("method", "degree", "q", "max_interaction", "folds")
 
@@ -55,6 +57,7 @@ def from_runs(
         pce = project_runs(_rule(study), y, x=x, degree=section.degree)
         return pce.replace(output_names=names)
     options = section.given(*_FIT_OPTIONS) | more
+    options["noisy"] = study.file.model.seeded
     return fit(
         study.inputs, x, y, on_missing="drop", output_names=names, rng=section.seed, **options
     )
@@ -73,7 +76,11 @@ def from_model(
     gradient = study.file.model.gradient
     # Warnings name the outputs. Only a model with a gradient is held to their number as it runs.
     names = study.outputs if gradient and study.outputs else None
-    check_outputs(study, study.outputs)
+    # Until the model has run, a name may stand for a curve or an array.
+    sections: list[Any] = [*study.file.failure, *study.file.exceedance]
+    asked = [each.output or "" for each in sections]
+    if not any(set(outputs_of(name, asked)) - {name} for name in study.outputs):
+        check_outputs(study, study.outputs)
     with _part(study, "analysis", section, finished):
         if section.method == "projection":
             options = section.given("degree", "rule", "grid", "max_runs")
@@ -88,7 +95,7 @@ def from_model(
             with EvaluationCache(runner, inputs) as cache:
                 runs = runs_at(cache, x, gradient=gradient)
                 more = {"gradients": runs.gradients, "low_fidelity": cheaper}
-                pce = from_runs(study, x, runs.y, names, **more)
+                pce = from_runs(study, x, cache.outputs.restored(runs.y), names, **more)
         else:
             keys = ("target", "max_runs", "batch", "stop", "design", *_FIT_OPTIONS)
             options = section.given(*keys) | {"gradient": gradient, "output_names": names}
@@ -96,7 +103,7 @@ def from_model(
                 options |= study.file.low_fidelity.given("cost_ratio") | {"low_fidelity": cheaper}
             pce = adapt(runner, inputs, callback=callback, rng=section.seed, **options)
     check_gradients_count(pce, gradient)
-    return pce.replace(output_names=output_names(study, len(pce.output_names)))
+    return polynomial_of(pce).replace(output_names=output_names(study, pce.output_names))
 
 
 def check_gradients_count(pce: Expansion, expected: bool) -> None:
@@ -106,15 +113,27 @@ def check_gradients_count(pce: Expansion, expected: bool) -> None:
 
 
 def runs_at(cache: EvaluationCache, x: Floats, *, gradient: bool) -> Runs:
-    """A run for each row of `x`, from a new cache. A point that is repeated is run once."""
+    """A run for each row of `x`, from a new cache. Only a seeded model repeats a point."""
     cache.keeps_gradients = gradient
+    if cache.outputs.noisy:
+        cache.run_all(x, "design")
+        return cache.runs
     y = cache(x, "design")
     return cache.runs[Runs.of(x, y).point_numbers()]
 
 
-def output_names(study: Study, count: int) -> list[str]:
-    """The names of the model's results: those given, its selected labels, or Y, or Y1, Y2, ..."""
+def output_names(study: Study, own: Sequence[str]) -> Sequence[str]:
+    """The names of the model's results: those given, their `own`, its labels, or Y, Y1, Y2, ..."""
     section = study.file.model
+    count = len(own)
+    if tuple(own) not in (("y",), as_output_names(None, (count,))):
+        for given in section.outputs, study.outputs:
+            with suppress(InputError):
+                names = renamed(own, given or None) or ()
+                if len(names) == count:
+                    return names
+        doubt(f"{study.path.name}: model.outputs does not name the results, {listing(own, 4)}.")
+        return own
     if len(study.outputs) == count:
         return study.outputs
     if study.outputs:

@@ -11,14 +11,18 @@ import numpy as np
 from .._checks import Floats, counted, listing
 from .._doubts import gathered, gathering
 from .._files import HeldFileError
+from .._outputs.curves import curves_in
 from ..adaptive import Optimum, next_points
 from ..adaptive.optimization.result import summary
 from ..errors import InputError, Interrupted, ModelError
 from ..expansion import Expansion, Step
 from ..expansion.doubts import with_doubts
+from ..expansion.expansion import as_output_names
 from ..inputs.discrete import as_cells
 from ..running import Runner
 from ..running.evaluation_cache import EvaluationCache
+from ..running.runner import is_seeded, seeds_of
+from ..running.seeds import Seeds
 from . import analysis, designs, low_fidelity, maps, records, results
 from .columns import label_texts, notice, only_output, open_table, outside, read_points, read_runs
 from .definition import Study
@@ -59,7 +63,8 @@ def run(path: Path, out: Path | None, **options: Any) -> None:
             if study.file.model.gradient and pce.x is not None:
                 cache = EvaluationCache(runner, study.inputs)
                 gradients = analysis.runs_at(cache, pce.x, gradient=True).gradients
-            _write_evaluations(out, study, pce.x, pce.y, pce.output_names, gradients)
+            seeds = seeds_of(runner, pce.x) if is_seeded(runner) and pce.x is not None else ()
+            _write_evaluations(out, study, pce.x, pce.y, pce.output_names, gradients, seeds)
             if isinstance(cheaper, Runner):
                 notices += _account_for_cheaper(study, cheaper, out)
             made = runner.n_runs
@@ -126,6 +131,7 @@ def sample(
     **reading: str | None,
 ) -> None:
     study = Study(path).across_designs()
+    tried = np.empty((0, study.inputs.dim))
     if after is None:
         x = analysis.planned_points(study, n, design, seed)
     elif n is None or design is not None:
@@ -138,8 +144,11 @@ def sample(
     fields = study.realize(x)
     places = [f"{name}@{i + 1}" for name, values in fields.items() for i in range(values.shape[1])]
     header = [*study.inputs.names, *places]
+    rows = as_cells(study.inputs.marginals, np.hstack([x, *fields.values()]))
+    seeds = Seeds().next(np.vstack([tried, x]))[len(tried) :] if study.file.model.seeded else ()
+    header, rows = _with_seeds(header, rows, seeds)
     check_holds_only_points(out, header, label_texts(study.inputs))
-    write_table(out, header, as_cells(study.inputs.marginals, np.hstack([x, *fields.values()])))
+    write_table(out, header, rows)
 
 
 def _output_columns(study: Study, table: Table, outputs: Sequence[str]) -> Sequence[str]:
@@ -147,7 +156,13 @@ def _output_columns(study: Study, table: Table, outputs: Sequence[str]) -> Seque
     known = study.expanded(outputs or study.file.model.outputs or list(study.places), table.header)
     # With maps, a missing column is a mistake, and reading it will say which.
     complete = outputs or study.places or all(map(table.has, known))
-    return known if complete else ()
+    spare = result_columns(study, table)
+    if complete and known:
+        return known
+    # Columns that make up curves, and no others, are the results.
+    return (
+        spare if sum(len(curve.points) for curve in curves_in(spare).values()) == len(spare) else ()
+    )
 
 
 def _failure_advice(section: ModelSection, folder: Path) -> str:
@@ -162,7 +177,7 @@ def _account_for_cheaper(study: Study, cheaper: Runner, out: Path) -> list[str]:
     note(f"{made} made, and {cheaper.n_reused:,} taken from the journal.")
     x, y = low_fidelity.journalled_runs(out)
     if len(x):
-        _write_evaluations(folder, study, x, y, analysis.output_names(study, y[0].size))
+        _write_evaluations(folder, study, x, y, _names_of(study, y))
     if not cheaper.failures or study.file.low_fidelity is None:
         return []
     failed = f"{low_fidelity.LABEL}{counted(len(cheaper.failures), 'run')} failed."
@@ -257,8 +272,7 @@ def _salvage(out: Path, study: Study, x: Floats, y: Floats, gradients: Floats | 
     """Leave the runs of a broken study as a table, unless a finished one's is there."""
     if not (out / results.RESULTS).exists():
         with suppress(OSError):
-            names = analysis.output_names(study, y[0].size)
-            _write_evaluations(out, study, x, y, names, gradients)
+            _write_evaluations(out, study, x, y, _names_of(study, y), gradients)
 
 
 def _write_evaluations(
@@ -268,14 +282,31 @@ def _write_evaluations(
     y: Floats | None,
     names: Sequence[str],
     gradients: Floats | None = None,
+    seeds: Sequence[int] = (),
 ) -> None:
     if x is not None and y is not None:
         slopes = {} if gradients is None else derivative_columns(study, names, gradients)
-        rows = as_cells(study.inputs.marginals, np.column_stack([x, y, *slopes.values()]))
+        rows = as_cells(
+            study.inputs.marginals, np.column_stack([x, y.reshape(len(y), -1), *slopes.values()])
+        )
+        header = [*study.inputs.names, *names, *slopes]
         try:
-            write_table(out / results.EVALUATIONS, [*study.inputs.names, *names, *slopes], rows)
+            write_table(out / results.EVALUATIONS, *_with_seeds(header, rows, seeds))
         except HeldFileError as error:
             note(f"warning: {describe_file_error(error)}")
+
+
+def _names_of(study: Study, y: Floats) -> Sequence[str]:
+    own = getattr(y, "output_names", None) or as_output_names(None, y.shape[1:])
+    return analysis.output_names(study, own)
+
+
+def _with_seeds(
+    header: list[str], rows: list[list[Any]], seeds: Sequence[int]
+) -> tuple[list[str], list[list[Any]]]:
+    if not seeds:
+        return header, rows
+    return [*header, "seed"], [[*row, seed] for row, seed in zip(rows, seeds, strict=True)]
 
 
 def _note_step(step: Step) -> None:

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .._checks import Floats, as_choice
+from .._checks import Floats, as_choice, suggestion
+from .._outputs.columns import outputs_of
 from ..adaptive.optimization.space import DesignSpace
 from ..errors import ConvergenceError, InputError, InputTypeError
 from ..fields.meshes import Mesh
@@ -24,7 +25,6 @@ from .fields import PlacedField, as_pairs, read_field
 from .parsing import read_study_file
 from .places import nodes_of, read_cells, read_places
 from .schema import FieldSection, MapSection
-from .suggestions import suggestion
 
 
 class Study:
@@ -142,12 +142,13 @@ class Study:
         """The outputs for some names. That of a map stands for an output at each of its places.
 
         Those are `head@1`, `head@2`, ..., unless a table's `header` numbers them in another way.
+        That of a curve or an array stands for its columns in the header.
         """
         columns = series(header)
         outputs = []
         for name in names:
             if name not in self.places:
-                outputs.append(name)
+                outputs += [name] if name in header else outputs_of(name, header) or [name]
             elif name in columns:
                 outputs += [header[column] for column in columns[name]]
             else:

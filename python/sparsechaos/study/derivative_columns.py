@@ -33,7 +33,7 @@ def result_columns(study: Study, table: Table) -> list[str]:
 
     One with the heading of a derivative is a result only if there is no other, nor a gradient.
     """
-    spare = table.spare(study.inputs.names)
+    spare = table.spare([*study.inputs.names, *["seed"] * study.file.model.seeded])
     plain = [heading for heading in spare if not _DERIVATIVE.fullmatch(heading)]
     results = [heading for heading in plain if heading.partition("@")[0] not in study.names]
     return results if plain != spare and (results or study.file.model.gradient) else spare

@@ -6,19 +6,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._checks import Floats
+from .._checks import Floats, suggestion
 from .._runs import asked_by
 from ..adaptive import Optimum, optimize
 from ..adaptive.optimization.objective import Cost
 from ..errors import InputError
 from ..expansion import Expansion
 from ..running import Runner
+from ..running.runner import names_of_results
 from . import results
 from .analysis import by_position, check_outputs, output_names
 from .definition import Study
 from .models import load_function
 from .schema import DesignSection
-from .suggestions import suggestion
 
 _DEFAULT_RUNS = 300
 
@@ -34,7 +34,7 @@ def from_model(study: Study, runner: Runner) -> Optimum:
     with study.at("design"), asked_by(study=study.revision, stage="design"):
         found = optimize(runner, study.inputs, **goal, max_runs=budget, **section.given("batch"))
     assert found.expansion is not None
-    names = output_names(study, len(found.expansion.output_names))
+    names = output_names(study, names_of_results(runner) or found.expansion.output_names)
     return replace(found, expansion=found.expansion.replace(output_names=names))
 
 

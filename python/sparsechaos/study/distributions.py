@@ -5,10 +5,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from .._checks import as_number
+from .._checks import as_number, suggestion
 from ..errors import InputError
 from ..inputs import distributions
-from .suggestions import suggestion
 
 _DISTRIBUTIONS: dict[str, Callable[..., object]] = {
     "normal": distributions.normal,

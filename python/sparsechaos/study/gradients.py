@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, as_floats, counted, listing
+from .._checks import Floats, as_floats, counted, listing, suggestion
 from .._protocols import ChecksPoints
 from ..errors import InputError, InputTypeError, ModelError
 from ..running.worker import Simulate
 from .definition import Study
-from .suggestions import suggestion
 
 
 def by_inputs(study: Study, x: Floats, given: Mapping[str, Floats], n_outputs: int) -> Floats:

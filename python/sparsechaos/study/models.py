@@ -13,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from .._checks import Floats, listing
+from .._checks import Floats, listing, suggestion
 from .._doubts import doubt
 from .._files import path_hint
 from .._outputs.curves import as_axis_name
@@ -27,7 +27,6 @@ from ..running.templates import Whole
 from ..running.worker import Simulate
 from .definition import Study
 from .gradients import WithGradient
-from .suggestions import suggestion
 
 JOURNAL = "journal.sqlite"
 

@@ -79,6 +79,7 @@ def write_results(
         "mean_interval": emulator.mean_interval,
         "std_interval": emulator.std_interval,
     }
+    figures |= {} if emulator.noise is None else {"noise": emulator.noise}
     best = _by_output(figures, count)
     polynomial = _by_output({"variance": pce.variance, "error": pce.error}, count)
     verdicts = pce.diagnostics.target_met_by_output or [pce.diagnostics.target_met] * count
@@ -166,7 +167,8 @@ def write_failures(out: Path, inputs: Inputs, failures: Iterable[Failure]) -> No
     for run in failures:
         cells = as_cells(inputs.marginals, run.x[None])[0]
         point = (f"{name} = {cell}" for name, cell in zip(inputs.names, cells, strict=True))
-        entries.append(f"{', '.join(point)}\n{run.reason}\n{run.details}")
+        seed = f"; seed {run.seed}" * (run.seed is not None)
+        entries.append(f"{', '.join(point)}{seed}\n{run.reason}\n{run.details}")
     if entries:
         _write(out / FAILURES, "\n".join(entries))
     else:

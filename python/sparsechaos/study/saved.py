@@ -11,6 +11,7 @@ import numpy as np
 
 from .._checks import Floats, counted, listing
 from .._doubts import gathering
+from ..emulator.emulator import flattened
 from ..errors import ChaosWarning, InputError
 from ..expansion import Expansion, load
 from ..expansion.summary import differ
@@ -34,7 +35,7 @@ def predict(
     **reading: str | None,
 ) -> None:
     path = _expansion_in(path)
-    pce = load(path)
+    pce = flattened(load(path))
     if path.name == results.EXPANSION and pce.source:
         # A design study's source has the same Emulator, with the design variables still free.
         pce = pce.source
@@ -65,7 +66,7 @@ def predict(
 
 
 def export(path: Path, out: Path, name: str, tolerance: float | None, output: str | None) -> None:
-    pce = load(_expansion_in(path))
+    pce = flattened(load(_expansion_in(path)))
     old = out.read_bytes() if out.is_file() else b""
     if old and not re.search(b'exported by sparsechaos|"sparsechaos export"', old):
         raise InputError(f"{out} is not a file that export wrote. Delete it, or name another.")
@@ -83,7 +84,7 @@ def export(path: Path, out: Path, name: str, tolerance: float | None, output: st
 def validate(
     path: Path, runs: Path, outputs: Sequence[str], out: Path | None, **reading: str | None
 ) -> None:
-    pce = load(_expansion_in(path))
+    pce = flattened(load(_expansion_in(path)))
     x, y = _fresh_runs(pce, runs, outputs, **reading)
     # An output that has no values is left out, and the others are then tested one by one.
     tested = np.flatnonzero(np.isfinite(y).any(axis=0)).tolist()
@@ -114,7 +115,7 @@ def report(
     **reading: str | None,
 ) -> None:
     path = _expansion_in(path)
-    pce = load(path)
+    pce = flattened(load(path))
     if outputs and runs is None:
         raise InputError("--output names a column of the table of --validation, which is missing.")
     fresh = None if runs is None else _fresh_runs(pce, runs, outputs, **reading)

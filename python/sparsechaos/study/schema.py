@@ -14,6 +14,7 @@ from pydantic import (
     model_validator,
 )
 
+from .._checks import suggestion
 from ..inputs.dependence import KINDS
 from ..regression.methods import SOLVERS
 from ..regression.output_errors import OWN_METHODS
@@ -21,10 +22,9 @@ from ..reliability.analysis import METHODS, SAMPLING_METHODS
 from ..reliability.curve import SIDES
 from ..reliability.events import ARRANGEMENTS
 from ..sampling.design import DESIGNS
-from .suggestions import suggestion
 
-# Version 2 added `[maps]`, `[low_fidelity]`, `[design]`, `gradient`, and the keys for meshes and
-# measurements under `[fields]`.
+# Version 2 added `[maps]`, `[low_fidelity]`, `[design]`, `gradient`, `seeded`, `axis`, and the keys
+# for meshes and measurements under `[fields]`.
 VERSION = 2
 # In place of a length, this asks for its estimate.
 ESTIMATE = "estimate"
@@ -413,13 +413,25 @@ class StudyFile(Section):
     exceedance: Annotated[list[ExceedanceSection], BeforeValidator(_listed)] = []
     design: DesignSection | None = None
 
-    @model_validator(mode="after")
-    def _check_design(self) -> Self:
+    def _special(self) -> list[str]:
+        """The settings that suit neither a seeded model nor a search for a design."""
         sections: list[Any] = [self.analysis, *self.failure, *self.exceedance]
         methods = {each.method for each in sections}
         unsuited = [f'method = "{method}"' for method in sorted(methods & {"active", "projection"})]
-        unsuited += ["gradient = true"] * self.model.gradient
-        unsuited += ["[low_fidelity]"] * bool(self.low_fidelity)
+        return unsuited + ["gradient = true"] * self.model.gradient
+
+    @model_validator(mode="after")
+    def _check_seeded(self) -> Self:
+        unsuited = self._special() + ['stop = "loo"'] * (self.analysis.stop == "loo")
+        if self.model.seeded and unsuited:
+            raise KeyedError(
+                "model.seeded", f"it cannot go with {unsuited[0]}, which takes no noise."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_design(self) -> Self:
+        unsuited = self._special() + ["[low_fidelity]"] * bool(self.low_fidelity)
         if self.design and unsuited:
             raise KeyedError("design", f"it cannot go with {unsuited[0]}.")
         return self

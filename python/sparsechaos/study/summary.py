@@ -32,6 +32,7 @@ def describe_expansion(pce: Expansion, placed: Collection[str] = ()) -> str:
     count = len(pce.diagnostics.warnings)
     pce = pce.replace(diagnostics=replace(pce.diagnostics, warnings=()))
     maps = {name: each for name, each in series(pce.output_names).items() if name in placed}
+    maps |= {name: curve.outputs.tolist() for name, curve in pce.curves.items()}
     paragraphs = list(_by_part(pce, maps) if maps else _paragraphs(pce))
     paragraphs += filter(None, [" ".join(informed_sentences(pce))])
     if count:
@@ -89,7 +90,7 @@ def _caution(error: float) -> Iterator[str]:
 
 
 def _by_part(pce: Expansion, maps: dict[str, list[int]]) -> Iterator[str]:
-    """A line on each map's outputs, which are judged together, and any few others in full."""
+    """A line on each map or curve, which is judged as a whole, and any few others in full."""
     errors = pce.emulator.error
     for name, outputs in parts(pce.output_names, maps).items():
         if len(outputs) == 1:

@@ -23,6 +23,7 @@ from ...reliability.events import GivenThresholds
 from ...reliability.subset import check_tail_size
 from ...running import Runner
 from ...running.evaluation_cache import EvaluationCache
+from ...running.runner import is_seeded
 from ..failure import inputs_of
 from .confirmation import FINE_POINTS
 from .objective import Cost
@@ -132,6 +133,11 @@ def optimize(
     >>> round(best.cost, 1), round(best.beta, 1)
     (8.0, 3.0)
     """
+    if is_seeded(model):
+        raise InputError(
+            "The search would miss the noise of a seeded model. Fit it with adapt, over inputs "
+            "that span the designs, and pass the result in its place."
+        )
     _check_arguments(model, cost, max_runs, options)
     names = getattr(model, "output_names", None) or ()
     requirements = Requirements.checked(names, above, below, beta)

@@ -11,6 +11,7 @@ from ..._outputs.columns import Columns
 from ...emulator import Emulator
 from ...emulator.calibration import normal_multiplier
 from ...emulator.emulator import polynomial_of, predictor_of
+from ...emulator.noise_shape import NoiseShape
 from ...emulator.predictor import Predictor
 from ...errors import ModelError
 from ...inputs import Inputs
@@ -92,14 +93,16 @@ class Emulated:
     def sample(self, x: Floats, noise: Floats) -> Floats:
         """Predictions with noise, whose normal scores each output takes in another order."""
         scores = np.column_stack([np.roll(noise, k * k + k) for k in range(self.n_outputs)])
-        values = self.predictor(self.inputs.to_standard(x)) + scores * self._noises
-        return values.reshape(len(x), *self.shape)
+        z = self.inputs.to_standard(x)
+        columns = zip(self.predictor(z).T, scores.T, strict=True)
+        values = [self._with_noise(k, z, *column) for k, column in enumerate(columns)]
+        return np.column_stack(values).reshape(len(x), *self.shape)
 
     def output(self, k: int, x: Floats, noise: Floats, shift: float) -> Floats:
         """The same of one output, and `shift` half intervals more."""
         z = self.inputs.to_standard(x)
         predictor = self._outputs[k]
-        values = predictor(z)[:, 0] + noise * self._noises[k]
+        values = self._with_noise(k, z, predictor(z)[:, 0], noise)
         return values + shift * self._half_widths(predictor, z, [k])[:, 0] if shift else values
 
     def errors(self, x: Floats) -> list[Floats]:
@@ -108,9 +111,25 @@ class Emulated:
         norms = np.linalg.norm(self.predictor.mixing, axis=0)
         return [half_widths * row / np.where(norms, norms, 1) for row in self.predictor.mixing]
 
+    def _with_noise(self, k: int, z: Floats, predictions: Floats, normals: Floats) -> Floats:
+        shape = self._noise_shapes[k]
+        if shape is None:
+            return predictions + normals * self._noises[k]
+        return shape.drawn(predictions, self._outputs[k].variations(z)[:, 0], normals)
+
+    @cached_property
+    def _noise_shapes(self) -> list[NoiseShape | None]:
+        return [*map(self.predictor.noise_shape, range(self.n_outputs))]
+
     def _half_widths(self, predictor: Predictor, z: Floats, outputs: list[int] | slice) -> Floats:
         beyond = np.maximum(predictor.variances(z) - self.base[outputs], 0)
         stds = np.sqrt(beyond + _MISFIT_SHARE * self.residual[outputs])
+        if predictor.scatter is not None:
+            # Noise is no error of the predictions, and is drawn with them.
+            own = 1 - predictor.scatter.noise / np.maximum(
+                predictor.unexplained, np.finfo(float).tiny
+            )
+            stds = np.where(own < 0.5, np.sqrt(np.maximum(own, 0) * predictor.variances(z)), stds)
         return self.width * self.factors[outputs] * stds
 
     @cached_property

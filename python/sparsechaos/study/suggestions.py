@@ -1,3 +1,0 @@
-"""Hints."""
-
-from .._checks import suggestion as suggestion
