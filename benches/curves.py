@@ -210,9 +210,8 @@ KEPT_ASIDE = {
 
 def fitted(problem, seed):
     x = problem.inputs.sample(RUNS, rng=seed)
-    names = [f"y(t={t:.12g})" for t in problem.axis]
     with warnings.catch_warnings(action="ignore"):
-        return sc.fit(problem.inputs, x, problem(x), output_names=names)
+        return sc.fit(problem.inputs, x, (problem.axis, problem(x)))
 
 
 def measured(problem, seed, x, y):

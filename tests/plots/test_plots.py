@@ -166,3 +166,19 @@ def test_mistakes_are_named_and_leave_no_empty_figure(call, message):
     with pytest.raises((InputError, InputTypeError), match=message):
         call()
     assert pyplot.get_fignums() == before
+
+
+def test_a_curves_profile_has_its_axis_and_quantiles(ax):
+    f = np.geomspace(1, 1000, 7)
+    names = ["peak", "v(t=0)", "v(t=1)", *(f"gain(f={each})" for each in f[::-1])]
+    coefficients = [[9, 0, 0, *f[::-1]], [1, 1, 1, *f[::-1] / 10]]
+    pce = sc.Expansion(sc.Inputs([NORMAL]), [[0], [1]], coefficients, output_names=names)
+    sc.plots.profile(pce, curve="gain", ax=ax)
+    assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_xscale()) == ("f", "gain", "log")
+    assert_allclose(ax.lines[0].get_xydata(), np.column_stack([f, f]))
+    for band, level in zip(ax.collections, (0.95, 0.75), strict=True):
+        top = band.get_paths()[0].vertices[:, 1].max()
+        assert top == pytest.approx(stats.norm(1000, 100).ppf(level), rel=1e-3)
+    assert sc.plots.profile(pce, ax=Figure().add_subplot()).get_xlabel() == "t"
+    with pytest.raises(InputError, match="curve"):
+        sc.plots.profile(pce, curve="peak")

@@ -237,3 +237,28 @@ def test_gaps_in_one_output_are_mentioned(tmp_path):
     y[:3, 1] = np.nan
     pce = sc.fit(inputs, x, y, method="lars", on_missing="drop")
     assert "lack 3 values" in Page(sc.report(pce, tmp_path / "r.html")).text
+
+
+def test_curves_are_shown_along_their_axes_and_a_scalar_by_itself(written):
+    f = np.geomspace(1, 100, 60)
+    names = ["peak", *(f"<b>v(t={k})" for k in range(60)), *(f"$gain(<i>f={each})" for each in f)]
+    coefficients = np.array([[1, 2, 0], *[[0, 1, k] for k in range(60)], *[[3, 0, 0]] * 60]).T
+    inputs = sc.Inputs({"_a": NORMAL, "b": NORMAL})
+    errors = np.r_[0.05, np.full(60, 1e-4), np.zeros(60)]
+    page = written(linear(inputs, coefficients, output_names=names, error=errors))
+    assert "Uncertainty study of <b>v, $gain and peak" in page.by_tag["h1"]
+    assert "rough picture" in page.text
+    assert re.search(r"99.990*% of the summed variance of <b>v", page.text)
+    assert {"<i>f", "_a", "first-order index", "relative error"} <= set(page.by_tag["text"])
+    assert sum(text.count("Sobol' indices of $gain") for text in page.by_tag["figcaption"]) == 0
+    assert page.cells("peak")[0][:2] == ["1", "2"]
+    assert len(page.rows) < 50
+
+
+def test_fresh_runs_that_never_reach_a_point_do_not_spoil_a_curves_verdict(written):
+    inputs = sc.Inputs([NORMAL])
+    coefficients = [[0.0] * 10, [1.0] * 9 + [1e-3]]
+    pce = linear(inputs, coefficients, output_names=[f"v(t={k})" for k in range(10)])
+    x = inputs.sample(50, rng=0)
+    page = written(pce, validation=(x, x * ([1.0] * 9 + [1e-9])))
+    assert "cannot be trusted" not in page.text

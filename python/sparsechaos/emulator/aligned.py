@@ -143,8 +143,12 @@ class CurvePoint:
         key = json.dumps(stored.entries["curve"])
         if key not in stored.shared:
             stored.shared[key] = AlignedCurve.restored(stored["curve"], stack)
-        scale = stored.number("scale", low=np.finfo(float).tiny)
-        return cls(stored.shared[key], stored.array("u", 1), stored.number("offset"), scale)
+        return cls(
+            stored.shared[key],
+            stored.array("u", 1),
+            stored.number("offset"),
+            stored.number("scale", low=np.finfo(float).tiny),
+        )
 
     def _slopes(self, z: Floats) -> Floats:
         """The `(R, n)` derivatives in the stacks."""

@@ -6,7 +6,6 @@ distribution, so they reach as far into the tails as the polynomials do. That ke
 conditioned, and leaves no place where a polynomial could grow unseen.
 """
 
-from collections import ChainMap
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import count
@@ -121,11 +120,10 @@ def projected_stacks(
         series = {r: Projection(terms, each) for r, each in zip(rows, coefficients.T, strict=True)}
         return series, np.sum((residuals @ mixing[rows]) ** 2, axis=0)
 
-    results = fan_out(of_owner, list(dict.fromkeys(owners)))
-    series = ChainMap(*(found for found, _ in results))
-    return [series[r] for r in range(len(stacks))], sum(
-        (loss for _, loss in results), np.zeros(mixing.shape[1])
-    )
+    distinct = list(dict.fromkeys(owners))
+    results = dict(zip(distinct, fan_out(of_owner, distinct), strict=True))
+    loss = sum((lost for _, lost in results.values()), np.zeros(mixing.shape[1]))
+    return [results[owner][0][r] for r, owner in enumerate(owners)], loss
 
 
 def _together(

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, as_floats
+from .._checks import Floats, as_choice, as_floats
+from .._outputs.curves import Curve, curves_in
 from ..emulator import Emulator
 from ..emulator.emulator import adds_nothing, has_predictor, output_samples
 from ..errors import InputError
@@ -24,6 +25,7 @@ from .style import (
     LIGHT,
     PALE,
     VECTOR_MARKS,
+    along,
     as_expansion,
     axes,
     label,
@@ -232,16 +234,25 @@ def interaction(
 
 
 def profile(
-    pce: Expansion | Emulator, *, positions: ArrayLike | None = None, ax: Axes | None = None
+    pce: Expansion | Emulator,
+    *,
+    curve: str | None = None,
+    positions: ArrayLike | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """Plot the mean of each of K outputs, in a band of ± 2 of the Emulator's std.
+    """Plot the mean of many outputs, with a band for their spread.
+
+    A curve is drawn along its axis, with the Emulator's central 50% and 90% at each point. Other
+    outputs get a band of ± 2 of the Emulator's std.
 
     Parameters
     ----------
     pce
         An Expansion or its Emulator.
+    curve
+        The name of the curve to draw; by default the first, if there are any and no `positions`.
     positions
-        `(K,)` times or places for the horizontal axis; by default 1 to K.
+        `(K,)` times or places for all the outputs; by default 1 to K.
     ax
         The axes to draw on; by default those of a new figure.
 
@@ -258,6 +269,10 @@ def profile(
     [1.0, 2.0, 3.0]
     """
     emulator = as_expansion(pce).emulator
+    curves = curves_in(emulator.output_names)
+    if curve is not None or (curves and positions is None):
+        name = next(iter(curves)) if curve is None else as_choice("curve", curve, curves)
+        return _bands(emulator, name, curves[name], axes(ax))
     mean = np.ravel(emulator.mean)
     std = np.ravel(emulator.std)
     at = np.arange(1.0, len(mean) + 1) if positions is None else as_floats("positions", positions)
@@ -294,6 +309,23 @@ def _set_ticks(ax: Axes, axis: Any, marginal: Marginal) -> None:
     style = slanted if axis == "x" and len("".join(texts)) > _LEVEL_LETTERS else {}
     getattr(ax, f"set_{axis}ticks")(range(0, len(texts), step), texts[::step], **style)
     getattr(ax, f"set_{axis}lim")(-0.5, len(texts) - 0.5)
+
+
+def _bands(emulator: Emulator, name: str, curve: Curve, ax: Axes) -> Axes:
+    ends = np.reshape(emulator.quantile([0.05, 0.95, 0.25, 0.75]), (2, 2, -1))[..., curve.outputs]
+    for band, colour, text in zip(ends, (PALE, LIGHT), ("central 90%", "central 50%"), strict=True):
+        ax.fill_between(
+            curve.points,
+            *band,
+            color=colour,
+            linewidth=0,
+            label=text,
+            rasterized=len(curve.points) > VECTOR_MARKS,
+        )
+    ax.plot(curve.points, np.ravel(emulator.mean)[curve.outputs], color=DARK, label="mean")
+    ax.set_ylabel(label(name))
+    legend_above(ax)
+    return along(curve, ax)
 
 
 def _axis_values(inputs: Inputs, i: int) -> Floats:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .._checks import listing
+from .._outputs.curves import Curve
+from .._outputs.spacing import is_logarithmic
 from ..emulator import Emulator
 from ..emulator.emulator import polynomial_of
 from ..errors import InputError, InputTypeError
@@ -33,6 +35,18 @@ def axes(ax: Axes | None, height: float = 3.6, layout: str = "constrained") -> A
         raise InputTypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_axisbelow(True)
+    return ax
+
+
+def along(curve: Curve, ax: Axes) -> Axes:
+    """Make the horizontal axis that of a curve."""
+    from matplotlib.ticker import LogLocator
+
+    if is_logarithmic(curve.points):
+        ax.set_xscale("log", subs=[])
+        subs = (1, 2, 5) if curve.points[-1] < 1e3 * curve.points[0] else (1,)
+        ax.xaxis.set(major_locator=LogLocator(subs=subs), major_formatter="{x:g}")
+    ax.set(xlabel=label(curve.axis), xlim=curve.points[[0, -1]])
     return ax
 
 

@@ -57,21 +57,29 @@ def aligned_fit(
     def part(r: int) -> LearnedComponent:
         """No solver has fitted it, so its `fit` is empty."""
         known = np.flatnonzero(~np.isnan(runs.columns[:, skeleton[r]]))
-        values = (runs.columns[known, skeleton[r]] - points[r].offset) / points[r].scale
-        own = None if runs.weights is None else runs.weights[known]
-        sample = Sample(runs.inputs, runs.z[known], values, weights=own)
+        values = (runs.columns[:, skeleton[r]] - points[r].offset) / points[r].scale
+        sample = Sample(runs.inputs, runs.z, values, weights=runs.weights).take(known)
         component = Component(
-            sample, known, np.arange(len(known)), values, mixing[r], 1 / len(points)
+            sample, known, np.arange(len(known)), sample.y, mixing[r], 1 / len(points)
         )
         held_out = Validated(points[r], scores[known, r], variances[known, r])
-        error = float(np.mean((values - held_out.predictions) ** 2))
+        error = float(np.mean((sample.y - held_out.predictions) ** 2))
         fit = Fit.least_squares(IndexSet.constant(runs.inputs.dim), np.zeros(1), error, error)
         return LearnedComponent(
             component, fit, Stack.of(points[r]), held_out, error, error, integration
         )
 
-    held_out = HeldOut(mean + scores @ mixing, variances @ mixing**2 + floor)
-    found = Learned(runs, [*map(part, range(len(points)))], mean, floor, held_out)
+    predictions = mean + scores @ mixing
+    # Each point's own 95% intervals must hold its held-out runs, as the calibration is pooled.
+    short = (runs.columns - predictions) ** 2 / 4 - variances @ mixing**2
+    floor = np.maximum(floor, np.nanquantile(short, 0.95, axis=0))
+    found = Learned(
+        runs,
+        [*map(part, range(len(points)))],
+        mean,
+        floor,
+        HeldOut(predictions, variances @ mixing**2 + floor),
+    )
     # A predicted variance is no artefact if it is ten times what errors and the runs account for.
     predicted = np.average((cheap - mean) ** 2, axis=0, weights=weights)
     seen = np.nanvar(runs.columns, axis=0) + found.held_out_errors + floor

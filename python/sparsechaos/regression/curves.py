@@ -17,7 +17,8 @@ from .registration import warps_of
 from .runs import TrainingSet
 from .stacking import LEAST_RUNS, NEAR_EXACT
 
-_LEAST_POINTS = 24
+# A curve with fewer points has no shape to align, and one with more takes too much memory.
+_POINTS = range(24, 40_000)
 # Each curve that is aligned takes some seconds.
 _MOST_CURVES = 16
 # Whether a curve moves is judged on so many runs. They must differ by this share of their shape.
@@ -70,7 +71,7 @@ def moving_curves(runs: TrainingSet, curves: Sequence[Curve]) -> list[tuple[Ints
     moving = []
     for curve in curves[:_MOST_CURVES]:
         used = np.flatnonzero(np.isnan(runs.columns[:, curve.outputs]).mean(axis=1) < 0.5)
-        if len(np.unique(runs.points[used])) >= LEAST_RUNS and len(curve.points) >= _LEAST_POINTS:
+        if len(np.unique(runs.points[used])) >= LEAST_RUNS and len(curve.points) in _POINTS:
             points = np.log(curve.points) if is_logarithmic(curve.points) else curve.points
             u = (points - points[0]) / np.ptp(points)
             few = used[:: -(-len(used) // _TRIAL_RUNS)]
@@ -86,9 +87,8 @@ def _unnamed_curve(values: Floats) -> list[Curve]:
     The squared second differences are 3 times the first ones for noise, and 2 times at a jump.
     """
     steps = np.diff(values[:_TRIAL_RUNS])
-    smooth = np.nansum(np.diff(steps) ** 2) < 0.5 * np.nansum(steps**2)
-    outputs = np.arange(values.shape[1])
-    return [Curve("", outputs.astype(np.float64), outputs)] * bool(smooth)
+    whole = Curve("", np.arange(values.shape[1], dtype=np.float64), np.arange(values.shape[1]))
+    return [whole] if np.nansum(np.diff(steps) ** 2) < 0.5 * np.nansum(steps**2) else []
 
 
 def _easier_unaligned(aligned: Learned) -> Bools:
@@ -106,8 +106,7 @@ def _easier_unaligned(aligned: Learned) -> Bools:
 
 def _of_outputs(runs: TrainingSet, outputs: Ints) -> TrainingSet:
     """The same runs with only these outputs. They lose their names, and so are no curves."""
-    gradients = runs.runs.gradients
-    chosen = None if gradients is None else gradients[..., outputs]
+    chosen = None if runs.runs.gradients is None else runs.runs.gradients[..., outputs]
     own = replace(runs.runs, y=runs.columns[:, outputs], gradients=chosen)
     return replace(runs, runs=own, names=(), cheap=runs.cheap and _of_outputs(runs.cheap, outputs))
 

@@ -37,6 +37,11 @@ class OutputErrors:
                 estimated = held_out * _correction(learned)
         of_runs = variance = np.nanmean((y - learned.offset) ** 2, axis=0) + learned.unseen
         constant = is_constant(learned.offset, of_runs)
+        if estimated is not None and np.any(learned.unseen):
+            # No run can test that variance, so it is given the typical relative error.
+            estimated = estimated + learned.unseen * np.median(
+                estimated[~constant] / variance[~constant]
+            )
         if learned.runs.weights is not None:
             variance = _variance(learned, estimated) + learned.unseen
         divisor = np.where(constant | (variance == 0), np.inf, variance)

@@ -77,8 +77,7 @@ def aligned(u: Floats, curves: Floats, warps: Floats) -> tuple[Floats, Floats, F
     known = [np.interp(own, u, row) for row, own in zip(~np.isnan(curves), at, strict=True)]
     beyond = np.abs(at - at.clip(0, 1))
     weights = known * np.exp(-((beyond / _EVEN[2]) ** 2)) + _CONTINUED * np.exp(-16 * beyond**2)
-    variances = filled.var(axis=0)
-    precisions = np.interp(at, u, 1 / (variances + 1e-3 * variances.max()))
+    precisions = np.interp(at, u, 1 / (filled.var(axis=0) + 1e-3 * filled.var(axis=0).max()))
     return grid, values, weights, np.average(precisions, axis=0, weights=weights) ** -0.5
 
 
@@ -120,10 +119,9 @@ def shapes_of(
 def _searched(slopes: Floats, template: Floats, centre: float) -> Floats:
     """The warps under which the runs' slopes correlate best with the template's."""
     lags = 4 * fft.fftfreq(4 * (len(_EVEN) - 1))
-    spectra = fft.rfft(slopes, len(lags))
     stretched = np.interp(np.exp(_LOG_RATES)[:, None] * lags + centre, _EVEN, template, 0, 0)
     templates = fft.rfft(_unit(stretched)).conj()
-    best = [np.argmax(fft.irfft(spectrum * templates)) for spectrum in spectra]
+    best = [np.argmax(fft.irfft(spectrum * templates)) for spectrum in fft.rfft(slopes, len(lags))]
     rows, columns = np.divmod(best, len(lags))
     return np.column_stack([_LOG_RATES[rows], lags[columns]])
 
@@ -134,16 +132,15 @@ def _continued(values: Floats) -> Floats:
     That is exact for damped oscillations and exponential tails. Other curves are kept in bounds.
     A recurrence that also fitted the small errors of interpolation would be unstable.
     """
-    steps = np.diff(values)
-    windows = sliding_window_view(steps, _ORDER + 1, axis=1)
+    windows = sliding_window_view(np.diff(values), _ORDER + 1, axis=1)
     recurrence = _least_squares(windows[..., :-1], windows[..., -1], 3e-3)
     span = np.ptp(values, axis=1, keepdims=True)
-    ahead = list(steps.T)
-    for _ in steps.T:
+    ahead = list(windows[:, -1, 1:].T)
+    for _ in range(values.shape[1] - 1):
         ahead.append(
             np.clip(np.sum(recurrence.T * ahead[-_ORDER:], axis=0), -span[:, 0], span[:, 0])
         )
-    return values[:, -1:] + np.cumsum(ahead[len(steps.T) :], axis=0).T.clip(-2 * span, 2 * span)
+    return values[:, -1:] + np.cumsum(ahead[_ORDER:], axis=0).T.clip(-2 * span, 2 * span)
 
 
 def _filled(u: Floats, curves: Floats) -> Floats:

@@ -63,9 +63,9 @@ def _overview(subject: Subject) -> Iterator[Block]:
     others = np.array(subject.unplaced)
     if len(others) <= FEW_OUTPUTS:
         return
-    if not subject.placed:
+    if not subject.series:
         yield figure("The mean and spread of every output.", partial(plots.profile, subject.pce))
-    if len(others) >= _PROBABLY_PLACED:
+    if len(others) >= _PROBABLY_PLACED and not subject.along:
         yield Text(_HOW_TO_PLACE.format(len(others)), "note")
     widest = np.argsort(-subject.variances[others], kind="stable")[:_LISTED_OUTPUTS]
     listed = np.sort(others[widest])
@@ -76,7 +76,7 @@ def _overview(subject: Subject) -> Iterator[Block]:
         [subject.names[k], located(means[k], stds[k]), number(stds[k]), number(errors[k], 2)]
         for k in listed
     ]
-    which = "other outputs" if subject.placed else "outputs"
+    which = "other outputs" if subject.series else "outputs"
     caption = f"All {which}" if len(listed) == len(others) else f"The {which} that vary most"
     yield Table(caption, ["Output", "Mean", "Std", "Relative error"], rows)
 

@@ -16,6 +16,7 @@ from ..emulator import Emulator, Validation
 from ..errors import InputTypeError
 from ..expansion import Expansion
 from .blocks import Block, Figure, Table, Text, plot_style
+from .curves import curves_section
 from .design import design_section
 from .exceedance import exceedance_section
 from .inputs import inputs_section
@@ -36,6 +37,7 @@ _SECTIONS = {
     "Random fields": fields_section,
     "Maps": maps_section,
     "Where to measure next": worth_section,
+    "Curves": curves_section,
     "Distribution": distribution_section,
     "Sensitivity": sensitivity_section,
     "Main effects": effects_section,
@@ -83,7 +85,8 @@ def report(
         The `failures` of a `Runner`.
     outputs
         The names or positions of the outputs to show in full. By default all are shown if there are
-        up to eight, or else the one that varies most. Each series that `maps` places counts apart.
+        up to eight, or else the one that varies most. Each curve counts apart, and so does each
+        series that `maps` places.
     maps
         `Maps` of this expansion, which show its outputs and its random fields by place.
     validation
@@ -103,7 +106,7 @@ def report(
     The surrogate can be trusted if `pce.emulator.error` is at most 0.01, and gives a rough picture
     up to 0.1. A warning about the expansion overrules both verdicts, and a reliability result's
     `message` overrules the first. The least accurate of up to eight outputs sets the verdict; more
-    are pooled in proportion to their variances, and each series that `maps` places by itself.
+    are pooled in proportion to their variances, and each curve or mapped series by itself.
     Where fresh runs show a larger error, theirs counts. If they contradict the stated error or the
     intervals, that is a warning.
 
@@ -149,7 +152,7 @@ def _page(subject: Subject, title: str | None, description: str) -> str:
     names = subject.names
     facts = [counted(subject.inputs.dim, "input"), counted(len(names), "output")]
     facts += [counted(subject.n_runs, "model run")] * bool(subject.n_runs)
-    short = list(subject.parts) if subject.placed else names
+    short = list(subject.parts) if subject.series else names
     of = joined(short) if len(short) <= 3 else counted(len(names), "output")
     return environment.get_template("page.html").render(
         title=title or f"Uncertainty study of {of}",

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from .._checks import Floats
 from .._doubts import gathering
+from .._outputs.curves import curves_in
 from ..adaptive import Optimum
 from ..emulator import Emulator, Validation
 from ..errors import InputError, InputTypeError
@@ -73,7 +75,8 @@ class View:
 class Subject:
     """The checked arguments of `report`. Its `variances` and `errors` are the Emulator's.
 
-    Of `many` outputs, those on each of the `placed` sheets are pooled apart from the `unplaced`.
+    Of `many` outputs, each of the `series` is pooled apart from the `unplaced`. Those are the
+    outputs on a `placed` sheet, or `along` the axis of one of the first few curves.
     """
 
     def __init__(
@@ -100,9 +103,12 @@ class Subject:
             raise InputTypeError(f"maps must be a sparsechaos.Maps, not {type(maps).__name__}.")
         self.sheets = [] if maps is None else sheets_of(maps, pce)
         self.placed = [sheet for sheet in self.sheets if sheet.outputs and self.many]
-        series = {sheet.name: sheet.outputs for sheet in self.placed}
-        self.unplaced = unplaced(self.names, series)
-        self.parts = {name: list(each) for name, each in parts(self.names, series).items()}
+        self.along = dict(islice(curves_in(self.names).items(), FEW_OUTPUTS * self.many))
+        self.series = {sheet.name: list(sheet.outputs) for sheet in self.placed} | {
+            name: curve.outputs.tolist() for name, curve in self.along.items()
+        }
+        self.unplaced = unplaced(self.names, self.series)
+        self.parts = {name: list(each) for name, each in parts(self.names, self.series).items()}
         if outputs is None:
             outputs = [each[self.variances[each].argmax()] for each in self.parts.values()]
         self.views = [View(pce.output(which)) for which in _listed(outputs)]
@@ -130,9 +136,9 @@ class Subject:
     @cached_property
     def pools(self) -> list[View]:
         """The sets of outputs whose sensitivities are pooled."""
-        if not self.placed:
+        if not self.series:
             return [self.pooled] * self.many
-        names = {sheet.name: f"all values of {sheet.name}" for sheet in self.placed}
+        names = {name: f"all values of {name}" for name in self.series}
         return [
             View(polynomial_part(self.pce, outputs), names.get(name, name))
             for name, outputs in self.parts.items()
@@ -185,22 +191,30 @@ class Subject:
             return None
         own = np.nan if self.errors is None else self.errors
         errors = np.ravel(self.validation.error)
-        return self._overall(np.where(np.isnan(errors), own, errors))
+        # Where the fresh runs hardly vary, their relative error is huge and must count little.
+        seen = (
+            np.ma.masked_invalid(self.validation.y).var(axis=0).filled(np.inf)
+            if self.along
+            else np.inf
+        )
+        return self._overall(np.where(np.isnan(errors), own, errors), seen)
 
     @property
     def polynomial_error(self) -> float | None:
         return self._overall(None if self.pce.error is None else np.ravel(self.pce.error))
 
-    def by_part(self, errors: Floats) -> dict[str, float]:
-        """Each part's error, from those of the outputs."""
-        parts = self.parts.items()
-        return {name: pooled_error(errors[each], self.variances[each]) for name, each in parts}
+    def by_part(self, errors: Floats, most: Any = np.inf) -> dict[str, float]:
+        """Each part's error, from those of the outputs, whose weights are at `most` these."""
+        weights = np.minimum(self.variances, most)
+        return {
+            name: pooled_error(errors[each], weights[each]) for name, each in self.parts.items()
+        }
 
-    def _overall(self, errors: Floats | None) -> float | None:
+    def _overall(self, errors: Floats | None, most: Any = np.inf) -> float | None:
         """One figure: that of the worst part."""
         if errors is None or np.isnan(errors).any():
             return None
-        return max(self.by_part(errors).values())
+        return max(self.by_part(errors, most).values())
 
 
 def pooled_error(errors: Floats, variances: Floats) -> float:

@@ -28,11 +28,18 @@ class Tile(NamedTuple):
 def tiles(subject: Subject) -> Iterator[Tile]:
     if subject.optimum:
         yield from _design(subject, subject.optimum)
-    if subject.placed:
+    if subject.series:
         for sheet in subject.placed:
             (std,) = sheet.of_kind("std")
             where = f"at {sheet.where(std)}"
             yield Tile(f"Largest std of {sheet.name}", number(sheet.largest(std)), where)
+        for name, curve in subject.along.items():
+            stds = subject.variances[curve.outputs] ** 0.5
+            yield Tile(
+                f"Largest std of {name}",
+                number(stds.max()),
+                f"at {curve.axis} = {number(curve.points[stds.argmax()])}",
+            )
         alone = {subject.names[k] for k in subject.unplaced}
         yield from (_mean(view) for view in subject.views if view.name in alone)
     elif subject.many:
@@ -48,7 +55,7 @@ def tiles(subject: Subject) -> Iterator[Tile]:
         drivers = whole.group_drivers or whole.drivers
         kind = "group" if drivers.names[0] in subject.inputs.groups else "input"
         share = percent(drivers.series[-1].values[0])
-        of = f" of {subject.placed[0].name}" if subject.placed else ""
+        of = f" of {next(iter(subject.series))}" if subject.series else ""
         yield Tile(f"Leading {kind}", drivers.names[0], f"{share} of the variance{of}")
     for result in subject.reliability:
         value = number(result.probability, 3)
@@ -77,7 +84,8 @@ def picture(subject: Subject) -> Figure | None:
         caption = f"The mean of {sheet.name}, and the {who} that drive its summed variance."
         return figure(caption, mean, leaders, height=2.6)
     if subject.many:
-        caption = f"The outputs, and the {who} that drive their summed variance."
+        shown = f"curve {next(iter(subject.along))}" if subject.along else "outputs"
+        caption = f"The {shown}, and the {who} that drive the summed variance."
         return figure(caption, partial(plots.profile, subject.pce), leaders, height=2.6)
 
     def density(ax: Any) -> Any:

@@ -148,7 +148,7 @@ def _evidence(subject: Subject, error: float) -> list[str]:
         return ["The model gave the same result wherever it was run."]
     tested = subject.diagnostics.out_of_fold is not None
     source = "Judged by cross-validation" if tested else "By the method's error estimate"
-    if subject.placed and subject.errors is not None:
+    if subject.series and subject.errors is not None:
         errors = subject.by_part(subject.errors)
         shares = [
             f"{explained(errors[name])} of the {'summed ' * (len(outputs) > 1)}variance of {name}"
