@@ -11,6 +11,7 @@ import argparse
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 from unittest import mock
 
@@ -143,6 +144,8 @@ PROBLEMS = {
     "step, lognormal, 3 inputs": oscillator(
         step, LOGNORMAL, 500, zeta=sc.uniform(0.03, 0.07), force=NEAR_ONE
     ),
+    "step, normal, damped more": oscillator(step, NORMAL, 1000, zeta=sc.lognormal(0.1, 0.015)),
+    "phase, ±15%, any phase": oscillator(phased, NARROW, 300, phase=sc.uniform(-np.pi, np.pi)),
     "resonance": problem(
         resonance,
         np.geomspace(0.2, 5, 600),
@@ -171,12 +174,6 @@ PROBLEMS = {
         recovery=sc.uniform(0.08, 0.14),
         seed=sc.loguniform(1e-6, 1e-4),
     ),
-}
-# These took no part in the method's development.
-KEPT_ASIDE = {
-    "step, normal, damped more": oscillator(step, NORMAL, 1000, zeta=sc.lognormal(0.1, 0.015)),
-    "phase, ±15%, any phase": oscillator(phased, NARROW, 300, phase=sc.uniform(-np.pi, np.pi)),
-    "Duffing": oscillator(duffing, NORMAL, 500, zeta=ZETA, start=sc.uniform(0.5, 1)),
     "predators": problem(
         predators,
         np.linspace(0, 40, 400),
@@ -191,6 +188,16 @@ KEPT_ASIDE = {
         width=sc.uniform(0.008, 0.015),
         height=NEAR_ONE,
     ),
+}
+# These took no part in the method's development.
+KEPT_ASIDE = {
+    "kick, lognormal, 3 inputs": oscillator(
+        partial(decay, start=0.0), LOGNORMAL, 250, zeta=sc.lognormal(0.04, 0.01), velocity=NEAR_ONE
+    ),
+    "step, ±15%, 3 inputs": oscillator(
+        step, NARROW, 2000, zeta=sc.uniform(0.02, 0.15), force=sc.lognormal(1, 0.2)
+    ),
+    "Duffing": oscillator(duffing, NORMAL, 500, zeta=ZETA, start=sc.uniform(0.5, 1)),
     "two resonances": problem(
         two_modes,
         np.linspace(0.3, 4, 500),

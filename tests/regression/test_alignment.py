@@ -137,3 +137,19 @@ def test_which_axes_are_logarithmic():
     assert is_logarithmic(np.array([1, 2, 5, 10, 20, 50.0]))
     for points in np.linspace(1, 100, 30), np.linspace(0, 1, 30), np.geomspace(1, 2, 30):
         assert not is_logarithmic(points)
+
+
+def test_a_phase_may_wrap_round():
+    inputs = sc.Inputs([sc.uniform(0.85 * OMEGA, 1.15 * OMEGA), sc.uniform(-np.pi, np.pi)])
+    x, fresh = np.split(inputs.sample(560, design="random", rng=0), [60])
+    pce = sc.fit(inputs, x, (T, np.cos(x[:, :1] * T + x[:, 1:])))
+    assert pooled_error(pce.emulator, fresh, np.cos(fresh[:, :1] * T + fresh[:, 1:])) < 1e-4
+
+
+def test_the_start_of_a_step_response_keeps_its_tiny_variance():
+    def response(x):
+        return x[:, 1:] * (1 - np.exp(-0.05 * x[:, :1] * T) * np.cos(x[:, :1] * T)) / x[:, :1] ** 2
+
+    x = INPUTS.sample(50, rng=0)
+    pce = sc.fit(INPUTS, x, (T, response(x)))
+    assert pce.emulator.std[:4] == pytest.approx(response(FRESH).std(axis=0)[:4], rel=0.05)

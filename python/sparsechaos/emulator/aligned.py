@@ -54,8 +54,9 @@ class AlignedCurve(PickledByFields):
         at = warped(parameters, u)
         inside = at.clip(*self.grid[[0, -1]])
         along = self._summed(parameters, u, 1) * (at == inside)
-        rates = warped(parameters, u + 1) - at
-        return np.hstack([along * at, -along * rates, self._spline(inside)[:, 0, 1:]])
+        return np.hstack(
+            [along * at, along * (at - warped(parameters, u + 1)), self._spline(inside)[:, 0, 1:]]
+        )
 
     def of_stacks(self, method: str, z: Floats) -> Floats:
         """A method's result for each stack. All the curve's points ask for it, so it is kept."""
@@ -66,8 +67,9 @@ class AlignedCurve(PickledByFields):
         return known[1]
 
     def stored(self) -> dict[str, Any]:
-        entries = {field.name: getattr(self, field.name) for field in fields(self)}
-        return entries | {"stacks": [stack.stored() for stack in self.stacks]}
+        return {field.name: getattr(self, field.name) for field in fields(self)} | {
+            "stacks": [stack.stored() for stack in self.stacks]
+        }
 
     @classmethod
     def restored(cls, stored: Stored, stack: Callable[[Stored], BaseModel]) -> "AlignedCurve":

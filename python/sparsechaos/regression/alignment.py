@@ -6,6 +6,7 @@ points become the components, and the other points are linear in those.
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 from scipy import linalg
@@ -37,9 +38,14 @@ def aligned_fit(
     runs: TrainingSet, u: Floats, used: Ints, learn: Callable[..., Learned], folds: Sequence[Ints]
 ) -> Learned:
     """The fit of outputs at positions `u`, from the `used` runs. `learn` must cross-validate."""
-    model, predictions, held_parameters = _cross_validated(runs, u, used, learn, folds)
+    # If lags leave an error, as where a phase wraps round, the modes may serve better without them.
+    attempts = [_cross_validated(runs, u, used, learn, folds, pinned=False)]
+    if attempts[0][0] > 1e-4 * np.nanvar(runs.columns, axis=0).sum():
+        attempts.append(_cross_validated(runs, u, used, learn, folds, pinned=True))
+    _, model, predictions, held_parameters = min(attempts, key=itemgetter(0))
     normal, weights = widened_sample(runs.inputs.dim, _PREDICTIONS, 0)
-    cheap = model.values(model.parameters(runs.inputs.standard_from_normal(normal)), u)
+    parameters = model.parameters(runs.inputs.standard_from_normal(normal))
+    cheap = model.values(parameters, u)
     mean = np.average(cheap, axis=0, weights=weights)
     # The skeleton ignores the weights, so that it also serves rare inputs.
     scales = np.maximum(cheap.std(axis=0), _MINOR_STD * cheap.std(axis=0).max())
@@ -64,9 +70,14 @@ def aligned_fit(
         )
         held_out = Validated(points[r], scores[known, r], variances[known, r])
         error = float(np.mean((sample.y - held_out.predictions) ** 2))
-        fit = Fit.least_squares(IndexSet.constant(runs.inputs.dim), np.zeros(1), error, error)
         return LearnedComponent(
-            component, fit, Stack.of(points[r]), held_out, error, error, integration
+            component,
+            Fit.least_squares(IndexSet.constant(runs.inputs.dim), np.zeros(1), error, error),
+            Stack.of(points[r]),
+            held_out,
+            error,
+            error,
+            integration,
         )
 
     predictions = mean + scores @ mixing
@@ -80,16 +91,28 @@ def aligned_fit(
         floor,
         HeldOut(predictions, variances @ mixing**2 + floor),
     )
-    # A predicted variance is no artefact if it is ten times what errors and the runs account for.
+    # A predicted variance is no artefact if it is ten times what errors and the runs account for,
+    # and a predicted curve of an ordinary shape has half of its whole range there.
     predicted = np.average((cheap - mean) ** 2, axis=0, weights=weights)
+    ordinary = cheap[np.abs(parameters[:, 2:]).max(axis=1) < 4]
+    reached = np.any(2 * np.abs(ordinary - mean) > np.ptp(ordinary, axis=1, keepdims=True), axis=0)
     seen = np.nanvar(runs.columns, axis=0) + found.held_out_errors + floor
-    return replace(found, unseen=np.where(predicted > 10 * seen, predicted - seen, 0))
+    return replace(found, unseen=(predicted - seen) * (predicted > 10 * seen) * reached)
 
 
 def _cross_validated(
-    runs: TrainingSet, u: Floats, used: Ints, learn: Callable[..., Learned], folds: Sequence[Ints]
-) -> tuple[AlignedCurve, Floats, tuple[Floats, Floats]]:
-    """The model, its held-out `(N, K)` predictions, and their parameters with the variances."""
+    runs: TrainingSet,
+    u: Floats,
+    used: Ints,
+    learn: Callable[..., Learned],
+    folds: Sequence[Ints],
+    *,
+    pinned: bool,
+) -> tuple[float, AlignedCurve, Floats, tuple[Floats, Floats]]:
+    """The summed error, the model, its held-out predictions, and their parameters and variances.
+
+    A `pinned` warp only stretches the axis from its start.
+    """
 
     def learned(values: Floats) -> Learned:
         columns = np.full((len(runs.z), values.shape[1]), np.nan)
@@ -100,7 +123,7 @@ def _cross_validated(
     warps, misfits, _ = warps_of(u, runs.columns[used])
     # A run may show too little of the feature to say where it is.
     warps[misfits > max(0.5, 2 * np.median(misfits))] = np.nan
-    timing = learned(warps)
+    timing = learned(warps * [1, not pinned])
     # With the warps that will be predicted, the modes make up for what those miss.
     grid, values, weights, stds = aligned(u, runs.columns[used], timing.predictions(runs.z[used]))
     scores, ridges = scores_of(values / stds, weights)
@@ -120,6 +143,7 @@ def _cross_validated(
         shapes, _ = shapes_of(values[others], weights[others], scores[others], ridges)
         predictions[held] = replace(model, shapes=shapes).values(parameters[held], u)
     return (
+        float(runs.average((runs.columns - predictions) ** 2).sum()),
         model,
         predictions,
         (parameters, np.hstack([timing.tested.variances, shape.tested.variances])),

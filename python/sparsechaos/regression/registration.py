@@ -48,16 +48,16 @@ def warps_of(u: Floats, curves: Floats) -> tuple[Floats, Floats, Floats]:
         at = warped(warps, _EVEN)
         # A sharp edge where either run ends would put ripples in the warps.
         taper = np.tanh(4 * np.sin(np.pi * np.clip(at + centre, 0, 1)) * np.sin(np.pi * _EVEN))
-        along = template(at, 1)
-        columns = [template(at), np.ones_like(at), along * at, -along * np.exp(warps[:, :1])]
-        design = np.stack(columns, axis=2) * taper[..., None]
+        along = template(at, 1) * taper
+        design = np.dstack([template(at) * taper, taper, along * at, -along * np.exp(warps[:, :1])])
         found = _least_squares(design, unit * taper, 1e-7)
         steps = found[:, 2:] / np.maximum(found[:, :1], 0.1)
         warps += steps / np.maximum(
             2 * np.linalg.norm(design[..., 2:] @ steps[..., None], axis=1), 1
         )
     matches = np.sum(_unit(unit * taper) * _unit(np.einsum("nkj,nj->nk", design, found)), axis=1)
-    return warps, 1 - matches**2, 1 - (unit @ unit[typical]) ** 2
+    # Steps that have led far from the search have matched a mere tail.
+    return warps, 1 - matches**2 * (np.abs(warps).max(axis=1) < 3), 1 - (unit @ unit[typical]) ** 2
 
 
 def aligned(u: Floats, curves: Floats, warps: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -121,9 +121,10 @@ def _searched(slopes: Floats, template: Floats, centre: float) -> Floats:
     lags = 4 * fft.fftfreq(4 * (len(_EVEN) - 1))
     stretched = np.interp(np.exp(_LOG_RATES)[:, None] * lags + centre, _EVEN, template, 0, 0)
     templates = fft.rfft(_unit(stretched)).conj()
-    best = [np.argmax(fft.irfft(spectrum * templates)) for spectrum in fft.rfft(slopes, len(lags))]
-    rows, columns = np.divmod(best, len(lags))
-    return np.column_stack([_LOG_RATES[rows], lags[columns]])
+    best = np.array(
+        [np.argmax(fft.irfft(each * templates)) for each in fft.rfft(slopes, len(lags))]
+    )
+    return np.column_stack([_LOG_RATES[best // len(lags)], lags[best % len(lags)]])
 
 
 def _continued(values: Floats) -> Floats:

@@ -84,8 +84,7 @@ def picture(subject: Subject) -> Figure | None:
         caption = f"The mean of {sheet.name}, and the {who} that drive its summed variance."
         return figure(caption, mean, leaders, height=2.6)
     if subject.many:
-        shown = f"curve {next(iter(subject.along))}" if subject.along else "outputs"
-        caption = f"The {shown}, and the {who} that drive the summed variance."
+        caption = f"The spread of {next(iter(subject.along), 'the outputs')}, and the {who} that drive it."
         return figure(caption, partial(plots.profile, subject.pce), leaders, height=2.6)
 
     def density(ax: Any) -> Any:
