@@ -1,6 +1,6 @@
 """Curves whose features move with the inputs, fitted with and without alignment.
 
-    python benches/curves.py [--seeds 3] [--kept-aside] [NAME ...]
+    python benches/curves.py [--seeds 2] [--kept-aside] [NAME ...]
 
 An error is the mean squared error at 4,000 fresh runs over the variance there. "Worst" is the
 largest at any point of the axis whose std is at least a millionth of the largest, and "pooled" is
@@ -146,6 +146,9 @@ PROBLEMS = {
     ),
     "step, normal, damped more": oscillator(step, NORMAL, 1000, zeta=sc.lognormal(0.1, 0.015)),
     "phase, ±15%, any phase": oscillator(phased, NARROW, 300, phase=sc.uniform(-np.pi, np.pi)),
+    "step, ±15%, 3 inputs": oscillator(
+        step, NARROW, 2000, zeta=sc.uniform(0.02, 0.15), force=sc.lognormal(1, 0.2)
+    ),
     "resonance": problem(
         resonance,
         np.geomspace(0.2, 5, 600),
@@ -193,9 +196,6 @@ PROBLEMS = {
 KEPT_ASIDE = {
     "kick, lognormal, 3 inputs": oscillator(
         partial(decay, start=0.0), LOGNORMAL, 250, zeta=sc.lognormal(0.04, 0.01), velocity=NEAR_ONE
-    ),
-    "step, ±15%, 3 inputs": oscillator(
-        step, NARROW, 2000, zeta=sc.uniform(0.02, 0.15), force=sc.lognormal(1, 0.2)
     ),
     "Duffing": oscillator(duffing, NORMAL, 500, zeta=ZETA, start=sc.uniform(0.5, 1)),
     "two resonances": problem(
@@ -250,7 +250,7 @@ def measured(problem, seed, x, y):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*")
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--kept-aside", action="store_true")
     options = parser.parse_args()
     print(

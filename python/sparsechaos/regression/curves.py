@@ -62,7 +62,13 @@ def learned_with_curves(
             rest[outputs] = found.held_out_errors >= errors[outputs] + found.unseen
             easy[outputs] = ~rest[outputs] & _easier_unaligned(found)
     if better:
-        plain = piece(rest, most_separate=0) + piece(easy, most_separate=0)
+        # What an aligned curve leaves may be hard to fit, and must not spoil the other curves.
+        touched = np.isfinite(_errors(better, len(rest))).any(axis=0)
+        plain = [
+            found
+            for chosen in (rest & touched, rest & ~touched, easy)
+            for found in piece(chosen, most_separate=0)
+        ]
     return _joined(runs, scalars + plain + better)
 
 

@@ -48,14 +48,22 @@ def warps_of(u: Floats, curves: Floats) -> tuple[Floats, Floats, Floats]:
         at = warped(warps, _EVEN)
         # A sharp edge where either run ends would put ripples in the warps.
         taper = np.tanh(4 * np.sin(np.pi * np.clip(at + centre, 0, 1)) * np.sin(np.pi * _EVEN))
-        along = template(at, 1) * taper
-        design = np.dstack([template(at) * taper, taper, along * at, -along * np.exp(warps[:, :1])])
-        found = _least_squares(design, unit * taper, 1e-7)
-        steps = found[:, 2:] / np.maximum(found[:, :1], 0.1)
-        warps += steps / np.maximum(
-            2 * np.linalg.norm(design[..., 2:] @ steps[..., None], axis=1), 1
+        rates = np.exp(warps[:, :1].clip(-5, 5))
+        # The run's own slopes size the step, since it may ring far longer than the template.
+        design, own = (
+            np.dstack([template(at), np.ones_like(at), along * at, -along * rates])
+            * taper[..., None]
+            for along in (template(at, 1), np.gradient(unit, _EVEN, axis=1) / rates)
         )
-    matches = np.sum(_unit(unit * taper) * _unit(np.einsum("nkj,nj->nk", design, found)), axis=1)
+        found = _least_squares(
+            design.swapaxes(1, 2) @ own, np.einsum("nkj,nk->nj", design, unit * taper), 1e-12
+        )
+        warps += found[:, 2:] / np.maximum(
+            2 * np.linalg.norm(own[..., 2:] @ found[:, 2:, None], axis=1), 1
+        )
+    matches = np.sum(
+        _unit(unit * taper) * _unit((design[..., :2] @ found[:, :2, None])[..., 0]), axis=1
+    )
     # Steps that have led far from the search have matched a mere tail.
     return warps, 1 - matches**2 * (np.abs(warps).max(axis=1) < 3), 1 - (unit @ unit[typical]) ** 2
 

@@ -84,7 +84,9 @@ def picture(subject: Subject) -> Figure | None:
         caption = f"The mean of {sheet.name}, and the {who} that drive its summed variance."
         return figure(caption, mean, leaders, height=2.6)
     if subject.many:
-        caption = f"The spread of {next(iter(subject.along), 'the outputs')}, and the {who} that drive it."
+        caption = (
+            f"The spread of {next(iter(subject.along), 'the outputs')}, and its leading {who}."
+        )
         return figure(caption, partial(plots.profile, subject.pce), leaders, height=2.6)
 
     def density(ax: Any) -> Any:
