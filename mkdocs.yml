@@ -44,6 +44,7 @@ nav:
       - gallery/fin.md
       - gallery/contact.md
       - gallery/cooling.md
+      - gallery/oscillator.md
       - gallery/aquifer.md
       - gallery/footing-boreholes.md
       - gallery/four-branches.md
@@ -59,6 +60,7 @@ nav:
       - theory/chaos.md
       - theory/regression.md
       - theory/default-fit.md
+      - theory/curves.md
       - theory/gradients.md
       - theory/reliability.md
       - theory/design.md
