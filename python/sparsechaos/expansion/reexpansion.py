@@ -98,10 +98,13 @@ def projected_stacks(
 ) -> tuple[list[Projection], Floats]:
     """A series for each stack of `change(z)`, and each output's loss.
 
-    The points of an aligned curve are projected together, and any other stack by `alone`, which
-    takes its position.
+    The points of an aligned curve are projected together, and any other stack or function by
+    `alone`, which takes its position.
     """
-    owners = [getattr(stack.models[0], "curve", r) for r, stack in enumerate(stacks)]
+    owners = [
+        getattr(stack.models[0], "curve", r) if isinstance(stack, Stack) else r
+        for r, stack in enumerate(stacks)
+    ]
 
     def of_owner(owner: AlignedCurve | int) -> tuple[dict[int, Projection], Floats]:
         if isinstance(owner, int):
