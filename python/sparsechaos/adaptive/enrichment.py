@@ -332,7 +332,9 @@ class _Steps:
         size = max(len(study.cache), submitted - study.ahead) + step
         if self._regression.stacks:
             self._cheaper.keep_up(size, self._learned)
-        study.grow(size, self._guide if self._guided else None, batch)
+        # The noise's size and shape come from the residuals, which must be a sample.
+        guided = self._guided and not study.is_noisy
+        study.grow(size, self._guide if guided else None, batch)
 
     def _learn(self, folds: int) -> None:
         """Find the Emulator's parts, while the pending runs go on."""

@@ -73,7 +73,7 @@ def next_points(
     sequence = Design("auto", inputs.dim, expected=n, rng=generator)
     seed = int(generator.integers(2**63))
     points = np.empty((0, inputs.dim))
-    if len(tried):
+    if len(tried) and not getattr(y, "noisy", False):
         learned = None
         if y is not None:
             with gathering(withhold=True):

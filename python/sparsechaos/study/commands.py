@@ -12,6 +12,7 @@ from .._checks import Floats, counted, listing
 from .._doubts import gathered, gathering
 from .._files import HeldFileError
 from .._outputs.curves import curves_in
+from .._outputs.results import Results
 from ..adaptive import Optimum, next_points
 from ..adaptive.optimization.result import summary
 from ..errors import InputError, Interrupted, ModelError
@@ -140,6 +141,7 @@ def sample(
         check_is_not_read(out, after)
         tried, y = _runs_so_far(study, after, outputs, **reading)
         rng = study.file.analysis.seed if seed is None else seed
+        y = y if y is None else Results.of(y, (), noisy=study.file.model.seeded)
         x = next_points(study.inputs, tried, n, y=y, rng=rng)
     fields = study.realize(x)
     places = [f"{name}@{i + 1}" for name, values in fields.items() for i in range(values.shape[1])]
