@@ -15,6 +15,8 @@ nav:
       - Run the simulator:
           - guide/running.md
           - guide/external-programs.md
+          - guide/outputs.md
+          - guide/stochastic.md
           - guide/journals.md
           - guide/command-line.md
       - Build a surrogate:

@@ -80,7 +80,8 @@ def adapt(
     ----------
     model
         A function from `(N, M)` points to `(N,)` or `(N, K)` values. An output that is NaN in a run
-        is fitted without that run.
+        is fitted without that run. Its result may have any form that `fit` takes. For a seeded
+        `Runner`, the target is that of the mean response.
     inputs
         The M inputs and their distributions. At least one must vary.
     gradient

@@ -40,7 +40,8 @@ def next_points(
         The runs' values, `(N,)` or `(N, K)`. With them, the points are the batch that `adapt` would
         run: those that most lower the variance of the default fit's Emulator, integrated over the
         inputs' distribution. Keep failed runs, as NaN, so that new points stay out of the region
-        where the model fails. Without `y`, the points best fill the gaps among `x`.
+        where the model fails. Without `y`, the points best fill the gaps among `x`. The values of a
+        seeded `Runner` guide nothing, and get a further sample.
     rng
         The seed.
 

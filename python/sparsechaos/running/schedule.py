@@ -33,9 +33,8 @@ _AHEAD_PER_WORKER = 3
 
 
 class Schedule:
-    """Spends at most `max_runs` runs of a model, failed ones included.
+    """Spends at most `max_runs` runs of a model, failed ones included. Only noise repeats one.
 
-    Only a stochastic model runs a point twice.
     Runs are submitted, and later collected into the `cache` in the same order. Those in between are
     `pending`, of which there are none unless the study looks `ahead`. `stages` says what each
     submitted run is for. `max_runs` bounds their number, so it grows by the runs that come free.
