@@ -41,6 +41,13 @@ def curves_section(subject: Subject) -> Iterator[Block]:
                 f"none where {name} is constant, or the polynomial misses over half its variance.",
                 *_indices(polynomial_part(pce, curve.outputs.tolist()), curve, missed > POOR),
             )
+        if subject.noise is not None:
+            shares = subject.noise[None, curve.outputs]
+            yield figure(
+                f"The share of the variance of {name} that is noise. The indices divide the rest.",
+                partial(_lines, curve, ["noise"], shares, ylabel="share", ylim=(-0.02, 1.02)),
+                height=2.4,
+            )
         if subject.errors is not None and missed.any():
             errors = np.ma.masked_equal([subject.errors[curve.outputs], missed], 0)
             yield figure(

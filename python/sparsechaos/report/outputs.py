@@ -121,6 +121,10 @@ def accuracy_section(subject: Subject) -> Iterator[Block]:
         text += " R² and the leave-one-out error hold the chosen terms fixed, so are optimistic."
         if subject.diagnostics.n_gradients:
             text += " With gradients the latter is far too low, as a run's own help to predict it."
+    if subject.noise is not None:
+        text += (
+            " The relative error is that of the mean response. The other figures count the noise."
+        )
     errors = [view.emulator.error for view in subject.views]
     columns: dict[str, list[Any]] = {"Relative error": errors}
     if subject.errors_differ:

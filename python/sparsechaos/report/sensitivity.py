@@ -8,7 +8,7 @@ import numpy as np
 from .. import plots
 from ..emulator.emulator import has_predictor
 from ..plots.sensitivity import bars, bars_height
-from ..plots.shares import Shares
+from ..plots.shares import Series, Shares
 from .blocks import Block, Figure, Table, Text, figure
 from .subject import Subject, View
 from .wording import joined, percent
@@ -50,6 +50,14 @@ def sensitivity_section(subject: Subject) -> Iterator[Block]:
             yield Text(f"{name[0].upper()}{name[1:]}, weighted by their variance", "heading")
         elif len(subject.names) > 1:
             yield Text(name, "heading")
+        if view.noise is not None:
+            yield Text(
+                f"The simulator's noise is {percent(view.noise)} of the variance. The inputs cause "
+                "the rest, through the mean response, and the indices below divide that rest."
+            )
+            yield _bars(
+                f"The noise of {name} beside the inputs.", with_noise(view.drivers, view.noise)
+            )
         yield from _groups(view, name)
         yield Text(_finding(view))
         if not subject.inputs.independent:
@@ -60,6 +68,14 @@ def sensitivity_section(subject: Subject) -> Iterator[Block]:
         yield _bars(_sobol_caption(subject, view, name), view.sobol)
         shares = [view.sobol] if subject.inputs.independent else [view.shapley, view.sobol]
         yield _table(f"Sensitivity of {name} to every input", "Input", shares)
+
+
+def with_noise(drivers: Shares, noise: float) -> Shares:
+    """The inputs' shares of the whole variance, ranked together with the noise's."""
+    names = [*drivers.names, "(noise)"]
+    values = np.append(drivers.series[-1].values * (1 - noise), noise)
+    order = np.argsort(-values, kind="stable")
+    return Shares([names[i] for i in order], [Series("share of the whole variance", values[order])])
 
 
 def _leaders(view: View, shares: Shares, noun: str) -> str:

@@ -27,10 +27,11 @@ LEVELS = (0.01, 0.05, 0.5, 0.95, 0.99)
 
 
 class View:
-    """One output, or several that are pooled under a name."""
+    """One output, or several pooled under a name, with any noise's share of the variance."""
 
-    def __init__(self, pce: Expansion, name: str | None = None) -> None:
+    def __init__(self, pce: Expansion, name: str | None = None, noise: float | None = None) -> None:
         self.pce = pce
+        self.noise = noise
         self.name = name or pce.output_names[0]
         self.emulator = pce.emulator
         self.varies = bool(np.any(pce.variance))
@@ -97,6 +98,7 @@ class Subject:
         self.names = pce.output_names
         self.variances = np.ravel(pce.emulator.variance)
         self.errors = None if pce.emulator.error is None else np.ravel(pce.emulator.error)
+        self.noise = None if pce.emulator.noise is None else np.ravel(pce.emulator.noise)
         self.errors_differ = differ("error", pce.error, pce.emulator.error)
         self.many = len(self.names) > FEW_OUTPUTS
         if not isinstance(maps, Maps | None):
@@ -111,7 +113,8 @@ class Subject:
         self.parts = {name: list(each) for name, each in parts(self.names, self.series).items()}
         if outputs is None:
             outputs = [each[self.variances[each].argmax()] for each in self.parts.values()]
-        self.views = [View(pce.output(which)) for which in _listed(outputs)]
+        singles = map(pce.output, _listed(outputs))
+        self.views = [View(each, noise=self._noise_of(each.output_names)) for each in singles]
         if not self.views:
             raise InputError("outputs must name at least one output.")
         self.validation = None if validation is None else _validated(pce.emulator, validation)
@@ -122,7 +125,7 @@ class Subject:
         # An expansion from `optimize` repeats what that said of its design.
         told = getattr(optimum, "message", None) or ""
         self.warnings = [text for text in warnings if text not in told]
-        self.pooled = View(pce, "all outputs")
+        self.pooled = View(pce, "all outputs", self._noise_of(self.names))
         results = _results("reliability", reliability, "beta", "failure_probability or exceedance")
         self.reliability = [result for result in results if not hasattr(result, "thresholds")]
         self.curves = [result for result in results if hasattr(result, "thresholds")]
@@ -139,11 +142,18 @@ class Subject:
         if not self.series:
             return [self.pooled] * self.many
         names = {name: f"all values of {name}" for name in self.series}
-        return [
-            View(polynomial_part(self.pce, outputs), names.get(name, name))
+        pools = {
+            names.get(name, name): polynomial_part(self.pce, outputs)
             for name, outputs in self.parts.items()
             if len(outputs) > 1
-        ]
+        }
+        return [View(pce, name, self._noise_of(pce.output_names)) for name, pce in pools.items()]
+
+    def _noise_of(self, names: Sequence[str]) -> float | None:
+        chosen = np.isin(self.names, names)
+        return (
+            None if self.noise is None else pooled_error(self.noise[chosen], self.variances[chosen])
+        )
 
     def inputs_of(self, result: Any) -> Inputs:
         """The distributions that a reliability result holds for; by default the expansion's."""
@@ -191,6 +201,10 @@ class Subject:
             return None
         own = np.nan if self.errors is None else self.errors
         errors = np.ravel(self.validation.error)
+        if self.noise is not None:
+            # Fresh runs show the noise too, and so can tell only of an error that is far larger.
+            beyond = (errors - self.noise) / np.maximum(1 - self.noise, np.finfo(float).eps)
+            errors = np.where(np.ravel(self.validation.contradicted), beyond, own)
         # Where the fresh runs hardly vary, their relative error is huge and must count little.
         seen = (
             np.ma.masked_invalid(self.validation.y).var(axis=0).filled(np.inf)

@@ -13,6 +13,7 @@ from ..plots.shares import Series, Shares
 from .blocks import Figure, figure
 from .design import event_of
 from .reliability import event, thresholds
+from .sensitivity import with_noise
 from .subject import Subject, View
 from .wording import located, number, percent
 
@@ -56,7 +57,10 @@ def tiles(subject: Subject) -> Iterator[Tile]:
         kind = "group" if drivers.names[0] in subject.inputs.groups else "input"
         share = percent(drivers.series[-1].values[0])
         of = f" of {next(iter(subject.series))}" if subject.series else ""
-        yield Tile(f"Leading {kind}", drivers.names[0], f"{share} of the variance{of}")
+        if whole.noise is not None:
+            yield Tile("Noise", percent(whole.noise), f"of the variance{of}")
+        variance = "variance" if whole.noise is None else "mean response's variance"
+        yield Tile(f"Leading {kind}", drivers.names[0], f"{share} of the {variance}{of}")
     for result in subject.reliability:
         value = number(result.probability, 3)
         beta = f"β = {number(result.beta, 3)}"
@@ -77,7 +81,10 @@ def picture(subject: Subject) -> Figure | None:
     ranking = drivers.series[-1]
     who = "groups of inputs" if whole.group_drivers else "inputs"
     kind = "total Sobol' index" if subject.inputs.independent else ranking.label
-    leaders = partial(bars, Shares(drivers.names, [Series(kind, ranking.values)]), _LEADERS)
+    shares = Shares(drivers.names, [Series(kind, ranking.values)])
+    leaders = partial(
+        bars, shares if whole.noise is None else with_noise(drivers, whole.noise), _LEADERS
+    )
     if subject.placed:
         sheet = subject.placed[0]
         mean = partial(sheet.draw, sheet.layers[0], as_plane(None, sheet.sites))

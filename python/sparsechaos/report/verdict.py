@@ -29,6 +29,11 @@ _OTHER_INPUTS = (
     "The surrogate was built for other distributions of the inputs. The results, and any error "
     "that is stated, are for those in this report."
 )
+_STOCHASTIC = (
+    "The simulator is stochastic. The error and the sensitivities are those of its mean response, "
+    "which is the average of many runs at a point. The spread, the quantiles and the probabilities "
+    "are those of single runs, noise included."
+)
 _AT_THE_DESIGN = (
     "The surrogate was built across all designs, and these figures are for one of them."
 )
@@ -62,10 +67,9 @@ def verdict(subject: Subject) -> Verdict:
     elif error > FAIR:
         grade = "poor"
         headline = "The surrogate cannot be trusted"
-        use = (
-            "Do not base a decision on the results below. More runs are needed, unless the output "
-            "is noisy or depends on something that is not among the inputs."
-        )
+        unless = ", unless the output is noisy or depends on something that is not among the inputs"
+        use = "Do not base a decision on the results below. More runs are needed"
+        use += f"{unless * (subject.noise is None)}."
     elif _fit_doubts(subject):
         grade = "doubtful"
         headline = "The results are in doubt"
@@ -100,10 +104,11 @@ def verdict(subject: Subject) -> Verdict:
         grade = "poor"
         headline = "No design was found that is safe enough"
     reasons = [] if subject.error is None else _evidence(subject, subject.error)
-    if subject.fresh_error is not None:
+    if subject.fresh_error is not None and subject.noise is None:
         share = "at least " * (len(subject.parts) > 1) + explained(subject.fresh_error)
         reasons.append(f"At fresh runs, the surrogate explains {share} of the variance.")
     reasons += [use] * bool(subject.variances.any() or grade != "good")
+    reasons += [_STOCHASTIC] * (subject.noise is not None)
     reasons += informed_sentences(subject.fitted)
     reasons += [_AT_THE_DESIGN if subject.optimum else _OTHER_INPUTS] * bool(subject.pce.source)
     if subject.errors_differ and subject.polynomial_error is not None:
@@ -160,8 +165,9 @@ def _evidence(subject: Subject, error: float) -> list[str]:
         return [f"{source}, the surrogate explains {explained(error)} of {whole}."]
     worst = subject.pce.output(0 if subject.errors is None else int(subject.errors.argmax()))
     which = worst.output_names[0] + (", the least accurate output" * (len(subject.names) > 1))
+    which = "the mean response of " * (subject.noise is not None) + which
     reasons = [f"{source}, the surrogate explains {explained(error)} of the variance of {which}."]
-    if error > 1e-12:
+    if error > 1e-12 and subject.noise is None:
         reasons += _typical_miss(worst, error)
     return reasons
 
