@@ -10,6 +10,7 @@ from contextlib import closing
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -78,6 +79,8 @@ def test_what_is_made_of_an_array_has_its_shape(shaped, tmp_path):
     assert_allclose(shaped.with_inputs({"a": 1.25}).mean, 1.25 * SLOPES + 2)
     assert_allclose(shaped.main_effect("b")([[1.0]])[0], 1.5 * SLOPES + 1)
     assert_allclose(shaped.validate(FRESH, matrix(FRESH)).error, np.zeros(12), atol=1e-20)
+    with pytest.raises(InputError, match="has the columns"):
+        shaped.validate(FRESH, matrix(FRESH).swapaxes(1, 2))
     shaped.export(tmp_path / "code.json")
     assert json.loads((tmp_path / "code.json").read_text())["outputs"][6]["name"] == "y[1,2]"
 
@@ -147,6 +150,16 @@ def test_names_given_in_another_order_are_matched():
     assert_allclose(sc.fit(INPUTS, X, y, output_names=["q", "p"]).mean, [2, 1.5])
 
 
+def test_a_dict_is_not_renamed_by_position():
+    with pytest.raises(InputError, match="names of their own: p, q"):
+        sc.fit(INPUTS, X, {"p": X[:, 0], "q": X[:, 1]}, output_names=["Q", "P"])
+
+
+def test_a_list_of_runs_may_have_gaps_and_labels():
+    runs = [pd.Series(point, ["p", "q"])[:: 1 - 2 * (k % 2)] for k, point in enumerate(X)]
+    assert_allclose(sc.fit(INPUTS, X, [*runs[:-1], None], on_missing="drop").mean, [1.5, 2])
+
+
 def test_rows_of_a_dict_are_matched_by_label():
     x = pd.DataFrame(X, columns=INPUTS.names)
     assert_allclose(sc.fit(INPUTS, x, {"p": x["a"][::-1]})(FRESH)[:, 0], FRESH[:, 0])
@@ -155,6 +168,7 @@ def test_rows_of_a_dict_are_matched_by_label():
 def test_only_a_choice_of_rows_keeps_the_names():
     y = sc.Runner(lambda point: {"p": point[0], "q": point[1]})(X)
     assert pickle.loads(pickle.dumps(y[X[:, 0] > 1.5][:5])).output_names == ("p", "q")
+    assert np.vstack([y, y.copy()]).output_names == ("p", "q")
     for changed in y[:, ::-1], 2 * y, np.sort(y, axis=1):
         assert sc.fit(INPUTS, X, changed).output_names == ("y1", "y2")
 
@@ -200,19 +214,66 @@ def test_a_gradient_of_rising_outputs_is_not_taken_for_curves():
     assert_array_equal(gradients[0], [TIMES, 0 * TIMES])
 
 
+def test_a_profile_with_fixed_ends_keeps_its_gradient():
+    def profile(point):
+        y = TIMES + point[0] / 9 * TIMES * (1 - TIMES)
+        return y, np.outer([1 / 9, 0], TIMES * (1 - TIMES))
+
+    assert sc.Runner(profile)(X)[1].shape == (len(X), 2, len(TIMES))
+
+
+def test_states_that_look_like_a_gradient_need_their_axis_named():
+    def states(point):
+        return TIMES * point[0], np.outer(point, 1 + TIMES)
+
+    with pytest.warns(ChaosWarning, match="name their axis"):
+        sc.Runner(states)(X)
+    y = sc.Runner(lambda point: (TIMES, states(point)[1]), axis="time")(X)
+    assert_array_equal(y, X[:, :, None] * (1 + TIMES))
+
+
+def test_counts_hold_from_one_event_to_the_next():
+    def arrivals(point):
+        events = np.sort(np.random.default_rng(int(1e6 * point[0])).random(8))
+        return [0, *events, 1], [*range(9), 8]
+
+    y = sc.Runner(arrivals)(X)
+    for point, counts in zip(X, y, strict=True):
+        t = y.curves["y"].points
+        assert_array_equal(counts, np.searchsorted(arrivals(point)[0][1:-1], t, side="right"))
+
+
+def test_one_run_that_stops_early_does_not_cut_the_others():
+    with pytest.warns(ChaosWarning, match="no values beyond their ends"):
+        y = sc.Runner(lambda point: (point[0] * TIMES, TIMES))([[1], [0.4], [1], [1]])
+    assert_array_equal(np.isnan(y).any(axis=1), [False, True, False, False])
+    assert y.curves["y"].points[-1] == 1
+
+
+def test_a_cheaper_model_may_take_other_steps():
+    def coarse(x):
+        t = np.linspace(0, 1, 8)
+        return t, 0.9 * exact_decay(x, t)
+
+    options = {"low_fidelity": coarse, "cost_ratio": 0.01, "max_runs": 16, "target": 0.99}
+    pce = sc.adapt(lambda x: (TIMES, exact_decay(x, TIMES)), INPUTS, **options)
+    assert pce.diagnostics.n_low_fidelity
+    assert_allclose(pce(FRESH), exact_decay(FRESH, TIMES), atol=0.02)
+
+
 def test_a_jump_does_not_ring():
     def step(point):
         t = np.sort([*TIMES, point[0] / 3, point[0] / 3 + 1e-9])
-        return t, 1.0 * (t > point[0] / 3)
+        return t, 0.5 * (t > point[0] / 3)
 
     with pytest.warns(ChaosWarning, match="steps are too coarse"):
         y = sc.Runner(step)(X)
-    assert (y.min(), y.max()) == pytest.approx((0, 1))
+    assert (y.min(), y.max()) == pytest.approx((0, 0.5))
 
 
 def test_runs_that_end_early_are_not_extrapolated():
     model = sc.Runner(lambda point: (point[0] * TIMES, TIMES))
-    with pytest.warns(ChaosWarning, match="cut to what they all cover: 0 to 1.5"):
+    with pytest.warns(ChaosWarning, match="cut to its axis, 0 to 1.5"):
         t = model([[1.5, 1], [2, 1]]).curves["y"].points
     with pytest.warns(ChaosWarning, match="no values beyond their ends"):
         assert_allclose(model([[1, 1]])[0], np.where(t < 1.015, t, np.nan))
@@ -223,6 +284,8 @@ def test_runs_that_end_early_are_not_extrapolated():
     [
         lambda p: {"f": TIMES, "gain": p[0] * TIMES, "peak": p[1]},
         lambda p: {"gain": (TIMES[::-1], p[0] * TIMES[::-1]), "peak": p[1]},
+        lambda p: (TIMES, {"gain": p[0] * TIMES}),
+        lambda p: xr.Dataset({"gain": ("f", p[0] * TIMES)}, {"f": TIMES}),
         lambda p: pd.DataFrame({"f": TIMES, "gain": p[0] * TIMES}),
         lambda p: pd.Series(p[0] * TIMES, pd.Index(TIMES, name="f"), name="gain"),
     ],
@@ -232,6 +295,13 @@ def test_an_axis_is_named(result):
     curve = y.curves["gain"]
     assert curve.axis == "f"
     assert_allclose(y[:, curve.outputs], X[:, :1] * curve.points)
+
+
+def test_an_xarray_s_axis_is_found_by_name():
+    values = X[:, :1, None] * TIMES[:, None] * [1, 2]
+    y = xr.DataArray(values, {"time": TIMES, "node": [7, 9]}, ["run", "time", "node"])
+    pce = sc.fit(INPUTS, X, y, axis="time")
+    assert_allclose(pce.mean, np.outer([1.5, 3], pce.curves["y[1]"].points), atol=1e-12)
 
 
 def test_a_solver_s_columns_are_curves(tmp_path):

@@ -167,3 +167,17 @@ def test_a_file_of_version_5_keeps_its_noise_and_its_shape():
     saved = sc.load(Path(__file__).parents[1] / "expansion" / "data" / "noisy-v5.pce")
     assert_allclose(saved.mean, [[3, 6]], rtol=0.1)
     assert_allclose(saved.emulator.noise, [[NOISE / (NOISE + SIGNAL)] * 2], atol=0.15)
+
+
+def test_a_patch_of_large_noise_is_not_taken_for_signal():
+    x = X[:250]
+    noise = np.where(x[:, 0] > 0.9, 3, 0.1) * np.random.default_rng(0).normal(size=len(x))
+    emulator = sc.fit(INPUTS, x, mean_response(x) + noise, noisy=True).emulator
+    error = np.mean((emulator(MANY) - mean_response(MANY)) ** 2) / SIGNAL
+    assert error < min(0.1, 4 * emulator.error)
+
+
+def test_what_is_made_of_noisy_values_is_noisy():
+    y = sc.Runner(lambda point, seed: [skewed(point, seed), 0], seeded=True)(X[:100])
+    for changed in 1000 * y[:, 0], {"first": y[:, 0]}, np.concatenate([y[:50], y[50:]]):
+        assert sc.fit(INPUTS, X[:100], changed, degree=1).emulator.noise is not None

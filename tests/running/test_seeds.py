@@ -54,6 +54,33 @@ def test_a_restart_takes_its_runs_from_the_journal_and_then_goes_on(tmp_path):
     assert not set(again(X)) & set(first)
 
 
+def test_a_call_that_was_cut_short_is_not_paid_for_twice(tmp_path):
+    calls = []
+
+    def fragile(point, seed):
+        calls.append(seed)
+        if len(calls) == 7:
+            raise KeyboardInterrupt
+        return seed
+
+    model = sc.Runner(fragile, seeded=True, journal=tmp_path / "runs")
+    with pytest.raises(KeyboardInterrupt):
+        model(X)
+    assert set(model(X)) == set(calls)
+    assert len(calls) == len(X) + 1
+
+
+def test_runs_in_hand_are_not_made_again():
+    inputs = sc.Inputs({"n": sc.integer(1, 3)})
+
+    def study(**options):
+        model = sc.Runner(lambda n, seed: n + seed / 2**31, seeded=True)
+        return sc.adapt(model, inputs, target=0.99999, **options)
+
+    first = study(max_runs=20)
+    assert len(np.unique(study(max_runs=40, x=first.x, y=first.y).y)) == 40
+
+
 def test_a_failure_names_its_seed_and_a_retry_keeps_it():
     seen = []
 

@@ -114,6 +114,18 @@ def test_a_pair_is_a_curve_with_the_name_given(cli):
     assert outputs("again")["sway(t=2)"]["mean"] == pytest.approx(3)
 
 
+def test_a_table_may_have_a_row_for_each_step(cli):
+    write('axis = "time"', "")
+    cli("sample study.toml -n 20 --out points.csv")
+    lines = ["n,metal,a,time,v"]
+    for row in rows("points.csv"):
+        steps = np.linspace(0, 2, 10 + int(row["n"]))
+        lines += [f"{','.join(row.values())},{t},{t * float(row['a'])}" for t in steps]
+    Path("long.csv").write_text("\n".join([*lines, ""]))
+    cli("fit study.toml long.csv")
+    assert outputs()["v(time=2)"]["mean"] == pytest.approx(3)
+
+
 def test_names_out_of_place_are_not_used(cli):
     write('python = "models.py:wave"\naxis = "time"\noutputs = ["peak", "volts"]')
     assert "does not name the results" in cli("run study.toml").err

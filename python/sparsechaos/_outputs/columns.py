@@ -33,7 +33,7 @@ class Columns:
         self._axis = axis
         self._given: Any = None
         self._expected: list[str] = []
-        self._orders: dict[frozenset[str], list[str]] = {}
+        self.orders: dict[frozenset[str], list[str]] = {}
         self.expect(names)
 
     @property
@@ -46,12 +46,14 @@ class Columns:
         if isinstance(names, Collection) and not isinstance(names, str):
             words = list(map(str, names))
             self._expected = self._expected or words
-            self._orders.setdefault(frozenset(words), words)
+            self.orders.setdefault(frozenset(words), words)
 
     def __call__(self, y: Any, rows: Labels = None) -> Any:
         """Plain values keep their type. Labelled `rows` of any others are put in this order."""
-        self.noisy |= isinstance(y, Results) and y.noisy
+        entries = y.values() if isinstance(y, dict) else [y]
+        self.noisy |= any(isinstance(each, Results) and each.noisy for each in entries)
         like = self.names or self._expected
+        y = _as_rows(y) if isinstance(y, list) and not self._axis else y
         try:
             if not (isinstance(y, Results) and y.output_names):
                 runs = self._parts(y, rows)
@@ -100,8 +102,9 @@ class Columns:
 
     def _parts(self, y: Any, rows: Labels) -> list[list[Part] | None] | None:
         """Those of each run in a list, or else of all runs together. None if `y` is plain."""
-        first = next((run for run in y if run is not None), None) if isinstance(y, list) else None
-        if isinstance(first, Mapping) or is_pair(first):
+        first: Any = _first_of(y) if isinstance(y, list) else None
+        is_table = hasattr(first, "iloc") and (first.ndim > 1 or self._axis)
+        if isinstance(first, Mapping) or is_pair(first) or is_table:
             return [None if run is None else parts_of(run, self._axis) for run in y]
         if is_plain(y, 2) and not self._axis:
             return None
@@ -116,20 +119,35 @@ class Columns:
         order = self._order_of(y)
         if order is None:
             return y
-        return y[:, order] if is_xarray(y) else y[self._orders[frozenset(labels_on(y, 1))]]
+        return y[:, order] if is_xarray(y) else y[self.orders[frozenset(labels_on(y, 1))]]
 
     def _order_of(self, y: Any) -> list[int] | None:
         labels = labels_on(y, 1)
         if labels is None or not all(isinstance(label, str) for label in labels):
             return None
-        self._orders.setdefault(frozenset(labels), list(labels))
-        return label_order("y", labels, self._orders[frozenset(labels)])
+        self.orders.setdefault(frozenset(labels), list(labels))
+        return label_order("y", labels, self.orders[frozenset(labels)])
+
+
+def _first_of(runs: list[Any]) -> Any:
+    return next((run for run in runs if run is not None), None)
+
+
+def _as_rows(runs: list[Any]) -> list[Any]:
+    """Runs' arrays with NaN in place of None, and Series in the order of the first."""
+    first = _first_of(runs)
+    if not (isinstance(first, np.ndarray | list) or getattr(first, "ndim", 0) == 1):
+        return runs
+    gap = np.full(np.shape(first), np.nan)
+    return [gap if run is None else in_order("y", run, labels_on(first, 0)) for run in runs]
 
 
 def renamed(names: Sequence[str], given: Sequence[str] | None) -> Sequence[str] | None:
     """The outputs' names, from those `given` for each output, each curve or each whole array."""
-    if given is None or not names or not np.iterable(given):
-        return names or None if given is None else given
+    if given is None:
+        return names or None
+    if not names or not np.iterable(given):
+        return given
     words = [given] if isinstance(given, str) else list(map(str, given))
     for tail in ("$", *_TAILS):
         stems = _stems(names, tail)
@@ -137,11 +155,8 @@ def renamed(names: Sequence[str], given: Sequence[str] | None) -> Sequence[str] 
             return names
         if len(stems) == len(words):
             new = dict(zip(stems, words, strict=True))
-            moved = [word for stem, word in new.items() if word != stem and word in new]
-            if moved:
-                raise InputError(
-                    f"The results are {listing(stems)}, so {moved[0]!r} is out of place."
-                )
+            if len(stems) > 1 and not is_unnamed(names):
+                raise InputError(f"The results have names of their own: {listing(stems)}.")
             own = (re.sub(tail, "", name, count=1) for name in names)
             return [new[stem] + name[len(stem) :] for stem, name in zip(own, names, strict=True)]
     return given

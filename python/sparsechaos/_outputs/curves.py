@@ -50,8 +50,10 @@ class Curve:
 
 def names_along(name: str, axis: str, points: Floats) -> list[str]:
     """The names of a curve's outputs. Twelve digits hide the rounding of a `linspace`."""
-    digits = 12 if len({f"{point:.12g}" for point in points}) == len(points) else 17
-    return [f"{name}({axis}={point:.{digits}g})" for point in points]
+    texts = [f"{point:.12g}" for point in points]
+    if len(set(texts)) < len(texts):
+        texts = [repr(float(point)) for point in points]
+    return [f"{name}({axis}={text})" for text in texts]
 
 
 def curves_in(names: Sequence[str]) -> dict[str, Curve]:

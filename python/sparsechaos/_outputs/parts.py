@@ -11,8 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._labels import labels_on
-
 # The name of an axis that was given none.
 _AXIS = "t"
 
@@ -65,7 +63,7 @@ def split(answer: Any, leading: tuple[int, ...], axis: str = "") -> tuple[Any, A
     """A model's values, and its gradients or None. `leading` is the shape of the point or points.
 
     Gradients have one more axis than values. So has `(t, y)` with several curves, which counts as
-    such if its `axis` is named, or if it has not the shape of a gradient.
+    such if its `axis` is named, or if it has not the sizes of a gradient.
     """
     if not (isinstance(answer, tuple) and len(answer) == 2):
         return answer, None
@@ -74,7 +72,7 @@ def split(answer: Any, leading: tuple[int, ...], axis: str = "") -> tuple[Any, A
         shape = np.shape(second)
         expected = leading + np.shape(first)[len(leading) - 1 :]
         along = is_pair(answer) and is_axis(first) and len(first) in shape[len(leading) - 1 :]
-        if along and (axis or shape != expected):
+        if along and (axis or sorted(shape) != sorted(expected)):
             return answer, None
         if isinstance(second, dict) or len(shape) > np.ndim(first):
             return first, second
@@ -86,19 +84,31 @@ def parts_of(result: Any, axis: str = "", *, rows: bool = False) -> list[Part]:
 
     Where a table or a dict has an entry named `axis`, its lists of that length are curves.
     """
-    if hasattr(result, "reset_index") and not rows and axis in getattr(result.index, "names", ()):
-        result = result.to_frame(result.name or "y") if result.ndim == 1 else result
-        result = result.reset_index()
-    if hasattr(result, "keys") and (isinstance(result, Mapping) or not rows):
-        result = dict(result)
-    elif axis and labels_on(result, np.ndim(result) - 1) is not None and not is_pair(result):
-        result = np.asarray(labels_on(result, np.ndim(result) - 1)), result
-    parts = list(_parts("", result, axis, rows))
+    parts = list(_parts("", _unlabelled(result, axis, rows), axis, rows))
     if not parts or len({part.name for part in parts}) < len(parts):
         raise ValueError("it must have at least one entry, and no name twice")
     if axis and not any(part.axis for part in parts):
-        raise ValueError(f"it has no curve: neither (points, values), nor lists beside {axis!r}")
+        found = ", ".join(part.name for part in parts[:5]) or "only numbers"
+        raise ValueError(
+            f"it has {found}, and no curve along {axis!r}. That needs (points, values), or else a "
+            f"dict, a JSON object or a CSV header with {axis!r} among the selected names"
+        )
     return parts
+
+
+def _unlabelled(result: Any, axis: str, rows: bool) -> Any:
+    """Data of pandas or xarray as a dict of its columns, or as a curve along its labels."""
+    if axis in getattr(result, "coords", ()):
+        if hasattr(result, "data_vars"):
+            return {name: _unlabelled(each, axis, rows) for name, each in result.items()}
+        return np.asarray(result[axis]), np.asarray(result.transpose(..., axis))
+    if not hasattr(result, "iloc"):
+        return result
+    if axis and rows:
+        return np.asarray(result.axes[-1]), np.asarray(result)
+    if axis in result.index.names:
+        result = (result.to_frame(result.name or "y") if result.ndim == 1 else result).reset_index()
+    return result if rows else dict(result)
 
 
 def _parts(name: str, result: Any, axis: str, rows: bool) -> Iterator[Part]:

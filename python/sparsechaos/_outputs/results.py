@@ -16,7 +16,8 @@ _COMPLEX = (".real", ".imag")
 class Results(np.ndarray[Any, np.dtype[np.float64]]):
     """A row of values for each run, with their `output_names` and whether they are `noisy`.
 
-    A choice of rows keeps both. Whatever else is made of the array has neither.
+    Whatever is made of noisy values is noisy. The names stay only while the columns do: in a choice
+    of rows, a copy, or rows that are joined.
     """
 
     output_names: tuple[str, ...] = ()
@@ -37,10 +38,28 @@ class Results(np.ndarray[Any, np.dtype[np.float64]]):
     def __getitem__(self, key: Any) -> Any:
         found = np.asarray(self)[key]
         is_rows = isinstance(key, slice) or (not isinstance(key, tuple) and np.ndim(key) == 1)
-        return self.of(found, self.output_names, noisy=self.noisy) if is_rows else found
+        return self._like(found, named=is_rows)
+
+    def copy(self, order: Any = "C") -> Any:
+        return self._like(np.asarray(self).copy(order), named=True)
+
+    def __array_finalize__(self, source: Any) -> None:
+        self.noisy = getattr(source, "noisy", False)
 
     def __array_wrap__(self, array: Any, context: Any = None, scalar: bool = False) -> Any:
-        return np.asarray(array)[()]
+        return self._like(np.asarray(array)[()], named=False)
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        found = super().__array_function__(function, types, arguments, options)
+        if function not in (np.concatenate, np.vstack):
+            return found
+        alike = {getattr(each, "output_names", ()) for each in arguments[0]} == {self.output_names}
+        return self._like(found, named=alike and found.shape[1:] == self.shape[1:])
+
+    def _like(self, values: Any, *, named: bool) -> Any:
+        if not np.ndim(values):
+            return values
+        return self.of(values, self.output_names if named else (), noisy=self.noisy)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return np.ndarray.view, (np.asarray(self), Results), vars(self)

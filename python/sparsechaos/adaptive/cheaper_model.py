@@ -11,6 +11,7 @@ from scipy import stats
 
 from .._checks import Floats, Model, as_number
 from .._doubts import doubt
+from .._outputs.columns import Columns
 from ..emulator.base import sobol_points
 from ..emulator.corrected import Corrected
 from ..errors import InputError
@@ -85,7 +86,7 @@ class CheaperModel(LowFidelity):
         self._study = study
         self._budget = study.max_runs
         self._design = SequentialDesign(model, study.inputs, _MOST_RUNS, "auto", seed)
-        self._design.cache.outputs = study.cache.outputs
+        self._design.cache.outputs.orders = study.cache.outputs.orders
         self._design.start_from(None, None, "low fidelity", [cost, self._budget])
 
     @contextmanager
@@ -107,13 +108,13 @@ class CheaperModel(LowFidelity):
             study.max_runs -= price
             study.begin(most)
             x, y = study.runs
-            self._design.cache.outputs.expect(study.cache.outputs.names)
             self._buy(x, min(most, self._runs_for(price)))
-            objection = _objection(study.inputs.to_standard(x), self._design.cache.known(x), y)
+            cheap = self._as_main(self._design.cache.known(x))
+            objection = _objection(study.inputs.to_standard(x), cheap, y)
         if objection:
             doubt(f"The low-fidelity model is not used. {objection}.")
         else:
-            self.runs = self._design.runs
+            self._take_runs()
             size = min(size, int(_FIRST_SHARE * self._budget))
         study.begin(size)
         self.keep_up(len(study.cache), None)
@@ -137,7 +138,7 @@ class CheaperModel(LowFidelity):
         wanted = min(int(target), affordable, _GROWTH * self.n_runs) - self.n_runs
         if wanted > 0:
             self._buy(self._next_points(wanted), wanted)
-            self.runs = self._design.runs
+            self._take_runs()
 
     def _next_points(self, n: int) -> Floats:
         """Until its surrogate has the runs to guide by, the study's points and then a sample."""
@@ -159,6 +160,15 @@ class CheaperModel(LowFidelity):
         self._design.submit(self._design.new(x)[: max(count, 0)], "low fidelity")
         self.n_runs = len(self._design.cache)
         self._study.max_runs = self._budget - math.ceil(self._design.n_spent * self._cost - _SLACK)
+
+    def _take_runs(self) -> None:
+        x, y = self._design.runs
+        self.runs = x, self._as_main(y)
+
+    def _as_main(self, y: Floats) -> Any:
+        """Values of the cheaper model, in the main one's order and on its curves' axes."""
+        columns = Columns(self._study.cache.outputs.names)
+        return np.asarray(columns(self._design.cache.outputs.restored(y)))
 
     def _runs_for(self, cost: float) -> int:
         return int((cost + _SLACK) / self._cost)

@@ -206,7 +206,8 @@ def _as_values(y: Any, names: Sequence[str], rows: Any, n: int) -> Floats:
     values = aligned("y", columns(y, rows), rows)
     labels = [*columns.names] or labels * is_table
     # Outputs that were given no names go by position.
-    unnamed = len(labels) == len(names) and any(map(is_unnamed, (labels, names)))
+    unnamed = names[0] in ("y", "y1") or (is_unnamed(labels) and not is_unnamed(names))
+    unnamed &= len(labels) == len(names)
     if labels and set(labels) != set(names) and not unnamed:
         raise InputError(
             f"y has the columns {listing(map(repr, labels))}, and the outputs are "

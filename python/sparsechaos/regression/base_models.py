@@ -7,6 +7,7 @@ from functools import partial
 from .._checks import Ints
 from .enhanced import enhanced_processes, missing_factor
 from .error_estimate import IntegrationPoints
+from .mean_response import MeanResponse
 from .multifidelity import corrected
 from .solver import Sample
 from .stacking import Stacker
@@ -37,7 +38,9 @@ class BaseModels:
         self, sample: Sample, folds: Sequence[Ints], judged_at: IntegrationPoints, *, validate: bool
     ) -> tuple[Whole, Validated | None]:
         """The polynomial and the stack. If not to `validate`, a near exact one has no folds."""
-        stacker = Stacker(sample, self.share, judged_at)
+        stacker = Stacker(
+            sample, self.share, judged_at, noisy=isinstance(self.fitter, MeanResponse)
+        )
 
         def whole() -> Whole:
             found = self._whole(sample)

@@ -53,8 +53,11 @@ _LEAST_WEIGHT = 0.03
 class Stacker:
     """Adds processes to the polynomial of a component that has this `share` of the variance."""
 
-    def __init__(self, sample: Sample, share: float, integration: IntegrationPoints) -> None:
+    def __init__(
+        self, sample: Sample, share: float, integration: IntegrationPoints, *, noisy: bool
+    ) -> None:
         self._sample = sample
+        self._noisy = noisy
         self._integration = integration
         enough = sample.informed or len(sample) >= LEAST_RUNS
         possible = share >= MINOR_SHARE and enough and sample.degree_caps.any()
@@ -125,10 +128,16 @@ class Stacker:
 
         The worst fold is used, since little is lost by passing over a model that might diverge in
         the tails.
+
+        A process may take a patch of large noise for signal, and then expect too little error. So
+        for noisy runs, how far a model follows its residuals counts in place of what it expects.
         """
         residuals = self._sample.y - member.predictions
         weights = self._sample.weights
         held_out = self._integration.held_out_errors(member, residuals, weights, capped=capped)
+        if self._noisy:
+            followed = np.mean(residuals * (member.model(self._sample.z) - member.predictions))
+            return float(held_out.max() + max(followed, 0))
         expected = self._integration.expected_error(member.model, capped=capped)
         return float(np.sqrt(held_out.max() * max(expected, raised * held_out.max())))
 

@@ -10,8 +10,9 @@ from .learned import Learned
 # The posterior variance understates the error of the mean by about this factor, since its prior
 # was learned.
 _OVERCONFIDENCE = 1.5
-# Replicates overrule it if they contradict it at this level.
-_SIGNIFICANCE = 0.02
+# Replicates overrule it if they contradict it at this level. It is strict, as the test assumes normal
+# noise.
+_SIGNIFICANCE = 0.001
 
 
 def learned_scatter(learned: Learned, noise: Floats) -> Scatter:
@@ -31,14 +32,17 @@ def learned_scatter(learned: Learned, noise: Floats) -> Scatter:
 def noise_among(learned: Learned, errors: Floats) -> Floats:
     """The part of each output's mean squared error that is noise, and not the fit's own.
 
-    The fit's own is its posterior variance without the nugget. A fit may also take for noise what
-    is too rough for it. Replicates show that: they share such an error, and do not share noise.
+    The fit's own is its posterior variance without the nugget. It is at least as much as the fit
+    follows each run's own residual, which shows overfitting where the noise is large. A fit may
+    also take for noise what is too rough for it. Replicates show that: they share such an error,
+    and do not share noise.
     """
     runs = learned.runs
     posterior = posterior_error([part.stack for part in learned.parts], learned.mixing, runs.inputs)
-    noise = np.maximum(errors - _OVERCONFIDENCE * posterior, 0)
-
     residuals = runs.columns - learned.tested.predictions
+    followed = runs.average(residuals * (learned.predictions(runs.z) - learned.tested.predictions))
+    noise = np.maximum(errors - np.maximum(_OVERCONFIDENCE * posterior, followed), 0)
+
     sums, counts = np.zeros((2, runs.points.max() + 1, len(errors)))
     np.add.at(sums, runs.points, np.nan_to_num(residuals))
     np.add.at(counts, runs.points, ~np.isnan(residuals))

@@ -8,6 +8,7 @@ sample also gives the Emulator's part in the interval.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -157,8 +158,13 @@ def _corrected(
     estimate = estimate.as_side(of_safety=simulator.of_safety)
     probability = estimate.probability * varying / constant
     z = normal_multiplier(confidence)
-    least = mean(simulator.local_chances(sample, -z)) / varying
-    most = mean(simulator.local_chances(sample, z)) / varying
+    # A shift may move nothing across a gap in the local distribution, so the smooth one counts too.
+    both = (
+        partial(simulator.local_chances, sample),
+        partial(simulator.chances, sample.predictions, sample.stds),
+    )
+    least = min(mean(each(-z)) for each in both) / varying
+    most = max(mean(each(z)) for each in both) / varying
     runs = simulator.independent_runs()
     if runs is not None and probability > 0:
         expected = runs * probability

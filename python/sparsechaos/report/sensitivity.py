@@ -75,7 +75,7 @@ def with_noise(drivers: Shares, noise: float) -> Shares:
     names = [*drivers.names, "(noise)"]
     values = np.append(drivers.series[-1].values * (1 - noise), noise)
     order = np.argsort(-values, kind="stable")
-    return Shares([names[i] for i in order], [Series("share of the whole variance", values[order])])
+    return Shares([names[i] for i in order], [Series("total effect", values[order])])
 
 
 def _leaders(view: View, shares: Shares, noun: str) -> str:

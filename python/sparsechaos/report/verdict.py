@@ -108,7 +108,6 @@ def verdict(subject: Subject) -> Verdict:
         share = "at least " * (len(subject.parts) > 1) + explained(subject.fresh_error)
         reasons.append(f"At fresh runs, the surrogate explains {share} of the variance.")
     reasons += [use] * bool(subject.variances.any() or grade != "good")
-    reasons += [_STOCHASTIC] * (subject.noise is not None)
     reasons += informed_sentences(subject.fitted)
     reasons += [_AT_THE_DESIGN if subject.optimum else _OTHER_INPUTS] * bool(subject.pce.source)
     if subject.errors_differ and subject.polynomial_error is not None:
@@ -117,6 +116,7 @@ def verdict(subject: Subject) -> Verdict:
             "effects rest on its polynomial, which explains "
             f"{explained(subject.polynomial_error)}."
         )
+    reasons += [_STOCHASTIC] * (subject.noise is not None)
     return Verdict(grade, headline, reasons, [caution.text for caution in cautions], doubts)
 
 

@@ -62,9 +62,12 @@ class Arguments:
             values = dict(zip(self.simulate.names, point.tolist(), strict=True))
         if self.inputs is not None:
             values = values_by_name(self.inputs, point, int)
+        texts = [
+            f"{value:.6g}" if isinstance(value, float) else str(value) for value in values.values()
+        ]
         words = [
-            f"{name} = " * isinstance(name, str) + format(value, ".6g" * isinstance(value, float))
-            for name, value in values.items()
+            f"{name} = {text}" if isinstance(name, str) else text
+            for name, text in zip(values, texts, strict=True)
         ]
         return listing(words) + f"; seed {seed}" * self.seeded
 
@@ -79,7 +82,10 @@ def values_by_name(inputs: Inputs, point: Floats, whole: type[int]) -> dict[str,
 
 
 def takes_a_point(function: Callable[..., Any], inputs: Inputs, *, seeded: bool) -> bool:
-    """Whether it can be called with one array, whose name is not that of a count or a category."""
+    """Whether it can be called with one array, and its parameters do not name the inputs.
+
+    One name may be chance, as `x` is, unless it is that of a count or a category.
+    """
     try:
         signature = inspect.signature(function)
         first = next(iter(signature.bind(None, **{"seed": 0} if seeded else {}).arguments))
@@ -88,7 +94,8 @@ def takes_a_point(function: Callable[..., Any], inputs: Inputs, *, seeded: bool)
     except TypeError:
         return False
     kinds = dict(zip(inputs.names, (each.kind for each in inputs.marginals), strict=True))
-    return kinds.get(first) not in ("integer", "categorical")
+    named = kinds.keys() & signature.parameters.keys()
+    return len(named) < 2 and kinds.get(first) not in ("integer", "categorical")
 
 
 def check_takes_a_seed(function: Callable[..., Any]) -> None:

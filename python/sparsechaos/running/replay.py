@@ -87,9 +87,10 @@ def replay_of(
 
     `given` are the points of the runs that the user brings.
     """
+    if isinstance(model, Runner):
+        model._seeds.begin_study(given, journalled=model._path is not None)
     if not isinstance(model, Runner) or model._path is None:
         return Replay(inputs.dim)
-    model._seeds.begin_study(given)
     with model._checked_journal(model._path, Fingerprint(model._simulate)) as journal:
         asked = _name_of([recorded_inputs(journal), question])
         replay = _Journalled(journal.path, _name_of([asked, settings]), inputs.dim)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._checks import Floats, listing
+from .._doubts import doubt
 from .._labels import label_order
 from .._outputs.parts import Part, is_axis, is_packed, parts_of, unpacked
 from .._outputs.results import Results, assembled, kind_of
@@ -34,7 +35,7 @@ class ResultForm:
 
     def note(self, outcome: Outcome) -> None:
         """A run of real numbers outranks a complex first one, which was then a fault."""
-        was_complex = self.first and not self.names and _kind(self.first).startswith("complex")
+        was_complex = self.first and not self.names and _is_complex(self.first)
         if outcome[0] is not None and (
             not self.first or (was_complex and not is_packed(outcome[2]))
         ):
@@ -48,10 +49,14 @@ class ResultForm:
         earlier = _kind(self.first)
         if kind == earlier:
             return ""
-        if kind.startswith("complex") and not is_packed(self.first[2]):
-            return "It returned a complex value, not a real number as other runs do."
-        is_list = np.ndim(outcome[0]) and not is_packed(outcome[2])
-        hint = " For a curve whose steps vary, return (t, y) and name its axis." * bool(is_list)
+        if _is_complex(outcome) and not is_packed(self.first[2]):
+            return (
+                "It returned a complex value, not a real number as other runs do. If that is no "
+                "fault, make them all complex."
+            )
+        hint = ""
+        if np.ndim(outcome[0]) and "along" not in kind:
+            hint = " If it is a curve whose steps vary, name its axis."
         return f"It returned {kind}, and earlier runs {earlier.removeprefix('shape ')}.{hint}"
 
     def applied(self, outcome: Outcome) -> Outcome:
@@ -93,11 +98,18 @@ class ResultForm:
         for row, gradient in slopes.items():
             assert gradients is not None
             gradients[row] = gradient.reshape(gradients.shape[1:])
-        return Runs.of(x, Results.of(y, self.names, noisy=self._noisy), gradients=gradients)
+        runs = Runs.of(x, Results.of(y, self.names, noisy=self._noisy), gradients=gradients)
+        if slopes and not self.names and _may_be_curves(known):
+            _warn_if_no_gradients(runs.complete)
+        return runs
 
 
 def _kind(outcome: Outcome) -> str:
     return kind_of(_parts(outcome)) if is_packed(outcome[2]) else f"shape {outcome[0].shape}"
+
+
+def _is_complex(outcome: Outcome) -> bool:
+    return is_packed(outcome[2]) and np.iscomplexobj(_parts(outcome)[0].values)
 
 
 def _parts(outcome: Outcome) -> list[Part]:
@@ -114,9 +126,22 @@ def _may_be_curves(outcomes: Sequence[Outcome]) -> bool:
 
 
 def _are_curves(outcomes: Sequence[Outcome]) -> bool:
-    """Outputs would not vary in number, nor keep their ends while their gradients change."""
+    """Outputs would not vary in number, nor stay as they are while their gradients change."""
     if not _may_be_curves(outcomes):
         return False
-    ends = {value[-1] for value, *_ in outcomes}
-    changing = len({gradient.tobytes() for *_, gradient in outcomes}) > 1
-    return len({len(value) for value, *_ in outcomes}) > 1 or (changing and len(ends) == 1)
+    firsts = {value.tobytes() for value, *_ in outcomes}
+    seconds = {gradient.tobytes() for *_, gradient in outcomes}
+    return len({*map(len, firsts)}) > 1 or len(firsts) == 1 < len(seconds)
+
+
+def _warn_if_no_gradients(runs: Runs) -> None:
+    """Gradients would predict most of the change in the values from one run to the next."""
+    assert runs.gradients is not None
+    changes = np.diff(runs.y, axis=0)
+    means = (runs.gradients[1:] + runs.gradients[:-1]) / 2
+    missed = changes - np.einsum("nm,nmk->nk", np.diff(runs.x, axis=0), means)
+    if np.nansum(missed**2) > np.sum(changes**2) / 2:
+        doubt(
+            "The result is taken for (y, gradient), whose gradient does not suit its values. If it "
+            "is curves (t, y), name their axis."
+        )

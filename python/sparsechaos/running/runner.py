@@ -333,9 +333,13 @@ class Runner:
                     yield batch
                 batch.check()
                 self._warn_of(batch)
-            except KeyboardInterrupt as error:
-                raise _carrying(Interrupted(), batch).with_traceback(error.__traceback__) from None
-            except Exception as error:
+            except BaseException as error:
+                # With a journal, the same call made again then takes its finished runs from that.
+                if self._path and self._arguments.seeded:
+                    self._seeds.take_back(batch.x)
+                if isinstance(error, KeyboardInterrupt):
+                    stop = _carrying(Interrupted(), batch)
+                    raise stop.with_traceback(error.__traceback__) from None
                 _carrying(error, batch)
                 raise
             finally:

@@ -31,9 +31,7 @@ class Seeds:
 
     def next(self, x: Floats) -> list[int]:
         """The seeds of new runs at these points."""
-        asked = self._asked
-        if self._asked_by_study is not None and current_origin().study:
-            asked = self._asked_by_study
+        asked = self._counter
         seeds = []
         for key in _rounded(x):
             seeds.append(self._seed(key, asked[key]))
@@ -41,9 +39,20 @@ class Seeds:
             self._asked[key] = max(self._asked[key], asked[key])
         return seeds
 
-    def begin_study(self, given: Floats) -> None:
-        """Let a study ask again for the runs in the journal, but for those that it was `given`."""
-        self._asked_by_study = Counter(_rounded(given))
+    def take_back(self, x: Floats) -> None:
+        """Let a call that was cut short ask for the same runs again."""
+        self._counter.subtract(_rounded(x))
+
+    def begin_study(self, given: Floats, *, journalled: bool) -> None:
+        """Pass over the runs that a study was `given`. It may ask again for a journal's others."""
+        self._asked |= Counter(_rounded(given))
+        self._asked_by_study = Counter(_rounded(given)) if journalled else None
+
+    @property
+    def _counter(self) -> Counter[bytes]:
+        if self._asked_by_study is not None and current_origin().study:
+            return self._asked_by_study
+        return self._asked
 
     def of_first_runs(self, x: Floats, failed: set[int | None]) -> list[int]:
         """The seeds of the first runs at these points that have not `failed`."""

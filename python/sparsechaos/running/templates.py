@@ -116,6 +116,8 @@ def _format(value: float | str, spec: str) -> str:
     """
     if isinstance(value, float) and spec.endswith("d") and value.is_integer():
         value = int(value)
+    elif isinstance(value, Whole) and "." in spec:
+        value = float(value)
     text = format(value, spec)
     if not isinstance(value, float) or "." in text or spec.endswith(("e", "E")):
         return text

@@ -25,7 +25,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._labels import labels_on
-from .._outputs.parts import is_plain, packed, parts_of, split
+from .._outputs.parts import is_axis, is_plain, packed, parts_of, split
 
 Simulate: TypeAlias = Callable[..., Any]
 # A run to make: the model's first argument, or None; its keywords; the number of inputs; and the
@@ -80,6 +80,9 @@ def attempt(
             answer = simulate(**keywords) if point is None else simulate(point.copy(), **keywords)
         seconds = time.perf_counter() - start
         answer, given = split(answer, (dim,), axis)
+        if isinstance(given, dict) and is_axis(answer):  # This is (t, {name: values}).
+            answer = {name: (answer, values) for name, values in given.items()}
+            given = None
         try:
             value, form, shape = _read(answer, axis, run)
         except ValueError as error:
@@ -134,7 +137,8 @@ def _gradient(given: Any, shape: tuple[int, ...], warnings: list[str]) -> Any:
         if gradient.shape == shape:
             return np.where(np.isfinite(gradient), gradient, np.nan)
     why = "its value is no real array" if -1 in shape else f"it is no array of shape {shape}"
-    warnings.append(f"A run's gradient is left out, since {why}.")
+    hint = " If the result is (t, y), name its axis." if len(shape) == 2 else ""
+    warnings.append(f"A run's gradient is left out, since {why}.{hint}")
     return None
 
 
@@ -236,7 +240,8 @@ def _numbers(answer: Any) -> Any:
         if np.asarray(answer).dtype.kind in "biufO" and answer is not None:
             value = np.where(np.ma.getmask(answer), np.nan, np.asarray(answer, np.float64))
     if value is None:
-        raise ValueError(f"It returned {answer!r:.80}, not a real number or a list of them.")
+        hint = " A curve is the tuple (t, y)." if isinstance(answer, list | tuple) else ""
+        raise ValueError(f"It returned {answer!r:.80}, not a real number or a list of them.{hint}")
     if not value.size:
         raise ValueError(f"It returned shape {value.shape}, which holds no number.")
     if not np.isfinite(value).all():

@@ -9,6 +9,8 @@ import numpy as np
 
 from .._checks import Bools, Floats, listing, succeeded
 from .._doubts import doubt
+from .._outputs.columns import Columns
+from .._runs import Runs
 from ..errors import ChaosWarning, InputError
 from ..inputs import Inputs
 from .tables import Table, read_table
@@ -82,6 +84,26 @@ def read_runs(
         raise InputError(complaint)
     _warn_of_units(inputs, x[usable])
     return x, y[:, 0] if len(names) == 1 else y, names
+
+
+def as_curves(
+    table: Table, x: Floats, y: Floats, names: Sequence[str], axis: str
+) -> tuple[Floats, Floats]:
+    """The runs of a table that has a row for each step along an `axis`.
+
+    A run ends where the point changes, or the axis starts again.
+    """
+    points = Runs.of(x, y).point_numbers()
+    order = np.argsort(points, kind="stable")
+    steps = table.numbers([axis])[order, 0]
+    starts = np.flatnonzero((np.diff(points[order]) > 0) | (np.diff(steps) < 0)) + 1
+    columns = dict(zip(names, y.reshape(len(y), -1)[order].T, strict=True)) | {axis: steps}
+    runs = [
+        {name: column[rows] for name, column in columns.items()}
+        for rows in np.split(np.arange(len(x)), starts)
+    ]
+    results = Columns(axis=axis)
+    return x[order[[0, *starts]]], results.restored(results(runs))
 
 
 def outside(table: Table, inputs: Inputs, x: Floats, rows: Bools | None = None) -> str:

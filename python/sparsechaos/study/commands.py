@@ -25,7 +25,16 @@ from ..running.evaluation_cache import EvaluationCache
 from ..running.runner import is_seeded, seeds_of
 from ..running.seeds import Seeds
 from . import analysis, designs, low_fidelity, maps, records, results
-from .columns import label_texts, notice, only_output, open_table, outside, read_points, read_runs
+from .columns import (
+    as_curves,
+    label_texts,
+    notice,
+    only_output,
+    open_table,
+    outside,
+    read_points,
+    read_runs,
+)
 from .definition import Study
 from .derivative_columns import derivative_columns, read_gradients, result_columns
 from .field_wording import describe_estimates
@@ -107,9 +116,14 @@ def fit(
     out = _results_folder(study, out)
     table = open_table(runs, study.inputs, study.expanded(outputs) or study.outputs, **reading)
     named = _output_columns(study, table, outputs)
-    outputs = named or [only_output(result_columns(study, table))]
+    axis = study.file.model.axis
+    spare = [name for name in result_columns(study, table) if name != axis]
+    outputs = named or [only_output(spare)]
     drop = drop or study.file.analysis.on_missing == "drop"
     x, y, names = read_runs(table, study.inputs, outputs, drop=drop)
+    if axis and table.has(axis):
+        x, y = as_curves(table, x, y, names, axis)
+        names = list(getattr(y, "output_names", names))
     analysis.check_outputs(study, names)
     gradients = read_gradients(study, table, x, names, named=bool(named))
     cheaper = low_fidelity.table_of_runs(study, names, table.notices)
@@ -157,14 +171,12 @@ def _output_columns(study: Study, table: Table, outputs: Sequence[str]) -> Seque
     """Those that `--output` names, or else the model's outputs if the table has them."""
     known = study.expanded(outputs or study.file.model.outputs or list(study.places), table.header)
     # With maps, a missing column is a mistake, and reading it will say which.
-    complete = outputs or study.places or all(map(table.has, known))
-    spare = result_columns(study, table)
-    if complete and known:
+    if known and (outputs or study.places or all(map(table.has, known))):
         return known
     # Columns that make up curves, and no others, are the results.
-    return (
-        spare if sum(len(curve.points) for curve in curves_in(spare).values()) == len(spare) else ()
-    )
+    spare = result_columns(study, table)
+    on_curves = sum(len(curve.points) for curve in curves_in(spare).values())
+    return spare if on_curves == len(spare) else ()
 
 
 def _failure_advice(section: ModelSection, folder: Path) -> str:

@@ -2,7 +2,6 @@
 
 import importlib
 import importlib.util
-import inspect
 import json
 import os
 import sys
@@ -175,20 +174,13 @@ def _function(study: Study) -> Simulate:
     """A function of one argument takes the point as an array, and any other takes it by name."""
     with study.at(f"{study.model_key}.python"):
         function = load_function(study.file.model.python, study.folder)
-        if study.file.model.seeded:
+        seeded = study.file.model.seeded
+        if seeded:
             check_takes_a_seed(function)
-        if not study.fields and _takes_a_point(function, study):
+        if not study.fields and takes_a_point(function, study.inputs, seeded=seeded):
             return function
-        wanted = parameters_among(function, study.names, seeded=study.file.model.seeded)
+        wanted = parameters_among(function, study.names, seeded=seeded)
     return _ByName(study, function, wanted)
-
-
-def _takes_a_point(function: Callable[..., Any], study: Study) -> bool:
-    try:
-        named = set(inspect.signature(function).parameters) & set(study.names)
-    except ValueError:  # Compiled code may have no signature.
-        return True
-    return len(named) < 2 and takes_a_point(function, study.inputs, seeded=study.file.model.seeded)
 
 
 def load_function(reference: str, folder: Path) -> Callable[..., Any]:
