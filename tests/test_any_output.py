@@ -168,7 +168,7 @@ def test_rows_of_a_dict_are_matched_by_label():
 def test_only_a_choice_of_rows_keeps_the_names():
     y = sc.Runner(lambda point: {"p": point[0], "q": point[1]})(X)
     assert pickle.loads(pickle.dumps(y[X[:, 0] > 1.5][:5])).output_names == ("p", "q")
-    assert np.vstack([y, y.copy()]).output_names == ("p", "q")
+    assert np.vstack([y, y]).output_names == ("p", "q")
     for changed in y[:, ::-1], 2 * y, np.sort(y, axis=1):
         assert sc.fit(INPUTS, X, changed).output_names == ("y1", "y2")
 

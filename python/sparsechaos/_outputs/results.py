@@ -17,7 +17,7 @@ class Results(np.ndarray[Any, np.dtype[np.float64]]):
     """A row of values for each run, with their `output_names` and whether they are `noisy`.
 
     Whatever is made of noisy values is noisy. The names stay only while the columns do: in a choice
-    of rows, a copy, or rows that are joined.
+    of rows, or in rows that are joined.
     """
 
     output_names: tuple[str, ...] = ()
@@ -39,9 +39,6 @@ class Results(np.ndarray[Any, np.dtype[np.float64]]):
         found = np.asarray(self)[key]
         is_rows = isinstance(key, slice) or (not isinstance(key, tuple) and np.ndim(key) == 1)
         return self._like(found, named=is_rows)
-
-    def copy(self, order: Any = "C") -> Any:
-        return self._like(np.asarray(self).copy(order), named=True)
 
     def __array_finalize__(self, source: Any) -> None:
         self.noisy = getattr(source, "noisy", False)

@@ -10,8 +10,8 @@ from .learned import Learned
 # The posterior variance understates the error of the mean by about this factor, since its prior
 # was learned.
 _OVERCONFIDENCE = 1.5
-# Replicates overrule it if they contradict it at this level. It is strict, as the test assumes normal
-# noise.
+# Replicates overrule it if they contradict it at this level. It is strict, as the test assumes
+# normal noise.
 _SIGNIFICANCE = 0.001
 
 
