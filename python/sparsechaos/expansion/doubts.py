@@ -17,6 +17,8 @@ _Arguments = ParamSpec("_Arguments")
 
 # With a larger mean squared error over the variance, an expansion misses more than it explains.
 POOR = 0.5
+# Where a curve has under this share of its largest variance, a relative error means little.
+_QUIET = 1e-4
 # A smaller share of the variance is rounding error.
 _NO_SHARE = 1e-12
 
@@ -70,8 +72,15 @@ def check_variation(y: Floats) -> None:
 
 
 def _check_error(pce: Expansion) -> None:
-    errors = np.ravel(0 if pce.error is None else pce.error)
-    poor = np.flatnonzero(errors > POOR)
+    if pce.error is None:
+        return
+    errors = np.ravel(pce.error)
+    variances = np.ravel(pce.emulator.variance)
+    matters = np.ones(len(errors), bool)
+    for curve in pce.curves.values():
+        own = variances[curve.outputs]
+        matters[curve.outputs] = own >= _QUIET * own.max()
+    poor = np.flatnonzero(matters & (errors > POOR))
     if len(poor):
         names = listing((repr(pce.output_names[k]) for k in poor), 4)
         which = f" of {names}" if len(errors) > 1 else ""

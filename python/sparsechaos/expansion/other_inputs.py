@@ -13,7 +13,7 @@ from .._blas import serial_blas
 from .._checks import Floats, listing
 from .._doubts import doubt
 from .._limits import check_matrix
-from .._threads import checkpoint, fan_out
+from .._threads import checkpoint
 from ..basis import IndexSet
 from ..emulator.emulator import has_predictor, is_polynomial, predictor_of
 from ..emulator.outputs import shaped
@@ -29,7 +29,7 @@ from .doubts import check_result, keeps_doubts
 from .expansion import Expansion, factors_of
 from .partition import Partition
 from .reach import check_reach, error_factors
-from .reexpansion import Projection, combined, projected
+from .reexpansion import Projection, combined, projected, projected_stacks
 
 _POINTS = 1 << 10
 # A smaller change in a standard variable, or a smaller share of a standard deviation, is rounding.
@@ -264,6 +264,6 @@ def _projection(
         start = IndexSet.constant(terms.dim).union(terms[guesses[:, r] ** 2 > tolerances[r]])
         return projected(lambda z: functions[r](change(z)), change.new, start, tolerances[r])
 
-    series = fan_out(project, range(len(functions)))
+    series, loss = projected_stacks(functions, mixing, change.new, project, change)
     indices, found = combined(series, terms.dim, offset, mixing)
-    return indices, Coefficients(*found), np.array([each.loss for each in series]) @ mixing**2
+    return indices, Coefficients(*found), loss
