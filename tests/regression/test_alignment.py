@@ -9,7 +9,7 @@ from scipy.special import ndtr
 import sparsechaos as sc
 from sparsechaos._outputs.curves import names_along
 from sparsechaos._outputs.spacing import is_logarithmic
-from sparsechaos.regression.registration import aligned, warps_of
+from sparsechaos.regression.registration import aligned, registered
 
 T = np.linspace(0, 10, 200)
 OMEGA = 2 * np.pi
@@ -124,7 +124,7 @@ def test_a_pulse_that_the_inputs_do_not_move_is_not_aligned():
 def test_warps_find_the_frequencies_and_slow_runs_are_continued():
     rates = np.array([0.6, 0.8, 1.0, 1.1, 1.5])
     curves = np.exp(-rates[:, None] * T / 10) * np.cos(rates[:, None] * OMEGA * T)
-    warps, misfits, _ = warps_of(T / 10, curves)
+    warps, misfits, _ = registered(T / 10, curves)
     assert np.exp(warps[:, 0] - warps[2, 0]) == pytest.approx(rates, rel=1e-4)
     assert misfits.max() < 1e-6
     _, values, weights, _ = aligned(T / 10, curves, warps)

@@ -24,12 +24,13 @@ from ..emulator.transformed import ChangeOfVariables, Transformed
 from ..errors import InputError
 from ..inputs import Inputs, as_inputs, as_marginal, categorical
 from .coefficients import Coefficients, LowRank, is_constant
+from .curve_projection import projected_stacks
 from .diagnostics import OF_THE_RUNS, Diagnostics
 from .doubts import check_result, keeps_doubts
 from .expansion import Expansion, factors_of
 from .partition import Partition
 from .reach import check_reach, error_factors
-from .reexpansion import Projection, combined, projected, projected_stacks
+from .reexpansion import Projection, combined, projected
 
 _POINTS = 1 << 10
 # A smaller change in a standard variable, or a smaller share of a standard deviation, is rounding.

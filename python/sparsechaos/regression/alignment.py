@@ -1,12 +1,13 @@
 """One curve, fitted in aligned form: the stochastic time warping of Mai and Sudret (2017).
 
-The aligned model is not linear in its stacks, as a Predictor is. So its values at a skeleton of
-points become the components, and the other points are linear in those.
+A Predictor's outputs are linear in its components, but the aligned model is not linear in its warp.
+So the model's values at a few points, the skeleton, become the components. The curve's other points
+are linear in those.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -14,148 +15,233 @@ from scipy import linalg
 from .._checks import Floats, Ints
 from .._runs import Runs
 from ..basis import IndexSet
-from ..emulator.aligned import AlignedCurve, CurvePoint
+from ..emulator.aligned import WARP_SIZE, AlignedCurve, CurvePoint
 from ..emulator.stack import Stack
 from .components import Component
 from .error_estimate import IntegrationPoints, widened_sample
 from .learned import HeldOut, Learned, LearnedComponent
-from .registration import aligned, scores_of, shapes_of, warps_of
+from .registration import Scores, aligned, modes_of, registered, scores_of
 from .runs import TrainingSet
 from .solver import Fit, Sample
 from .validation import Validated
 
-# The skeleton is chosen on so many predictions. It may lose a share of the curve's typical error.
+# A run gives no warp if its misfit is over both this and so many times the median.
+_POOR_MATCH = 0.5
+_ODD_MATCH = 2
+# A relative error under this is too small to pay for a second attempt without lags.
+_GOOD_ENOUGH = 1e-4
+
+# The skeleton is chosen on so many predicted curves.
 _PREDICTIONS = 1024
+# It may lose this share of the curve's typical relative error, or else a negligible amount.
 _SKELETON_SHARE = 0.02
-_LEAST_LOSS = 1e-7
+_NEGLIGIBLE_LOSS = 1e-7
+# Each of its points adds to the cost of every prediction.
 _MOST_SKELETON = 200
 # A point's std counts as at least this share of the largest. Otherwise a point that a pulse seldom
 # reaches would get huge weights, and spoil the others when it does.
 _MINOR_STD = 0.01
 
+# At each point, this share of the held-out runs must be within so many stated stds.
+_COVERAGE = 0.95
+_COVERING_STDS = 2
+# A predicted variance is no artefact of errors if it is so many times what the runs account for.
+_FAR_MORE = 10
+# A curve has an ordinary shape if its scores, which have a std of 1, are all under this.
+_ORDINARY_SCORE = 4
+
+
+class MovingCurve(NamedTuple):
+    """A curve's outputs, their positions from 0 to 1, and the runs that have most of them."""
+
+    outputs: Ints
+    u: Floats
+    used: Ints
+
+
+class _Attempt(NamedTuple):
+    """A model, its held-out parameters and curves for each run, and their summed error."""
+
+    model: AlignedCurve
+    parameters: HeldOut
+    predictions: Floats
+    error: float
+
+
+class _Population(NamedTuple):
+    """A model's curves and their parameters at a wide sample of the inputs, with its weights."""
+
+    parameters: Floats
+    curves: Floats
+    weights: Floats
+
+    def average(self, values: Floats) -> Floats:
+        return np.average(values, axis=0, weights=self.weights)
+
+
+class _Skeleton(NamedTuple):
+    """Some outputs and their base models. All the outputs are `offset + points @ mixing`.
+
+    `floor` is the variance that this leaves.
+    """
+
+    outputs: Ints
+    points: list[CurvePoint]
+    offset: Floats
+    mixing: Floats
+    floor: Floats
+
 
 def aligned_fit(
-    runs: TrainingSet, u: Floats, used: Ints, learn: Callable[..., Learned], folds: Sequence[Ints]
+    runs: TrainingSet, curve: MovingCurve, learn: Callable[..., Learned], folds: Sequence[Ints]
 ) -> Learned:
-    """The fit of outputs at positions `u`, from the `used` runs. `learn` must cross-validate."""
-    # If lags leave an error, as where a phase wraps round, the modes may serve better without them.
-    attempts = [_cross_validated(runs, u, used, learn, folds, pinned=False)]
-    if attempts[0][0] > 1e-4 * np.nanvar(runs.columns, axis=0).sum():
-        attempts.append(_cross_validated(runs, u, used, learn, folds, pinned=True))
-    _, model, predictions, held_parameters = min(attempts, key=itemgetter(0))
-    normal, weights = widened_sample(runs.inputs.dim, _PREDICTIONS, 0)
-    parameters = model.parameters(runs.inputs.standard_from_normal(normal))
-    cheap = model.values(parameters, u)
-    mean = np.average(cheap, axis=0, weights=weights)
-    # The skeleton ignores the weights, so that it also serves rare inputs.
-    scales = np.maximum(cheap.std(axis=0), _MINOR_STD * cheap.std(axis=0).max())
-    columns = (cheap - mean) / scales
-    typical = np.median(runs.average((runs.columns - predictions) ** 2) / scales**2)
-    skeleton, mixing = _skeleton(columns, max(_SKELETON_SHARE * typical, _LEAST_LOSS))
-    floor = np.average((columns - columns[:, skeleton] @ mixing) ** 2, 0, weights) * scales**2
-    mixing *= scales
-
-    points = [CurvePoint(model, u[[k]], mean[k], scales[k]) for k in skeleton]
-    scores = ((predictions - mean) / scales)[:, skeleton]
-    variances = np.column_stack([point.variance_from(*held_parameters) for point in points])
-    integration = IntegrationPoints(runs.inputs)
-
-    def part(r: int) -> LearnedComponent:
-        """No solver has fitted it, so its `fit` is empty."""
-        known = np.flatnonzero(~np.isnan(runs.columns[:, skeleton[r]]))
-        values = (runs.columns[:, skeleton[r]] - points[r].offset) / points[r].scale
-        sample = Sample(runs.inputs, runs.z, values, weights=runs.weights).take(known)
-        component = Component(
-            sample, known, np.arange(len(known)), sample.y, mixing[r], 1 / len(points)
-        )
-        held_out = Validated(points[r], scores[known, r], variances[known, r])
-        error = float(np.mean((sample.y - held_out.predictions) ** 2))
-        return LearnedComponent(
-            component,
-            Fit.least_squares(IndexSet.constant(runs.inputs.dim), np.zeros(1), error, error),
-            Stack.of(points[r]),
-            held_out,
-            error,
-            error,
-            integration,
-        )
-
-    predictions = mean + scores @ mixing
-    # Each point's own 95% intervals must hold its held-out runs, as the calibration is pooled.
-    short = (runs.columns - predictions) ** 2 / 4 - variances @ mixing**2
-    floor = np.maximum(floor, np.nanquantile(short, 0.95, axis=0))
-    found = Learned(
-        runs,
-        [*map(part, range(len(points)))],
-        mean,
-        floor,
-        HeldOut(predictions, variances @ mixing**2 + floor),
-    )
-    # A predicted variance is no artefact if it is ten times what errors and the runs account for,
-    # and a predicted curve of an ordinary shape has half of its whole range there.
-    predicted = np.average((cheap - mean) ** 2, axis=0, weights=weights)
-    ordinary = cheap[np.abs(parameters[:, 2:]).max(axis=1) < 4]
-    reached = np.any(2 * np.abs(ordinary - mean) > np.ptp(ordinary, axis=1, keepdims=True), axis=0)
-    seen = np.nanvar(runs.columns, axis=0) + found.held_out_errors + floor
-    return replace(found, unseen=(predicted - seen) * (predicted > 10 * seen) * reached)
+    """The fit of runs that have only this curve's outputs. `learn` must validate on the `folds`."""
+    warps = _trusted_warps(curve.u, runs.columns[curve.used])
+    best = _attempt(runs, curve, warps, learn, folds)
+    if best.error > _GOOD_ENOUGH * np.nanvar(runs.columns, axis=0).sum():
+        # Lags jump where a phase wraps round. The modes may then serve better without them.
+        without_lags = _attempt(runs, curve, warps * [1, 0], learn, folds)
+        best = min(best, without_lags, key=lambda attempt: attempt.error)
+    population = _population(runs, best.model, curve.u)
+    found = _as_learned(runs, best, _skeleton(runs, best, population, curve.u))
+    return replace(found, unseen=_unseen_variance(found, population))
 
 
-def _cross_validated(
+def _trusted_warps(u: Floats, curves: Floats) -> Floats:
+    """The runs' warps. They are NaN where a run shows too little of the feature to place it."""
+    warps, misfits, _ = registered(u, curves)
+    warps[misfits > max(_POOR_MATCH, _ODD_MATCH * np.median(misfits))] = np.nan
+    return warps
+
+
+def _attempt(
     runs: TrainingSet,
-    u: Floats,
-    used: Ints,
+    curve: MovingCurve,
+    warps: Floats,
     learn: Callable[..., Learned],
     folds: Sequence[Ints],
-    *,
-    pinned: bool,
-) -> tuple[float, AlignedCurve, Floats, tuple[Floats, Floats]]:
-    """The summed error, the model, its held-out predictions, and their parameters and variances.
-
-    A `pinned` warp only stretches the axis from its start.
-    """
+) -> _Attempt:
+    """Fit these warps, and then the scores of the runs that they align."""
 
     def learned(values: Floats) -> Learned:
         columns = np.full((len(runs.z), values.shape[1]), np.nan)
-        columns[used] = values
+        columns[curve.used] = values
         own = replace(runs, runs=Runs.of(runs.x, columns), cheap=None)
         return learn(own, most_separate=values.shape[1])
 
-    warps, misfits, _ = warps_of(u, runs.columns[used])
-    # A run may show too little of the feature to say where it is.
-    warps[misfits > max(0.5, 2 * np.median(misfits))] = np.nan
-    timing = learned(warps * [1, not pinned])
+    timing = learned(warps)
     # With the warps that will be predicted, the modes make up for what those miss.
-    grid, values, weights, stds = aligned(u, runs.columns[used], timing.predictions(runs.z[used]))
-    scores, ridges = scores_of(values / stds, weights)
-    shape = learned(scores)
+    on_grid = aligned(curve.u, runs.columns[curve.used], timing.predictions(runs.z[curve.used]))
+    scores = scores_of(on_grid)
+    shape = learned(scores.values)
+    modes = modes_of(on_grid.values, on_grid.weights, scores)
     model = AlignedCurve(
-        tuple(part.stack for part in timing.parts + shape.parts),
-        np.append(timing.offset, shape.offset),
-        linalg.block_diag(timing.mixing, shape.mixing),
-        grid,
-        *shapes_of(values, weights, scores, ridges),
+        stacks=tuple(part.stack for part in timing.parts + shape.parts),
+        offset=np.append(timing.offset, shape.offset),
+        mixing=linalg.block_diag(timing.mixing, shape.mixing),
+        grid=on_grid.grid,
+        shapes=modes.shapes,
+        floor=modes.floor,
     )
-    parameters = np.hstack([timing.tested.predictions, shape.tested.predictions])
+    parameters = HeldOut(
+        np.hstack([timing.tested.predictions, shape.tested.predictions]),
+        np.hstack([timing.tested.variances, shape.tested.variances]),
+    )
     predictions = np.empty_like(runs.columns)
     for held in folds:
         # A fold must not know the part of the aligned axis that only its own runs reach.
-        others = ~np.isin(used, held)
-        shapes, _ = shapes_of(values[others], weights[others], scores[others], ridges)
-        predictions[held] = replace(model, shapes=shapes).values(parameters[held], u)
-    return (
-        float(runs.average((runs.columns - predictions) ** 2).sum()),
-        model,
-        predictions,
-        (parameters, np.hstack([timing.tested.variances, shape.tested.variances])),
-    )
+        others = ~np.isin(curve.used, held)
+        their_scores = Scores(scores.values[others], scores.ridges)
+        theirs = modes_of(on_grid.values[others], on_grid.weights[others], their_scores)
+        blind = replace(model, shapes=theirs.shapes)
+        predictions[held] = blind.values(parameters.predictions[held], curve.u)
+    error = runs.average((runs.columns - predictions) ** 2).sum()
+    return _Attempt(model, parameters, predictions, float(error))
 
 
-def _skeleton(columns: Floats, loss: float) -> tuple[Ints, Floats]:
-    """Some of the columns, and the weights with which they give all, to within this mean square.
+def _population(runs: TrainingSet, model: AlignedCurve, u: Floats) -> _Population:
+    normal, weights = widened_sample(runs.inputs.dim, _PREDICTIONS, 0)
+    parameters = model.parameters(runs.inputs.standard_from_normal(normal))
+    return _Population(parameters, model.values(parameters, u), weights)
 
-    This is an interpolative decomposition, by QR with pivoting.
-    """
+
+def _skeleton(
+    runs: TrainingSet, attempt: _Attempt, population: _Population, u: Floats
+) -> _Skeleton:
+    """The points that give all the others, with a loss that is small beside the attempt's error."""
+    mean = population.average(population.curves)
+    # The choice ignores the population's weights, so that it also serves rare inputs.
+    stds = population.curves.std(axis=0)
+    scales = np.maximum(stds, _MINOR_STD * stds.max())
+    columns = (population.curves - mean) / scales
+    errors = runs.average((runs.columns - attempt.predictions) ** 2) / scales**2
+    allowed = max(_SKELETON_SHARE * np.median(errors), _NEGLIGIBLE_LOSS)
+    outputs, mixing = _interpolative_decomposition(columns, allowed)
+    lost = population.average((columns - columns[:, outputs] @ mixing) ** 2)
+    points = [CurvePoint(attempt.model, u[[k]], mean[k], scales[k]) for k in outputs]
+    return _Skeleton(outputs, points, mean, mixing * scales, lost * scales**2)
+
+
+def _interpolative_decomposition(columns: Floats, loss: float) -> tuple[Ints, Floats]:
+    """Some of the columns, and the weights with which they give all, to within this mean square."""
     triangle, order = linalg.qr(columns, mode="r", pivoting=True)
-    rank = np.clip(np.sum(np.diag(triangle) ** 2 > loss * len(columns)), 1, _MOST_SKELETON)
+    needed = np.sum(np.diag(triangle) ** 2 > loss * len(columns))
+    rank = np.clip(needed, 1, _MOST_SKELETON)
     weights = linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank])
     return order[:rank], weights[:, np.argsort(order)]
+
+
+def _as_learned(runs: TrainingSet, attempt: _Attempt, skeleton: _Skeleton) -> Learned:
+    """The attempt with a component for each point of the skeleton."""
+    integration = IntegrationPoints(runs.inputs)
+    held_out = [
+        Validated(
+            point,
+            point.scaled(attempt.predictions[:, k]),
+            point.variance_from(attempt.parameters.predictions, attempt.parameters.variances),
+        )
+        for k, point in zip(skeleton.outputs, skeleton.points, strict=True)
+    ]
+    parts = [_part(runs, skeleton, r, each, integration) for r, each in enumerate(held_out)]
+    at_points = np.column_stack([each.predictions for each in held_out])
+    predictions = skeleton.offset + at_points @ skeleton.mixing
+    variances = np.column_stack([each.variances for each in held_out]) @ skeleton.mixing**2
+    # One calibration serves all the outputs, so each point's own variance must cover its runs.
+    lacking = ((runs.columns - predictions) / _COVERING_STDS) ** 2 - variances
+    floor = np.maximum(skeleton.floor, np.nanquantile(lacking, _COVERAGE, axis=0))
+    return Learned(runs, parts, skeleton.offset, floor, HeldOut(predictions, variances + floor))
+
+
+def _part(
+    runs: TrainingSet,
+    skeleton: _Skeleton,
+    r: int,
+    held_out: Validated,
+    integration: IntegrationPoints,
+) -> LearnedComponent:
+    """The skeleton's point `r` as a component. No solver has fitted it, so its `fit` is empty."""
+    point = skeleton.points[r]
+    values = point.scaled(runs.columns[:, skeleton.outputs[r]])
+    known = np.flatnonzero(~np.isnan(values))
+    sample = Sample(runs.inputs, runs.z, values, weights=runs.weights).take(known)
+    share = 1 / len(skeleton.points)
+    component = Component(sample, known, np.arange(len(known)), sample.y, skeleton.mixing[r], share)
+    held_out = Validated(point, held_out.predictions[known], held_out.variances[known])
+    error = float(np.mean((sample.y - held_out.predictions) ** 2))
+    empty = Fit.least_squares(IndexSet.constant(runs.inputs.dim), np.zeros(1), error, error)
+    return LearnedComponent(component, empty, Stack.of(point), held_out, error, error, integration)
+
+
+def _unseen_variance(found: Learned, population: _Population) -> Floats:
+    """The variance at points that a feature, such as a pulse, can reach but did not in any run.
+
+    The model's errors also give such a point some variance. So it counts only if it is far more
+    than those explain, and a curve of an ordinary shape has half of its whole range there.
+    """
+    predicted = population.average((population.curves - found.offset) ** 2)
+    seen = np.nanvar(found.runs.columns, axis=0) + found.held_out_errors + found.floor
+    scores = population.parameters[:, WARP_SIZE:]
+    ordinary = population.curves[np.abs(scores).max(axis=1) < _ORDINARY_SCORE]
+    ranges = np.ptp(ordinary, axis=1, keepdims=True)
+    reached = np.any(np.abs(ordinary - found.offset) > ranges / 2, axis=0)
+    return np.where(reached & (predicted > _FAR_MORE * seen), predicted - seen, 0)

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,9 +10,9 @@ from scipy import sparse
 from .._checks import Bools, Floats, Ints
 from .._outputs.curves import Curve, curves_in
 from .._outputs.spacing import is_logarithmic
-from .alignment import aligned_fit
+from .alignment import MovingCurve, aligned_fit
 from .learned import HeldOut, Learned
-from .registration import warps_of
+from .registration import registered
 from .runs import TrainingSet
 from .stacking import LEAST_RUNS, NEAR_EXACT
 
@@ -21,9 +20,27 @@ from .stacking import LEAST_RUNS, NEAR_EXACT
 _POINTS = range(24, 40_000)
 # Each curve that is aligned takes some seconds.
 _MOST_CURVES = 16
+# A run that lacks this share of a curve takes no part in aligning it.
+_TOO_MUCH_MISSING = 0.5
 # Whether a curve moves is judged on so many runs. They must differ by this share of their shape.
 _TRIAL_RUNS = 16
 _MOVED = 0.01
+# A warp must divide the runs' misfit by this, and alignment the error. Chance alone would not.
+_CLEAR_GAIN = 2
+# Values are smooth if their squared second differences are under this share of the first ones. The
+# ratio is 3 for noise, and 2 at a jump.
+_SMOOTH = 0.5
+# An output is simple if a linear function of the inputs misses under this share of its ranks'
+# variance. Alignment serves it badly if its relative error is so many times the curve's median.
+_NEARLY_LINEAR = 0.15
+_STANDS_OUT = 10
+
+
+class _Piece(NamedTuple):
+    """The positions of some of the outputs, and a fit of those alone."""
+
+    outputs: Ints
+    fit: Learned
 
 
 def learned_with_curves(
@@ -31,117 +48,155 @@ def learned_with_curves(
 ) -> Learned | None:
     """The fit of outputs that are better taken in pieces, or None if these are not.
 
-    `learn` cross-validates on the `folds`. A piece is some outputs' positions, and their fit.
+    The pieces are the scalars, the curves as they are, and each curve that alignment improves.
+    `learn` must cross-validate on the `folds`.
     """
-    curves = list(curves_in(runs.names).values())
-    rest = np.isin(np.arange(len(runs.names)), [k for curve in curves for k in curve.outputs])
-    rest |= not curves
-    moving = moving_curves(runs, curves or _unnamed_curve(runs.columns))
-    if rest.all() and not moving:
+    named = list(curves_in(runs.names).values())
+    moving = moving_curves(runs, named or _unnamed_curve(runs.columns))
+    on_curves = np.full(len(runs.names), not named)
+    for curve in named:
+        on_curves[curve.outputs] = True
+    if on_curves.all() and not moving:
         return None
 
-    def piece(chosen: Bools, **options: Any) -> list[tuple[Ints, Learned]]:
-        outputs = np.flatnonzero(chosen)
-        return [(outputs, learn(_of_outputs(runs, outputs), **options))] if len(outputs) else []
-
-    scalars = piece(~rest)
-    if any(found.held_out is None for _, found in scalars):
+    scalars = _pieces(runs, learn, [~on_curves])
+    if any(piece.fit.held_out is None for piece in scalars):
         return None
-    plain = piece(rest, most_separate=0)
-    errors = _errors(plain, len(rest))[0]
-    better = []
-    easy = np.zeros_like(rest)
-    for outputs, u, used in moving:
-        own = _of_outputs(runs, outputs)
-        if errors[outputs].sum() <= NEAR_EXACT * np.nanvar(own.columns, axis=0).sum():
-            continue
-        found = aligned_fit(own, u, used, learn, folds)
-        # Chance alone would not halve the error.
-        if 2 * found.held_out_errors.sum() < errors[outputs].sum():
-            better.append((outputs, found))
-            rest[outputs] = found.held_out_errors >= errors[outputs] + found.unseen
-            easy[outputs] = ~rest[outputs] & _easier_unaligned(found)
-    if better:
-        # What an aligned curve leaves may be hard to fit, and must not spoil the other curves.
-        touched = np.isfinite(_errors(better, len(rest))).any(axis=0)
-        plain = [
-            found
-            for chosen in (rest & touched, rest & ~touched, easy)
-            for found in piece(chosen, most_separate=0)
-        ]
-    return _joined(runs, scalars + plain + better)
+    unaligned = _pieces(runs, learn, [on_curves], most_separate=0)
+    errors = _errors(unaligned, len(runs.names))[0]
+    aligned = _improved(runs, moving, errors, learn, folds)
+    if aligned:
+        unaligned = _pieces(runs, learn, _left_over(aligned, on_curves, errors), most_separate=0)
+    return _joined(runs, scalars + unaligned + aligned)
 
 
-def moving_curves(runs: TrainingSet, curves: Sequence[Curve]) -> list[tuple[Ints, Floats, Ints]]:
-    """Those whose runs a warp makes much more alike: their outputs, positions and usable runs."""
+def moving_curves(runs: TrainingSet, curves: Sequence[Curve]) -> list[MovingCurve]:
+    """The curves whose runs a warp makes much more alike."""
     moving = []
     for curve in curves[:_MOST_CURVES]:
-        used = np.flatnonzero(np.isnan(runs.columns[:, curve.outputs]).mean(axis=1) < 0.5)
-        if len(np.unique(runs.points[used])) >= LEAST_RUNS and len(curve.points) in _POINTS:
-            points = np.log(curve.points) if is_logarithmic(curve.points) else curve.points
-            u = (points - points[0]) / np.ptp(points)
-            few = used[:: -(-len(used) // _TRIAL_RUNS)]
-            _, warped, unwarped = warps_of(u, runs.columns[np.ix_(few, curve.outputs)])
-            if np.median(unwarped) > _MOVED + 2 * np.median(warped):
-                moving.append((curve.outputs, u, used))
+        values = runs.columns[:, curve.outputs]
+        used = np.flatnonzero(np.isnan(values).mean(axis=1) < _TOO_MUCH_MISSING)
+        if len(np.unique(runs.points[used])) < LEAST_RUNS or len(curve.points) not in _POINTS:
+            continue
+        points = np.log(curve.points) if is_logarithmic(curve.points) else curve.points
+        u = (points - points[0]) / np.ptp(points)
+        stride = int(np.ceil(len(used) / _TRIAL_RUNS))
+        trial = registered(u, values[used[::stride]])
+        if np.median(trial.unwarped_misfits) > _MOVED + _CLEAR_GAIN * np.median(trial.misfits):
+            moving.append(MovingCurve(curve.outputs, u, used))
     return moving
 
 
 def _unnamed_curve(values: Floats) -> list[Curve]:
-    """All the outputs by their position, if a few runs are evidently smooth along it.
-
-    The squared second differences are 3 times the first ones for noise, and 2 times at a jump.
-    """
+    """All the outputs as one curve, if a few runs are evidently smooth in their order."""
     steps = np.diff(values[:_TRIAL_RUNS])
-    whole = Curve("", np.arange(values.shape[1], dtype=np.float64), np.arange(values.shape[1]))
-    return [whole] if np.nansum(np.diff(steps) ** 2) < 0.5 * np.nansum(steps**2) else []
+    smooth = np.nansum(np.diff(steps) ** 2) < _SMOOTH * np.nansum(steps**2)
+    outputs = np.arange(values.shape[1])
+    return [Curve("", outputs.astype(np.float64), outputs)] if smooth else []
+
+
+def _improved(
+    runs: TrainingSet,
+    moving: Sequence[MovingCurve],
+    errors: Floats,
+    learn: Callable[..., Learned],
+    folds: Sequence[Ints],
+) -> list[_Piece]:
+    """The aligned fits that are clearly better than the outputs' `errors` without alignment."""
+    pieces = []
+    for curve in moving:
+        own = _of_outputs(runs, curve.outputs)
+        unaligned_error = errors[curve.outputs].sum()
+        if unaligned_error <= NEAR_EXACT * np.nanvar(own.columns, axis=0).sum():
+            continue
+        fit = aligned_fit(own, curve, learn, folds)
+        if _CLEAR_GAIN * fit.held_out_errors.sum() < unaligned_error:
+            pieces.append(_Piece(curve.outputs, fit))
+    return pieces
+
+
+def _left_over(aligned: Sequence[_Piece], on_curves: Bools, errors: Floats) -> list[Bools]:
+    """The outputs to fit again without alignment, in groups that would spoil each other's fit.
+
+    They are the points at which alignment did not lower the `errors`, which may be hard to fit, the
+    curves that are not aligned, and the points that would be easier without it.
+    """
+    no_better = np.zeros_like(on_curves)
+    other_curves = on_curves.copy()
+    easier = np.zeros_like(on_curves)
+    for outputs, fit in aligned:
+        no_better[outputs] = fit.held_out_errors >= errors[outputs] + fit.unseen
+        other_curves[outputs] = False
+        easier[outputs] = _easier_unaligned(fit)
+    return [no_better, other_curves, easier & ~no_better]
 
 
 def _easier_unaligned(aligned: Learned) -> Bools:
-    """Outputs whose ranks are nearly linear, with ten times the curve's typical relative error.
+    """The outputs that are simple functions of the inputs, but that alignment serves badly.
 
     Those next to a fixed initial value hardly vary, so that the least error of a warp is too much.
     """
+    values = aligned.runs.columns
     z = aligned.runs.z - aligned.runs.z.mean(axis=0)
-    ranks = np.argsort(np.argsort(aligned.runs.columns, axis=0), axis=0)
-    simple = np.var(ranks - z @ np.linalg.lstsq(z, ranks)[0], axis=0) < 0.15 * ranks.var(axis=0)
-    variances = np.nanvar(aligned.runs.columns, axis=0)
+    ranks = values.argsort(axis=0).argsort(axis=0)
+    nonlinear = ranks - z @ np.linalg.lstsq(z, ranks)[0]
+    simple = nonlinear.var(axis=0) < _NEARLY_LINEAR * ranks.var(axis=0)
+    variances = np.nanvar(values, axis=0)
     errors = aligned.held_out_errors / (variances + np.finfo(float).eps * variances.max())
-    return np.array(simple & (errors > 10 * np.median(errors)) & (aligned.unseen == 0))
+    badly_served = errors > _STANDS_OUT * np.median(errors)
+    return np.array(simple & badly_served & (aligned.unseen == 0))
+
+
+def _pieces(
+    runs: TrainingSet, learn: Callable[..., Learned], groups: Sequence[Bools], **options: Any
+) -> list[_Piece]:
+    """A fit without alignment for each group of outputs that is not empty."""
+    chosen = [np.flatnonzero(group) for group in groups if group.any()]
+    return [_Piece(outputs, learn(_of_outputs(runs, outputs), **options)) for outputs in chosen]
 
 
 def _of_outputs(runs: TrainingSet, outputs: Ints) -> TrainingSet:
     """The same runs with only these outputs. They lose their names, and so are no curves."""
-    chosen = None if runs.runs.gradients is None else runs.runs.gradients[..., outputs]
-    own = replace(runs.runs, y=runs.columns[:, outputs], gradients=chosen)
-    return replace(runs, runs=own, names=(), cheap=runs.cheap and _of_outputs(runs.cheap, outputs))
+    gradients = None if runs.runs.gradients is None else runs.runs.gradients[..., outputs]
+    own = replace(runs.runs, y=runs.columns[:, outputs], gradients=gradients)
+    cheap = None if runs.cheap is None else _of_outputs(runs.cheap, outputs)
+    return replace(runs, runs=own, names=(), cheap=cheap)
 
 
-def _errors(pieces: Sequence[tuple[Ints, Learned]], count: int) -> Floats:
-    """Each piece's held-out errors, which are infinite at the outputs that it lacks."""
+def _errors(pieces: Sequence[_Piece], count: int) -> Floats:
+    """A row of held-out errors for each piece. They are infinite at the outputs that it lacks."""
     errors = np.full((len(pieces), count), np.inf)
-    for row, (outputs, piece) in zip(errors, pieces, strict=True):
-        row[outputs] = piece.held_out_errors
+    for row, piece in zip(errors, pieces, strict=True):
+        row[piece.outputs] = piece.fit.held_out_errors
     return errors
 
 
-def _joined(runs: TrainingSet, pieces: Sequence[tuple[Ints, Learned]]) -> Learned:
-    """Each output from the piece that predicts it best."""
+def _joined(runs: TrainingSet, pieces: Sequence[_Piece]) -> Learned:
+    """One fit, which takes each output from the piece that predicts it best."""
     best = _errors(pieces, len(runs.names)).argmin(axis=0)
-    places = [
-        (piece, sparse.diags_array(1.0 * (best == number), format="csr")[outputs])
-        for number, (outputs, piece) in enumerate(pieces)
+    # Each of these moves a piece's outputs to their places, and drops those that others serve.
+    placements = [
+        sparse.diags_array(1.0 * (best == number), format="csr")[piece.outputs]
+        for number, piece in enumerate(pieces)
     ]
-    offset, floor, unseen, *held_out = (
-        np.sum([(get(piece) + 0 * piece.offset) @ place for piece, place in places], axis=0)
-        for get in map(
-            attrgetter, ["offset", "floor", "unseen", "tested.predictions", "tested.variances"]
-        )
-    )
+    placed = list(zip([piece.fit for piece in pieces], placements, strict=True))
+
+    def gathered(figures: Callable[[Learned], Floats]) -> Floats:
+        return np.sum([figures(fit) @ placement for fit, placement in placed], axis=0)
+
     parts = [
-        part.with_loadings(part.component.loadings @ place)
-        for piece, place in places
-        for part in piece.parts
-        if (part.component.loadings @ place).any()
+        part.with_loadings(part.component.loadings @ placement)
+        for fit, placement in placed
+        for part in fit.parts
     ]
-    return Learned(runs, parts, offset, floor, HeldOut(*held_out), unseen)
+    return Learned(
+        runs,
+        parts=[part for part in parts if part.component.loadings.any()],
+        offset=gathered(lambda fit: fit.offset),
+        floor=gathered(lambda fit: fit.floor),
+        held_out=HeldOut(
+            gathered(lambda fit: fit.tested.predictions),
+            gathered(lambda fit: fit.tested.variances),
+        ),
+        unseen=gathered(lambda fit: np.broadcast_to(fit.unseen, fit.offset.shape)),
+    )

@@ -1,9 +1,10 @@
 """Curve registration: each run's warp of the axis, and the modes of the curves once aligned.
 
-The inputs play no part here. Curves are `(N, K)` values at positions `u` that go from 0 to 1.
+The inputs play no part here. Curves are `(N, K)` values at positions `u` that go from 0 to 1, and
+are NaN where a run has none. A warp is a log rate and a lag. The aligned axis has G points.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,149 +12,256 @@ from scipy import fft
 
 from .._checks import Floats
 from .._threads import checkpoint
-from ..emulator.aligned import spline, warped
+from ..emulator.aligned import rates_of, spline, warped
 
-# Warps are sought at these positions and log rates, and then refined by as many steps as the modes.
+# Runs are compared at these positions, and continued from every other one.
 _EVEN = np.linspace(0, 1, 513)
+_COARSE = _EVEN[::2]
+# Slopes are smoothed over so many of those positions, so that noise does not decide a match.
+_SMOOTHING = 2
+# The search tries rates from 0.3 to 3.3 times the typical run's, in steps of 1.5%.
 _LOG_RATES = np.linspace(-1.2, 1.2, 161)
+# Its lags span so many axes, so that a correlation does not wrap round.
+_LAG_SPAN = 4
+# A log rate or a lag beyond this is far outside the search. It has matched a mere tail.
+_FARTHEST_WARP = 3
+# The warps and the modes are each refined so many times.
 _STEPS = 12
-# A curve is continued by a recurrence on so many of its last values. A continued value counts
-# little beside one that a run gave.
+# One step may change a run of unit length by this much. Further on, its slopes are no guide.
+_LONGEST_STEP = 0.5
+# A run's weight rises from 0 at its ends so steeply that it is nearly 1 a sixth of the way in.
+_TAPER_STEEPNESS = 4
+
+# The aligned axis covers this part of each run's own, since a new run may lie beyond them all.
+_COVERED = np.array([-0.3, 1.3])
+# It has more points than a run, because a fast run is spread over only a part of it.
+_REFINEMENT = 4
+_GRID_SIZES = (1024, 4096)
+# A curve is continued by a recurrence on so many of its last values.
 _ORDER = 32
-_CONTINUED = 1e-5
+# A recurrence that fitted details under this share, which come from interpolation, would blow up.
+_RECURRENCE_CUTOFF = 3e-3
+# A continuation strays no further from a run's end than so many times the run's range.
+_MOST_STRAY = 2
+# A continued value has this weight beside one that a run gave, and less beyond this distance.
+_CONTINUED_WEIGHT = 1e-5
+_CONTINUED_REACH = 0.25
+# A point's variance counts as at least this share of the largest, or a fixed start would dominate.
+_MINOR_VARIANCE = 1e-3
+
+# There are up to so many modes, and each needs some runs to determine it.
 _MOST_MODES = 10
+_RUNS_PER_MODE = 4
 # A mode with less than this share of the outputs' variance is left out.
 _LEAST_SHARE = 1e-8
+# A mode's ridge starts mild, as its size is not yet known, and stays finite if it has none.
+_FIRST_RIDGE = 0.1
+_LEAST_SIGNAL = 1e-6
+# A run's residuals are smooth, so they count as only about so many independent ones.
+_INDEPENDENT_RESIDUALS = 10
+
+# These only keep a sum of weights from being zero, and a matrix from being singular.
 _TINY = 1e-20
+_ROUNDING = 1e-12
 
 
-def warps_of(u: Floats, curves: Floats) -> tuple[Floats, Floats, Floats]:
-    """`(N, 2)` warps onto a typical run, and each run's misfit with its warp and without.
+class Registration(NamedTuple):
+    """The `(N, 2)` warps onto a typical run, and each run's misfit with its warp and without.
 
     A misfit is the share of a run's variation along the axis that no multiple of the typical run
-    explains. A search over all rates and lags finds the right period of an oscillation.
-    Gauss-Newton steps then make the warp a smooth function of the run (Ramsay and Li, 1998).
+    explains.
+    """
+
+    warps: Floats
+    misfits: Floats
+    unwarped_misfits: Floats
+
+
+class AlignedRuns(NamedTuple):
+    """The runs' `(N, G)` values on the aligned axis `grid`, and how much each value counts.
+
+    `stds` has the std of the outputs that fall on each point of the grid.
+    """
+
+    grid: Floats
+    values: Floats
+    weights: Floats
+    stds: Floats
+
+
+class Scores(NamedTuple):
+    """The `(N, R)` amounts of each mode in each run, and the ridge that shrinks each mode."""
+
+    values: Floats
+    ridges: Floats
+
+
+class Modes(NamedTuple):
+    """The `(G, 1 + R)` mean and modes, and the variance that they leave at each point."""
+
+    shapes: Floats
+    floor: Floats
+
+
+class _Step(NamedTuple):
+    """A change of the warps, and the share of each run that the template explained before it."""
+
+    change: Floats
+    explained: Floats
+
+
+def registered(u: Floats, curves: Floats) -> Registration:
+    """Match each run to the one that is most like them all.
+
+    A search over all rates and lags finds the right period of an oscillation. Gauss-Newton steps
+    then make the warp a smooth function of the run (Ramsay and Li, 1998).
     """
     from scipy.ndimage import gaussian_filter1d
 
     even = spline(u, _filled(u, curves).T)(_EVEN).T
-    unit = _unit(even - even.mean(axis=1, keepdims=True))
-    typical = np.argmax(unit @ unit.mean(axis=0))
-    slopes = gaussian_filter1d(unit, 2, order=1, mode="nearest")
+    runs = _unit(even - even.mean(axis=1, keepdims=True))
+    typical = np.argmax(runs @ runs.mean(axis=0))
+    slopes = gaussian_filter1d(runs, _SMOOTHING, order=1, mode="nearest")
+    # The aligned axis starts in the midst of the typical run's features.
     centre = np.average(_EVEN, weights=slopes[typical] ** 2 + _TINY)
+    template = spline(_EVEN - centre, runs[typical])
     warps = _searched(slopes, slopes[typical], centre)
-    template = spline(_EVEN - centre, unit[typical])
     for _ in range(_STEPS):
         checkpoint()
-        at = warped(warps, _EVEN)
-        # A sharp edge where either run ends would put ripples in the warps.
-        taper = np.tanh(4 * np.sin(np.pi * np.clip(at + centre, 0, 1)) * np.sin(np.pi * _EVEN))
-        rates = np.exp(warps[:, :1].clip(-5, 5))
-        # The run's own slopes size the step, since it may ring far longer than the template.
-        design, own = (
-            np.dstack([template(at), np.ones_like(at), along * at, -along * rates])
-            * taper[..., None]
-            for along in (template(at, 1), np.gradient(unit, _EVEN, axis=1) / rates)
-        )
-        found = _least_squares(
-            design.swapaxes(1, 2) @ own, np.einsum("nkj,nk->nj", design, unit * taper), 1e-12
-        )
-        warps += found[:, 2:] / np.maximum(
-            2 * np.linalg.norm(own[..., 2:] @ found[:, 2:, None], axis=1), 1
-        )
-    matches = np.sum(
-        _unit(unit * taper) * _unit((design[..., :2] @ found[:, :2, None])[..., 0]), axis=1
-    )
-    # Steps that have led far from the search have matched a mere tail.
-    return warps, 1 - matches**2 * (np.abs(warps).max(axis=1) < 3), 1 - (unit @ unit[typical]) ** 2
-
-
-def aligned(u: Floats, curves: Floats, warps: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """An aligned axis, the runs' `(N, G)` values and weights on it, and the outputs' stds there.
-
-    A slow run ends before it has done all that a fast one has, and a new run may be faster than any
-    so far. So each is continued past both its ends.
-    """
-    ends = warped(warps, np.array([-0.3, 1.3]))
-    grid = np.linspace(ends.min(), ends.max(), np.clip(4 * len(u), 1024, 4096))
-    at = np.clip(grid / warped(warps * [1, 0], np.ones(1)) + warps[:, 1:], -1, 2)
-    filled = _filled(u, curves)
-    coarse = spline(u, filled.T)(_EVEN[::2]).T
-    knots = np.concatenate([_EVEN[:-1:2] - 1, u, _EVEN[2::2] + 1])
-    longer = np.hstack([_continued(coarse[:, ::-1])[:, ::-1], filled, _continued(coarse)])
-    values = np.array([spline(knots, row)(own) for row, own in zip(longer, at, strict=True)])
-    known = [np.interp(own, u, row) for row, own in zip(~np.isnan(curves), at, strict=True)]
-    beyond = np.abs(at - at.clip(0, 1))
-    weights = known * np.exp(-((beyond / _EVEN[2]) ** 2)) + _CONTINUED * np.exp(-16 * beyond**2)
-    precisions = np.interp(at, u, 1 / (filled.var(axis=0) + 1e-3 * filled.var(axis=0).max()))
-    return grid, values, weights, np.average(precisions, axis=0, weights=weights) ** -0.5
-
-
-def scores_of(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """`(N, R)` principal scores, by alternating least squares, and the ridges for `shapes_of`.
-
-    Only values that the runs gave count. As in probabilistic PCA, what few of those determine is
-    shrunk, by the ratio of the residual variance to that of the mode.
-    """
-    weights = np.where(weights > 0.5, weights, _TINY)
-    totals = weights.sum(axis=0)
-    centred = (values - np.average(values, axis=0, weights=weights)) * np.sqrt(weights)
-    left = np.linalg.svd(centred, full_matrices=False)[0][:, : min(_MOST_MODES, len(values) // 4)]
-    ridges = np.full(left.shape[1], 0.1)
-    for _ in range(_STEPS):
-        checkpoint()
-        shapes, floor = shapes_of(values, weights, left * np.sqrt(len(left)), ridges)
-        residual = floor @ totals + _LEAST_SHARE**2 * values.size
-        # A run's residuals are smooth, and count as about ten independent ones.
-        scores = _ridge(
-            shapes[:, 1:], (values - shapes[:, 0]).T, weights.T, residual / len(left) / 10
-        )
-        triangle = np.linalg.qr(shapes[:, 1:] * np.sqrt(totals[:, None] / len(left))).R
-        left, sizes, _ = np.linalg.svd((scores - scores.mean(0)) @ triangle.T, full_matrices=False)
-        ridges = residual / (sizes**2 + 1e-6 * residual)
-    kept = sizes**2 >= min(_LEAST_SHARE * values.size, sizes[0] ** 2)
-    return left[:, kept] * np.sqrt(len(left)), ridges[kept]
-
-
-def shapes_of(
-    values: Floats, weights: Floats, scores: Floats, ridges: Floats
-) -> tuple[Floats, Floats]:
-    """The `(G, 1 + R)` mean and modes for these scores, and the variance that they leave."""
-    design = np.column_stack([np.ones(len(scores)), scores])
-    shapes = _ridge(design, values, weights, np.append(0, ridges))
-    return shapes, np.average((values - design @ shapes.T) ** 2, axis=0, weights=weights)
+        step = _gauss_newton_step(runs, warps, template, centre)
+        warps += step.change
+    plausible = np.abs(warps).max(axis=1) < _FARTHEST_WARP
+    return Registration(warps, 1 - step.explained * plausible, 1 - (runs @ runs[typical]) ** 2)
 
 
 def _searched(slopes: Floats, template: Floats, centre: float) -> Floats:
     """The warps under which the runs' slopes correlate best with the template's."""
-    lags = 4 * fft.fftfreq(4 * (len(_EVEN) - 1))
-    stretched = np.interp(np.exp(_LOG_RATES)[:, None] * lags + centre, _EVEN, template, 0, 0)
+    lags = _LAG_SPAN * fft.fftfreq(_LAG_SPAN * (len(_EVEN) - 1))
+    positions = np.exp(_LOG_RATES)[:, None] * lags + centre
+    stretched = np.interp(positions, _EVEN, template, left=0, right=0)
     templates = fft.rfft(_unit(stretched)).conj()
-    best = np.array(
-        [np.argmax(fft.irfft(each * templates)) for each in fft.rfft(slopes, len(lags))]
-    )
-    return np.column_stack([_LOG_RATES[best // len(lags)], lags[best % len(lags)]])
+    best = [np.argmax(fft.irfft(run * templates)) for run in fft.rfft(slopes, len(lags))]
+    rate, lag = np.unravel_index(best, positions.shape)
+    return np.column_stack([_LOG_RATES[rate], lags[lag]])
+
+
+def _gauss_newton_step(runs: Floats, warps: Floats, template: Any, centre: float) -> _Step:
+    """Fit each run by a multiple of the warped template, a constant and a change of its warp."""
+    at = warped(warps, _EVEN)
+    rates = rates_of(warps)
+    # A sharp edge where the run or the template ends would put ripples in the warps.
+    inside_template = np.sin(np.pi * np.clip(at + centre, 0, 1))
+    taper = np.tanh(_TAPER_STEEPNESS * inside_template * np.sin(np.pi * _EVEN))
+
+    def derivatives(slopes: Floats) -> Floats:
+        """Those in the multiple, the constant, the log rate and the lag."""
+        columns = [template(at), np.ones_like(at), slopes * at, -slopes * rates]
+        return np.dstack(columns) * taper[..., None]
+
+    # The run's own slopes size the step, since it may ring far longer than the template.
+    design = derivatives(template(at, 1))
+    own = derivatives(np.gradient(runs, _EVEN, axis=1) / rates)
+    moments = np.einsum("nkj,nk->nj", design, runs * taper)
+    solution = _least_squares(design.swapaxes(1, 2) @ own, moments, _ROUNDING)
+    levels, change = np.hsplit(solution, 2)
+
+    length = np.linalg.norm(own[..., 2:] @ change[..., None], axis=1)
+    matched = (design[..., :2] @ levels[..., None])[..., 0]
+    cosines = np.sum(_unit(runs * taper) * _unit(matched), axis=1)
+    return _Step(change / np.maximum(length / _LONGEST_STEP, 1), cosines**2)
+
+
+def aligned(u: Floats, curves: Floats, warps: Floats) -> AlignedRuns:
+    """The runs on one aligned axis.
+
+    A slow run ends before it has done all that a fast one has, and a new run may be faster than any
+    so far. So each is continued past both its ends.
+    """
+    ends = warped(warps, _COVERED)
+    grid = np.linspace(ends.min(), ends.max(), np.clip(_REFINEMENT * len(u), *_GRID_SIZES))
+    # Where each point of the grid is on each run's own axis, as far as that is continued.
+    at = np.clip(grid / rates_of(warps) + warps[:, 1:], -1, 2)
+    filled = _filled(u, curves)
+    weights = _weights_at(at, u, curves)
+    variances = filled.var(axis=0)
+    precisions = np.interp(at, u, 1 / (variances + _MINOR_VARIANCE * variances.max()))
+    stds = np.average(precisions, axis=0, weights=weights) ** -0.5
+    return AlignedRuns(grid, _values_at(at, u, filled), weights, stds)
+
+
+def _values_at(at: Floats, u: Floats, curves: Floats) -> Floats:
+    """Each run at its own row of positions, which may go a whole axis beyond either end."""
+    coarse = spline(u, curves.T)(_COARSE).T
+    before = _continued(coarse[:, ::-1])[:, ::-1]
+    longer = np.hstack([before, curves, _continued(coarse)])
+    knots = np.concatenate([_COARSE[:-1] - 1, u, _COARSE[1:] + 1])
+    return np.array([spline(knots, run)(own) for run, own in zip(longer, at, strict=True)])
+
+
+def _weights_at(at: Floats, u: Floats, curves: Floats) -> Floats:
+    """About 1 where a run gave a value, and very little in its gaps and beyond its ends."""
+    known = [np.interp(own, u, run) for run, own in zip(~np.isnan(curves), at, strict=True)]
+    beyond = np.abs(at - at.clip(0, 1))
+    given = known * np.exp(-((beyond / _COARSE[1]) ** 2))
+    return np.array(given + _CONTINUED_WEIGHT * np.exp(-((beyond / _CONTINUED_REACH) ** 2)))
 
 
 def _continued(values: Floats) -> Floats:
     """As many steps again of each row, by linear prediction of its differences.
 
     That is exact for damped oscillations and exponential tails. Other curves are kept in bounds.
-    A recurrence that also fitted the small errors of interpolation would be unstable.
     """
     windows = sliding_window_view(np.diff(values), _ORDER + 1, axis=1)
-    recurrence = _least_squares(windows[..., :-1], windows[..., -1], 3e-3)
-    span = np.ptp(values, axis=1, keepdims=True)
-    ahead = list(windows[:, -1, 1:].T)
+    recurrence = _least_squares(windows[..., :-1], windows[..., -1], _RECURRENCE_CUTOFF)
+    span = np.ptp(values, axis=1)
+    differences = list(windows[:, -1, 1:].T)
     for _ in range(values.shape[1] - 1):
-        ahead.append(
-            np.clip(np.sum(recurrence.T * ahead[-_ORDER:], axis=0), -span[:, 0], span[:, 0])
-        )
-    return values[:, -1:] + np.cumsum(ahead[_ORDER:], axis=0).T.clip(-2 * span, 2 * span)
+        predicted = np.sum(recurrence.T * differences[-_ORDER:], axis=0)
+        differences.append(np.clip(predicted, -span, span))
+    stray = np.cumsum(differences[_ORDER:], axis=0).clip(-_MOST_STRAY * span, _MOST_STRAY * span)
+    return values[:, -1:] + stray.T
+
+
+def scores_of(runs: AlignedRuns) -> Scores:
+    """The runs' principal scores, each with a variance of 1, by alternating least squares.
+
+    Only values that the runs gave count. As in probabilistic PCA, what few of those determine is
+    shrunk, by the ratio of the residual variance to that of the mode.
+    """
+    values = runs.values / runs.stds
+    weights = np.where(runs.weights > 0.5, runs.weights, _TINY)
+    totals = weights.sum(axis=0)
+    n = len(values)
+    centred = (values - np.average(values, axis=0, weights=weights)) * np.sqrt(weights)
+    directions = np.linalg.svd(centred, full_matrices=False).U
+    directions = directions[:, : min(_MOST_MODES, n // _RUNS_PER_MODE)]
+    ridges = np.full(directions.shape[1], _FIRST_RIDGE)
+    for _ in range(_STEPS):
+        checkpoint()
+        shapes, floor = modes_of(values, weights, Scores(directions * np.sqrt(n), ridges))
+        mean = shapes[:, 0]
+        modes = shapes[:, 1:]
+        residual = floor @ totals + _LEAST_SHARE**2 * values.size
+        scores = _ridge(modes, (values - mean).T, weights.T, residual / n / _INDEPENDENT_RESIDUALS)
+        # Rotate the scores so that they are uncorrelated, and the largest mode comes first.
+        triangle = np.linalg.qr(modes * np.sqrt(totals[:, None] / n)).R
+        rotated = (scores - scores.mean(axis=0)) @ triangle.T
+        directions, sizes, _ = np.linalg.svd(rotated, full_matrices=False)
+        ridges = residual / (sizes**2 + _LEAST_SIGNAL * residual)
+    kept = sizes**2 >= min(_LEAST_SHARE * values.size, sizes[0] ** 2)
+    return Scores(directions[:, kept] * np.sqrt(n), ridges[kept])
+
+
+def modes_of(values: Floats, weights: Floats, scores: Scores) -> Modes:
+    """The mean and the modes that best give these aligned values from these scores."""
+    design = np.column_stack([np.ones(len(values)), scores.values])
+    shapes = _ridge(design, values, weights, np.append(0, scores.ridges))
+    return Modes(shapes, np.average((values - design @ shapes.T) ** 2, axis=0, weights=weights))
 
 
 def _filled(u: Floats, curves: Floats) -> Floats:
-    return np.array([np.interp(u, u[~np.isnan(row)], row[~np.isnan(row)]) for row in curves])
+    """The curves with straight lines across their gaps."""
+    return np.array([np.interp(u, u[~np.isnan(run)], run[~np.isnan(run)]) for run in curves])
 
 
 def _unit(rows: Floats) -> Floats:
@@ -165,8 +273,9 @@ def _least_squares(designs: Floats, values: Floats, cutoff: float) -> Floats:
     return (np.linalg.pinv(designs, cutoff) @ values[..., None])[..., 0]
 
 
-def _ridge(design: Floats, values: Floats, weights: Floats, ridges: Any) -> Floats:
+def _ridge(design: Floats, values: Floats, weights: Floats, ridges: Floats | float) -> Floats:
     """A row of coefficients for each column of the values, which has its own weights."""
     grams = np.tensordot(weights, design[:, :, None] * design[:, None, :], (0, 0))
-    grams += (1e-12 * grams + ridges) * np.eye(design.shape[1])
-    return np.array(np.linalg.solve(grams, ((weights * values).T @ design)[..., None])[..., 0])
+    grams += (_ROUNDING * grams + ridges) * np.eye(design.shape[1])
+    moments = (weights * values).T @ design
+    return np.array(np.linalg.solve(grams, moments[..., None])[..., 0])

@@ -14,7 +14,8 @@ from ..emulator.calibration import Calibration
 from ..emulator.outputs import shaped
 from ..emulator.predictor import Predictor
 from ..expansion import Diagnostics, Expansion
-from ..expansion.reexpansion import Projection, combined, projected, projected_stacks
+from ..expansion.curve_projection import projected_stacks
+from ..expansion.reexpansion import Projection, combined, projected
 from .components import FEW_OUTPUTS
 from .learned import Learned, LearnedComponent
 from .output_errors import OWN_METHODS, OutputErrors
