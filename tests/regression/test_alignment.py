@@ -132,6 +132,24 @@ def test_warps_find_the_frequencies_and_slow_runs_are_continued():
     assert values[2, beyond] == pytest.approx(values[-1, beyond], abs=5e-3)
 
 
+@pytest.mark.parametrize("feature", [lambda s: np.exp(-4 * s**2), lambda s: ndtr(4 * s)])
+def test_a_feature_that_has_left_the_axis_gives_no_warp(feature):
+    inside = np.linspace(1, 9, 17)
+    places = np.concatenate([inside, [-1.5, -0.5, 10.5, 10.7, 11.5]])
+    warps, misfits, _ = registered(T / 10, feature(T - places[:, None]))
+    assert np.diff(warps[: len(inside), 1]) == pytest.approx(0.05, abs=1e-4)
+    assert misfits[: len(inside)].max() < 1e-6
+    assert misfits[len(inside) :].min() > 0.5
+
+
+def test_a_random_field_is_given_up_before_its_modes_are_fitted(monkeypatch):
+    monkeypatch.delattr("sparsechaos.regression.alignment.scores_of")
+    inputs = sc.Inputs([sc.normal(0, 1)] * 5)
+    x = inputs.sample(60, rng=0)
+    waves = np.sin(np.outer(np.arange(1, 6), np.linspace(0, np.pi, 100)))
+    assert not is_aligned(sc.fit(inputs, x, x @ waves + 0.1 * x[:, :1] ** 2))
+
+
 def test_which_axes_are_logarithmic():
     assert is_logarithmic(np.geomspace(1, 100, 30))
     assert is_logarithmic(np.array([1, 2, 5, 10, 20, 50.0]))

@@ -7,13 +7,16 @@ are linear in those.
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from .._checks import Floats, Ints
+from .._limits import check_matrix
 from .._runs import Runs
+from .._threads import interruptible
 from ..basis import IndexSet
 from ..emulator.aligned import WARP_SIZE, AlignedCurve, CurvePoint
 from ..emulator.stack import Stack
@@ -28,6 +31,9 @@ from .validation import Validated
 # A run gives no warp if its misfit is over both this and so many times the median.
 _POOR_MATCH = 0.5
 _ODD_MATCH = 2
+# If the inputs leave over this share of both the rate's and the lag's variance, the runs matched by
+# chance, as those of a smooth random field do.
+_UNEXPLAINED = 0.5
 # A relative error under this is too small to pay for a second attempt without lags.
 _GOOD_ENOUGH = 1e-4
 
@@ -94,13 +100,27 @@ class _Skeleton(NamedTuple):
 
 def aligned_fit(
     runs: TrainingSet, curve: MovingCurve, learn: Callable[..., Learned], folds: Sequence[Ints]
-) -> Learned:
-    """The fit of runs that have only this curve's outputs. `learn` must validate on the `folds`."""
+) -> Learned | None:
+    """The fit of runs that have only this curve's outputs, or None if the inputs do not move it.
+
+    `learn` must cross-validate on the `folds`.
+    """
+
+    def learned(values: Floats) -> Learned:
+        """A fit of each column, which has a row for each of the used runs."""
+        columns = np.full((len(runs.z), values.shape[1]), np.nan)
+        columns[curve.used] = values
+        own = replace(runs, runs=Runs.of(runs.x, columns), cheap=None)
+        return learn(own, most_separate=values.shape[1])
+
     warps = _trusted_warps(curve.u, runs.columns[curve.used])
-    best = _attempt(runs, curve, warps, learn, folds)
+    timing = learned(warps)
+    if np.all(timing.held_out_errors > _UNEXPLAINED * np.nanvar(warps, axis=0)):
+        return None
+    best = _attempt(runs, curve, timing, learned, folds)
     if best.error > _GOOD_ENOUGH * np.nanvar(runs.columns, axis=0).sum():
         # Lags jump where a phase wraps round. The modes may then serve better without them.
-        without_lags = _attempt(runs, curve, warps * [1, 0], learn, folds)
+        without_lags = _attempt(runs, curve, learned(warps * [1, 0]), learned, folds)
         best = min(best, without_lags, key=lambda attempt: attempt.error)
     population = _population(runs, best.model, curve.u)
     found = _as_learned(runs, best, _skeleton(runs, best, population, curve.u))
@@ -117,19 +137,11 @@ def _trusted_warps(u: Floats, curves: Floats) -> Floats:
 def _attempt(
     runs: TrainingSet,
     curve: MovingCurve,
-    warps: Floats,
-    learn: Callable[..., Learned],
+    timing: Learned,
+    learned: Callable[[Floats], Learned],
     folds: Sequence[Ints],
 ) -> _Attempt:
-    """Fit these warps, and then the scores of the runs that they align."""
-
-    def learned(values: Floats) -> Learned:
-        columns = np.full((len(runs.z), values.shape[1]), np.nan)
-        columns[curve.used] = values
-        own = replace(runs, runs=Runs.of(runs.x, columns), cheap=None)
-        return learn(own, most_separate=values.shape[1])
-
-    timing = learned(warps)
+    """Align the runs by `timing`, which is a fit of their warps, and fit their scores."""
     # With the warps that will be predicted, the modes make up for what those miss.
     on_grid = aligned(curve.u, runs.columns[curve.used], timing.predictions(runs.z[curve.used]))
     scores = scores_of(on_grid)
@@ -160,6 +172,7 @@ def _attempt(
 
 
 def _population(runs: TrainingSet, model: AlignedCurve, u: Floats) -> _Population:
+    check_matrix(_PREDICTIONS, len(u), "A sample of aligned curves", 'Use method="bayes".')
     normal, weights = widened_sample(runs.inputs.dim, _PREDICTIONS, 0)
     parameters = model.parameters(runs.inputs.standard_from_normal(normal))
     return _Population(parameters, model.values(parameters, u), weights)
@@ -184,7 +197,7 @@ def _skeleton(
 
 def _interpolative_decomposition(columns: Floats, loss: float) -> tuple[Ints, Floats]:
     """Some of the columns, and the weights with which they give all, to within this mean square."""
-    triangle, order = linalg.qr(columns, mode="r", pivoting=True)
+    triangle, order = interruptible(partial(linalg.qr, mode="r", pivoting=True), columns)
     needed = np.sum(np.diag(triangle) ** 2 > loss * len(columns))
     rank = np.clip(needed, 1, _MOST_SKELETON)
     weights = linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank])

@@ -110,7 +110,7 @@ def _improved(
         if unaligned_error <= NEAR_EXACT * np.nanvar(own.columns, axis=0).sum():
             continue
         fit = aligned_fit(own, curve, learn, folds)
-        if _CLEAR_GAIN * fit.held_out_errors.sum() < unaligned_error:
+        if fit and _CLEAR_GAIN * fit.held_out_errors.sum() < unaligned_error:
             pieces.append(_Piece(curve.outputs, fit))
     return pieces
 

@@ -10,21 +10,24 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from .._checks import Floats
+from .._checks import Bools, Floats
+from .._limits import check_matrix
 from .._threads import checkpoint
-from ..emulator.aligned import rates_of, spline, warped
+from ..emulator.aligned import WARP_SIZE, rates_of, spline, warped
 
 # Runs are compared at these positions, and continued from every other one.
 _EVEN = np.linspace(0, 1, 513)
 _COARSE = _EVEN[::2]
+# A run is faint if it varies by less than this share of what the median run does.
+_FAINT = 0.5
 # Slopes are smoothed over so many of those positions, so that noise does not decide a match.
 _SMOOTHING = 2
 # The search tries rates from 0.3 to 3.3 times the typical run's, in steps of 1.5%.
 _LOG_RATES = np.linspace(-1.2, 1.2, 161)
 # Its lags span so many axes, so that a correlation does not wrap round.
 _LAG_SPAN = 4
-# A log rate or a lag beyond this is far outside the search. It has matched a mere tail.
-_FARTHEST_WARP = 3
+# A match must take in this share of the squared slopes of each of the two runs.
+_LEAST_COMPARED = 0.1
 # The warps and the modes are each refined so many times.
 _STEPS = 12
 # One step may change a run of unit length by this much. Further on, its slopes are no guide.
@@ -103,15 +106,8 @@ class Modes(NamedTuple):
     floor: Floats
 
 
-class _Step(NamedTuple):
-    """A change of the warps, and the share of each run that the template explained before it."""
-
-    change: Floats
-    explained: Floats
-
-
 def registered(u: Floats, curves: Floats) -> Registration:
-    """Match each run to the one that is most like them all.
+    """Match each run to a typical one, the template.
 
     A search over all rates and lags finds the right period of an oscillation. Gauss-Newton steps
     then make the warp a smooth function of the run (Ramsay and Li, 1998).
@@ -119,8 +115,9 @@ def registered(u: Floats, curves: Floats) -> Registration:
     from scipy.ndimage import gaussian_filter1d
 
     even = spline(u, _filled(u, curves).T)(_EVEN).T
-    runs = _unit(even - even.mean(axis=1, keepdims=True))
-    typical = np.argmax(runs @ runs.mean(axis=0))
+    centred = even - even.mean(axis=1, keepdims=True)
+    typical = _typical(centred)
+    runs = _unit(centred)
     slopes = gaussian_filter1d(runs, _SMOOTHING, order=1, mode="nearest")
     # The aligned axis starts in the midst of the typical run's features.
     centre = np.average(_EVEN, weights=slopes[typical] ** 2 + _TINY)
@@ -128,10 +125,17 @@ def registered(u: Floats, curves: Floats) -> Registration:
     warps = _searched(slopes, slopes[typical], centre)
     for _ in range(_STEPS):
         checkpoint()
-        step = _gauss_newton_step(runs, warps, template, centre)
-        warps += step.change
-    plausible = np.abs(warps).max(axis=1) < _FARTHEST_WARP
-    return Registration(warps, 1 - step.explained * plausible, 1 - (runs @ runs[typical]) ** 2)
+        warps += _gauss_newton_step(runs, warps, template, centre)
+    misfits = _misfits(runs, warps, template, centre)
+    plausible = _plausible(warps, slopes, slopes[typical], centre)
+    return Registration(warps, np.where(plausible, misfits, 1), 1 - (runs @ runs[typical]) ** 2)
+
+
+def _typical(runs: Floats) -> int:
+    """The run whose shape is most like them all. Faint runs count less: mere tails look alike."""
+    sizes = np.linalg.norm(runs, axis=1, keepdims=True)
+    shapes = runs / (np.maximum(sizes, _FAINT * np.median(sizes)) + np.finfo(float).tiny)
+    return int(np.argmax(shapes @ shapes.mean(axis=0)))
 
 
 def _searched(slopes: Floats, template: Floats, centre: float) -> Floats:
@@ -145,8 +149,8 @@ def _searched(slopes: Floats, template: Floats, centre: float) -> Floats:
     return np.column_stack([_LOG_RATES[rate], lags[lag]])
 
 
-def _gauss_newton_step(runs: Floats, warps: Floats, template: Any, centre: float) -> _Step:
-    """Fit each run by a multiple of the warped template, a constant and a change of its warp."""
+def _gauss_newton_step(runs: Floats, warps: Floats, template: Any, centre: float) -> Floats:
+    """The change of each warp with which a multiple of the template and a constant fit best."""
     at = warped(warps, _EVEN)
     rates = rates_of(warps)
     # A sharp edge where the run or the template ends would put ripples in the warps.
@@ -163,12 +167,36 @@ def _gauss_newton_step(runs: Floats, warps: Floats, template: Any, centre: float
     own = derivatives(np.gradient(runs, _EVEN, axis=1) / rates)
     moments = np.einsum("nkj,nk->nj", design, runs * taper)
     solution = _least_squares(design.swapaxes(1, 2) @ own, moments, _ROUNDING)
-    levels, change = np.hsplit(solution, 2)
+    change = solution[:, -WARP_SIZE:]
+    length = np.linalg.norm(own[..., -WARP_SIZE:] @ change[..., None], axis=1)
+    return np.array(change / np.maximum(length / _LONGEST_STEP, 1))
 
-    length = np.linalg.norm(own[..., 2:] @ change[..., None], axis=1)
-    matched = (design[..., :2] @ levels[..., None])[..., 0]
-    cosines = np.sum(_unit(runs * taper) * _unit(matched), axis=1)
-    return _Step(change / np.maximum(length / _LONGEST_STEP, 1), cosines**2)
+
+def _misfits(runs: Floats, warps: Floats, template: Any, centre: float) -> Floats:
+    """One less the squared correlation of each run with the template, where both have values."""
+    at = warped(warps, _EVEN)
+    overlap = _on_axis(at + centre) + _TINY
+
+    def standardised(rows: Floats) -> Floats:
+        return _unit((rows - np.average(rows, axis=1, weights=overlap, keepdims=True)) * overlap)
+
+    matched = template(at.clip(-centre, 1 - centre))
+    return 1 - np.sum(standardised(runs) * standardised(matched), axis=1) ** 2
+
+
+def _plausible(warps: Floats, slopes: Floats, template: Floats, centre: float) -> Bools:
+    """Whether enough of the features of both the run and the template lie where they overlap.
+
+    Any two tails can be made to match, so a feature that has left the axis gives no warp.
+    """
+
+    def enough(squares: Floats, positions: Floats) -> Bools:
+        compared = np.sum(squares * _on_axis(positions), axis=1)
+        return np.array(compared > _LEAST_COMPARED * squares.sum(axis=-1))
+
+    on_template = warped(warps, _EVEN) + centre
+    on_run = _unwarped(warps, _EVEN - centre)
+    return enough(slopes**2, on_template) & enough(template**2, on_run)
 
 
 def aligned(u: Floats, curves: Floats, warps: Floats) -> AlignedRuns:
@@ -179,8 +207,9 @@ def aligned(u: Floats, curves: Floats, warps: Floats) -> AlignedRuns:
     """
     ends = warped(warps, _COVERED)
     grid = np.linspace(ends.min(), ends.max(), np.clip(_REFINEMENT * len(u), *_GRID_SIZES))
-    # Where each point of the grid is on each run's own axis, as far as that is continued.
-    at = np.clip(grid / rates_of(warps) + warps[:, 1:], -1, 2)
+    check_matrix(len(curves), len(grid), "The table of aligned runs", 'Use method="bayes".')
+    # A run is continued by the length of its axis each way.
+    at = _unwarped(warps, grid).clip(-1, 2)
     filled = _filled(u, curves)
     weights = _weights_at(at, u, curves)
     variances = filled.var(axis=0)
@@ -257,6 +286,15 @@ def modes_of(values: Floats, weights: Floats, scores: Scores) -> Modes:
     design = np.column_stack([np.ones(len(values)), scores.values])
     shapes = _ridge(design, values, weights, np.append(0, scores.ridges))
     return Modes(shapes, np.average((values - design @ shapes.T) ** 2, axis=0, weights=weights))
+
+
+def _unwarped(warps: Floats, at: Floats) -> Floats:
+    """Where these aligned positions are on each run's own axis."""
+    return at / rates_of(warps) + warps[:, 1:]
+
+
+def _on_axis(u: Floats) -> Bools:
+    return (u >= 0) & (u <= 1)
 
 
 def _filled(u: Floats, curves: Floats) -> Floats:

@@ -21,66 +21,76 @@ from .subject import Subject
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# More lines than this could not be told apart.
+_MOST_INPUTS = 6
+# The limits of a share have a margin, so that a line at 0 or 1 shows.
+_SHARE_LIMITS = (-0.02, 1.02)
+# The height in inches of a figure of less importance.
+_LOW = 2.4
+
 
 def curves_section(subject: Subject) -> Iterator[Block]:
     pce = subject.pce
+    polynomial_errors = np.zeros(len(subject.names)) if pce.error is None else np.ravel(pce.error)
     for name, curve in subject.along.items():
+        missed = polynomial_errors[curve.outputs]
         yield Text(name, "heading")
         yield figure(
             f"The mean of {name} along {curve.axis}. A band holds its share of the cases at each "
             "point. Fewer cases stay inside it all the way.",
             partial(plots.profile, pce, curve=name),
         )
-        missed = np.take(
-            np.zeros(len(subject.names)) if pce.error is None else pce.error, curve.outputs
-        )
         if subject.variances[curve.outputs].any():
-            yield figure(
-                f"Sobol' indices of {name} for the leading "
-                f"{'inputs' if pce.inputs.independent else 'uncorrelated variables'}. There are "
-                f"none where {name} is constant, or the polynomial misses over half its variance.",
-                *_indices(polynomial_part(pce, curve.outputs.tolist()), curve, missed > POOR),
-            )
+            yield _indices_figure(pce, name, curve, unknown=missed > POOR)
         if subject.noise is not None:
-            shares = subject.noise[None, curve.outputs]
-            yield figure(
-                f"The share of the variance of {name} that is noise. The indices divide the rest.",
-                partial(_lines, curve, ["noise"], shares, ylabel="share", ylim=(-0.02, 1.02)),
-                height=2.4,
-            )
+            yield _noise_figure(name, curve, subject.noise[curve.outputs])
         if subject.errors is not None and missed.any():
-            errors = np.ma.masked_equal([subject.errors[curve.outputs], missed], 0)
-            yield figure(
-                f"The share of the variance of {name} that the surrogate misses. It may be large "
-                "where there is almost no variance.",
-                partial(
-                    _lines,
-                    curve,
-                    ["emulator", "polynomial"],
-                    errors,
-                    ylabel="relative error",
-                    yscale="log",
-                ),
-                height=2.4,
-            )
+            yield _error_figure(name, curve, subject.errors[curve.outputs], missed)
 
 
-def _indices(pce: Expansion, curve: Curve, unknown: Bools) -> Iterator[Callable[..., Axes]]:
-    """A panel for each kind of index, with the six leading inputs."""
-    indices = pce.sobol()
-    leading = np.sort(np.argsort(-np.nan_to_num(indices.total) @ pce.variance)[:6])
-    for kind, shares in ("first-order", indices.first), ("total", indices.total):
-        yield partial(
-            _lines,
-            curve,
-            [indices.names[i] for i in leading],
-            np.where(unknown, np.nan, shares[leading]),
-            ylabel=f"{kind} index",
-            ylim=(-0.02, 1.02),
-        )
+def _indices_figure(pce: Expansion, name: str, curve: Curve, unknown: Bools) -> Block:
+    """A panel for each kind of index, with gaps where the indices are `unknown`."""
+    own = polynomial_part(pce, curve.outputs.tolist())
+    indices = own.sobol()
+    explained = np.nan_to_num(indices.total) @ own.variance
+    leading = np.sort(np.argsort(-explained)[:_MOST_INPUTS])
+    names = [indices.names[i] for i in leading]
+
+    def panel(shares: Floats, ylabel: str) -> Callable[..., Axes]:
+        rows = np.where(unknown, np.nan, shares[leading])
+        return partial(_lines, curve, names, rows, ylabel=ylabel, ylim=_SHARE_LIMITS)
+
+    variables = "inputs" if pce.inputs.independent else "uncorrelated variables"
+    return figure(
+        f"Sobol' indices of {name} for the leading {variables}. There are none where {name} is "
+        "constant, or the polynomial misses over half its variance.",
+        panel(indices.first, "first-order index"),
+        panel(indices.total, "total index"),
+    )
+
+
+def _noise_figure(name: str, curve: Curve, shares: Floats) -> Block:
+    return figure(
+        f"The share of the variance of {name} that is noise. The indices divide the rest.",
+        partial(_lines, curve, ["noise"], shares[None], ylabel="share", ylim=_SHARE_LIMITS),
+        height=_LOW,
+    )
+
+
+def _error_figure(name: str, curve: Curve, emulator: Floats, polynomial: Floats) -> Block:
+    # A constant output has no error, and zero has no place on a logarithmic scale.
+    errors = np.ma.masked_equal([emulator, polynomial], 0)
+    names = ["emulator", "polynomial"]
+    return figure(
+        f"The share of the variance of {name} that the surrogate misses. It may be large where "
+        "there is almost no variance.",
+        partial(_lines, curve, names, errors, ylabel="relative error", yscale="log"),
+        height=_LOW,
+    )
 
 
 def _lines(curve: Curve, names: list[str], rows: Floats, ax: Axes, **settings: object) -> Axes:
+    """A named line along the curve's axis for each row."""
     axes(ax).set(**settings)
     # Given like this, a name may start with an underscore.
     ax.legend(
