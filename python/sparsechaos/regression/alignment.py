@@ -31,6 +31,11 @@ from .validation import Validated
 # A run gives no warp if its misfit is over both this and so many times the median.
 _POOR_MATCH = 0.5
 _ODD_MATCH = 2
+# Nor does it if nine runs in ten match so many times better, unless its own misfit is negligible.
+# A feature that the end of the axis cuts in half still matches fairly well, but at a wrong rate.
+_MOST_RUNS = 0.9
+_FAR_BETTER = 100
+_CLOSE_MATCH = 1e-4
 # If the inputs leave over this share of both the rate's and the lag's variance, the runs matched by
 # chance, as those of a smooth random field do.
 _UNEXPLAINED = 0.5
@@ -130,7 +135,9 @@ def aligned_fit(
 def _trusted_warps(u: Floats, curves: Floats) -> Floats:
     """The runs' warps. They are NaN where a run shows too little of the feature to place it."""
     warps, misfits, _ = registered(u, curves)
-    warps[misfits > max(_POOR_MATCH, _ODD_MATCH * np.median(misfits))] = np.nan
+    poor = misfits > max(_POOR_MATCH, _ODD_MATCH * np.median(misfits))
+    outlying = misfits > max(_CLOSE_MATCH, _FAR_BETTER * np.quantile(misfits[~poor], _MOST_RUNS))
+    warps[poor | outlying] = np.nan
     return warps
 
 
