@@ -123,7 +123,11 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
         rng: Any = self.random_state
         if isinstance(rng, np.random.RandomState):
             rng = rng.randint(2**31)
-        bounds = {name: getattr(self, name) for name in ("degree", "q", "max_interaction")}
+        options = {name: getattr(self, name) for name in ("degree", "q", "max_interaction")}
+        if self.inputs is None and self.method == "auto":
+            # The rows may be a complete grid of their own values. With no option at all, `fit`
+            # would interpolate those, noise included.
+            options["link"] = True
         self.expansion_ = fit(
             inputs,
             self._by_name(points),
@@ -131,7 +135,7 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
             method=self.method,
             folds=self.folds,
             rng=rng,
-            **bounds,
+            **options,
         )
         return self
 

@@ -163,6 +163,9 @@ def fit(
     Runs at one point stay in one fold, and all methods but `"ols"` merge them into their mean. Up
     to eight outputs are fitted one by one, and more through their principal components.
 
+    If the inputs are discrete and the runs hold every one of their points, the default fit with no
+    options gives the exact expansion, with an error of 0.
+
     Runs that are not a sample of the inputs, such as those of `next_points`, are weighted, so that
     the errors, the intervals and the statistics are still those over the inputs' distribution. Keep
     such runs in the order in which they were made.
@@ -203,7 +206,7 @@ def fit(
     runs = named_runs(inputs, x, y, on_missing, columns, gradients)
     regression.check_takes(gradients=gradients is not None, low_fidelity=low_fidelity is not None)
     runs = with_cheap_runs(runs, low_fidelity, on_missing)
-    pce = exact_expansion(runs, method) if regression.stacks else None
+    pce = exact_expansion(runs, method) if regression.stacks and not options else None
     if pce is None:
         learned = regression.learned(without_wrong_gradients(runs), generator)
         pce = regression.expansion(learned, runs.sampled(inputs.as_points(x)))
