@@ -71,6 +71,11 @@ def test_an_entry_is_chosen_by_index_name_or_position(shaped):
         shaped.output((3, 0))
 
 
+def test_an_array_s_indices_can_be_plotted(shaped):
+    bars = sc.plots.sobol(shaped.sobol(), output=0).patches
+    assert sorted(bar.get_width() for bar in bars) == pytest.approx([0.2, 0.2, 0.8, 0.8])
+
+
 def test_what_is_made_of_an_array_has_its_shape(shaped, tmp_path):
     shaped.save(tmp_path / "saved")
     copies = sc.load(tmp_path / "saved"), pickle.loads(pickle.dumps(shaped)), shaped.pruned(1e-6)

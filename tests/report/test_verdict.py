@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import sparsechaos as sc
+from sparsechaos.report.sensitivity import with_noise
 from sparsechaos.report.subject import Subject
 from sparsechaos.report.verdict import verdict
 from sparsechaos.report.wording import explained, located, number, percent
@@ -172,3 +173,15 @@ def test_a_cheaper_model_that_is_of_no_use_casts_no_doubt():
     assert found.grade == "good"
     assert found.cautions == list(pce.diagnostics.warnings)
     assert "The fit does not use the 10 runs of a cheaper" in found.reasons[-1]
+
+
+def test_noise_is_no_fault_of_the_surrogate_and_stands_beside_the_inputs():
+    x = INPUTS.sample(4000, rng=0)
+    y = x[:, 0] + np.random.default_rng(0).normal(0, 1, 4000)
+    pce = sc.fit(INPUTS, x[:2000], y[:2000], noisy=True, degree=1)
+    subject = Subject(pce, None, None, None, validation=(x[2000:], y[2000:]))
+    assert verdict(subject).grade == "good"
+    (view,) = subject.views
+    shares = with_noise(view.drivers, view.noise)
+    found = dict(zip(shares.names, shares.series[0].values, strict=True))
+    assert found == pytest.approx({"a": 0.5, "b": 0, "(noise)": 0.5}, abs=0.04)

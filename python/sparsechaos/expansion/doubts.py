@@ -75,7 +75,8 @@ def _check_error(pce: Expansion) -> None:
     if pce.error is None:
         return
     errors = np.ravel(pce.error)
-    variances = np.ravel(pce.emulator.variance)
+    noise = pce.emulator.noise
+    variances = np.ravel(pce.emulator.variance * (1 if noise is None else 1 - noise))
     matters = np.ones(len(errors), bool)
     for curve in pce.curves.values():
         own = variances[curve.outputs]
@@ -84,10 +85,11 @@ def _check_error(pce: Expansion) -> None:
     if len(poor):
         names = listing((repr(pce.output_names[k]) for k in poor), 4)
         which = f" of {names}" if len(errors) > 1 else ""
+        unless = "the output is noisy or depends on something that is not among the inputs"
         doubt(
             f"The error{which} reaches {errors[poor].max():.2g} of the variance, so the expansion "
-            "misses more than it explains. Add runs, unless the output is noisy or depends on "
-            "something that is not among the inputs."
+            "misses more than it explains. Add runs, unless "
+            f"{unless if noise is None else 'the mean response hardly varies'}."
         )
 
 

@@ -46,7 +46,7 @@ class _Reduction:
     """Picks one output of `(G, K)` shares, or averages over all, by variance where it is known."""
 
     def __init__(self, source: object, shares: Floats, output: int | str | None) -> None:
-        self._outputs = shares.shape[1] if shares.ndim > 1 else 1
+        self._outputs = shares[0].size
         self._weights = np.isfinite(shares).all(axis=0).reshape(-1) * 1.0
         self._column = 0 if self._outputs == 1 else None
         if isinstance(source, Expansion):
