@@ -1,6 +1,5 @@
 """A model's results, or a user's, as the same columns from batch to batch."""
 
-import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -9,13 +8,10 @@ import numpy as np
 from .._checks import Floats, listing
 from .._labels import Labels, in_order, is_xarray, label_order, labels_on
 from ..errors import InputError
-from .curves import PLACE, curves_in
+from .curves import curves_in
+from .names import named_like, renamed
 from .parts import Part, is_pair, is_plain, parts_of
 from .results import Results, assembled, taken_apart
-
-# What follows a quantity's name in the names of its outputs: a place on a curve, or else also an
-# index and a complex part.
-_TAILS = (rf"({PLACE})?$", rf"(\[[\d,]+\])?(\.real|\.imag)?({PLACE})?$")
 
 
 class Columns:
@@ -88,15 +84,10 @@ class Columns:
 
     def _conformed(self, y: Results, like: Sequence[str]) -> Results:
         """In the order of the outputs `like` these, and on their curves' axes."""
-        names: Any = y.output_names
-        if curves_in(like) and is_unnamed(names):
-            # A result with no names of its own takes those that the user gave to earlier ones.
-            axis = next(iter(curves_in(like).values())).axis
-            names = [name.replace("(t=", f"({axis}=") for name in names]
-            names = renamed(names, _stems(like, _TAILS[0]))
+        names = named_like(y.output_names, like)
         if tuple(names) == tuple(like):
             return Results.of(y, names)
-        if len(names) == len(y.output_names) and (curves_in(like) or set(names) == set(like)):
+        if curves_in(like) or set(names) == set(like):
             return assembled([taken_apart(np.asarray(y).reshape(len(y), -1), names)], like)
         return y
 
@@ -140,39 +131,3 @@ def _as_rows(runs: list[Any]) -> list[Any]:
         return runs
     gap = np.full(np.shape(first), np.nan)
     return [gap if run is None else in_order("y", run, labels_on(first, 0)) for run in runs]
-
-
-def renamed(names: Sequence[str], given: Sequence[str] | None) -> Sequence[str] | None:
-    """The outputs' names, from those `given` for each output, each curve or each whole array."""
-    if given is None:
-        return names or None
-    if not names or not np.iterable(given):
-        return given
-    words = [given] if isinstance(given, str) else list(map(str, given))
-    for tail in ("$", *_TAILS):
-        stems = _stems(names, tail)
-        if set(stems) == set(words):
-            return names
-        if len(stems) == len(words):
-            new = dict(zip(stems, words, strict=True))
-            if len(stems) > 1 and not is_unnamed(names):
-                raise InputError(f"The results have names of their own: {listing(stems)}.")
-            own = (re.sub(tail, "", name, count=1) for name in names)
-            return [new[stem] + name[len(stem) :] for stem, name in zip(own, names, strict=True)]
-    return given
-
-
-def outputs_of(quantity: str, names: Sequence[str]) -> list[str]:
-    """Those of the names that are this curve's or this array's."""
-    return [name for name in names if any(_stems([name], tail) == [quantity] for tail in _TAILS)]
-
-
-def is_unnamed(names: Sequence[str]) -> bool:
-    """Whether these are the names that outputs get by default."""
-    return _stems(names[:1], _TAILS[1]) in (["y"], ["y1"]) and all(
-        name[:1] == "y" for name in names
-    )
-
-
-def _stems(names: Sequence[str], tail: str) -> list[str]:
-    return list(dict.fromkeys(re.sub(tail, "", name, count=1) for name in names))

@@ -13,6 +13,8 @@ import numpy as np
 from .._checks import Floats, Ints
 from ..errors import InputTypeError
 
+# Points of an axis that differ by this share of a step are the same.
+ROUNDING = 1e-6
 # An axis may have its unit in brackets, as in `v(time (s)=0.25)`.
 PLACE = r"\(((?:[^()=]|\([^()=]*\))+)=([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\)"
 _ON_A_CURVE = re.compile(f"(.+){PLACE}")
@@ -49,9 +51,12 @@ class Curve:
 
 
 def names_along(name: str, axis: str, points: Floats) -> list[str]:
-    """The names of a curve's outputs. Twelve digits hide the rounding of a `linspace`."""
+    """The names of a curve's outputs.
+
+    Twelve digits hide the rounding of a `linspace`, unless that would move a point within its step.
+    """
     texts = [f"{point:.12g}" for point in points]
-    if len(set(texts)) < len(texts):
+    if np.abs(np.array(texts, float) - points).max() > ROUNDING * np.diff(points).min():
         texts = [repr(float(point)) for point in points]
     return [f"{name}({axis}={text})" for text in texts]
 

@@ -154,9 +154,8 @@ def packed(parts: list[Part]) -> tuple[Any, str]:
     """One run's parts as a list of real numbers, and the JSON with which to unpack it."""
     arrays = [each for part in parts for each in (part.points, part.values) if each is not None]
     form = [[p.name, p.values.shape[1:], p.values.dtype.name, p.axis] for p in parts]
-    return np.concatenate([each.ravel().view(float) for each in arrays]), json.dumps(
-        {"parts": form}
-    )
+    numbers = np.concatenate([each.ravel().view(float) for each in arrays])
+    return numbers, json.dumps({"parts": form})
 
 
 def is_packed(form: str) -> bool:
@@ -168,7 +167,6 @@ def unpacked(numbers: Any, form: str) -> list[Part]:
     for name, shape, dtype, axis in json.loads(form)["parts"]:
         points, numbers = np.split(numbers, [shape[-1] if axis else 0])
         values, numbers = np.split(numbers, [math.prod(shape) * np.dtype(dtype).itemsize // 8])
-        parts.append(
-            Part(name, values.view(dtype).reshape(1, *shape), axis, points if axis else None)
-        )
+        values = values.view(dtype).reshape(1, *shape)
+        parts.append(Part(name, values, axis, points if axis else None))
     return parts

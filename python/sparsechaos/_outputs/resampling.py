@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import Floats
 from .._doubts import doubt
+from .curves import ROUNDING
 
 # A common axis has twice the points of the longest run, since later runs may need more, but no more
 # than this.
@@ -106,4 +107,4 @@ def _agree(points: Floats, others: Floats) -> bool:
     """Whether they are the same but for the rounding in an output's name."""
     if len(points) != len(others):
         return False
-    return bool(np.all(np.abs(points - others) <= 1e-6 * np.gradient(points)))
+    return bool(np.all(np.abs(points - others) <= ROUNDING * np.gradient(points)))

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import Floats, listing
 from .curves import Curve, curves_in, names_along
+from .names import entry_names
 from .parts import Part
 from .resampling import common_axis, resampled
 
@@ -108,11 +109,6 @@ def taken_apart(values: Floats, names: Sequence[str]) -> list[Part]:
     parts = [Part(name, values[:, c.outputs], c.axis, c.points) for name, c in curves.items()]
     along = {k for curve in curves.values() for k in curve.outputs}
     return parts + [Part(name, values[:, k]) for k, name in enumerate(names) if k not in along]
-
-
-def entry_names(name: str, shape: tuple[int, ...]) -> list[str]:
-    """The names of an array's entries in order, such as `y[0,1]`."""
-    return [f"{name}[{','.join(map(str, at))}]" if at else name for at in np.ndindex(shape)]
 
 
 def _joined(parts: list[Part], known: dict[str, Curve]) -> tuple[Floats, list[str]]:

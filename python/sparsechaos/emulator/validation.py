@@ -12,8 +12,9 @@ from scipy.special import bdtrc, logsumexp
 from .._checks import Bools, Floats, as_number, counted, frozen, listing
 from .._doubts import doubt, gathered, gathering
 from .._labels import aligned, names_in, row_labels
-from .._outputs.columns import Columns, is_unnamed
+from .._outputs.columns import Columns
 from .._outputs.curves import curves_in
+from .._outputs.names import is_unnamed
 from ..errors import InputError
 from ..inputs import Inputs
 from .outputs import PRINTED_OUTPUTS, footer, shaped

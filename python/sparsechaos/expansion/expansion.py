@@ -20,7 +20,8 @@ from .._files import PathLike, as_path
 from .._labels import aligned, row_labels
 from .._limits import check_matrix
 from .._outputs.curves import Curve, curves_in
-from .._outputs.results import Results, entry_names
+from .._outputs.names import entry_names
+from .._outputs.results import Results
 from .._protocols import value_digest
 from ..basis import Basis, IndexSet, hyperbolic
 from ..basis.indices import check_distinct_terms

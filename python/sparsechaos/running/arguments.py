@@ -35,11 +35,10 @@ class Arguments:
     def of(self, inputs: Inputs) -> "Arguments":
         if self.seeded and "seed" in inputs.names:
             raise InputError("A seeded model cannot have an input named 'seed'. Rename it.")
-        named = None
-        if not isinstance(self.simulate, Command) and not takes_a_point(
-            self.simulate, inputs, seeded=self.seeded
-        ):
-            named = parameters_among(self.simulate, inputs.names, seeded=self.seeded)
+        function = self.simulate
+        if isinstance(function, Command) or takes_a_point(function, inputs, seeded=self.seeded):
+            return replace(self, inputs=inputs, named=None)
+        named = parameters_among(function, inputs.names, seeded=self.seeded)
         return replace(self, inputs=inputs, named=named)
 
     def job(self, point: Floats, seed: int | None) -> Job:
@@ -57,19 +56,15 @@ class Arguments:
 
     def in_words(self, point: Floats, seed: int | None) -> str:
         """A run, for a message."""
-        values: dict[Any, Any] = dict(enumerate(point.tolist()))
-        if isinstance(self.simulate, Command) and len(self.simulate.names) == len(point):
-            values = dict(zip(self.simulate.names, point.tolist(), strict=True))
+        names = self.simulate.names if isinstance(self.simulate, Command) else ()
+        values = point.tolist()
         if self.inputs is not None:
-            values = values_by_name(self.inputs, point, int)
-        texts = [
-            f"{value:.6g}" if isinstance(value, float) else str(value) for value in values.values()
-        ]
-        words = [
-            f"{name} = {text}" if isinstance(name, str) else text
-            for name, text in zip(values, texts, strict=True)
-        ]
-        return listing(words) + f"; seed {seed}" * self.seeded
+            names = self.inputs.names
+            values = values_by_name(self.inputs, point, int).values()
+        words = [f"{value:.6g}" if isinstance(value, float) else str(value) for value in values]
+        if len(names) == len(words):
+            words = [f"{name} = {word}" for name, word in zip(names, words, strict=True)]
+        return f"{listing(words)}; seed {seed}" if self.seeded else listing(words)
 
 
 def values_by_name(inputs: Inputs, point: Floats, whole: type[int]) -> dict[str, Any]:
@@ -93,6 +88,8 @@ def takes_a_point(function: Callable[..., Any], inputs: Inputs, *, seeded: bool)
         return True
     except TypeError:
         return False
+    if signature.parameters[first].kind is inspect.Parameter.POSITIONAL_ONLY:
+        return True
     kinds = dict(zip(inputs.names, (each.kind for each in inputs.marginals), strict=True))
     named = kinds.keys() & signature.parameters.keys()
     return len(named) < 2 and kinds.get(first) not in ("integer", "categorical")

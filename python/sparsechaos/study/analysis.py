@@ -6,7 +6,7 @@ from typing import Any
 
 from .._checks import Floats, Model, listing, suggestion
 from .._doubts import doubt
-from .._outputs.columns import outputs_of, renamed
+from .._outputs.names import outputs_of, renamed
 from .._runs import Runs, asked_by
 from ..adaptive import adapt, exceedance, failure_probability
 from ..adaptive.reliability.refinement import DEFAULT_RUNS

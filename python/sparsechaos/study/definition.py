@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .._checks import Floats, as_choice, suggestion
-from .._outputs.columns import outputs_of
+from .._outputs.names import outputs_of
 from ..adaptive.optimization.space import DesignSpace
 from ..errors import ConvergenceError, InputError, InputTypeError
 from ..fields.meshes import Mesh

@@ -47,7 +47,7 @@ class WithGradient:
         self._sizes = study.sizes
         self._total = sum(self._sizes.values())
 
-    def __call__(self, point: Floats, **seed: int) -> Any:
+    def __call__(self, point: Floats, /, **seed: int) -> Any:
         answer = self._simulate(point.copy(), **seed)
         try:
             is_pair = isinstance(answer, tuple) and len(answer) == 2

@@ -101,7 +101,7 @@ class _ByName:
             parts = placed.identity()
             self._fields |= {f"{key}: {name}": part for name, part in parts.items()}
 
-    def __call__(self, point: Floats, **seed: int) -> Any:
+    def __call__(self, point: Floats, /, **seed: int) -> Any:
         if isinstance(self._model, Command):
             return self._model.run(self._values(point, Whole) | seed)
         values = self._values(point, int)
