@@ -181,3 +181,12 @@ def test_what_is_made_of_noisy_values_is_noisy():
     y = sc.Runner(lambda point, seed: [skewed(point, seed), 0], seeded=True)(X[:100])
     for changed in 1000 * y[:, 0], {"first": y[:, 0]}, np.concatenate([y[:50], y[50:]]):
         assert sc.fit(INPUTS, X[:100], changed, degree=1).emulator.noise is not None
+
+
+def test_an_aligned_curve_needs_replicates_to_know_its_noise():
+    t = np.linspace(0, 1, 40)
+    pulses = np.exp(-(((t - 0.2 - 0.6 * X[:30, :1]) / 0.06) ** 2))
+    y = pulses + np.random.default_rng(0).normal(0, 0.002, pulses.shape)
+    with pytest.warns(ChaosWarning) as caught:
+        sc.fit(sc.Inputs([sc.uniform(0, 1)]), X[:30, :1], (t, y), noisy=True, folds=2)
+    assert any("one point in ten twice" in str(each.message) for each in caught)

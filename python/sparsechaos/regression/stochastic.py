@@ -4,6 +4,8 @@ import numpy as np
 from scipy.special import fdtri
 
 from .._checks import Floats
+from .._doubts import doubt
+from ..emulator.aligned import CurvePoint
 from ..emulator.scatter import Scatter, noise_factors, posterior_error, variation
 from .learned import Learned
 
@@ -18,6 +20,12 @@ _SIGNIFICANCE = 0.001
 def learned_scatter(learned: Learned, noise: Floats) -> Scatter:
     """The held-out runs, which give the shape of the outputs' `noise`."""
     runs = learned.runs
+    aligned = any(isinstance(part.stack.models[0], CurvePoint) for part in learned.parts)
+    if aligned and len(np.unique(runs.points)) == len(runs.points):
+        doubt(
+            "What an aligned curve misses is taken for noise, so its error may be far too low. "
+            "Run one point in ten twice, which tells the two apart."
+        )
     predictions = learned.tested.predictions
     known = ~np.isnan(runs.columns)
     residuals = np.where(known, runs.columns - predictions, 0)
