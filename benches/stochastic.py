@@ -3,7 +3,7 @@
     python benches/stochastic.py [model ...] [--seeds N] [--runs N] [--adapt]
 
 Each study's statistics are set against 100,000 direct runs, and its mean response against 400 runs
-at each of 250 points. None of these models was used in developing the method.
+at each of 250 points.
 """
 
 import argparse
