@@ -190,3 +190,11 @@ def test_an_aligned_curve_needs_replicates_to_know_its_noise():
     with pytest.warns(ChaosWarning) as caught:
         sc.fit(sc.Inputs([sc.uniform(0, 1)]), X[:30, :1], (t, y), noisy=True, folds=2)
     assert any("one point in ten twice" in str(each.message) for each in caught)
+
+
+def test_replicates_that_missed_a_rare_event_do_not_deny_its_noise():
+    x = np.vstack([X[:200], X[:10]])
+    events = np.isin(np.arange(len(x)), [40, 90, 140, 190])
+    pce = sc.fit(INPUTS, x, x[:, 0] + 3 * events, noisy=True, degree=1)
+    noise = 9 * 0.02 * 0.98
+    assert pce.emulator.noise == pytest.approx(noise / (noise + 1 / 12), abs=0.1)
