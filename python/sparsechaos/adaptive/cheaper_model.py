@@ -16,7 +16,7 @@ from ..emulator.base import sobol_points
 from ..emulator.corrected import Corrected
 from ..errors import InputError
 from ..inputs import Inputs
-from ..regression.learning import Learned
+from ..regression.learned import Learned
 from ..regression.runs import cheap_runs
 from ..regression.stacking import RUNS_PER_INPUT
 from .next_points import next_points

@@ -20,7 +20,7 @@ from ..inputs import Inputs
 from ..regression.components import FEW_OUTPUTS
 from ..regression.error_estimate import widened_sample
 from ..regression.fit import Regression
-from ..regression.learning import Learned
+from ..regression.learned import Learned
 from ..regression.runs import TrainingSet
 from ..regression.stacking import MOST_RUNS
 

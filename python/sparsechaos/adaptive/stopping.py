@@ -7,7 +7,7 @@ from .._doubts import doubt
 from ..emulator.emulator import PerOutput
 from ..expansion import Expansion
 from ..regression.components import FEW_OUTPUTS
-from ..regression.learning import Learned
+from ..regression.learned import Learned
 from ..regression.output_errors import OutputErrors
 from .sequential_design import SequentialDesign
 

@@ -52,17 +52,15 @@ def sampled(predictor: Predictor, inputs: Inputs, n: int, rng: Seed) -> Iterator
     have the unexplained variance. The standard deviation is costly, and for the output's
     distribution only its relation to the prediction matters. So it is computed at the first few
     points, and each other point takes it from the one with the next prediction. Where noise is most
-    of the error, its `noise_shape` give the draws.
+    of the error, its `noise_shape` gives the draws.
     """
     check_matrix(n, len(predictor.stacks), "The sample", "Lower n.")
     generator = as_generator(rng)
     blocks = sobol_blocks(inputs, n, generator)
     first = next(blocks)
     variances = predictor.component_variances(first[: variance_sample_size(predictor, inputs)])
-    parts = [
-        (predictor.components(z), noise_factors(predictor.stacks, z))
-        for z in chain([first], blocks)
-    ]
+    noisy = predictor.stacks if predictor.scatter else ()
+    parts = [(predictor.components(z), noise_factors(noisy, z)) for z in chain([first], blocks)]
     components, factors = map(np.vstack, zip(*parts, strict=True))
     levels = (generator.permutation(n) + 0.5) / n
     for k, loadings in enumerate(predictor.mixing.T):

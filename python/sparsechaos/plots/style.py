@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .._checks import listing
 from .._outputs.curves import Curve
@@ -57,9 +57,10 @@ def label(name: str) -> str:
     return "".join(c if c.isprintable() else " " for c in name).replace("$", r"\$")
 
 
-def legend_above(ax: Axes) -> None:
-    """A legend in one line over the axes, where it can hide nothing."""
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, borderaxespad=0)
+def legend_above(ax: Axes, *entries: Any, columns: int = 5) -> None:
+    """A legend over the axes, where it can hide nothing. `entries` are its lines and labels."""
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    ax.legend(*entries, ncols=columns, frameon=False, **place)
 
 
 def as_expansion(given: object) -> Expansion:

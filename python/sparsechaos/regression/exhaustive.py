@@ -19,11 +19,13 @@ def exact_expansion(runs: TrainingSet, method: str) -> Expansion | None:
     inputs = runs.inputs
     values = [marginal.atoms[0] for marginal in inputs.marginals]
     sizes = [*map(len, values)]
+    if runs.noisy or not 0 < math.prod(sizes) <= len(runs.x):
+        return None
     points, first, numbers = np.unique(runs.x, axis=0, return_index=True, return_inverse=True)
     table = runs.columns[first]
     complete = math.prod(sizes) == len(points) and all(map(np.all, map(np.isin, points.T, values)))
     stable = np.array_equal(degree_caps(inputs) + 1, sizes)
-    repeatable = not runs.noisy and np.array_equal(table[numbers.ravel()], runs.columns)
+    repeatable = np.array_equal(table[numbers.ravel()], runs.columns)
     if not (complete and stable and repeatable):
         return None
     # The sorted points are a grid. Each pass sums over its first input, which then comes last.

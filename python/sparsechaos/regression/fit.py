@@ -20,7 +20,8 @@ from .bayes import Bayes, bayes
 from .design_checks import check_coverage
 from .exhaustive import exact_expansion
 from .gradient_checks import without_wrong_gradients
-from .learning import Learned, learn
+from .learned import Learned
+from .learning import learn
 from .mean_response import MeanResponse
 from .methods import KEEP_REPEATS, fitter_of, solver_named
 from .output_errors import OWN_METHODS

@@ -21,8 +21,6 @@ from .runs import TrainingSet
 from .stacking import MINOR_SHARE, RUNS_PER_INPUT
 from .validation import Fitter, Validated
 
-__all__ = ["Focus", "Learned", "learn"]
-
 _MOST_COMPONENTS = 100
 # Components are added until the variance of the remaining ones is below this share of the error of
 # those already fitted.

@@ -18,7 +18,7 @@ class OutputErrors:
     """Mean squared errors, which are None without folds, and what makes them relative.
 
     `divisor` is each output's variance, and `runs_divisor` that of its values at the runs. Both are
-    infinite for a constant. `noise` is the part of the errors that a stochastic simulator's is.
+    infinite for a constant. `noise` is a stochastic simulator's part of the errors.
     """
 
     held_out: Floats | None

@@ -32,7 +32,8 @@ from ..expansion.reexpansion import Projection, combined
 from ..inputs import Inputs, as_inputs, normal
 from .components import FEW_OUTPUTS
 from .design_checks import check_coverage
-from .learning import Learned, learn
+from .learned import Learned
+from .learning import learn
 from .methods import KEEP_REPEATS, solver_named
 from .progress import fit_progress
 from .result import as_expansion, warn_if_unvalidated

@@ -13,7 +13,7 @@ from .._checks import Bools, Floats
 from .._outputs.curves import Curve
 from ..expansion import Expansion
 from ..expansion.doubts import POOR
-from ..plots.style import along, axes, label
+from ..plots.style import along, axes, label, legend_above
 from .blocks import Block, Text, figure
 from .maps.outputs import polynomial_part
 from .subject import Subject
@@ -93,13 +93,5 @@ def _lines(curve: Curve, names: list[str], rows: Floats, ax: Axes, **settings: o
     """A named line along the curve's axis for each row."""
     axes(ax).set(**settings)
     # Given like this, a name may start with an underscore.
-    ax.legend(
-        ax.plot(curve.points, rows.T, linewidth=1.1),
-        map(label, names),
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=3,
-        frameon=False,
-        borderaxespad=0,
-    )
+    legend_above(ax, ax.plot(curve.points, rows.T, linewidth=1.1), map(label, names), columns=3)
     return along(curve, ax)

@@ -74,8 +74,7 @@ def with_noise(drivers: Shares, noise: float) -> Shares:
     """The inputs' shares of the whole variance, ranked together with the noise's."""
     names = [*drivers.names, "(noise)"]
     values = np.append(drivers.series[-1].values * (1 - noise), noise)
-    order = np.argsort(-values, kind="stable")
-    return Shares([names[i] for i in order], [Series("total effect", values[order])])
+    return Shares.ranked(names, [Series("total effect", values)], "the variance")
 
 
 def _leaders(view: View, shares: Shares, noun: str) -> str:

@@ -22,6 +22,7 @@ from .contents import digest
 from .fingerprint import Fingerprint
 from .journal import UNKNOWN_STUDY, Journal, open_journal
 from .provenance import recorded_inputs
+from .rounding import coarsened
 from .runner import Runner, is_seeded
 from .runs_in_hand import Candidates, chosen_runs
 
@@ -39,9 +40,6 @@ _PLANS = """CREATE TABLE IF NOT EXISTS plans (
     crc INTEGER NOT NULL,
     PRIMARY KEY (study, number)
 )"""
-# Only this many bits of each number enter a study's name, since the last ones vary with the
-# processor.
-_BITS = 26
 
 _finished_earlier = ContextVar("finished earlier", default=False)
 
@@ -208,7 +206,6 @@ def _name_of(item: object) -> str:
         return digest(" ".join(map(_name_of, item)))
     if isinstance(item, float) or hasattr(item, "__array__"):
         numbers = np.asarray(item, np.float64)
-        mantissas, exponents = np.frexp(np.where(np.isnan(numbers), np.inf, numbers))
-        rounded = np.ldexp(np.round(mantissas * 2**_BITS), exponents - _BITS) + 0.0
+        rounded = coarsened(np.where(np.isnan(numbers), np.inf, numbers))
         return digest(rounded.astype("<f8").tobytes())
     return digest(repr(item))

@@ -12,6 +12,14 @@ RELATIVE_TO_TABLES = 1e-9
 # An input may vary only in its last digits. So two of its values always count as different if they
 # are this share of its range apart.
 _OF_RANGE = 1e-6
+# Only this many bits of a number enter a digest, since the last ones vary with the processor.
+_BITS = 26
+
+
+def coarsened(x: Floats) -> Floats:
+    """The numbers without the bits that another processor may give otherwise."""
+    mantissas, exponents = np.frexp(x)
+    return np.ldexp(np.round(mantissas * 2**_BITS), exponents - _BITS) + 0.0
 
 
 def tolerances(x: Floats, others: Floats, relative: float) -> Floats:

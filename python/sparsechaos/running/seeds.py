@@ -6,16 +6,13 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import count, filterfalse
 
-import numpy as np
-
 from .._checks import Floats
 from .._runs import current_origin, keys_of
+from .rounding import coarsened
 
 # Seeds run from 1 to this, so that they fit a signed integer of 32 bits. To many solvers 0 means
 # the clock.
 _LARGEST = 2**31 - 1
-# Only this many bits of a coordinate count, since the last ones vary with the processor.
-_BITS = 26
 
 
 class Seeds:
@@ -72,5 +69,4 @@ class Seeds:
 
 
 def _rounded(x: Floats) -> list[bytes]:
-    mantissas, exponents = np.frexp(x)
-    return keys_of(np.ldexp(np.round(mantissas * 2**_BITS), exponents - _BITS))
+    return keys_of(coarsened(x))

@@ -6,7 +6,7 @@ from ..._checks import Floats
 from ..._core import Calibration as Scores
 from ...emulator.calibration import Calibration, normal_multiplier
 from ...emulator.predictor import Predictor
-from ...regression.learning import Learned
+from ...regression.learned import Learned
 from .responses import Emulated
 
 # The latest so many new runs count. With so few, the true mean squared error may be this many times

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 
 from ..._checks import Bools, Floats
 from ...emulator.variance_reduction import Uncertainty, most_informative
-from ...regression.learning import Learned
+from ...regression.learned import Learned
 from ..reliability.exploration import exploration_of, reach_for
 from ..reliability.focused_fit import learned_at
 from ..reliability.refinement import batch_size

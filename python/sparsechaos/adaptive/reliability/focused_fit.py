@@ -11,7 +11,8 @@ from ...expansion.expansion import as_output_names
 from ...inputs import Inputs
 from ...regression.bayes import Bayes
 from ...regression.components import FEW_OUTPUTS
-from ...regression.learning import Focus, Learned, learn
+from ...regression.learned import Learned
+from ...regression.learning import Focus, learn
 from ...regression.result import as_expansion
 from ...regression.runs import TrainingSet
 from ...regression.solver import Truncation

@@ -10,7 +10,7 @@ from ..._checks import Bools, Floats, Ints, Model
 from ..._core import Clearances
 from ...emulator.variance_reduction import Uncertainty
 from ...inputs import Inputs, normal
-from ...regression.learning import Learned
+from ...regression.learned import Learned
 from ...reliability.events import System
 from ...reliability.limit_state import LimitState
 
